@@ -1,0 +1,116 @@
+"""A function along the line, given as a formula or a table of points, seen on the unit interval."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from fppb_stream.model.arrays import Floats, Mask
+from fppb_stream.model.errors import InputError
+from fppb_stream.model.formula import Formula
+from fppb_stream.model.intervals import Range
+from fppb_stream.model.line import Line
+
+CurveSpec: TypeAlias = str | float | Sequence[Sequence[float]]
+_GRID = np.linspace(0, 1, 1025)
+_NARROWEST = 1e-18
+
+
+class FormulaCurve:
+    """A formula of the position (`x` or `y`), the fraction of the line `f` and perhaps the time `t`."""
+
+    def __init__(self, formula: Formula, key: str, line: Line):
+        self.formula, self.key, self.line = formula, key, line
+        self.knots = _GRID
+        self.uses_time = "t" in formula.uses
+
+    def __call__(self, fraction: Floats, time: Floats | float = 0.0) -> Floats:
+        place = self.line.interpolate(fraction) if self.formula.uses & {"x", "y"} else fraction
+        return self.formula(x=place, y=place, f=fraction, t=np.asarray(time))
+
+    def bounds(self, left: Floats, right: Floats, times: Range | None = None) -> Range:
+        ends = self.line.interpolate(left), self.line.interpolate(right)
+        places = np.minimum(*ends), np.maximum(*ends)
+        return self.formula.bounds(x=places, y=places, f=(left, right), t=times or (left, right))
+
+
+class PointCurve:
+    """Straight lines through points. A place given twice is a step, and takes the value met first."""
+
+    uses_time = False
+
+    def __init__(self, points: Sequence[Sequence[float]], key: str, line: Line):
+        self.key, self.line = key, line
+        if len(points) < 2 or any(len(point) != 2 for point in points):
+            raise InputError(f"{key} needs two or more points, each written [place, value]")
+        table = np.array(points, np.float64)
+        if not np.isfinite(table).all():
+            raise InputError(f"{key} holds a number that is infinite or undefined")
+        places = line.fraction(table[:, 0])
+        order = slice(None, None, 1 if places[0] <= places[-1] else -1)
+        self._places, self._values = places[order], table[order, 1]
+        if (np.diff(self._places) < 0).any():
+            raise InputError(f"{key} has points out of order; list them along the line")
+        if self._places[0] > 0 or self._places[-1] < 1:
+            raise InputError(
+                f"{key} has points from {table[0, 0]:g} to {table[-1, 0]:g}, but the line runs from "
+                f"{line.start:g} to {line.end:g}; add points to cover it"
+            )
+        self.corners = np.unique(self._places.clip(0, 1))
+        self.knots = np.union1d(_GRID, self.corners)
+
+    def __call__(self, fraction: Floats, time: Floats | float = 0.0) -> Floats:
+        after = np.searchsorted(self._places, fraction).clip(1, len(self._places) - 1)
+        left, right = self._places[after - 1], self._places[after]
+        low, high = self._values[after - 1], self._values[after]
+        share = (fraction - left) / np.where(right > left, right - left, 1.0)
+        return np.asarray(np.where(share == 1, high, low + share * (high - low)))
+
+    def bounds(self, left: Floats, right: Floats, times: Range | None = None) -> Range:
+        """Bounds on stretches that have no knot inside them."""
+        ends = self(np.nextafter(left, right)), self(right)
+        return np.minimum(*ends), np.maximum(*ends)
+
+
+Curve: TypeAlias = FormulaCurve | PointCurve
+
+
+def make_curve(
+    spec: CurveSpec, key: str, line: Line, variables: Sequence[str], parameters: Mapping[str, float]
+) -> Curve:
+    if isinstance(spec, str | int | float):
+        return FormulaCurve(Formula(str(spec), key, variables, parameters), key, line)
+    return PointCurve(spec, key, line)
+
+
+def subdivide(curve: Curve, too_coarse: Callable[[Floats, Floats], Mask], most: int = 1 << 20) -> Floats:
+    """Knots from 0 to 1, made by halving each stretch for as long as it is too coarse."""
+    found = [curve.knots]
+    left, right = curve.knots[:-1], curve.knots[1:]
+    while len(left):
+        middle = (left + right) / 2
+        split = too_coarse(left, right) & (left < middle) & (middle < right) & (right - left > _NARROWEST)
+        found.append(middle[split])
+        if sum(map(len, found)) > most:
+            raise too_fine(curve)
+        left, right = np.append(left[split], middle[split]), np.append(middle[split], right[split])
+    return np.sort(np.concatenate(found))
+
+
+def too_fine(curve: Curve) -> InputError:
+    return InputError(f"{curve.key} varies too finely to follow; smooth it, or give a table of points")
+
+
+def finite_values(curve: Curve, fraction: Floats, time: Floats | float = 0.0) -> Floats:
+    values = curve(fraction, time)
+    if not np.isfinite(values).all():
+        bad = int(np.argmin(np.isfinite(values)))
+        what = "undefined" if np.isnan(values[bad]) else "infinite"
+        raise InputError(f"{curve.key} is {what} at {locate(curve, fraction, time, bad)}; it must be finite")
+    return values
+
+
+def locate(curve: Curve, fraction: Floats, time: Floats | float, index: int) -> str:
+    """Where, and if it matters when, one of some points is."""
+    when = f", t = {np.broadcast_to(time, fraction.shape)[index]:.6g}" if curve.uses_time else ""
+    return f"{curve.line.describe(fraction[index])}{when}"
