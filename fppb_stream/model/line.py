@@ -3,9 +3,11 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import BeforeValidator
 
 from fppb_stream.model.arrays import Floats
 from fppb_stream.model.errors import InputError, quoted
@@ -70,3 +72,6 @@ def read_place(value: object) -> float:
     if not math.isfinite(number):
         raise InputError(f"{quoted(value)} is not a place; write it like 12.5, 06:00 or 112+450")
     return number
+
+
+Place = Annotated[float, BeforeValidator(read_place)]

@@ -1,0 +1,47 @@
+"""Pydantic's findings, as one message that names the key."""
+
+from typing import get_args
+
+from pydantic import BaseModel, ValidationError
+
+from fppb_stream.model.errors import InputError, quoted, suggest
+
+
+def explain(error: ValidationError, model: type[BaseModel], prefix: str = "") -> InputError:
+    # A misspelt key also leaves the right one missing; the misspelling is the thing to report.
+    finding = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    path = [str(part) for part in finding["loc"]]
+    key = ".".join(path)
+    if finding["type"] == "extra_forbidden":
+        return InputError(f"{prefix}unknown key {quoted(key)}; {_hint(model, path)}")
+    if finding["type"] == "missing":
+        return InputError(f"{prefix}{key} is missing")
+    if finding["type"] == "value_error":
+        message = str(finding["ctx"]["error"])
+        return InputError(f"{prefix}{key}: {message}" if key else prefix + message)
+    wanted = finding["msg"].replace("Input should", "it should")
+    if finding["type"] in ("model_type", "dict_type"):
+        wanted = "it should be a table of keys"
+    return InputError(f"{prefix}{key} is {quoted(finding['input'])}; {wanted}")
+
+
+def _hint(model: type[BaseModel], path: list[str]) -> str:
+    keys = _keys(model)
+    *parent, word = path
+    siblings = [key[-1] for key in keys if key[:-1] == parent]
+    elsewhere = [".".join(key) for key in keys if key[-1] == word]
+    return f"did you mean {elsewhere[0]!r}?" if elsewhere else suggest(word, siblings)
+
+
+def _keys(model: type[BaseModel]) -> list[list[str]]:
+    keys = [[name] for name in model.model_fields]
+    for name, field in model.model_fields.items():
+        for inner in _models_in(field.annotation):
+            keys += [[name, *key] for key in _keys(inner)]
+    return keys
+
+
+def _models_in(annotation: object) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [model for argument in get_args(annotation) for model in _models_in(argument)]
