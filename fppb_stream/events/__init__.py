@@ -1,0 +1,1 @@
+"""Sources of events: Poisson processes, and logs that people recorded."""

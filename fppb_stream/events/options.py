@@ -1,0 +1,95 @@
+"""How to read a log: the flags of `replay` and `advise`, which are also keys of a scenario's [events]."""
+
+import re
+from typing import Annotated, Any, Literal, NamedTuple, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
+
+from fppb_stream.model.errors import InputError, quoted
+
+_UNITS = {
+    "s": (1, "s"),
+    "m": (60, "s"),
+    "min": (60, "s"),
+    "h": (3600, "s"),
+    "d": (86400, "s"),
+    "w": (1, "w"),
+    "mo": (1, "mo"),
+    "q": (3, "mo"),
+    "y": (12, "mo"),
+}
+_WORDS = {"second": "s", "minute": "m", "hour": "h", "day": "d", "week": "w", "month": "mo", "year": "y"}
+
+
+class Period(NamedTuple):
+    size: int
+    unit: str
+    """`s` for seconds, `w` for calendar weeks, `mo` for calendar months."""
+
+
+def read_period(text: str) -> Period:
+    if match := re.fullmatch(r"(\d{0,6})\s*([a-zA-Z]+)", text.strip()):
+        word = match[2] if match[2] == "M" else match[2].lower()  # 1M could be a minute or a month
+        unit = _UNITS.get(_WORDS.get(word.removesuffix("s"), word))
+        if unit and int(match[1] or 1):
+            return Period(int(match[1] or 1) * unit[0], unit[1])
+    raise InputError(f"{quoted(text)} is not a period; write it like 30m, 6h, 1d, 1w, 1mo or 1y")
+
+
+def _period(text: str) -> str:
+    read_period(text)
+    return text
+
+
+def _zone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(
+            f"{quoted(name)} is not a time zone; write it like America/Santiago or UTC"
+        ) from None
+
+
+def _text(value: Any) -> Any:
+    """TOML reads 2020-01-01 as a date and 2 as a number, where either is meant as text."""
+    return value if isinstance(value, bool | list | dict) else str(value)
+
+
+Text = Annotated[str, BeforeValidator(_text)]
+
+
+class LogOptions(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+    position: Text | None = None
+    time: Text | None = None
+    round: Text | None = None
+    count: Text | None = None
+    swept: Text | None = None
+    every: Annotated[str, AfterValidator(_period)] | None = None
+    where: str | None = None
+    since: Text | None = None
+    until: Text | None = None
+    timezone: Annotated[str, AfterValidator(_zone)] | None = None
+    skip_empty: bool = False
+    skip_unreadable: bool = False
+    sheet: Text | None = None
+    encoding: str | None = None
+    decimal: Literal["comma", "point"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spelt_as_flags(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        return {str(key).replace("-", "_"): value for key, value in keys.items() if value is not None}
+
+    @model_validator(mode="after")
+    def _one_clock(self) -> Self:
+        if self.round and self.time:
+            raise ValueError("--time and --round both say which round a row is in; give one of them")
+        if self.round and (dated := [k for k in ("every", "since", "until", "timezone") if getattr(self, k)]):
+            raise ValueError(f"--{dated[0]} needs --time; with --round, choose rows with --where")
+        return self

@@ -1,0 +1,1 @@
+"""Reading logs as people keep them: the file, then its columns, then its rounds."""

@@ -1,0 +1,1 @@
+"""What is stored: the Arrow tables, their parts, the study folder and the live journal."""

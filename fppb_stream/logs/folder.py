@@ -1,0 +1,111 @@
+"""A stored study, read as Polars LazyFrames."""
+
+from pathlib import Path
+from typing import cast
+
+import polars as pl
+
+from fppb_stream.logs import journal
+from fppb_stream.logs.manifest import Manifest, read_manifest
+from fppb_stream.logs.parts import EMPTY_PART
+from fppb_stream.logs.schemas import SCHEMAS
+from fppb_stream.model.detection import Detection
+from fppb_stream.model.errors import InputError, quoted, suggest
+from fppb_stream.model.line import Line
+
+
+class Folder:
+    """Each table is listed afresh whenever it is asked for, so it follows a run or an agent as that writes."""
+
+    def __init__(self, path: str | Path):
+        self.path = Path(path)
+        self._home = self.path.resolve()  # the working directory may change before a table is read
+        self.manifest: Manifest = read_manifest(self.path)
+
+    @property
+    def kind(self) -> str:
+        """`simulation`, `replay`, `advice` or `agent`."""
+        return str(self.manifest["kind"])
+
+    @property
+    def complete(self) -> bool:
+        """False while a run is writing, and after one was stopped."""
+        return bool(read_manifest(self._home).get("complete", True))
+
+    @property
+    def variants(self) -> list[str]:
+        return list(self.manifest["variants"])
+
+    @property
+    def policies(self) -> list[str]:
+        return list(
+            dict.fromkeys(p for about in self.manifest["variants"].values() for p in about["policies"])
+        )
+
+    @property
+    def curves(self) -> pl.LazyFrame:
+        return self.table("curves")
+
+    @property
+    def rounds(self) -> pl.LazyFrame:
+        return self.table("rounds")
+
+    @property
+    def detections(self) -> pl.LazyFrame:
+        return self.table("detections")
+
+    @property
+    def events(self) -> pl.LazyFrame:
+        return self.table("events")
+
+    @property
+    def cells(self) -> pl.LazyFrame:
+        return self.table("cells")
+
+    def table(self, name: str) -> pl.LazyFrame:
+        if name not in SCHEMAS:
+            raise InputError(f"a study has no table {quoted(name)}; {suggest(name, SCHEMAS)}")
+        if self.kind == "agent" and name in ("rounds", "detections"):
+            return self._live(name)
+        rows = self._scan(name, self._parts(name))
+        # A folder may hold more replications than its last run asked for.
+        rows = rows.filter(pl.col("replication") <= self.manifest["scenario"].get("replications", 1))
+        if name in ("curves", "cells") and len(self.variants) > 1:
+            # Their parts span variants, so replications added later would otherwise come last.
+            rank = pl.col("variant").cast(pl.String).cast(pl.Enum(self.variants))
+            return rows.sort(rank, "replication", maintain_order=True)
+        return rows
+
+    def _parts(self, name: str) -> list[Path]:
+        return sorted((self._home / name).glob("*.arrow"))
+
+    def _scan(self, name: str, parts: list[Path]) -> pl.LazyFrame:
+        if not parts:
+            return cast(pl.DataFrame, pl.from_arrow(SCHEMAS[name].empty_table())).lazy()
+        return pl.scan_ipc(parts, glob=False, hive_partitioning=False)
+
+    def _live(self, name: str) -> pl.LazyFrame:
+        """The journal is read first: it says which parts come before it, and those never change."""
+        entries = journal.read(self._home / journal.JOURNAL).entries
+        parts = [p for p in self._parts(name) if p.name == EMPTY_PART or int(p.name[:8]) <= entries[0].count]
+        tail = cast(pl.DataFrame, pl.from_arrow(journal.as_tables(entries, self.policies[0])[name]))
+        return pl.concat([self._scan(name, parts), tail.lazy()])
+
+
+def about(folder: Folder, variant: str | None = None) -> Manifest:
+    """What the manifest records of one variant, by default the first."""
+    variants: dict[str, Manifest] = folder.manifest["variants"]
+    if variant is not None and variant not in variants:
+        raise InputError(
+            f"the study has no variant {quoted(variant)}; {suggest(variant, list(variants)[:20])}"
+        )
+    return variants[variant or folder.variants[0]]
+
+
+def line_of(folder: Folder, variant: str | None = None) -> Line:
+    return Line(**about(folder, variant)["line"])
+
+
+def detection_of(folder: Folder, variant: str | None = None) -> Detection:
+    recorded = about(folder, variant)
+    return Detection(recorded["detection"], line_of(folder, variant), recorded["parameters"])

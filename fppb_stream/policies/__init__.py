@@ -1,0 +1,1 @@
+"""Policies: the rules that choose how far to sweep. One file a policy."""

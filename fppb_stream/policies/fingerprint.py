@@ -1,0 +1,67 @@
+"""A digest of a user's policy, so that a study is not resumed with a class that has since been edited."""
+
+import hashlib
+import re
+from collections.abc import Iterator, Mapping
+from types import CodeType, FunctionType, ModuleType
+
+import numpy as np
+
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+_BOOKKEEPING = {"__dict__", "__doc__", "__firstlineno__", "__slotnames__", "__weakref__", "_abc_impl"}
+
+
+def fingerprint(policy: object) -> str:
+    """Covers its attributes, its methods' code, and what they use from their own module."""
+    kind = policy if isinstance(policy, type) else type(policy)
+    text = "\n".join(_describe(policy, kind.__module__, seen={}))
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
+
+
+def _describe(value: object, home: str, seen: dict[int, object]) -> Iterator[str]:
+    if isinstance(value, str | bytes | int | float | None):
+        yield repr(value)
+    elif isinstance(value, np.ndarray):
+        yield repr(value.tolist())
+    elif isinstance(value, ModuleType):
+        yield value.__name__
+    elif id(value) not in seen:
+        seen[id(value)] = value  # held, so that its id is not used again
+        for part in _parts(value, home):
+            yield from _describe(part, home, seen)
+
+
+def _parts(value: object, home: str) -> list[object]:
+    if isinstance(value, type | FunctionType) and value.__module__ != home:
+        return [value.__module__, value.__qualname__]
+    match value:
+        case CodeType():
+            return [value.co_code, value.co_names, value.co_consts]
+        case FunctionType():
+            used = {name: value.__globals__.get(name) for name in _names(value.__code__)}
+            held = [cell.cell_contents for cell in value.__closure__ or ()]
+            return [value.__code__, value.__defaults__, value.__kwdefaults__, used, held]
+        case staticmethod() | classmethod():
+            return [value.__func__]
+        case property():
+            return [value.fget]
+        case type():
+            return [
+                value.__bases__,
+                {key: item for key, item in vars(value).items() if key not in _BOOKKEEPING},
+            ]
+        case Mapping():
+            return sorted(value.items(), key=lambda item: str(item[0]))
+        case set() | frozenset():
+            return list(sorted(map(repr, value)))
+        case list() | tuple():
+            return list(value)
+    if type(value).__module__ == home:
+        slots = {name: getattr(value, name, None) for name in getattr(value, "__slots__", ())}
+        return [type(value), getattr(value, "__dict__", {}), slots]
+    return [_ADDRESS.sub("", repr(value))]
+
+
+def _names(code: CodeType) -> set[str]:
+    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return set(code.co_names).union(*inner)

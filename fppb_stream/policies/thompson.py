@@ -1,0 +1,168 @@
+"""Thompson sampling on the pooled estimate. docs/policies.md gives the reason for each step.
+
+Find the leader, the endpoint that is best on the estimate. Draw a world that the counts could have come from,
+and sweep to its best endpoint, but never short of the leader, since a shorter sweep shows nothing new. Near
+the leader, read the intensity off a straight line wherever the counts allow one.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from fppb_stream.model.arrays import Floats
+from fppb_stream.model.compiled import Record, kernel, record
+from fppb_stream.model.pooled import BINS, POOL, credit, gather
+from fppb_stream.policies.base import Problem
+from fppb_stream.policies.chance import CHANCE, gamma
+from fppb_stream.policies.compiled import MENU, CompiledPolicy, Floor, Options, endpoints_within_reach
+from fppb_stream.policies.smoothing import fit_line, straight_radius
+
+_FINENESS = 8.0  # there are about this many bins for each cube root of the events found
+_OPTIMISM = 6.0  # the prior: this many unseen events, spread along the line
+_TEMPER = 0.85  # a draw strays this share as far from the estimate as a posterior sample would
+_STRAIGHTNESS = 0.9  # the straight line's share of the intensity near the leader
+_DRAWS = 400  # a draw is kept for one part in this many of the sweeps remembered
+_UNSEEN = 1e-12  # the exposure of a bin that no remembered sweep covered
+
+_STATE = np.dtype(
+    [
+        *POOL.descr,
+        CHANCE,
+        # To forget, each sweep weighs more than the one before, which is cheaper than fading every bin.
+        ("growth", "f8"),
+        ("weight", "f8"),
+        ("memory", "f8"),  # the total weight of the sweeps
+        ("hold", "i8"),  # sweeps to learn before the next draw
+        ("choice", "i8"),
+        ("size", "i8"),
+        ("endpoint", "f8", MENU),
+        ("probability", "f8", MENU),
+        # Working space for one draw:
+        ("bins", "i8"),
+        ("count", "f8", BINS),
+        ("exposure", "f8", BINS),
+        ("rate", "f8", BINS),
+        ("smooth", "f8", BINS),
+    ]
+)
+
+
+@kernel
+def choose(state: Record) -> int:
+    if state.hold <= 0 and state.memory > 0:
+        state.hold = int(state.memory / state.weight / _DRAWS)
+        state.choice = draw(state)
+    return int(state.choice)
+
+
+@kernel
+def learn(state: Record, endpoint: float, probability: float, positions: Floats) -> None:
+    state.weight *= state.growth
+    if state.weight > 1e100:
+        for at in range(BINS):
+            state.found[at] /= state.weight
+            state.ended[at] /= state.weight
+            state.partial[at] /= state.weight
+        state.memory /= state.weight
+        state.weight = 1.0
+    credit(state, endpoint, probability, positions, state.weight)
+    state.memory += state.weight
+    state.hold -= 1
+
+
+@kernel
+def draw(state: Record) -> int:
+    estimate(state)
+    rates = state.rate[: state.bins]
+    leader = best(state, rates, 0, state.size)
+    centre = min(int(state.endpoint[leader] / state.reach * state.bins), state.bins - 1)
+    radius = straight_radius(rates, state.exposure, centre)
+    near = max(centre - radius, 0)
+    window_end = first_from(state, centre + radius + 1.001)
+    if radius:
+        leader = best(state, straighten(state, centre, radius), first_from(state, float(near)), window_end)
+    for at in range(near, state.bins):
+        count = state.count[at]
+        drawn = count + _TEMPER * (gamma(state, count) - count) + gamma(state, _OPTIMISM / state.bins)
+        rates[at] = drawn / state.exposure[at]
+    choice = best(state, rates, leader, state.size)
+    if radius and choice < window_end:
+        return best(state, straighten(state, centre, radius), leader, window_end)
+    return choice
+
+
+@kernel
+def estimate(state: Record) -> None:
+    """Merge the pool into as many bins as its counts can support."""
+    found = 0.0
+    for at in range(BINS):
+        found += state.found[at]
+    state.bins = 1
+    while state.bins < min(_FINENESS * (found / state.weight + 1) ** (1 / 3), BINS):
+        state.bins *= 2
+    gather(state.found, state.ended, state.partial, state.count[: state.bins], state.exposure)
+    for at in range(state.bins):
+        state.count[at] /= state.weight
+        state.exposure[at] = max(state.exposure[at] / state.weight, _UNSEEN)
+        state.rate[at] = state.count[at] / state.exposure[at]
+
+
+@kernel
+def straighten(state: Record, centre: int, radius: int) -> Floats:
+    """The rates, with those in the window pulled towards their straight line."""
+    height, slope, _ = fit_line(state.rate[: state.bins], state.exposure, centre, radius)
+    smooth: Floats = state.smooth[: state.bins]
+    for at in range(state.bins):
+        share = _STRAIGHTNESS if abs(at - centre) <= radius else 0.0
+        smooth[at] = state.rate[at] + share * (max(height + slope * (at - centre), 0.0) - state.rate[at])
+    return smooth
+
+
+@kernel
+def best(state: Record, rates: Floats, first: int, last: int) -> int:
+    """Of these places in the menu, the one with the greatest catch if the bins had these rates."""
+    chosen, greatest = first, -1.0
+    at, before, scale = 0, 0.0, len(rates) / state.reach
+    for place in range(first, last):
+        covered = state.endpoint[place] * scale
+        while at + 1 < covered and at + 1 < len(rates):
+            before += rates[at]
+            at += 1
+        catch = state.probability[place] * (before + (covered - at) * rates[at])
+        if catch > greatest:
+            chosen, greatest = place, catch
+    return chosen
+
+
+@kernel
+def first_from(state: Record, edge: float) -> int:
+    """The first place in the menu that is at least so many bins along the line."""
+    return int(np.searchsorted(state.endpoint[: state.size], edge / state.bins * state.reach))
+
+
+class ThompsonOptions(Options):
+    half_life: Annotated[float, Field(ge=0.1, le=1e18)] | None = None
+    floor: Floor = 1e-4
+
+
+class Thompson(CompiledPolicy):
+    choose_rule, learn_rule = choose, learn
+
+    def __init__(self, problem: Problem, options: ThompsonOptions):
+        super().__init__(problem, endpoints_within_reach(problem, options.floor), **options.model_dump())
+
+    def new_state(self, seed: int) -> Record:
+        endpoints = self.menu.endpoints
+        return record(
+            _STATE,
+            chance=seed,
+            reach=max(endpoints[-1], 1e-100),
+            growth=2 ** (1 / (self.settings["half_life"] or math.inf)),
+            weight=1.0,
+            choice=len(endpoints) - 1,
+            size=len(endpoints),
+            endpoint=endpoints,
+            probability=self.menu.probabilities,
+        )
