@@ -1,0 +1,1 @@
+"""The agent: numbered sweeps over a policy, for the stream engine and for the field."""

@@ -1,0 +1,56 @@
+"""The SimPy process that sweeps the line and reports what it finds."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import partial
+
+import simpy
+from simpy.events import ProcessGenerator
+
+from fppb_stream.agent.consumer import Finished, Message
+from fppb_stream.engines.stream.clock import Clock
+from fppb_stream.engines.stream.ground import Ground
+from fppb_stream.model.detection import Detection
+
+
+@dataclass
+class Notebook:
+    """What the searcher writes down. Rows lie end to end in flat lists, which become arrays quickly."""
+
+    sweeps: list[float] = field(default_factory=list)
+    """Endpoint, probability, number found."""
+    finds: list[float] = field(default_factory=list)
+    """Sweep, event, time, position."""
+
+
+def search(
+    env: simpy.Environment,
+    ground: Ground,
+    agent: Clock,
+    detection: Detection,
+    shifts: Iterable[tuple[int, float]],
+    notebook: Notebook,
+) -> ProcessGenerator:
+    """Make some sweeps, each given as its number and the delay of its report."""
+    for sweep, delay in shifts:
+        if env.now < sweep:
+            yield env.timeout(sweep - env.now)
+        endpoint = yield agent.next_endpoint()
+        probability = detection.at(endpoint)
+        found = ground.found_by(sweep, endpoint, probability)
+        held_back: list[Message] = []
+        report = held_back.append if delay else agent.outbox.append
+        for position, event, _, _ in found:
+            passed = sweep + (position / endpoint if position else 0.0)
+            yield env.timeout(passed - env.now)
+            report((sweep, position))
+            notebook.finds += (sweep, event, passed, position)
+        yield env.timeout(sweep + 1 - env.now)
+        report(Finished(sweep, endpoint))
+        notebook.sweeps += (endpoint, probability, len(found))
+        if delay:
+            env.timeout(delay).callbacks.append(partial(_deliver, agent, held_back))
+
+
+def _deliver(agent: Clock, messages: list[Message], arrival: simpy.Event) -> None:
+    agent.outbox.extend(messages)

@@ -1,0 +1,1 @@
+"""A scenario: its TOML schema, its variants, and the world that each describes."""

@@ -1,0 +1,170 @@
+"""A scenario: checked data that says what to run."""
+
+import itertools
+import math
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+from pydantic import ValidationError
+
+from fppb_stream.model import limits
+from fppb_stream.model.errors import InputError, quoted, suggest
+from fppb_stream.model.shipped import shipped
+from fppb_stream.model.text import decode
+from fppb_stream.model.validation import explain
+from fppb_stream.policies.registry import DEFAULT, PolicySpec, spell
+from fppb_stream.scenario.dotted import flattened, with_values
+from fppb_stream.scenario.schema import Keys
+
+_FIXED_KEYS = ("name", "description", "replications", "vary")
+
+
+def shipped_scenarios() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped("scenarios").glob("*.toml"))}
+
+
+class Scenario:
+    """Made from the keys of a scenario file. A log's path is relative to `folder`."""
+
+    def __init__(self, data: Mapping[str, Any], *, folder: str | Path = "."):
+        self._data = _plain(data)
+        self._folder = Path(folder).resolve()
+        try:
+            self._keys = Keys.model_validate(self._data)
+        except ValidationError as error:
+            raise explain(error, Keys) from None
+        self._policies = [PolicySpec.of(policy) for policy in self._keys.policies or [DEFAULT]]
+        self._data["policies"] = self._policies
+        labels = [policy.label for policy in self._policies]
+        if repeated := [label for label in labels if labels.count(label) > 1]:
+            raise InputError(f"two policies are labelled {quoted(repeated[0])}; give one another label")
+        self._vary = dict(sorted(flattened(self._keys.vary), key=lambda item: item[0]))
+        self._check_vary()
+
+    @classmethod
+    def load(cls, source: str | Path) -> "Scenario":
+        """From a TOML file, or by the name of a shipped scenario."""
+        path, known = Path(source), shipped_scenarios()
+        if not path.is_file() and str(source) in known:
+            path = known[str(source)]
+        if not path.exists() or path.is_dir():
+            hint = suggest(path.stem, known)
+            raise InputError(f"{quoted(str(source), 200)} is neither a file nor a shipped scenario; {hint}")
+        try:
+            with path.open("rb") as file:
+                content = file.read(limits.SCENARIO_BYTES + 1)
+            if len(content) > limits.SCENARIO_BYTES:
+                raise ValueError(f"it is over the limit of {limits.SCENARIO_BYTES:,} bytes")
+            data = tomllib.loads(decode(content).replace("\r\n", "\n").replace("\r", "\n"))
+        except (OSError, ValueError, RecursionError) as error:
+            raise InputError(f"{path} cannot be read as a TOML scenario: {error}") from None
+        return cls({"name": path.stem} | data, folder=path.parent)
+
+    def replace(self, values: Mapping[str, Any] | None = None, /, **keys: Any) -> "Scenario":
+        """A copy with some keys changed: `replace({"parameters.fade": 2}, rounds=100)`.
+
+        None removes a key. A key that is set is no longer varied.
+        """
+        changes = {**keys, **(values or {})}
+        self._check_parameters(changes)
+        vary = {key: choices for key, choices in self._vary.items() if key not in changes}
+        return Scenario(with_values(self._data | {"vary": vary}, changes), folder=self._folder)
+
+    @property
+    def name(self) -> str:
+        return self._keys.name
+
+    @property
+    def description(self) -> str:
+        return self._keys.description
+
+    @property
+    def rounds(self) -> int | None:
+        """None where a log decides."""
+        return self._keys.rounds
+
+    @property
+    def replications(self) -> int:
+        return self._keys.replications
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys in force, defaults included."""
+        data = self._keys.model_dump(exclude_none=True, exclude={"events", "policies", "vary"})
+        data["events"] = self._keys.events.model_dump(exclude_defaults=True)
+        if self._keys.events.log:
+            data["events"]["log"] = [str(path) for path in log_paths(self)]
+        else:
+            data["line"] = {"start": 0.0, "end": 1.0} | data["line"]
+        return data | {"policies": [policy.table() for policy in self._policies], "vary": self._vary}
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps({key: value for key, value in self.to_dict().items() if value not in ("", {})})
+
+    def __repr__(self) -> str:
+        return f"Scenario({self.to_dict()!r})"
+
+    def _check_vary(self) -> None:
+        for key, choices in self._vary.items():
+            if key.split(".")[0] in _FIXED_KEYS:
+                raise InputError(f"vary cannot change {quoted(key)}, which belongs to the whole study")
+            if not isinstance(choices, list) or not choices:
+                raise InputError(f"vary.{key} must be a list of one or more values")
+            if len(set(map(spell, choices))) < len(choices):
+                raise InputError(f"vary.{key} lists a value twice")
+        count = math.prod(map(len, self._vary.values()))
+        if count > limits.VARIANTS:
+            raise InputError(f"vary makes {count:,} variants, over the limit of {limits.VARIANTS:,}")
+        if count * self.replications > limits.RUNS:
+            raise InputError(f"variants times replications is over the limit of {limits.RUNS:,}")
+        self._check_parameters(self._vary)
+
+    def _check_parameters(self, changes: Mapping[str, Any]) -> None:
+        """A misspelt parameter would be set to no effect."""
+        events, searcher = self._keys.events, self._keys.searcher
+        formulas = [events.intensity, events.cumulative, searcher.detection, searcher.assumed_detection]
+        words = set(re.findall(r"\w+", repr([*formulas, *changes.values(), *self._vary.values()])))
+        for key in changes:
+            section, _, name = key.partition(".")
+            if section == "parameters" and name and name not in {*words, *self._keys.parameters}:
+                hint = suggest(name, self._keys.parameters)
+                raise InputError(f"{quoted(key)} is no parameter of this scenario; {hint}")
+
+
+def keys_of(scenario: Scenario) -> Keys:
+    return scenario._keys
+
+
+def policies_of(scenario: Scenario) -> Sequence[PolicySpec]:
+    return scenario._policies
+
+
+def log_paths(scenario: Scenario) -> list[Path]:
+    return [
+        (scenario._folder / Path(name).expanduser()).resolve() for name in scenario._keys.events.log or []
+    ]
+
+
+def variants_of(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The label and the settings of each combination of the varied keys."""
+    for values in itertools.product(*scenario._vary.values()):
+        settings = dict(zip(scenario._vary, values, strict=True))
+        yield ",".join(f"{key}={spell(value)}" for key, value in settings.items()) or "base", settings
+
+
+def _plain(value: Any, depth: int = 0) -> Any:
+    """A copy in the types that TOML has, so that tuples, paths and NumPy values serve from Python."""
+    if depth > 12:
+        raise InputError("the scenario nests its tables or lists too deeply")
+    if isinstance(value, Mapping):
+        return {key: _plain(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, depth + 1) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -1,0 +1,128 @@
+"""The keys of a scenario file, and their types."""
+
+import keyword
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    field_validator,
+    model_validator,
+)
+
+from fppb_stream.events.options import LogOptions
+from fppb_stream.model import limits
+from fppb_stream.model.distribution import Distribution
+from fppb_stream.model.errors import quoted
+from fppb_stream.model.formula import RESERVED
+from fppb_stream.model.line import Place, read_place
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and not abs(value) > 1e300
+
+
+def _curve(value: Any) -> Any:
+    if isinstance(value, str) or _is_number(value):
+        return value
+    if not isinstance(value, list):
+        raise ValueError(f"{quoted(value)} is neither a formula in quotes nor points like [[0, 1], [1, 0.5]]")
+    if len(value) > limits.TABLE_POINTS:
+        raise ValueError(f"it has more than the limit of {limits.TABLE_POINTS:,} points")
+    for point in value:
+        if not (isinstance(point, list) and len(point) == 2 and _is_number(point[1])):
+            raise ValueError(f"{quoted(point)} is not a point; write each as [place, value], both finite")
+    return [[read_place(place), float(height)] for place, height in value]
+
+
+def _duration(value: Any) -> Any:
+    if _is_number(value):
+        if not 0 <= value <= 1e12:
+            raise ValueError(f"{value} is not a number of rounds, which must be finite and not negative")
+        return {"distribution": "fixed", "mean": value}
+    return value
+
+
+def _whole(value: Any) -> Any:
+    """Lets 1e6 stand for a million."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _at_most(limit: int) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if isinstance(whole := _whole(value), int) and whole > limit:
+            raise ValueError(f"it is over the limit of {limit:,}")
+        return whole
+
+    return BeforeValidator(check)
+
+
+CurveKey = Annotated[Any, PlainValidator(_curve)]
+DurationKey = Annotated[Distribution, BeforeValidator(_duration)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class LineKeys(Section):
+    start: Place | None = None
+    end: Place | None = None
+    unit: str = ""
+
+
+class EventKeys(LogOptions):
+    intensity: CurveKey = None
+    cumulative: CurveKey = None
+    log: Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] | None = None
+    lifetime: DurationKey | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if sum(source is not None for source in (self.intensity, self.cumulative, self.log or None)) != 1:
+            raise ValueError("give exactly one of intensity, cumulative and log")
+        if not self.log and (stray := self.model_fields_set & LogOptions.model_fields.keys()):
+            raise ValueError(f"{min(stray)} says how to read a log, but there is no events.log")
+        return self
+
+    @property
+    def log_options(self) -> LogOptions:
+        return LogOptions.model_validate(self.model_dump(include=set(LogOptions.model_fields)))
+
+
+class SearcherKeys(Section):
+    detection: CurveKey
+    assumed_detection: CurveKey = None
+    stops: Annotated[list[Place], Field(min_length=1, max_length=limits.STOPS)] | None = None
+    report_delay: DurationKey | None = None
+
+
+class Keys(Section):
+    name: str = "study"
+    description: str = ""
+    rounds: Annotated[int, Field(ge=1), _at_most(limits.ROUNDS)] | None = None
+    replications: Annotated[int, Field(ge=1), _at_most(limits.REPLICATIONS)] = 20
+    seed: Annotated[int, Field(ge=0), _at_most(2**63 - 1)] = 0
+    line: LineKeys = LineKeys()
+    parameters: dict[str, float] = {}
+    events: EventKeys
+    searcher: SearcherKeys
+    policies: list[Any] = []
+    vary: dict[str, Any] = {}
+
+    @field_validator("parameters")
+    @classmethod
+    def _usable_names(cls, parameters: dict[str, float]) -> dict[str, float]:
+        for name in parameters:
+            if name in RESERVED or keyword.iskeyword(name) or not name.isidentifier():
+                raise ValueError(f"{quoted(name)} cannot be a name in a formula; choose another")
+        return parameters
+
+    @model_validator(mode="after")
+    def _has_rounds(self) -> Self:
+        if self.rounds is None and not self.events.log:
+            raise ValueError("rounds is missing; say how many to simulate, such as rounds = 5000")
+        return self
