@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fppb_stream.model.arrays import Floats, Ints
+from fppb_stream.model import limits
+from fppb_stream.model.arrays import Floats, Ints, offsets_of
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.errors import InputError
 from fppb_stream.model.line import Line
@@ -27,6 +28,10 @@ class Account:
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
 
     def skip(self, reason: str, rows: int) -> None:
         if rows:
@@ -81,3 +86,20 @@ class History:
         for array in (self.offsets, self.positions, self.times, self.dates, self.endpoints):
             content.update(b"none" if array is None else np.ascontiguousarray(array).view(np.uint8).data)
         return content.hexdigest()
+
+
+def in_rounds(
+    rounds: Ints, phases: Floats, positions: Floats, counts: Ints, total: int, account: Account
+) -> tuple[Ints, Floats, Floats]:
+    """A history's offsets, positions and times, in an order that does not depend on that of the rows."""
+    per_round = np.bincount(rounds, counts, total).astype(np.int64)
+    account.events = int(per_round.sum())
+    if account.events > limits.LOG_EVENTS or per_round.max() > limits.EVENTS_PER_ROUND:
+        raise InputError(
+            f"the log has {account.events:,} events, {per_round.max():,} in one round; the limits are "
+            f"{limits.LOG_EVENTS:,} and {limits.EVENTS_PER_ROUND:,}, so check --count and --every"
+        )
+    times = np.minimum(rounds + phases, np.nextafter(rounds + 1.0, 0))
+    keys = np.repeat(times + 1j * positions, counts)  # complex numbers sort by one part and then the other
+    keys.sort()
+    return offsets_of(per_round), keys.imag.copy(), keys.real.copy()

@@ -51,6 +51,14 @@ def _zone(name: str) -> str:
         ) from None
 
 
+def _encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise InputError(f"{quoted(name)} is not an encoding; write it like cp1250 or shift-jis") from None
+    return name
+
+
 def _text(value: Any) -> Any:
     """TOML reads 2020-01-01 as a date and 2 as a number, where either is meant as text."""
     return value if isinstance(value, bool | list | dict) else str(value)
@@ -75,7 +83,7 @@ class LogOptions(BaseModel):
     skip_empty: bool = False
     skip_unreadable: bool = False
     sheet: Text | None = None
-    encoding: str | None = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     decimal: Literal["comma", "point"] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
 

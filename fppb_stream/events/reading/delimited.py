@@ -1,0 +1,119 @@
+"""Delimited text, cut into cells.
+
+Polars reads each stretch whose quoting is regular. The `csv` module, which is slower and more forgiving,
+reads the others. Both give one row for each record, empty ones too, so that row numbers are a spreadsheet's.
+"""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from typing import NamedTuple, TextIO
+
+import polars as pl
+
+from fppb_stream.events.reading.columns import Wanted
+from fppb_stream.model import limits
+from fppb_stream.model.errors import InputError
+
+DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+SAMPLE_ROWS = 200
+_STRETCH = 16 << 20
+
+
+class Layout(NamedTuple):
+    delimiter: str
+    sample: list[list[str]]
+    """The first rows, titles and header included."""
+    header: int
+
+
+def next_stretch(name: str, text: TextIO) -> str:
+    """Some whole lines."""
+    return text.read(_STRETCH) + _next_line(name, text)
+
+
+def _next_line(name: str, text: TextIO) -> str:
+    line = text.readline(limits.LOG_LINE_CHARACTERS)
+    if len(line) >= limits.LOG_LINE_CHARACTERS:
+        raise InputError(f"{name} has a line over the limit of {limits.LOG_LINE_CHARACTERS:,} characters")
+    return line
+
+
+def sniff(start: str, wanted: Wanted) -> Layout:
+    """The delimiter that gives the best header, and rows that are as wide as it is."""
+    csv.field_size_limit(max(csv.field_size_limit(), limits.LOG_LINE_CHARACTERS))
+
+    def layout(delimiter: str) -> Layout:
+        sample: list[list[str]] = []
+        with suppress(csv.Error):
+            reader = csv.reader(io.StringIO(start[: 1 << 20]), delimiter=delimiter, skipinitialspace=True)
+            sample.extend(islice(reader, SAMPLE_ROWS))
+        return Layout(delimiter, sample or [[]], wanted.header_row(sample or [[]]))
+
+    def merit(layout: Layout) -> tuple[object, ...]:
+        header, *rows = layout.sample[layout.header :]
+        asked, obvious, words = wanted.header_score(header)
+        even = sum(len(row) == len(header) > 1 for row in rows) / max(sum(map(any, rows)), 1)
+        return asked, obvious, round(even, 1), words
+
+    return max(map(layout, DELIMITERS), key=merit)
+
+
+def cells(name: str, start: str, text: TextIO, layout: Layout) -> Iterator[pl.DataFrame]:
+    """Frames of text. Their last column holds anything that lies beyond the widest of the first rows."""
+    schema = {str(at): pl.String for at in range(max(map(len, layout.sample)) + 1)}
+    stretch, rows = start, 0
+    while stretch:
+        frame = _regular(stretch, layout.delimiter, list(schema))
+        if frame is None:
+            records = _irregular(name, stretch, text, layout.delimiter, rows)
+            last = len(schema) - 1
+            fitted = [[*row[:last], *[""] * (last - len(row)), "".join(row[last:])] for row in records]
+            frame = pl.DataFrame(fitted, schema, orient="row")
+        rows += frame.height
+        yield frame
+        stretch = next_stretch(name, text)
+
+
+def _grammar(delimiter: str) -> str:
+    cell = f'(?:"[^"]*(?:""[^"]*)*"|[^"\\n{delimiter}]*)'
+    return f"{cell}(?:[{delimiter}\\n]{cell})*"
+
+
+def _regular(stretch: str, delimiter: str, columns: list[str]) -> pl.DataFrame | None:
+    if '"' in stretch and not pl.Series([stretch]).str.contains(f"^{_grammar(delimiter)}$").item():
+        return None
+    try:
+        content = f"{delimiter.join(columns)}\n{stretch}".encode(errors="replace")
+        return pl.read_csv(content, separator=delimiter, infer_schema=False)
+    except pl.exceptions.PolarsError:
+        return None
+
+
+def _irregular(name: str, stretch: str, text: TextIO, delimiter: str, before: int) -> Iterator[list[str]]:
+    """The records that begin in this stretch. The last may run on into the text that follows."""
+    lines, record = io.StringIO(stretch), list[str]()
+
+    def feed() -> Iterator[str]:
+        while line := lines.readline() or (_next_line(name, text) if record else ""):
+            record.append(line)
+            yield line
+
+    row = before + 1
+    try:
+        for values in csv.reader(feed(), delimiter=delimiter, skipinitialspace=True):
+            # A quote that is never closed would otherwise swallow the rows after it.
+            if len(record) > 1 and not re.fullmatch(
+                _grammar(delimiter), re.sub(' *" *', '"', "".join(record))
+            ):
+                raise csv.Error
+            yield values
+            record.clear()
+            row += 1
+    except csv.Error:
+        raise InputError(
+            f'{name}, row {row}: a cell opens with " and is never closed; mend that row'
+        ) from None

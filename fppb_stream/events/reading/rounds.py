@@ -1,0 +1,136 @@
+"""Which round each row belongs to."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from fppb_stream.events.history import Account
+from fppb_stream.events.options import LogOptions, Period, read_period
+from fppb_stream.events.reading.dates import DAY, in_zone, read_moments
+from fppb_stream.events.reading.numbers import is_blank
+from fppb_stream.events.reading.sieve import Sieve
+from fppb_stream.events.reading.tables import as_text
+from fppb_stream.model.arrays import Floats, Ints, Mask
+from fppb_stream.model.errors import InputError, quoted
+
+_FIRST_MONDAY = 4 * DAY
+
+
+class Numbered(NamedTuple):
+    """Rounds that a column names."""
+
+    numbers: Ints
+
+    def place(self, rows: Mask, first_among: Mask) -> tuple[Ints, Floats]:
+        return self.numbers[rows], np.zeros(rows.sum())
+
+    def dates(self, numbers: Ints) -> NDArray[np.datetime64] | None:
+        return None
+
+
+class Calendar:
+    """Rounds that are periods of time."""
+
+    def __init__(self, clock: Ints, period: Period, dated: bool):
+        self._clock, self._period, self._dated = clock, period, dated
+        self._origin = 0
+        """In months for periods of months, else in microseconds."""
+
+    def place(self, rows: Mask, first_among: Mask) -> tuple[Ints, Floats]:
+        """The period of each of these rows, and how far through it the row is."""
+        (size, unit), first, clock = self._period, self._clock[first_among].min(), self._clock[rows]
+        if unit == "mo":
+            self._origin = int(_months(first)) // 12 * 12
+            numbers = (_months(clock) - self._origin) // size
+        else:
+            self._origin = int(first - ((first - _FIRST_MONDAY) % (7 * DAY) if unit == "w" else first % DAY))
+            numbers = (clock - self._origin) // self._length
+        began = self._starts(numbers)
+        return numbers, (clock - began) / (self._starts(numbers + 1) - began)
+
+    def dates(self, numbers: Ints) -> NDArray[np.datetime64] | None:
+        return self._starts(numbers).view("datetime64[us]") if self._dated else None
+
+    @property
+    def _length(self) -> int:
+        return self._period.size * (7 * DAY if self._period.unit == "w" else 10**6)
+
+    def _starts(self, numbers: Ints) -> Ints:
+        if self._period.unit != "mo":
+            return self._origin + numbers * self._length
+        months = (self._origin + numbers * self._period.size).astype("datetime64[M]")
+        return months.astype("datetime64[us]").view(np.int64)
+
+
+def _months(clock: Ints) -> Ints:
+    return clock.astype("datetime64[us]").astype("datetime64[M]").astype(np.int64)
+
+
+def read_numbered(sieve: Sieve) -> Numbered:
+    """Whole numbers count the rounds, gaps included. Any other labels are put in their natural order."""
+    column = sieve.column("round")
+    blank = is_blank(column)
+    sieve.skip(blank, "blank round")
+    text = as_text(column)
+    numbers = text.cast(pl.Float64, strict=False)
+    whole = ((numbers == numbers.round()) & (numbers.abs() < 2**53)).fill_null(False)
+    if whole.sum() > 0.9 * (~blank).sum():
+        sieve.reject(~whole, "round", "is not a whole number, as the other rounds are")
+        return Numbered(numbers.set(~whole, 0).cast(pl.Int64).to_numpy())
+    labels = sorted(text.filter(~blank).unique(), key=_natural)
+    sieve.account.note(
+        f"each of the {len(labels):,} values of {sieve.heading('round')} is a round, in sorted order"
+    )
+    return Numbered(
+        text.replace_strict(labels, range(len(labels)), default=0, return_dtype=pl.Int64).to_numpy()
+    )
+
+
+def _natural(label: str) -> tuple[list[str], str]:
+    return [
+        part.zfill(30) if part.isdigit() else part.casefold() for part in re.split(r"(\d+)", label)
+    ], label
+
+
+def read_calendar(sieve: Sieve, options: LogOptions) -> Calendar:
+    account, columns = sieve.account, [table.rows["time"] for table in sieve.tables]
+    times, dated, natural = read_moments(columns, sieve.heading("time"), options.date_order, account)
+    unread = times["wall"].is_null()
+    if unread.any():
+        sieve.skip(pl.concat(map(is_blank, columns)), "blank time")
+        sieve.reject(unread, "time", "is not a date")
+    if options.timezone:
+        if times["offset"].null_count() > unread.sum():
+            account.note(f"times with no offset were taken to be in {options.timezone} already")
+        times = in_zone(times, options.timezone)
+    clock = times["wall"].fill_null(0).to_numpy()
+    if options.since:
+        sieve.skip(clock < _bound(options, "since"), "before --since")
+    if options.until:
+        sieve.skip(clock > _bound(options, "until"), "after --until")
+    period = read_period(options.every or natural)
+    offsets = times["offset"].filter(sieve.kept)
+    if period.unit == "s" and period.size <= 3600 and offsets.len() and not offsets.has_nulls():
+        # The hour that daylight saving repeats is two rounds, and the one that it leaves out is none.
+        first = offsets[int(clock[sieve.kept].argmin())]
+        clock = clock + (first - times["offset"].fill_null(0).to_numpy()) * 10**6
+    account.note(f"a round is {options.every or natural}")
+    return Calendar(clock, period, dated)
+
+
+def _bound(options: LogOptions, flag: str) -> int:
+    """The first or the last microsecond that a flag includes."""
+    text = str(getattr(options, flag))
+    times, _, period = read_moments([pl.Series([text])], f"--{flag}", options.date_order, Account())
+    if options.timezone:
+        times = in_zone(times, options.timezone)
+    if (moment := times["wall"][0]) is None:
+        raise InputError(f"--{flag} {quoted(text)} is not a date; write it like 2024-01-31")
+    if flag == "since" or ":" in text:
+        return int(moment)
+    unit = "Y" if period == "1y" else "M" if re.fullmatch(r"\d{4}-\d\d", text) else "D"
+    following = np.datetime64(int(moment), "us").astype(f"datetime64[{unit}]") + np.timedelta64(1, unit)  # type: ignore[call-overload]
+    return int(following.astype("datetime64[us]").astype(np.int64)) - 1

@@ -1,0 +1,196 @@
+"""Each kind of file, as one table of just the wanted columns."""
+
+import codecs
+import io
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple, TextIO
+
+import fastexcel
+import polars as pl
+import polars.selectors as cs
+
+from fppb_stream.events.history import Account
+from fppb_stream.events.reading import delimited
+from fppb_stream.events.reading.columns import Rows, Wanted, plain
+from fppb_stream.events.reading.unpacking import Content, contents
+from fppb_stream.model import limits
+from fppb_stream.model.errors import InputError, quoted, suggest
+from fppb_stream.model.text import WESTERN, guess_encoding
+
+_UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, fastexcel.FastExcelError)
+
+
+class Table(NamedTuple):
+    name: str
+    headings: dict[str, str]
+    """The file's name for the column in each role."""
+    rows: pl.DataFrame
+    """A column for each role, the `row` number, and whether it is `ragged`, with more cells than names."""
+
+
+def read_tables(path: Path, wanted: Wanted, account: Account) -> list[Table]:
+    with contents(path) as found:
+        return [_read(content, wanted, account) for content in found]
+
+
+def as_text(column: pl.Series) -> pl.Series:
+    if column.dtype == pl.Duration:
+        column = column.dt.total_microseconds() / 3.6e9
+    try:
+        return column.cast(pl.String).str.strip_chars()
+    except pl.exceptions.PolarsError:
+        raise InputError(f"the column for --{column.name} holds {column.dtype}, not plain values") from None
+
+
+def _read(content: Content, wanted: Wanted, account: Account) -> Table:
+    name, form, stream = content
+    try:
+        if form == "text":
+            return _text(content, wanted, account)
+        if form == "workbook":
+            return _workbook(content, wanted, account)
+        account.note(f"read {name} as {'Parquet' if form == 'parquet' else 'Arrow'}")
+        if form == "arrows":
+            return _typed(name, pl.read_ipc_stream(stream.read()).lazy(), wanted, account)
+        scan = pl.scan_parquet if form == "parquet" else pl.scan_ipc
+        return _typed(name, scan(io.BytesIO(stream.read())), wanted, account)
+    except _UNREADABLE as error:
+        raise InputError(f"{name} cannot be read: {str(error).splitlines()[0][:200]}") from None
+
+
+def _text(content: Content, wanted: Wanted, account: Account) -> Table:
+    name, given = content.name, wanted.options.encoding
+    encoding = given or guess_encoding(content.stream.peek(400))
+    try:
+        errors = WESTERN if encoding.startswith("utf-8") and not given else "strict"
+        text = io.TextIOWrapper(content.stream, encoding, errors)
+        start = delimited.next_stretch(name, text).removeprefix("\ufeff")
+        if not start.strip():
+            raise InputError(f"{name} is empty")
+        if start[:1000].count("\0") > 5:
+            raise InputError(f"{name} is not text, a workbook, Parquet or Arrow; save it as one of those")
+        spelt = "UTF-8 or Windows-1252" if errors == WESTERN else codecs.lookup(encoding).name.upper()
+        if "".join(start[:200].split()).startswith(('{"', "{}", "[{")):
+            account.note(f"read {name} as JSON")
+            return _typed(name, _json(name, start, text).lazy(), wanted, account)
+        layout = delimited.sniff(start, wanted)
+        account.note(
+            f"read {name} as {spelt} text with {delimited.DELIMITERS[layout.delimiter]} between cells"
+        )
+        frames = delimited.cells(name, start, text, layout)
+        return _below_header(name, frames, layout.sample, layout.header, wanted, account)
+    except UnicodeError as error:
+        raise InputError(
+            f"{name} is not {encoding} text ({error}); name its encoding with --encoding"
+        ) from None
+
+
+def _json(name: str, start: str, text: TextIO) -> pl.DataFrame:
+    if start.lstrip().startswith("["):
+        return pl.read_json((start + text.read()).encode(), infer_schema_length=None)
+    frames, stretch, before = [], start, 0
+    while stretch:
+        try:
+            frames.append(pl.read_ndjson(stretch.encode(), infer_schema_length=None))
+        except pl.exceptions.PolarsError:
+            frames.append(_json_slowly(name, stretch, before))
+        before += stretch.count("\n")
+        stretch = delimited.next_stretch(name, text)
+    return pl.concat(frames, how="diagonal_relaxed")
+
+
+def _json_slowly(name: str, stretch: str, before: int) -> pl.DataFrame:
+    """Python writes NaN, which is not JSON and which Polars refuses."""
+    records = []
+    for number, line in enumerate(stretch.split("\n"), before + 1):
+        try:
+            if line.strip():
+                records.append({key: None if v is None else str(v) for key, v in json.loads(line).items()})
+        except (ValueError, AttributeError, RecursionError):
+            raise InputError(f"{name}, row {number}: {quoted(line)} is not a JSON object") from None
+    return pl.from_dicts(records, infer_schema_length=None)
+
+
+def _typed(name: str, frame: pl.LazyFrame, wanted: Wanted, account: Account) -> Table:
+    header = frame.collect_schema().names()
+    _check_rows(name, frame.select(pl.len()).collect().item())
+    sample = [["" if cell is None else str(cell) for cell in row] for row in frame.head(50).collect().rows()]
+    picked = wanted.pick(name, header, sample, account)
+    rows = frame.select(**{role: pl.nth(at) for role, at in picked.items()}, ragged=False)
+    rows = rows.with_columns(
+        cs.by_dtype(pl.Float32).cast(pl.String).cast(pl.Float64)
+    )  # 12.3, not 12.300000191
+    return Table(
+        name, {role: header[at] for role, at in picked.items()}, rows.with_row_index("row", 1).collect()
+    )
+
+
+def _workbook(content: Content, wanted: Wanted, account: Account) -> Table:
+    book = fastexcel.read_excel(content.stream.read())
+
+    def load(sheet: str, dtype: fastexcel.DType = "string", rows: int | None = None) -> pl.DataFrame:
+        return book.load_sheet(sheet, header_row=None, skip_rows=0, n_rows=rows, dtypes=dtype).to_polars()
+
+    sheets = book.sheet_names
+    if (given := wanted.options.sheet) is not None:
+        by_place = [sheet for place, sheet in enumerate(sheets, 1) if str(place) == given]
+        sheets = [sheet for sheet in sheets if plain(sheet) == plain(given)][:1] or by_place
+        if not sheets:
+            raise InputError(
+                f"{content.name} has no sheet {quoted(given)}; {suggest(given, book.sheet_names)}"
+            )
+    samples = {
+        sheet: [[cell or "" for cell in row] for row in load(sheet, rows=delimited.SAMPLE_ROWS).rows()]
+        or [[]]
+        for sheet in sheets
+    }
+    scores = {sheet: max(map(wanted.header_score, sample)) for sheet, sample in samples.items()}
+    sheet = max(
+        sheets, key=lambda sheet: (scores[sheet][:2], len(samples[sheet]) * (not any(scores[sheet][:2])))
+    )
+    account.note(f"read sheet {sheet!r} of {content.name}")
+    if others := [other for other in sheets if other != sheet and scores[other][:2] == scores[sheet][:2]]:
+        account.warn(f"{content.name} also has {', '.join(map(repr, others))}, not read; choose with --sheet")
+    # As text, a number keeps only nine decimals.
+    text, numbers = load(sheet), load(sheet, "float")
+    exact = [
+        number.cast(pl.String).zip_with(cells.str.contains(r"^-?\d+\.\d{6,9}$") & number.is_not_null(), cells)
+        for cells, number in zip(text, numbers, strict=True)
+    ]
+    sample = samples[sheet]
+    return _below_header(
+        content.name, [pl.DataFrame(exact)], sample, wanted.header_row(sample), wanted, account
+    )
+
+
+def _below_header(
+    name: str, frames: Iterable[pl.DataFrame], sample: Rows, header_at: int, wanted: Wanted, account: Account
+) -> Table:
+    header = sample[header_at]
+    picked = wanted.pick(name, header, sample[header_at + 1 :], account)
+    headings = {role: header[at].strip() for role, at in picked.items()}
+    if header_at:
+        account.note(f"the header of {name} is its row {header_at + 1}")
+    kept, seen = [], 0
+    for frame in frames:
+        filled = [pl.nth(at).str.strip_chars().fill_null("") != "" for at in range(frame.width)]
+        rows = frame.select(
+            **{role: pl.nth(at).str.strip_chars() for role, at in picked.items()},
+            ragged=pl.any_horizontal(False, *filled[len(header) :]),
+            filled=pl.any_horizontal(filled),
+        ).with_row_index("row", seen + 1)
+        seen += frame.height
+        _check_rows(name, seen)
+        repeats = pl.all_horizontal(pl.col(role).eq_missing(heading) for role, heading in headings.items())
+        kept.append(rows.filter("filled", pl.col("row") > header_at + 1, ~repeats).drop("filled"))
+    rows = pl.concat(kept)
+    if passed := seen - header_at - 1 - rows.height:
+        account.note(f"passed over {passed:,} rows of {name} that are empty or repeat the header")
+    return Table(name, headings, rows)
+
+
+def _check_rows(name: str, rows: int) -> None:
+    if rows > limits.LOG_ROWS:
+        raise InputError(f"{name} has more than the limit of {limits.LOG_ROWS:,} rows")
