@@ -1,0 +1,97 @@
+"""What a live agent is set to do. A folder keeps its first setup, and a restart may not change it."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from fppb_stream.logs.manifest import Manifest, digest, new_manifest
+from fppb_stream.model import limits
+from fppb_stream.model.curve import CurveKey
+from fppb_stream.model.detection import Detection
+from fppb_stream.model.errors import InputError
+from fppb_stream.model.line import Line, Place
+from fppb_stream.model.validation import explain
+from fppb_stream.policies.base import Problem
+from fppb_stream.policies.compiled import CompiledPolicy
+from fppb_stream.policies.registry import DEFAULT, PolicySpec
+
+
+class _Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    detection: CurveKey
+    start: Place = 0.0
+    end: Place = 1.0
+    unit: str = ""
+    parameters: dict[str, float] = {}
+    stops: Annotated[list[Place], Field(min_length=1, max_length=limits.STOPS)] | None = None
+    policy: Any = DEFAULT
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+class Setup:
+    def __init__(self, given: Mapping[str, Any]):
+        if "detection" not in given:
+            raise InputError("a new agent needs its detection function, such as --detection 'exp(-f)'")
+        try:
+            self._keys = keys = _Keys.model_validate(given)
+        except ValidationError as error:
+            raise explain(error, _Keys) from None
+        self.line, self.seed = Line(keys.start, keys.end, keys.unit), keys.seed
+        stops = keys.stops and np.unique([self.line.locate(stop, "one of the stops") for stop in keys.stops])
+        detection = Detection(keys.detection, self.line, keys.parameters, "detection")
+        self.problem = Problem(self.line, detection, stops=stops)  # type: ignore[arg-type]
+        self.policy = PolicySpec.of(keys.policy)
+        self.prototype = self.policy.prototype(self.problem)
+
+    @classmethod
+    def resumed(cls, manifest: Manifest, given: Mapping[str, Any], folder: object) -> "Setup":
+        """What is left out is as it was."""
+        stored = dict(manifest["scenario"])
+        own = "fingerprint" in stored["policy"]
+        if own and "policy" not in given:
+            raise InputError(
+                f"the agent in {folder} runs your own {stored['policy']['name']}; pass it as policy"
+            )
+        before = cls(stored | {"policy": given["policy"]} if own else stored)
+        now = cls(stored | dict(given))
+        knots = np.union1d(before.problem.detection.knots, now.problem.detection.knots)
+        same = {
+            "line": (now.line.start, now.line.end) == (before.line.start, before.line.end),
+            "detection function": np.allclose(
+                *(s.problem.detection(knots) for s in (now, before)), 1e-12, 1e-15
+            ),
+            "set of stops": str(now.problem.stops) == str(before.problem.stops),
+            "policy": now.policy.name == stored["policy"]["name"] and now._settings == before._settings,
+            "seed": now.seed == before.seed,
+        }
+        for what, agrees in same.items():
+            if not agrees:
+                raise InputError(
+                    f"the agent in {folder} was started with another {what} (line {before.line.start:g} to "
+                    f"{before.line.end:g}, detection {stored['detection']!r}, policy {before.policy.label}, seed "
+                    f"{before.seed}); start it as before, or use a new folder"
+                )
+        return before
+
+    @property
+    def _settings(self) -> dict[str, Any]:
+        compiled = isinstance(self.prototype, CompiledPolicy)
+        return dict(self.prototype.settings if compiled else self.policy.options)  # type: ignore[attr-defined]
+
+    def manifest(self, warm_start: dict[str, Any] | None) -> Manifest:
+        keys = self._keys.model_dump(exclude={"policy"}) | {"policy": self.policy.table()}
+        about = {key: keys[key] for key in ("detection", "parameters", "stops")}
+        about |= {"line": asdict(self.line), "policies": {self.policy.label: self._settings}}
+        content = {"scenario": keys, "warm_start": warm_start, "variants": {"base": about}}
+        return new_manifest("agent", digest(content), complete=False, **content)
+
+
+def is_intact(manifest: Manifest) -> bool:
+    return bool(
+        manifest["identity"]
+        == digest({key: manifest.get(key) for key in ("scenario", "warm_start", "variants")})
+    )
