@@ -1,0 +1,70 @@
+"""How far should a searcher sweep? The filtered Poisson process bandit as an event-stream pipeline."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fppb_stream.model.version import __version__
+
+if TYPE_CHECKING:
+    from fppb_stream import analysis
+    from fppb_stream.agent.live import Agent, Status, Sweep
+    from fppb_stream.analysis.advice import Advice
+    from fppb_stream.events.reading.log import read_log
+    from fppb_stream.model.bounds import regret_bound
+    from fppb_stream.model.errors import InputError, RunError
+    from fppb_stream.policies.base import Policy, Problem, Report
+    from fppb_stream.scenario.scenario import Scenario
+    from fppb_stream.study.advise import advise
+    from fppb_stream.study.replay import replay
+    from fppb_stream.study.run import run, run_async
+    from fppb_stream.study.study import Study
+
+__all__ = [
+    "Advice",
+    "Agent",
+    "InputError",
+    "Policy",
+    "Problem",
+    "Report",
+    "RunError",
+    "Scenario",
+    "Status",
+    "Study",
+    "Sweep",
+    "__version__",
+    "advise",
+    "analysis",
+    "read_log",
+    "regret_bound",
+    "replay",
+    "run",
+    "run_async",
+]
+
+# Each name is imported when it is first used, so that `fppb --help` waits for neither Numba nor Polars.
+_HOMES = {
+    "agent.live": ["Agent", "Status", "Sweep"],
+    "analysis.advice": ["Advice"],
+    "events.reading.log": ["read_log"],
+    "model.bounds": ["regret_bound"],
+    "model.errors": ["InputError", "RunError"],
+    "policies.base": ["Policy", "Problem", "Report"],
+    "scenario.scenario": ["Scenario"],
+    "study.advise": ["advise"],
+    "study.replay": ["replay"],
+    "study.run": ["run", "run_async"],
+    "study.study": ["Study"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "analysis":
+        return import_module(f"{__name__}.analysis")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -35,9 +35,10 @@ class BatchEngine:
     def _compiled(self, policy: CompiledPolicy, block: Block) -> Outcome:
         probabilities, catches = _yields(self._world, self._prototype)
         choices, detected = np.empty((2, block.size), np.int64)
+        menu = policy.menu.endpoints, policy.menu.probabilities, probabilities
         events = block.offsets, block.positions, block.marks
         room = np.empty(len(block.positions) + 1)
-        policy.compile(_sweep)(policy.state, *policy.menu, probabilities, *events, room, choices, detected)
+        policy.compile(_sweep)(policy.state, *menu, *events, room, choices, detected)
         return Outcome(policy.menu.endpoints[choices], probabilities[choices], detected, catches[choices])
 
     def _plain(self, block: Block) -> Outcome:
@@ -92,4 +93,4 @@ def _found(block: Block, outcome: Outcome) -> Found:
     sweep, positions = sweep[events], block.positions[events]
     way = np.divide(positions, outcome.endpoint[sweep], out=np.zeros(len(events)), where=positions > 0)
     rounds = block.first_round + sweep
-    return Found(rounds, block.first_event + events, rounds + way, positions)
+    return Found(rounds, block.first_event + events, way + rounds, positions)

@@ -31,9 +31,9 @@ async def replicate(
     *,
     streamed: bool,
     logged: bool,
-    advance: Callable[[int], None],
+    advance: Callable[[float], None],
 ) -> None:
-    """`advance` is told of each block's rounds once all the policies have played them."""
+    """`advance` is told each block's share of the rounds, once all the policies have played it."""
     seeds = Seeds(world.seed, replication)
     best = _best(world, seeds)
     planners = {label: Planner(policy, world.problem, seeds) for label, policy in policies.items()}
@@ -57,7 +57,7 @@ async def replicate(
             if block is not None:
                 if logged:
                     write("events", event_rows(world, block))
-                advance(block.size)
+                advance(block.size / world.rounds)
                 await asyncio.sleep(0)  # where a cancellation takes effect
         for engine, ledger in players:
             await engine.finish()

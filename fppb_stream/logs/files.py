@@ -47,6 +47,23 @@ def replacing(path: Path) -> Iterator[Path]:
     sync(path.parent)
 
 
+@contextmanager
+def user_file(path: Path) -> Iterator[Path]:
+    """As `replacing`, for a file that the user named, which may be a link, a pipe or a mistake."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(
+            f"{path} cannot be written: {'it is a' if path.is_dir() else 'there is no such'} folder"
+        )
+    if path.exists() and not path.is_file():
+        yield path
+        return
+    try:
+        with replacing(path.resolve()) as draft:
+            yield draft
+    except PermissionError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}") from None
+
+
 def write_whole(path: Path, content: bytes) -> None:
     with replacing(path) as draft:
         draft.write_bytes(content)

@@ -3,15 +3,18 @@
 from pathlib import Path
 from typing import cast
 
+import numpy as np
 import polars as pl
 
 from fppb_stream.logs import journal
 from fppb_stream.logs.manifest import Manifest, read_manifest
 from fppb_stream.logs.parts import EMPTY_PART
 from fppb_stream.logs.schemas import SCHEMAS
+from fppb_stream.model.arrays import offsets_of
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.errors import InputError, quoted, suggest
 from fppb_stream.model.line import Line
+from fppb_stream.model.pooled import Sweeps
 
 
 class Folder:
@@ -38,9 +41,7 @@ class Folder:
 
     @property
     def policies(self) -> list[str]:
-        return list(
-            dict.fromkeys(p for about in self.manifest["variants"].values() for p in about["policies"])
-        )
+        return list(dict.fromkeys(p for variant in self.variants for p in about(self, variant)["policies"]))
 
     @property
     def curves(self) -> pl.LazyFrame:
@@ -65,7 +66,11 @@ class Folder:
     def table(self, name: str) -> pl.LazyFrame:
         if name not in SCHEMAS:
             raise InputError(f"a study has no table {quoted(name)}; {suggest(name, SCHEMAS)}")
-        if self.kind == "agent" and name in ("rounds", "detections"):
+        if (
+            self.kind == "agent"
+            and name in ("rounds", "detections")
+            and (self._home / journal.JOURNAL).exists() | self.complete
+        ):
             return self._live(name)
         rows = self._scan(name, self._parts(name))
         # A folder may hold more replications than its last run asked for.
@@ -87,7 +92,7 @@ class Folder:
     def _live(self, name: str) -> pl.LazyFrame:
         """The journal is read first: it says which parts come before it, and those never change."""
         entries = journal.read(self._home / journal.JOURNAL).entries
-        parts = [p for p in self._parts(name) if p.name == EMPTY_PART or int(p.name[:8]) <= entries[0].count]
+        parts = [p for p in self._parts(name) if p.name == EMPTY_PART or int(p.name[:8]) <= entries[0].so_far]
         tail = cast(pl.DataFrame, pl.from_arrow(journal.as_tables(entries, self.policies[0])[name]))
         return pl.concat([self._scan(name, parts), tail.lazy()])
 
@@ -99,7 +104,8 @@ def about(folder: Folder, variant: str | None = None) -> Manifest:
         raise InputError(
             f"the study has no variant {quoted(variant)}; {suggest(variant, list(variants)[:20])}"
         )
-    return variants[variant or folder.variants[0]]
+    first = next(iter(variants.values()))  # the others hold only what differs from it
+    return first if variant is None else first | variants[variant]
 
 
 def line_of(folder: Folder, variant: str | None = None) -> Line:
@@ -109,3 +115,18 @@ def line_of(folder: Folder, variant: str | None = None) -> Line:
 def detection_of(folder: Folder, variant: str | None = None) -> Detection:
     recorded = about(folder, variant)
     return Detection(recorded["detection"], line_of(folder, variant), recorded["parameters"])
+
+
+def sweeps_in(rounds: pl.DataFrame, detections: pl.DataFrame, line: Line) -> Sweeps:
+    """One policy's rows of one replication as sweeps, in the order of `rounds`."""
+    order = rounds.select("round").with_row_index("sweep")
+    found = (
+        detections.select("round", "position")
+        .join(order, "round", maintain_order="left")
+        .sort("sweep", maintain_order=True)
+    )
+    offsets = offsets_of(np.bincount(found["sweep"].to_numpy(), minlength=rounds.height))
+    endpoints, positions = (
+        line.fraction(column.to_numpy()) for column in (rounds["endpoint"], found["position"])
+    )
+    return Sweeps(endpoints, rounds["probability"].to_numpy(writable=True), offsets, positions)

@@ -26,7 +26,7 @@ _SCHEMA = pa.schema(
     {
         "op": pa.int64(),
         "sweep": pa.int64(),
-        "count": pa.int64(),
+        "so_far": pa.int64(),
         "date": pa.timestamp("us"),
         "endpoint": pa.float64(),
         "probability": pa.float64(),
@@ -34,6 +34,7 @@ _SCHEMA = pa.schema(
         "check": pa.binary(8),
     }
 )
+_ROW = pa.struct(_SCHEMA)
 _NUMBERS = struct.Struct("<qqqqdd")
 _NOTHING = np.empty(0)
 
@@ -51,7 +52,7 @@ class Entry(NamedTuple):
     op: int
     sweep: int
     """For BEGIN, the sweeps asked for so far."""
-    count: int = 0
+    so_far: int = 0
     """For BEGIN, the parts that hold all earlier results. For TELL, the sweeps asked for so far."""
     date: int = 0
     """When the sweep was asked for, in microseconds of UTC."""
@@ -81,15 +82,12 @@ def _encode(entry: Entry) -> bytes:
     return bytes(pa.RecordBatch.from_struct_array(row).serialize())
 
 
-_ROW = pa.struct(_SCHEMA)
-
-
 def _decode(source: pa.BufferReader) -> Entry | None:
     try:
         batch = pa.ipc.read_record_batch(pa.ipc.read_message(source), _SCHEMA)
         batch.validate(full=True)
-        op, sweep, count, date, endpoint, probability, positions, check = (c[0] for c in batch.columns)
-        numbers = op.as_py(), sweep.as_py(), count.as_py(), date.value, endpoint.as_py(), probability.as_py()
+        op, sweep, so_far, date, endpoint, probability, positions, check = (c[0] for c in batch.columns)
+        numbers = op.as_py(), sweep.as_py(), so_far.as_py(), date.value, endpoint.as_py(), probability.as_py()
         entry = Entry(*numbers, np.array(positions.as_py(), np.float64))
         return entry if check.as_py()[:4] == _checksum(entry) else None
     except (pa.ArrowException, OSError, EOFError, IndexError, TypeError, struct.error):

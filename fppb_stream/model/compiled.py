@@ -25,11 +25,12 @@ Record: TypeAlias = Any
 def kernel(function: F) -> F:
     """Compile a function that allocates nothing, so that Numba need count no references in it."""
     folder = _cache_folder()
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    compiler: Any = numba  # its type stubs leave out these settings
+    usual, compiler.config.CACHE_DIR = compiler.config.CACHE_DIR, folder
     try:
-        return cast(F, numba.njit(cache=bool(folder), error_model="numpy", _nrt=False)(function))
+        return cast(F, compiler.njit(cache=bool(folder), error_model="numpy", _nrt=False)(function))
     finally:
-        numba.config.CACHE_DIR = usual
+        compiler.config.CACHE_DIR = usual
 
 
 def specialised(template: F, name: str, **rules: Callable[..., Any]) -> F:

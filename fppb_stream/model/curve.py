@@ -1,15 +1,17 @@
 """A function along the line, given as a formula or a table of points, seen on the unit interval."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
+from pydantic import PlainValidator
 
+from fppb_stream.model import limits
 from fppb_stream.model.arrays import Floats, Mask
-from fppb_stream.model.errors import InputError
+from fppb_stream.model.errors import InputError, quoted
 from fppb_stream.model.formula import Formula
 from fppb_stream.model.intervals import Range
-from fppb_stream.model.line import Line
+from fppb_stream.model.line import Line, read_place
 
 CurveSpec: TypeAlias = str | float | Sequence[Sequence[float]]
 _GRID = np.linspace(0, 1, 1025)
@@ -114,3 +116,23 @@ def locate(curve: Curve, fraction: Floats, time: Floats | float, index: int) -> 
     """Where, and if it matters when, one of some points is."""
     when = f", t = {np.broadcast_to(time, fraction.shape)[index]:.6g}" if curve.uses_time else ""
     return f"{curve.line.describe(fraction[index])}{when}"
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and not abs(value) > 1e300
+
+
+def _checked_spec(value: Any) -> Any:
+    if isinstance(value, str) or is_number(value):
+        return value
+    if not isinstance(value, list):
+        raise ValueError(f"{quoted(value)} is neither a formula in quotes nor points like [[0, 1], [1, 0.5]]")
+    if len(value) > limits.TABLE_POINTS:
+        raise ValueError(f"it has more than the limit of {limits.TABLE_POINTS:,} points")
+    for point in value:
+        if not (isinstance(point, list) and len(point) == 2 and is_number(point[1])):
+            raise ValueError(f"{quoted(point)} is not a point; write each as [place, value], both finite")
+    return [[read_place(place), float(height)] for place, height in value]
+
+
+CurveKey = Annotated[Any, PlainValidator(_checked_spec)]

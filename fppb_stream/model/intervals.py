@@ -89,11 +89,11 @@ def maximum(a: Range, b: Range) -> Range:
 
 
 def less(a: Range, b: Range) -> Range:
-    return 1.0 * (a[1] < b[0]), 1.0 * (a[0] < b[1])
+    return (a[1] < b[0]).astype(np.float64), (a[0] < b[1]).astype(np.float64)
 
 
 def at_most(a: Range, b: Range) -> Range:
-    return 1.0 * (a[1] <= b[0]), 1.0 * (a[0] <= b[1])
+    return (a[1] <= b[0]).astype(np.float64), (a[0] <= b[1]).astype(np.float64)
 
 
 def equal(a: Range, b: Range) -> Range:

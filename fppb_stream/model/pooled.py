@@ -94,6 +94,9 @@ class Pooled:
     def cumulative(self) -> Floats:
         return np.cumsum(self.masses)
 
+    def upto(self, endpoints: Floats) -> Floats:
+        return np.append(0.0, self.cumulative)[np.searchsorted(self.places, endpoints, side="right")]
+
     @property
     def variance(self) -> Floats:
         """Of `cumulative`, if the counts are Poisson."""

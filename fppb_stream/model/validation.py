@@ -1,7 +1,10 @@
-"""Pydantic's findings, as one message that names the key."""
+"""Users' keys on their way into pydantic, and its findings as one message that names the key."""
 
-from typing import get_args
+import os
+from collections.abc import Mapping
+from typing import Any, get_args
 
+import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from fppb_stream.model.errors import InputError, quoted, suggest
@@ -45,3 +48,16 @@ def _models_in(annotation: object) -> list[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
     return [model for argument in get_args(annotation) for model in _models_in(argument)]
+
+
+def plain_data(value: Any, depth: int = 0) -> Any:
+    """A copy in the types that TOML has, so that tuples, paths and NumPy values serve from Python."""
+    if depth > 12:
+        raise InputError("the scenario nests its tables or lists too deeply")
+    if isinstance(value, Mapping):
+        return {key: plain_data(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain_data(item, depth + 1) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

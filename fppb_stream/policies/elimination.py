@@ -68,7 +68,7 @@ def eliminate(state: Record) -> None:
 
 @kernel
 def mean_bounds(count: float, threshold: float) -> tuple[float, float]:
-    """Bounds on a Poisson count's mean that hold at all times at once, but for a chance of exp(-threshold)."""
+    """Bounds on a Poisson count's mean that hold at all times, but for a chance of exp(-threshold)."""
     margin = threshold + math.log(count + 1) / 2 + 1 / 12
     spread = math.sqrt(2 * (count + 1) * margin)
     return max(count - spread, 0.0), count + spread + margin

@@ -51,9 +51,9 @@ def _parts(value: object, home: str) -> list[object]:
                 {key: item for key, item in vars(value).items() if key not in _BOOKKEEPING},
             ]
         case Mapping():
-            return sorted(value.items(), key=lambda item: str(item[0]))
+            return [(key, value[key]) for key in sorted(value, key=str)]
         case set() | frozenset():
-            return list(sorted(map(repr, value)))
+            return [repr(sorted(map(repr, value)))]
         case list() | tuple():
             return list(value)
     if type(value).__module__ == home:

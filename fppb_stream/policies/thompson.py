@@ -74,23 +74,31 @@ def learn(state: Record, endpoint: float, probability: float, positions: Floats)
 
 @kernel
 def draw(state: Record) -> int:
-    estimate(state)
+    leader, centre, radius, window_end = lead(state)
     rates = state.rate[: state.bins]
-    leader = best(state, rates, 0, state.size)
-    centre = min(int(state.endpoint[leader] / state.reach * state.bins), state.bins - 1)
-    radius = straight_radius(rates, state.exposure, centre)
-    near = max(centre - radius, 0)
-    window_end = first_from(state, centre + radius + 1.001)
-    if radius:
-        leader = best(state, straighten(state, centre, radius), first_from(state, float(near)), window_end)
-    for at in range(near, state.bins):
+    for at in range(max(centre - radius, 0), state.bins):
         count = state.count[at]
         drawn = count + _TEMPER * (gamma(state, count) - count) + gamma(state, _OPTIMISM / state.bins)
         rates[at] = drawn / state.exposure[at]
     choice = best(state, rates, leader, state.size)
     if radius and choice < window_end:
-        return best(state, straighten(state, centre, radius), leader, window_end)
+        return best_if_straight(state, centre, radius, leader, window_end)
     return choice
+
+
+@kernel
+def lead(state: Record) -> tuple[int, int, int, int]:
+    """The leader's place in the menu, its window's centre and radius in bins, and the first place past that."""
+    estimate(state)
+    rates = state.rate[: state.bins]
+    leader = best(state, rates, 0, state.size)
+    centre = min(int(state.endpoint[leader] / state.reach * state.bins), state.bins - 1)
+    radius = straight_radius(rates, state.exposure, centre)
+    window_end = first_from(state, centre + radius + 1.001)
+    if radius:
+        window_start = first_from(state, float(max(centre - radius, 0)))
+        leader = best_if_straight(state, centre, radius, window_start, window_end)
+    return leader, centre, radius, window_end
 
 
 @kernel
@@ -110,14 +118,14 @@ def estimate(state: Record) -> None:
 
 
 @kernel
-def straighten(state: Record, centre: int, radius: int) -> Floats:
-    """The rates, with those in the window pulled towards their straight line."""
+def best_if_straight(state: Record, centre: int, radius: int, first: int, last: int) -> int:
+    """As `best`, with the rates in the window pulled towards their straight line."""
     height, slope, _ = fit_line(state.rate[: state.bins], state.exposure, centre, radius)
-    smooth: Floats = state.smooth[: state.bins]
+    smooth = state.smooth[: state.bins]
     for at in range(state.bins):
         share = _STRAIGHTNESS if abs(at - centre) <= radius else 0.0
         smooth[at] = state.rate[at] + share * (max(height + slope * (at - centre), 0.0) - state.rate[at])
-    return smooth
+    return best(state, smooth, first, last)
 
 
 @kernel
@@ -166,3 +174,7 @@ class Thompson(CompiledPolicy):
             endpoint=endpoints,
             probability=self.menu.probabilities,
         )
+
+    def leader(self) -> float | None:
+        """The endpoint that looks best, once anything has been found. Asking changes no later choice."""
+        return self.menu.endpoints.item(lead(self.state)[0]) if self.state["found"].any() else None

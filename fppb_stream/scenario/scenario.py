@@ -2,22 +2,20 @@
 
 import itertools
 import math
-import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tomli_w
 from pydantic import ValidationError
 
 from fppb_stream.model import limits
 from fppb_stream.model.errors import InputError, quoted, suggest
-from fppb_stream.model.shipped import shipped
+from fppb_stream.model.shipped import shipped_scenarios
 from fppb_stream.model.text import decode
-from fppb_stream.model.validation import explain
+from fppb_stream.model.validation import explain, plain_data
 from fppb_stream.policies.registry import DEFAULT, PolicySpec, spell
 from fppb_stream.scenario.dotted import flattened, with_values
 from fppb_stream.scenario.schema import Keys
@@ -25,15 +23,11 @@ from fppb_stream.scenario.schema import Keys
 _FIXED_KEYS = ("name", "description", "replications", "vary")
 
 
-def shipped_scenarios() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(shipped("scenarios").glob("*.toml"))}
-
-
 class Scenario:
     """Made from the keys of a scenario file. A log's path is relative to `folder`."""
 
     def __init__(self, data: Mapping[str, Any], *, folder: str | Path = "."):
-        self._data = _plain(data)
+        self._data = plain_data(data)
         self._folder = Path(folder).resolve()
         try:
             self._keys = Keys.model_validate(self._data)
@@ -155,16 +149,3 @@ def variants_of(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
     for values in itertools.product(*scenario._vary.values()):
         settings = dict(zip(scenario._vary, values, strict=True))
         yield ",".join(f"{key}={spell(value)}" for key, value in settings.items()) or "base", settings
-
-
-def _plain(value: Any, depth: int = 0) -> Any:
-    """A copy in the types that TOML has, so that tuples, paths and NumPy values serve from Python."""
-    if depth > 12:
-        raise InputError("the scenario nests its tables or lists too deeply")
-    if isinstance(value, Mapping):
-        return {key: _plain(item, depth + 1) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, list | tuple | range):
-        return [_plain(item, depth + 1) for item in value]
-    return os.fspath(value) if isinstance(value, os.PathLike) else value

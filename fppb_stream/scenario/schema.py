@@ -8,38 +8,21 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    PlainValidator,
     field_validator,
     model_validator,
 )
 
 from fppb_stream.events.options import LogOptions
 from fppb_stream.model import limits
+from fppb_stream.model.curve import CurveKey, is_number
 from fppb_stream.model.distribution import Distribution
 from fppb_stream.model.errors import quoted
 from fppb_stream.model.formula import RESERVED
-from fppb_stream.model.line import Place, read_place
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and not abs(value) > 1e300
-
-
-def _curve(value: Any) -> Any:
-    if isinstance(value, str) or _is_number(value):
-        return value
-    if not isinstance(value, list):
-        raise ValueError(f"{quoted(value)} is neither a formula in quotes nor points like [[0, 1], [1, 0.5]]")
-    if len(value) > limits.TABLE_POINTS:
-        raise ValueError(f"it has more than the limit of {limits.TABLE_POINTS:,} points")
-    for point in value:
-        if not (isinstance(point, list) and len(point) == 2 and _is_number(point[1])):
-            raise ValueError(f"{quoted(point)} is not a point; write each as [place, value], both finite")
-    return [[read_place(place), float(height)] for place, height in value]
+from fppb_stream.model.line import Place
 
 
 def _duration(value: Any) -> Any:
-    if _is_number(value):
+    if is_number(value):
         if not 0 <= value <= 1e12:
             raise ValueError(f"{value} is not a number of rounds, which must be finite and not negative")
         return {"distribution": "fixed", "mean": value}
@@ -60,7 +43,6 @@ def _at_most(limit: int) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-CurveKey = Annotated[Any, PlainValidator(_curve)]
 DurationKey = Annotated[Distribution, BeforeValidator(_duration)]
 
 

@@ -1,0 +1,3 @@
+from fppb_stream.cli import main
+
+main()

@@ -1,0 +1,153 @@
+"""Results in plain words and small tables, the same in a terminal, a report and a dashboard."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from fppb_stream.analysis.comparisons import differences_of
+from fppb_stream.logs.folder import Folder, about, line_of
+
+
+class TextTable(NamedTuple):
+    headings: list[str]
+    rows: list[list[str]]
+    labels: int
+    """How many of the first columns hold names and not numbers."""
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    """With at least so many significant digits, and never an exponent."""
+    if value is None:
+        return "-"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0) if abs(value) > 1e-9 else 0
+    text = f"{value:,.{decimals}f}"
+    return (text.rstrip("0").rstrip(".") if decimals else text).replace("-0", "0", text == "-0")
+
+
+def place(value: float | None, unit: str = "") -> str:
+    return "-" if value is None else f"{figure(value, 5 if abs(value) >= 10 else 4)} {unit}".rstrip()
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def with_margin(row: Mapping[str, Any], name: str) -> str:
+    high = row[f"{name}_high"]
+    return figure(row[name]) if high is None else f"{figure(row[name])} ± {figure(high - row[name], 2)}"
+
+
+def account_lines(account: Mapping[str, Any]) -> list[str]:
+    skipped = "".join(f"; skipped {rows:,} ({reason})" for reason, rows in account["skipped"].items())
+    return [
+        *account["notes"],
+        f"{count(account['rows'], 'row')} gave {count(account['events'], 'event')}{skipped}",
+    ]
+
+
+def headline(study: Folder) -> str:
+    scenario = study.manifest["scenario"]
+    rounds = {about(study, variant)["rounds"] for variant in study.variants}
+    horizon = f" of {count(rounds.pop(), 'round')}" if len(rounds) == 1 else ""
+    variants = f", in {len(study.variants):,} variants" * (len(study.variants) > 1)
+    basis = ", model-based" * about(study)["model_based"]
+    return f"{scenario['name']}: {count(scenario['replications'], 'replication')}{horizon}{variants}{basis} (± is 95%)"
+
+
+def caveats(study: Folder) -> list[str]:
+    found = []
+    if not study.complete:
+        found.append("the study is incomplete, so these are the results so far; the same command finishes it")
+    if about(study).get("model_based"):
+        reach = place(about(study)["covered_to"], line_of(study).unit)
+        found.append(
+            "these results are model-based: the log holds only what its sweeps found, so the policies met worlds "
+            f"drawn from the fitted intensity, as far as the evidence reaches ({reach})"
+        )
+    if not study.manifest.get("precision", {}).get("reached", True):
+        found.append("the precision was not reached within the budget; raise --max-replications")
+    return found
+
+
+def summary_table(study: Folder, summary: pl.DataFrame) -> TextTable:
+    labels = ["variant", "policy"] if summary["variant"].n_unique() > 1 else ["policy"]
+    unit = line_of(study).unit
+    columns = {
+        "detected": lambda row: with_margin(row, "detected"),
+        "regret": lambda row: with_margin(row, "regret"),
+        "efficiency": lambda row: "-" if row["efficiency"] is None else f"{row['efficiency']:.2%}",
+        "final_endpoint": lambda row: place(row["final_endpoint"], unit),
+    }
+    if len(labels) > 1:
+        columns["best_endpoint"] = lambda row: place(row["best_endpoint"], unit)
+    shown = [name for name in columns if summary[name].count()]
+    rows = [
+        [*(row[k] for k in labels), *(columns[name](row) for name in shown)] for row in summary.to_dicts()
+    ]  # type: ignore[no-untyped-call]
+    return TextTable([*labels, *(name.replace("_", " ") for name in shown)], rows, len(labels))
+
+
+def differences_table(study: Folder, variant: str | None = None) -> TextTable:
+    differences = differences_of(study)
+    differences = differences if variant is None else differences.filter(variant=variant)
+    labels = ["variant"] * (differences["variant"].n_unique() > 1) + ["policy", "baseline"]
+    shown = [name for name in ("detected", "regret") if differences[name].count()]
+    rows = [
+        [*(row[k] for k in labels), *(with_margin(row, name) for name in shown)]
+        for row in differences.to_dicts()
+    ]
+    return TextTable([*labels[:-1], "paired against", *(f"more {name}" for name in shown)], rows, len(labels))
+
+
+def answer(study: Folder, summary: pl.DataFrame, variant: str) -> list[str]:
+    """How far, how much, which policy, and how sure."""
+    rows = summary.filter(variant=variant).sort(
+        "regret", "detected", descending=[False, True], maintain_order=True
+    )
+    if rows.is_empty():
+        return ["No replication has finished yet."]
+    best, unit = rows.row(0, named=True), line_of(study, variant).unit
+    sentences = []
+    if best["best_endpoint"] is not None:
+        sentences.append(
+            f"The best fixed sweep goes to {place(best['best_endpoint'], unit)} and catches "
+            f"{figure(best['best_reward'])} events a round."
+        )
+    share = "" if best["efficiency"] is None else f" ({best['efficiency']:.1%} of that)"
+    verb = "does best: it catches" if rows.height > 1 else "catches"
+    sentences.append(
+        f"{best['policy']} {verb} {figure(best['detected'] / best['rounds'])} a round{share}, and ends at "
+        f"{place(best['final_endpoint'], unit)}."
+    )
+    if rows.height > 1:
+        sentences.append(_lead(study, variant, best["policy"], rows["policy"][1]))
+    return sentences
+
+
+def _lead(study: Folder, variant: str, first: str, second: str) -> str:
+    both = pl.col("policy").is_in([first, second]) & pl.col("baseline").is_in([first, second])
+    pair = differences_of(study).filter(both, variant=variant).row(0, named=True)
+    name = "detected" if pair["regret"] is None else "regret"
+    if pair[f"{name}_high"] is None:
+        return "One replication cannot say how sure that is."
+    lead, margin = abs(pair[name]), pair[f"{name}_high"] - pair[name]
+    verdict = "a clear lead" if lead > margin else "which could be chance"
+    return f"It leads {second} by {figure(lead)} ± {figure(margin, 2)} events over the horizon, {verdict}."
+
+
+def advice_sentences(advice: Mapping[str, Any]) -> list[str]:
+    def between(name: str, spell: Any = figure) -> str:
+        low, high = advice[f"{name}_ci"]
+        return f"(95%: {spell(low)} to {spell(high)})"
+
+    unit, current = advice["unit"], advice["current_reward"]
+    share = f", or {advice['gain'] / current:.0%}" if current > 0 else ""
+    return [
+        f"Sweep to {place(advice['endpoint'], unit)} {between('endpoint', place)}.",
+        f"That catches {figure(advice['reward'])} events a round {between('reward')}.",
+        f"The gain over {advice['current']} is {figure(advice['gain'])} a round {between('gain')}{share}.",
+        f"To keep learning, make the next sweep to {place(advice['next_sweep'], unit)}.",
+        f"The evidence is {count(advice['rounds'], 'round')}, and reaches to {place(advice['covered_to'], unit)}.",
+    ]

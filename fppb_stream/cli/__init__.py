@@ -1,0 +1,62 @@
+"""The `fppb` command. Each command imports what it needs when it is called, so that help is quick."""
+
+import io
+import os
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from fppb_stream.cli import advise, agent, dashboard, query, replay, report, run, scenarios
+from fppb_stream.model.errors import InputError, RunError
+from fppb_stream.model.text import printable
+from fppb_stream.model.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (run.run, replay.replay, advise.advise, agent.agent, query.query, report.report):
+    app.command()(command)
+app.command()(dashboard.dashboard)
+app.command()(scenarios.scenarios)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"fppb-stream {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """How far should a searcher sweep? Simulate it, replay a log, or run an agent in the field."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a narrow console shows what it cannot encode as escapes
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="fppb")
+    except InputError as error:
+        _fail(str(error), 2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except (RunError, OSError) as error:
+        _fail(str(error), 1)
+    except MemoryError:
+        _fail("out of memory", 1)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print(f"error: {printable(message)}", file=sys.stderr)
+    sys.exit(status)

@@ -1,0 +1,123 @@
+"""Flags that several commands share, each defined once."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias, TypeVar
+
+import typer
+
+from fppb_stream.model.errors import InputError, quoted
+
+F = TypeVar("F", bound=Callable[..., None])
+Flags: TypeAlias = dict[str, tuple[Any, Any]]
+"""The annotation and the default of each."""
+
+
+def flag(
+    kind: Any, metavar: str | None, help: str, default: Any = None, name: str | None = None
+) -> tuple[Any, Any]:
+    option = typer.Option(*[name] if name else [], metavar=metavar, help=help, show_default=False)
+    return Annotated[kind | None, option], default
+
+
+def switch(name: str, help: str) -> tuple[Any, Any]:
+    return Annotated[bool, typer.Option(name, help=help)], False
+
+
+LINE: Flags = {
+    "detection": flag(str, "FORMULA", "The chance of finding each event, by endpoint y or fraction swept f."),
+    "start": flag(str, "A", "Where sweeps set out: a number, 06:00 or 112+450."),
+    "end": flag(str, "B", "The far end of the line."),
+    "unit": flag(str, "TEXT", "The line's unit, for tables and charts."),
+    "stops": flag(str, "A,B,...", "The only places to turn round."),
+}
+LOG: Flags = {
+    "position": flag(str, "COL", "The column of positions."),
+    "time": flag(str, "COL", "The column of dates."),
+    "round": flag(str, "COL", "The column of rounds, if there are no dates."),
+    "every": flag(str, "PERIOD", "The length of a round: 6h, 1d (default), 1w, 1mo."),
+    "swept": flag(str, "COL", "The column of endpoints, if the log holds only what sweeps found."),
+    "count": flag(str, "COL", "The column of how many events each row is."),
+    "where": flag(str, "SQL", "Use only these rows."),
+    "since": flag(str, "DATE", "The first day to use."),
+    "until": flag(str, "DATE", "The last day to use."),
+    "timezone": flag(str, "ZONE", "Count days in this zone, not as written."),
+    "skip_empty": switch("--skip-empty", "Periods with no rows are not rounds."),
+    "skip_unreadable": switch("--skip-unreadable", "Count and skip rows that cannot be read."),
+    "sheet": flag(str, "NAME", "A workbook's sheet, by name or number from 1."),
+    "encoding": flag(str, "NAME", "If not UTF-8, UTF-16 or Windows-1252."),
+    "decimal": flag(str, "comma|point", "The decimal mark, if the file does not settle it."),
+    "date_order": flag(str, "dmy|mdy|ymd", "The order of a date's parts, if the file does not settle it."),
+}
+OUTPUT: Flags = {
+    "out": flag(Path, "DIR", "The study's folder (default: under runs/)."),
+    "overwrite": switch("--overwrite", "Replace the study in that folder."),
+    "json": switch("--json", "Print one JSON object."),
+}
+RUN: Flags = {
+    "policy": flag(
+        list[str], "NAME[:key=value,...]", "cif-ucb, thompson, elimination or fixed; repeat for more."
+    ),
+    "rounds": flag(int, "N", "The horizon."),
+    "replications": flag(int, "N", "How many times to run it."),
+    "seed": flag(int, "N", "The seed of all randomness."),
+    "set": flag(list[str], "KEY=VALUE", "Set a scenario key, such as parameters.fade=2; repeat for more."),
+    "engine": flag(str, "auto|stream|batch", "The engine (default auto). Results are the same.", "auto"),
+    "detail": flag(str, "N|all", "Replications to log in full (default 1).", "1"),
+    "log_replication": flag(list[int], "N", "Log this replication in full too; repeat for more."),
+    "precision": flag(str, "5%|EVENTS", "Add replications until every interval of regret is this narrow."),
+    "max_replications": flag(int, "N", "The budget for --precision (default 1000).", 1000),
+    "jobs": flag(int, "N", "Worker processes (default: all cores)."),
+    "cluster": flag(str, "ADDRESS", "Run on this Dask scheduler."),
+    **OUTPUT,
+}
+
+
+def taking(*groups: Flags) -> Callable[[F], F]:
+    """Give a command these flags, which arrive in its `**flags`."""
+
+    def decorate(command: F) -> F:
+        own = [p for p in inspect.signature(command).parameters.values() if p.kind is not p.VAR_KEYWORD]
+        shared = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+            for group in groups
+            for name, (annotation, default) in group.items()
+        ]
+        vars(command)["__signature__"] = inspect.Signature(own + shared)
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in own + shared}
+        return command
+
+    return decorate
+
+
+def given(flags: dict[str, Any], *groups: Flags) -> dict[str, Any]:
+    """Those of these groups that the user set, as keywords of the Python API."""
+    from fppb_stream.policies.registry import read_value
+
+    chosen = {name: flags[name] for group in groups for name in group if flags[name] not in (None, False)}
+    if chosen.get("detection", "").lstrip().startswith("["):
+        chosen["detection"] = read_value(chosen["detection"])
+    if "stops" in chosen:
+        chosen["stops"] = chosen["stops"].strip("[]").split(",")
+    return chosen
+
+
+def scenario_changes(flags: dict[str, Any]) -> dict[str, Any]:
+    """What `--policy` and `--set` change, in that order."""
+    from fppb_stream.policies.registry import read_value
+
+    pairs = [text.partition("=") for text in flags["set"] or []]
+    for key, equals, _ in pairs:
+        if not equals:
+            raise InputError(f"--set {quoted(key)} should look like dotted.key=VALUE")
+    policies = {"policies": flags["policy"]} if flags["policy"] else {}
+    return policies | {key.strip(): read_value(value.strip()) for key, _, value in pairs}
+
+
+Logs = Annotated[
+    list[str], typer.Argument(metavar="LOG...", help="Files, or a study's folder.", show_default=False)
+]
+StudyFolder = Annotated[
+    Path | None, typer.Argument(metavar="[DIR]", help="A study (default: the newest in runs/).")
+]

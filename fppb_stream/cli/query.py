@@ -1,0 +1,34 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def query(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A study's folder.")],
+    sql: Annotated[
+        str, typer.Argument(metavar="SQL", help="Over curves, rounds, detections, events, cells and summary.")
+    ],
+    format: Annotated[
+        str | None,
+        typer.Option(metavar="table|csv|json|parquet", help="Default: by --output's suffix, else table."),
+    ] = None,
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to stdout.")] = None,
+) -> None:
+    """Query a study's tables with Polars SQL."""
+    from fppb_stream.analysis import export
+    from fppb_stream.analysis.sql import query_study
+    from fppb_stream.analysis.wording import caveats
+    from fppb_stream.cli import terminal
+    from fppb_stream.study.study import Study
+
+    study, form = Study(folder), export.form_of(format, output)
+    rows = query_study(study, sql)
+    terminal.warn([] if study.complete else caveats(study))
+    if form != "table" or output:
+        export.write(rows, form, output)
+        return
+    headings, cells, text_columns, total = export.preview(rows)
+    terminal.show_table(headings, cells, text_columns)
+    if total > len(cells):
+        terminal.tell(f"these are the first {len(cells):,} of {total:,} rows; --format csv gives them all")

@@ -1,0 +1,1 @@
+"""Studies: planned, run on any number of cores or machines, resumed, and read back."""

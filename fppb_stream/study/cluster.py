@@ -1,0 +1,85 @@
+"""The same tasks on Dask distributed. Parts come back over the wire, so no disk need be shared."""
+
+import uuid
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+from fppb_stream.logs.files import sync
+from fppb_stream.model.errors import InputError, RunError, missing_extra
+from fppb_stream.model.version import __version__
+from fppb_stream.study.crews import Foreman
+from fppb_stream.study.tasks import Task, perform_far_away
+
+_CONNECT_SECONDS = 10
+_WORKERS_SECONDS = 60
+
+
+class ClusterCrew:
+    def __init__(self, address: str):
+        try:
+            import distributed
+        except ImportError:
+            raise missing_extra("--cluster", "cluster") from None
+        self._address = address
+        try:
+            self._client: Any = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"--cluster {address} cannot be reached ({error}); is `dask scheduler` running?"
+            ) from None
+        self.size = max(sum(self._client.nthreads().values()), 1)
+
+    def work(self, tasks: Sequence[Task], foreman: Foreman) -> None:
+        import distributed
+
+        waiting = iter(tasks)
+        running: dict[Any, Task] = {}
+        try:
+            while True:
+                if not running or not any(future.done() for future in running):
+                    self._await_workers()
+                for task in islice(waiting, max(3 * self.size - len(running), 0)):
+                    with warnings.catch_warnings(action="ignore"):  # of a long log's size
+                        key = f"fppb-{uuid.uuid4().hex}"
+                        running[self._client.submit(_perform, task, __version__, key=key)] = task
+                if not running:
+                    return
+                foreman.check()
+                with suppress(TimeoutError), self._client.as_current():
+                    distributed.wait(list(running), timeout=0.5, return_when="FIRST_COMPLETED")
+                for future in [future for future in running if future.done()]:
+                    _deliver(future.result(), running.pop(future), foreman)
+        except (distributed.KilledWorker, distributed.comm.CommClosedError, CancelledError) as error:
+            raise RunError(f"the cluster at {self._address} failed: {error}") from None
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _await_workers(self) -> None:
+        try:
+            self._client.wait_for_workers(1, timeout=_WORKERS_SECONDS)
+        except TimeoutError:
+            raise RunError(
+                f"the cluster has no workers; start some with: dask worker {self._address}"
+            ) from None
+        self.size = max(sum(self._client.nthreads().values()), 1)
+
+
+def _perform(task: Task, version: str) -> dict[tuple[str, str], bytes]:
+    if version != __version__:
+        raise RunError(f"a worker has fppb-stream {__version__} and this machine {version}; install the same")
+    return perform_far_away(task)
+
+
+def _deliver(parts: dict[tuple[str, str], bytes], task: Task, foreman: Foreman) -> None:
+    folder = foreman.staging(task.stem)
+    for (table, name), content in parts.items():
+        (folder / table).mkdir(parents=True, exist_ok=True)
+        (folder / table / name).write_bytes(content)
+        sync(folder / table / name)
+    foreman.publish(folder)
+    foreman.advance(task.seconds)

@@ -1,0 +1,43 @@
+"""The replications that a folder still lacks, shared out as tasks."""
+
+from collections.abc import Container
+
+from fppb_stream.study.plan import Plan
+from fppb_stream.study.store import Stored
+from fppb_stream.study.tasks import Run, Task, stem_of
+
+_CURVES_IN_A_PART = 2_000
+
+
+def schedule(
+    plan: Plan, replications: int, logged: Container[int], stored: Stored, workers: int
+) -> list[Task]:
+    """A logged replication is a task of its own. Those come first, as they take longest."""
+    tasks: list[Task] = []
+    plain: list[tuple[Run, float]] = []
+    for variant, effort in zip(plan.variants, plan.efforts, strict=True):
+        for replication in range(1, replications + 1):
+            to_log = replication in logged and stem_of(variant.number, replication) not in stored.logged
+            to_summarise = (variant.label, replication) not in stored.summarised
+            streamed = effort.needs_clock or plan.engine == "stream" or (plan.engine == "auto" and to_log)
+            run, seconds = Run(variant, replication, streamed), effort.stream if streamed else effort.batch
+            if to_log:
+                tasks.append(Task([run], seconds, logged=True, summarised=to_summarise))
+            elif to_summarise:
+                plain.append((run, seconds))
+
+    # Short enough that little is lost to a crash and no worker idles at the end; few enough to keep files few.
+    total = sum(seconds for _, seconds in plain)
+    target = min(max(total / (16 * workers), 0.02), max(0.5, total / 300))
+    runs, spent = list[Run](), 0.0
+    for run, seconds in plain:
+        runs.append(run)
+        spent += seconds
+        if (
+            spent >= target
+            or len(runs) * len(run.variant.policies) >= _CURVES_IN_A_PART
+            or run is plain[-1][0]
+        ):
+            tasks.append(Task(runs, spent))
+            runs, spent = [], 0.0
+    return tasks

@@ -1,0 +1,21 @@
+"""A study, read back."""
+
+import polars as pl
+
+from fppb_stream.analysis import comparisons
+from fppb_stream.logs.folder import Folder
+
+
+class Study(Folder):
+    """The folder of a run, a replay, an advice or a live agent. Each table is a Polars LazyFrame."""
+
+    def summary(self) -> pl.DataFrame:
+        """A row for each variant and policy: totals over the horizon, with 95% intervals."""
+        return comparisons.summary_of(self)
+
+    def differences(self) -> pl.DataFrame:
+        """Each policy less each that was listed before it, paired by replication."""
+        return comparisons.differences_of(self)
+
+    def __repr__(self) -> str:
+        return f"<Study {str(self.path)!r}: {self.kind}{'' if self.complete else ', incomplete'}>"
