@@ -17,12 +17,16 @@ class Finished(NamedTuple):
     endpoint: float
 
 
-Question: TypeAlias = "asyncio.Future[float]"
-"""Answered with the next endpoint."""
-Message: TypeAlias = "Detected | Finished | Question | None"
+class Question:
+    """The agent answers it by setting the next endpoint."""
+
+    endpoint: float | None = None
 
 
-async def consume(inbox: "asyncio.Queue[Message]", planner: Planner) -> None:
+Message: TypeAlias = Detected | Finished | Question | None
+
+
+async def consume(inbox: asyncio.Queue[Message], planner: Planner) -> None:
     """Runs until it is sent None."""
     found: defaultdict[int, list[float]] = defaultdict(list)
     while True:
@@ -31,7 +35,7 @@ async def consume(inbox: "asyncio.Queue[Message]", planner: Planner) -> None:
             found[message[0]].append(message[1])
         elif isinstance(message, Finished):
             planner.tell(message.sweep, message.endpoint, np.array(found.pop(message.sweep, ()), np.float64))
-        elif isinstance(message, asyncio.Future):
-            message.set_result(planner.ask())
+        elif isinstance(message, Question):
+            message.endpoint = planner.ask()
         else:
             return

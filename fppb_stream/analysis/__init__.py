@@ -1,1 +1,1 @@
-"""Queries."""
+from fppb_stream.analysis.comparisons import totals

@@ -55,7 +55,7 @@ def credit(pool: Record, endpoint: float, probability: float, positions: Floats,
 def gather(found: Floats, ended: Floats, partial: Floats, counts: Floats, exposures: Floats) -> None:
     """Merge neighbouring bins into as many as `counts` has: what each found, and its mean exposure."""
     each = len(found) // len(counts)
-    beyond = 0.0
+    beyond, share = 0.0, 1 / each
     for wide in range(len(counts) - 1, -1, -1):
         count = exposure = 0.0
         for narrow in range((wide + 1) * each - 1, wide * each - 1, -1):
@@ -63,7 +63,7 @@ def gather(found: Floats, ended: Floats, partial: Floats, counts: Floats, exposu
             exposure += beyond + partial[narrow]
             beyond += ended[narrow]
         counts[wide] = count
-        exposures[wide] = exposure / each
+        exposures[wide] = exposure * share
 
 
 @dataclass(frozen=True)

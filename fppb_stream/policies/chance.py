@@ -13,13 +13,27 @@ CHANCE = ("chance", "u8")
 
 
 @kernel
-def scramble(counter: np.uint64) -> float:
-    """A number in (0, 1) that looks independent of those of all other counters."""
+def _mix(counter: np.uint64) -> np.uint64:
     bits = counter * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    bits ^= bits >> np.uint64(31)
-    return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def scramble(counter: np.uint64) -> float:
+    """A number in (0, 1) that looks independent of those of all other counters."""
+    return (float(np.int64(_mix(counter) >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@kernel
+def bell(state: Record) -> float:
+    """Mean 0 and variance 1, from four uniforms: near enough to normal for terms that are summed."""
+    state.chance += np.uint64(1)
+    bits, total = _mix(state.chance), 0
+    for shift in (0, 16, 32, 48):
+        total += int(np.int64((bits >> np.uint64(shift)) & np.uint64(0xFFFF)))
+    return (total - 2 * 0xFFFF) * (math.sqrt(3) / 0x10000)
 
 
 @kernel

@@ -18,9 +18,9 @@ from fppb_stream.model.compiled import F, Record, specialised
 from fppb_stream.model.pooled import Sweeps
 from fppb_stream.policies.base import Policy, Problem, Report
 
-GRID = 2048
+GRID = 1024
 MENU = limits.STOPS
-"""Room for the stops, or for the grid and as many corners again."""
+"""Room for the stops, or for the grid and the corners."""
 Floor = Annotated[float, Field(ge=1e-9, le=1)]
 
 
@@ -57,12 +57,14 @@ class CompiledPolicy(Policy):
 
     def start(self, problem: Problem, rng: np.random.Generator) -> None:
         self.state = self.new_state(int(rng.integers(1 << 63)))
+        # Numba takes several times longer to unpack a record than an array that holds one.
+        self._held, self._choose, self._learn = self.state.base, self.compile(_choose), self.compile(_learn)
 
     def choose(self) -> float:
-        return self.menu.endpoints.item(type(self).choose_rule(self.state))
+        return self.menu.endpoints.item(self._choose(self._held))
 
     def learn(self, report: Report) -> None:
-        type(self).learn_rule(self.state, report.endpoint, report.probability, report.positions)
+        self._learn(self._held, report.endpoint, report.probability, report.positions)
 
     def relive(self, choices_before: Ints, sweeps: Sweeps) -> None:
         """Go through a history again: before sweep i is learnt, `choices_before[i]` choices are made."""
@@ -88,6 +90,14 @@ def learn(state: Record, endpoint: float, probability: float, positions: Floats)
 @cache
 def _specialised(loop: Any, policy: type[CompiledPolicy]) -> Any:
     return specialised(loop, policy.__name__, choose=policy.choose_rule, learn=policy.learn_rule)
+
+
+def _choose(held: Record) -> int:
+    return choose(held[0])
+
+
+def _learn(held: Record, endpoint: float, probability: float, positions: Floats) -> None:
+    learn(held[0], endpoint, probability, positions)
 
 
 def _relive(

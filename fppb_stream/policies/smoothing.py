@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from fppb_stream.model.arrays import Floats
 from fppb_stream.model.compiled import kernel
 
@@ -15,15 +17,16 @@ _BORROWING = 10.0  # no bin weighs more than this many times the centre, so its 
 def fit_line(rates: Floats, exposures: Floats, centre: int, radius: int) -> tuple[float, float, float]:
     """Weighted least squares: the line's height at the centre, its slope a bin, and the height's error."""
     weights = moment = inertia = total = tilt = noise = noise_moment = noise_inertia = 0.0
-    for at in range(max(centre - radius, 0), min(centre + radius + 1, len(rates))):
-        step, exposure = at - centre, exposures[at]
-        weight = min(exposure, _BORROWING * exposures[centre]) * (1 - (step / (radius + 1)) ** 2)
+    heaviest, taper, prior = _BORROWING * exposures[centre], 1 / (radius + 1) ** 2, 1 / radius
+    for at in range(np.uint64(max(centre - radius, 0)), np.uint64(min(centre + radius + 1, len(rates)))):
+        step, exposure = float(np.int64(at) - centre), exposures[at]
+        weight = min(exposure, heaviest) * (1 - step * step * taper)
         weights += weight
         moment += weight * step
         inertia += weight * step * step
         total += weight * rates[at]
         tilt += weight * step * rates[at]
-        variance = (weight / exposure) ** 2 * (rates[at] * exposure + 1 / radius)
+        variance = (weight / exposure) ** 2 * (rates[at] * exposure + prior)
         noise += variance
         noise_moment += variance * step
         noise_inertia += variance * step * step

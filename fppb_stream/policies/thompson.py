@@ -15,15 +15,16 @@ from fppb_stream.model.arrays import Floats
 from fppb_stream.model.compiled import Record, kernel, record
 from fppb_stream.model.pooled import BINS, POOL, credit, gather
 from fppb_stream.policies.base import Problem
-from fppb_stream.policies.chance import CHANCE, gamma
+from fppb_stream.policies.chance import CHANCE, bell, gamma, uniform
 from fppb_stream.policies.compiled import MENU, CompiledPolicy, Floor, Options, endpoints_within_reach
 from fppb_stream.policies.smoothing import fit_line, straight_radius
 
 _FINENESS = 8.0  # there are about this many bins for each cube root of the events found
 _OPTIMISM = 6.0  # the prior: this many unseen events, spread along the line
-_TEMPER = 0.85  # a draw strays this share as far from the estimate as a posterior sample would
+_LUMPS = 32
+_MANY = 9.0  # above this count a Gamma draw is as good as a bell curve, which is far cheaper
 _STRAIGHTNESS = 0.9  # the straight line's share of the intensity near the leader
-_DRAWS = 400  # a draw is kept for one part in this many of the sweeps remembered
+_DRAWS = 200  # a draw is kept for one part in this many of the sweeps remembered
 _UNSEEN = 1e-12  # the exposure of a bin that no remembered sweep covered
 
 _STATE = np.dtype(
@@ -34,6 +35,7 @@ _STATE = np.dtype(
         ("growth", "f8"),
         ("weight", "f8"),
         ("memory", "f8"),  # the total weight of the sweeps
+        ("total", "f8"),  # and of their finds
         ("hold", "i8"),  # sweeps to learn before the next draw
         ("choice", "i8"),
         ("size", "i8"),
@@ -66,9 +68,11 @@ def learn(state: Record, endpoint: float, probability: float, positions: Floats)
             state.ended[at] /= state.weight
             state.partial[at] /= state.weight
         state.memory /= state.weight
+        state.total /= state.weight
         state.weight = 1.0
     credit(state, endpoint, probability, positions, state.weight)
     state.memory += state.weight
+    state.total += state.weight * len(positions)
     state.hold -= 1
 
 
@@ -76,14 +80,27 @@ def learn(state: Record, endpoint: float, probability: float, positions: Floats)
 def draw(state: Record) -> int:
     leader, centre, radius, window_end = lead(state)
     rates = state.rate[: state.bins]
-    for at in range(max(centre - radius, 0), state.bins):
-        count = state.count[at]
-        drawn = count + _TEMPER * (gamma(state, count) - count) + gamma(state, _OPTIMISM / state.bins)
-        rates[at] = drawn / state.exposure[at]
+    perturb(state, max(centre - radius, 0))
     choice = best(state, rates, leader, state.size)
     if radius and choice < window_end:
         return best_if_straight(state, centre, radius, leader, window_end)
     return choice
+
+
+@kernel
+def perturb(state: Record, first: int) -> None:
+    """Draw the rate of each bin from this one on: Gamma(count), and the prior's unseen events."""
+    for at in range(first, state.bins):
+        count = state.count[at]
+        noise = math.sqrt(count) * bell(state) if count > _MANY else gamma(state, count) - count
+        state.rate[at] += noise / state.exposure[at]
+    # Nearly all of a Gamma draw over many bins falls in one of them, so a few lumps stand for the prior.
+    lumps = min(state.bins, _LUMPS)
+    each = state.bins // lumps
+    for lump in range(first // each, lumps):
+        at = lump * each + int(uniform(state) * each)
+        if at >= first:
+            state.rate[at] += gamma(state, _OPTIMISM / lumps) / state.exposure[at]
 
 
 @kernel
@@ -104,16 +121,15 @@ def lead(state: Record) -> tuple[int, int, int, int]:
 @kernel
 def estimate(state: Record) -> None:
     """Merge the pool into as many bins as its counts can support."""
-    found = 0.0
-    for at in range(BINS):
-        found += state.found[at]
+    scale = 1 / state.weight
+    wanted = min(_FINENESS * (state.total * scale + 1) ** (1 / 3), BINS)
     state.bins = 1
-    while state.bins < min(_FINENESS * (found / state.weight + 1) ** (1 / 3), BINS):
+    while state.bins < wanted:
         state.bins *= 2
     gather(state.found, state.ended, state.partial, state.count[: state.bins], state.exposure)
     for at in range(state.bins):
-        state.count[at] /= state.weight
-        state.exposure[at] = max(state.exposure[at] / state.weight, _UNSEEN)
+        state.count[at] *= scale
+        state.exposure[at] = max(state.exposure[at] * scale, _UNSEEN)
         state.rate[at] = state.count[at] / state.exposure[at]
 
 
@@ -177,4 +193,4 @@ class Thompson(CompiledPolicy):
 
     def leader(self) -> float | None:
         """The endpoint that looks best, once anything has been found. Asking changes no later choice."""
-        return self.menu.endpoints.item(lead(self.state)[0]) if self.state["found"].any() else None
+        return self.menu.endpoints.item(lead(self.state)[0]) if self.state["total"] else None

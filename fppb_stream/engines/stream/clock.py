@@ -5,7 +5,7 @@ import math
 
 import simpy
 
-from fppb_stream.agent.consumer import Message, consume
+from fppb_stream.agent.consumer import Message, Question, consume
 from fppb_stream.agent.planner import Planner
 
 QUEUE_SIZE = 256
@@ -17,70 +17,60 @@ class Clock:
     def __init__(self, env: simpy.Environment, planner: Planner):
         self._env = env
         self._inbox: asyncio.Queue[Message] = asyncio.Queue(QUEUE_SIZE)
-        self._loop = asyncio.get_running_loop()
-        self._agent = self._loop.create_task(consume(self._inbox, planner))
-        self._agent.add_done_callback(self._wake)
-        self._awaited: asyncio.Future[float] | None = None
-        self._decision: simpy.Event | None = None
+        self._agent = asyncio.create_task(consume(self._inbox, planner))
+        self._halts: list[simpy.Event] = []
+        """A decision that the searcher waits for, or the end of its process."""
         self.outbox: list[Message] = []
 
     def next_endpoint(self) -> simpy.Event:
-        self._decision = self._env.event()
-        return self._decision
+        self._halts.append(decision := self._env.event())
+        return decision
 
     async def run(self, process: simpy.Process) -> None:
         """Until the process ends. An error on either side is raised here."""
-        env, outbox, inbox, step = self._env, self.outbox, self._inbox, self._env.step
-        running = [True]
-        process.callbacks.append(lambda _: running.clear())
-        while running:
-            step()
-            # A decision waits for all that happens at the same instant, such as a late report's arrival.
-            deciding = self._decision is not None and env.peek() > env.now
-            if deciding:
-                question: asyncio.Future[float] = self._loop.create_future()
-                outbox.append(question)
-            if outbox:
-                for message in outbox:
-                    try:
-                        inbox.put_nowait(message)
-                    except asyncio.QueueFull:
-                        await self._send(message)
-                outbox.clear()
-            if deciding and self._decision is not None:
-                self._raise_failure()
-                self._awaited = question
-                try:
-                    self._decision.succeed(await question)
-                except asyncio.CancelledError:
-                    self._raise_failure()
-                    raise
-                self._decision = None
+        env, step, halts, outbox = self._env, self._env.step, self._halts, self.outbox
+        process.callbacks.append(halts.append)
+        while True:
+            while not halts and len(outbox) < QUEUE_SIZE:
+                step()
+            if not halts:
+                await self._flush()
+            elif (halt := halts.pop()) is process:
+                return
+            else:
+                # A decision waits for all that happens at the same instant, such as a late report's arrival.
+                while env.peek() <= env.now:
+                    step()
+                outbox.append(question := Question())
+                await self._flush()
+                while question.endpoint is None:
+                    await self._give_way()
+                halt.succeed(question.endpoint)
 
     async def finish(self) -> None:
         while self._env.peek() < math.inf:
             self._env.step()
-        for message in [*self.outbox, None]:
-            await self._send(message)
+        self.outbox.append(None)
+        await self._flush()
         await self._agent
 
     async def close(self) -> None:
         self._agent.cancel()
         await asyncio.gather(self._agent, return_exceptions=True)
 
-    async def _send(self, message: Message) -> None:
-        """Waits for room in the queue, unless the agent has failed and will never make any."""
-        sending = asyncio.ensure_future(self._inbox.put(message))
-        try:
-            await asyncio.wait([sending, self._agent], return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            sending.cancel()
-        self._raise_failure()
+    async def _flush(self) -> None:
+        put = self._inbox.put_nowait
+        for message in self.outbox:
+            try:
+                put(message)
+            except asyncio.QueueFull:
+                while self._inbox.full():
+                    await self._give_way()
+                put(message)
+        self.outbox.clear()
 
-    def _wake(self, agent: "asyncio.Task[None]") -> None:
-        if self._awaited is not None:
-            self._awaited.cancel()
-
-    def _raise_failure(self) -> None:
+    async def _give_way(self) -> None:
+        """Let the agent run. Unlike a wait on the queue, this cannot hang on an agent that has failed."""
         if self._agent.done():
             self._agent.result()
+        await asyncio.sleep(0)

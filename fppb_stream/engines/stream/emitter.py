@@ -12,8 +12,9 @@ from fppb_stream.events.block import Block
 def emit(env: simpy.Environment, block: Block, ground: Ground) -> ProcessGenerator:
     expiries = repeat(0.0) if block.expires is None else block.expires.tolist()
     events = zip(block.positions.tolist(), count(block.first_event), block.marks.tolist(), expiries)
+    now, timeout, born = env.now, env.timeout, ground.born  # looked up once: this is the busiest loop there is
     for time, round_, event in zip(block.times.tolist(), block.birth_rounds().tolist(), events, strict=True):
-        wait = time - env.now
-        if wait > 0:
-            yield env.timeout(wait)
-        ground.born[round_].append(event)
+        if time > now:
+            yield timeout(time - now)
+            now += time - now  # as SimPy adds it up
+        born[round_].append(event)

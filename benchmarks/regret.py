@@ -1,0 +1,95 @@
+"""Regret of every policy on unlike worlds, and how it grows. The seeds here were not used for tuning."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+import fppb_stream as fppb
+from benchmarks.rivals import Counting, Plain, best_of, follow_the_leader
+from benchmarks.tools import chosen, table, totals
+
+SEED = 20_261_221
+ROUNDS = 20_000
+WORLDS: dict[str, tuple[Any, Any]] = {
+    "rare events": ("0.1*(1 - x)", "exp(-y)"),
+    "hundreds a round": ("600*(1 - x)", "exp(-y)"),
+    "several peaks": ("1 + 12*sin(5*pi*x)^8", "exp(-1.7*y)"),
+    "narrow hotspot far out": ("4*exp(-5*x) + 250*exp(-((x - 0.9)/0.004)^2)", "exp(-1.2*y)"),
+    "rare, with a hotspot": ("0.1*exp(-4*x) + 3*exp(-((x - 0.7)/0.01)^2)", "exp(-1.5*y)"),
+    "empty start": ("where(x < 0.6, 0, 12)", "exp(-4*y)"),
+    "steep detection": ("20", "exp(-25*y)"),
+    "best at the very end": ("10*x", "1 - 0.3*y"),
+    "best near the start": ("200*exp(-40*x)", "exp(-2*y)"),
+    "detection in steps": ("8", "where(y < 0.37, 0.9, where(y < 0.71, 0.5, 0.3))"),
+    "detection falls to zero": ("6 + 6*x", "max(0, 1 - 1.4*y)"),
+    "rough intensity": ("10*(1 + sin(90*x))*(1.2 + sin(23*x))", "exp(-2*y)"),
+    "nearly flat catch": ("5*exp(x)*(1.02 - 0.04*x) + 500*exp(-100*x)", "exp(-y)"),
+}
+
+
+def world(name: str, rounds: int = ROUNDS, seed: int = SEED) -> fppb.Scenario:
+    if name not in WORLDS:
+        return fppb.Scenario.load(name).replace(rounds=rounds, seed=seed)
+    intensity, detection = WORLDS[name]
+    keys = {"rounds": rounds, "seed": seed, "events": {"intensity": intensity}, "searcher": {"detection": detection}}
+    return fppb.Scenario(keys)
+
+
+def regrets(scenario: fppb.Scenario, policies: list[Any], paths: int) -> dict[str, Any]:
+    last = totals(scenario, policies=policies, replications=paths)
+    return {label: rows["regret"].to_numpy() for (label,), rows in last.group_by("policy", maintain_order=True)}
+
+
+def spell(paths: Any) -> str:
+    return f"{np.mean(paths):,.0f} ({np.max(paths):,.0f})"
+
+
+def paper() -> None:
+    def row(name: str) -> list[str]:
+        policies = ["thompson", Plain, "elimination", "cif-ucb", "cif-ucb:confidence=3"]
+        paths = regrets(world(name, 50_000), policies, 100).values()
+        return [name, *(f"{r.mean():,.0f} ± {1.984 * r.std(ddof=1) / 10:,.0f}" for r in paths)]
+
+    table(["", "thompson", "plain", "elimination", "cif-ucb", "cif-ucb, c = 3"], map(row, ["paper-1", "paper-2"]))
+
+
+def worlds() -> None:
+    def row(name: str) -> list[str]:
+        scenario = world(name)
+        ours = regrets(scenario, ["thompson", Plain, "elimination", "cif-ucb"], 30)
+        # PyXAB wants rewards near [0, 1]. Each bandit is told the best catch, and gets the better of two scalings.
+        best = best_of(scenario).reward
+        scales = [best, best + 3 * math.sqrt(best)]
+        theirs = [regrets(scenario, [Counting(n, s) for s in scales], 2) for n in ("Zooming", "HCT", "VHCT")]
+        leader = [follow_the_leader(scenario, path) for path in range(1, 11)]
+        return [name, *map(spell, [*ours.values(), *(min(r.values(), key=np.mean) for r in theirs), leader])]
+
+    headings = ["world", "thompson", "plain", "elimination", "cif-ucb", "Zooming", "HCT", "VHCT", "sees all"]
+    table(headings, map(row, ["paper-1", "paper-2", *WORLDS]))
+
+
+def growth() -> None:
+    horizons, policies = [5_000, 15_811, 50_000, 158_114, 500_000], ["thompson", "elimination", "cif-ucb", "fixed"]
+    hardest = {"hard-bump": lambda t: 0.5 / t ** (1 / 3), "hard-stops": lambda t: math.sqrt(8 / t)}
+
+    def means(name: str) -> Iterator[dict[str, float]]:
+        for horizon in horizons:
+            scenario = world(name, horizon)
+            if name in hardest:
+                scenario = scenario.replace({"parameters.eps": hardest[name](horizon)})
+            able = [policy for policy in policies if (name, policy) != ("hard-stops", "cif-ucb")]
+            yield {label: paths.mean() for label, paths in regrets(scenario, able, 40).items()}
+
+    def row(name: str) -> list[str]:
+        measured = pl.DataFrame(means(name))
+        slopes = {c.name: np.polyfit(np.log(horizons), np.log(c.to_numpy()), 1)[0] for c in measured}
+        return [name, *(f"{slopes[policy]:.2f}" if policy in slopes else "" for policy in policies)]
+
+    table(["", *policies], map(row, ["paper-1", "paper-2", *hardest]))
+
+
+if __name__ == "__main__":
+    chosen({"paper": paper, "worlds": worlds, "growth": growth})
