@@ -14,6 +14,7 @@ from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.seeds import Seeds, Stream
 from fppb_stream.model.steepness import Steepness, exact_steepness
 
+_STRAY = 5e-8  # the share of all events that dropping a knot may misplace
 _STRETCH = np.dtype([("upto", "f8"), ("right", "f8"), ("slope", "f8")])
 
 
@@ -48,7 +49,7 @@ class PoissonSource:
     @cached_property
     def _inverse(self) -> tuple[NDArray[np.void], NDArray[np.uint32]]:
         """The stretches that hold events, and a guide from a share of the events to its stretch."""
-        knots, shares = self.intensity.knots, self.intensity.totals / self.intensity.total
+        knots, shares = _thinned(self.intensity.knots, self.intensity.totals / self.intensity.total)
         held = np.diff(shares) > 1e-300
         stretches = np.empty(held.sum(), _STRETCH)
         stretches["upto"], stretches["right"] = shares[1:][held], knots[1:][held]
@@ -56,6 +57,17 @@ class PoissonSource:
         size = 2 << len(stretches).bit_length()
         before = np.bincount(np.ceil(stretches["upto"] * size).astype(np.int64))
         return stretches, np.cumsum(before[:size]).astype(np.uint32)
+
+
+def _thinned(knots: Floats, shares: Floats) -> tuple[Floats, Floats]:
+    """Drop knots that lie all but on the line between their neighbours, so that the table fits in the cache."""
+    for _ in range(5):
+        (near, middle, far), (low, share, high) = ((a[:-2:2], a[1:-1:2], a[2::2]) for a in (knots, shares))
+        straight = np.abs((share - low) * (far - near) - (high - low) * (middle - near)) < _STRAY * (far - near)
+        keep = np.ones(len(knots), np.bool_)
+        keep[1:-1:2] = ~(straight & (low < share) & (share < high) & (near < middle) & (middle < far))
+        knots, shares = knots[keep], shares[keep]
+    return knots, shares
 
 
 @kernel

@@ -1,8 +1,11 @@
 """The SimPy process that puts events on the ground as they are born."""
 
+from collections.abc import Iterable
 from itertools import count, repeat
+from typing import Any
 
 import simpy
+from numpy.typing import NDArray
 from simpy.events import ProcessGenerator
 
 from fppb_stream.engines.stream.ground import Ground
@@ -10,11 +13,16 @@ from fppb_stream.events.block import Block
 
 
 def emit(env: simpy.Environment, block: Block, ground: Ground) -> ProcessGenerator:
-    expiries = repeat(0.0) if block.expires is None else block.expires.tolist()
-    events = zip(block.positions.tolist(), count(block.first_event), block.marks.tolist(), expiries)
+    expiries = repeat(0.0) if block.expires is None else _each(block.expires)
+    events = zip(_each(block.positions), count(block.first_event), _each(block.marks), expiries)
     now, timeout, born = env.now, env.timeout, ground.born  # looked up once: this is the busiest loop there is
-    for time, round_, event in zip(block.times.tolist(), block.birth_rounds().tolist(), events, strict=True):
-        if time > now:
-            yield timeout(time - now)
-            now += time - now  # as SimPy adds it up
+    for time, round_, event in zip(_each(block.times), _each(block.birth_rounds()), events, strict=True):
+        if (wait := time - now) > 0:
+            yield timeout(wait)
+            now += wait
         born[round_].append(event)
+
+
+def _each(values: NDArray[Any]) -> Iterable[Any]:
+    """Python numbers, made one at a time so that they stay in the cache."""
+    return values.data

@@ -34,10 +34,10 @@ class StreamEngine:
         searcher = search(self._env, self._ground, self._clock, world.detection, shifts, notebook)
         await self._clock.run(self._env.process(searcher))
 
-        endpoints, probabilities, detected = np.array(notebook.sweeps, np.float64).reshape(-1, 3).T.copy()
+        endpoints, probabilities, detected = np.frombuffer(notebook.sweeps).reshape(-1, 3).T.copy()
         found = None
         if self._logged:
-            rounds, events, times, positions = np.array(notebook.finds, np.float64).reshape(-1, 4).T.copy()
+            rounds, events, times, positions = np.frombuffer(notebook.finds).reshape(-1, 4).T.copy()
             found = Found(rounds.astype(np.int64), events.astype(np.int64), times, positions)
         catches = mean_catches(world, endpoints)
         return Outcome(endpoints, probabilities, detected.astype(np.int64), catches, delays, found)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
+from struct import Struct
 
 import simpy
 from simpy.events import ProcessGenerator
@@ -12,14 +13,16 @@ from fppb_stream.engines.stream.clock import Clock
 from fppb_stream.engines.stream.ground import Ground
 from fppb_stream.model.detection import Detection
 
+_sweep, _find = Struct("3d").pack, Struct("4d").pack
+
 
 @dataclass
 class Notebook:
-    """What the searcher writes down. Rows lie end to end in flat lists, which become arrays quickly."""
+    """What the searcher writes down. Rows lie end to end, packed as the doubles of an array."""
 
-    sweeps: list[float] = field(default_factory=list)
+    sweeps: bytearray = field(default_factory=bytearray)
     """Endpoint, probability, number found."""
-    finds: list[float] = field(default_factory=list)
+    finds: bytearray = field(default_factory=bytearray)
     """Sweep, event, time, position."""
 
 
@@ -44,10 +47,10 @@ def search(
             passed = sweep + (position / endpoint if position else 0.0)
             yield env.timeout(passed - env.now)
             report((sweep, position))
-            notebook.finds += (sweep, event, passed, position)
+            notebook.finds += _find(sweep, event, passed, position)
         yield env.timeout(sweep + 1 - env.now)
         report(Finished(sweep, endpoint))
-        notebook.sweeps += (endpoint, probability, len(found))
+        notebook.sweeps += _sweep(endpoint, probability, len(found))
         if delay:
             env.timeout(delay).callbacks.append(partial(_deliver, agent, held_back))
 
