@@ -68,7 +68,10 @@ def plain_script(rounds: int) -> None:
             if 20 * (right - left) >= radius[cell]:
                 middle = (left + right) / 2
                 count = np.insert(count, cell, count[cell] - sum(middle < x <= right for x in seen))
-                edges, exposure = np.insert(edges, cell + 1, middle), np.insert(exposure, cell, exposure[cell])
+                edges, exposure = (
+                    np.insert(edges, cell + 1, middle),
+                    np.insert(exposure, cell, exposure[cell]),
+                )
 
     env.process(emit())
     env.run(env.process(search()))

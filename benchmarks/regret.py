@@ -34,13 +34,20 @@ def world(name: str, rounds: int = ROUNDS, seed: int = SEED) -> fppb.Scenario:
     if name not in WORLDS:
         return fppb.Scenario.load(name).replace(rounds=rounds, seed=seed)
     intensity, detection = WORLDS[name]
-    keys = {"rounds": rounds, "seed": seed, "events": {"intensity": intensity}, "searcher": {"detection": detection}}
+    keys = {
+        "rounds": rounds,
+        "seed": seed,
+        "events": {"intensity": intensity},
+        "searcher": {"detection": detection},
+    }
     return fppb.Scenario(keys)
 
 
 def regrets(scenario: fppb.Scenario, policies: list[Any], paths: int) -> dict[str, Any]:
     last = totals(scenario, policies=policies, replications=paths)
-    return {label: rows["regret"].to_numpy() for (label,), rows in last.group_by("policy", maintain_order=True)}
+    return {
+        label: rows["regret"].to_numpy() for (label,), rows in last.group_by("policy", maintain_order=True)
+    }
 
 
 def spell(paths: Any) -> str:
@@ -53,7 +60,10 @@ def paper() -> None:
         paths = regrets(world(name, 50_000), policies, 100).values()
         return [name, *(f"{r.mean():,.0f} ± {1.984 * r.std(ddof=1) / 10:,.0f}" for r in paths)]
 
-    table(["", "thompson", "plain", "elimination", "cif-ucb", "cif-ucb, c = 3"], map(row, ["paper-1", "paper-2"]))
+    table(
+        ["", "thompson", "plain", "elimination", "cif-ucb", "cif-ucb, c = 3"],
+        map(row, ["paper-1", "paper-2"]),
+    )
 
 
 def worlds() -> None:
@@ -72,7 +82,10 @@ def worlds() -> None:
 
 
 def growth() -> None:
-    horizons, policies = [5_000, 15_811, 50_000, 158_114, 500_000], ["thompson", "elimination", "cif-ucb", "fixed"]
+    horizons, policies = (
+        [5_000, 15_811, 50_000, 158_114, 500_000],
+        ["thompson", "elimination", "cif-ucb", "fixed"],
+    )
     hardest = {"hard-bump": lambda t: 0.5 / t ** (1 / 3), "hard-stops": lambda t: math.sqrt(8 / t)}
 
     def means(name: str) -> Iterator[dict[str, float]]:

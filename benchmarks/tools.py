@@ -31,7 +31,9 @@ def process(*command: object, **environment: str) -> Usage:
     """Wall time and peak memory of a command. It needs a POSIX system."""
     start = time.perf_counter()
     with tempfile.TemporaryFile("w+") as output:
-        child = subprocess.Popen(list(map(str, command)), stdout=output, stderr=output, env=os.environ | environment)
+        child = subprocess.Popen(
+            list(map(str, command)), stdout=output, stderr=output, env=os.environ | environment
+        )
         _, status, usage = os.wait4(child.pid, 0)
         output.seek(0)
         text = output.read()

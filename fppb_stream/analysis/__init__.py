@@ -1,1 +1,34 @@
-from fppb_stream.analysis.comparisons import totals
+"""Queries that take Polars LazyFrames and give LazyFrames, and the charts and report made from them."""
+
+from fppb_stream.analysis.gallery import chart, charts
+from fppb_stream.analysis.comparisons import (
+    growth_exponents,
+    paired_differences,
+    regret_curves,
+    summary,
+    totals,
+)
+from fppb_stream.analysis.estimates import catch_curve, coverage, estimated_intensity, poisson_check, truth
+from fppb_stream.analysis.report import write_report
+from fppb_stream.analysis.sql import query
+from fppb_stream.analysis.timeline import detection_delays, endpoints_over_time, regret_over_time
+
+__all__ = [
+    "catch_curve",
+    "chart",
+    "charts",
+    "coverage",
+    "detection_delays",
+    "endpoints_over_time",
+    "estimated_intensity",
+    "growth_exponents",
+    "paired_differences",
+    "poisson_check",
+    "query",
+    "regret_curves",
+    "regret_over_time",
+    "summary",
+    "totals",
+    "truth",
+    "write_report",
+]

@@ -12,6 +12,7 @@ from fppb_stream.analysis.resampling import DRAWS, Blocks
 from fppb_stream.events.history import History
 from fppb_stream.model.arrays import Floats
 from fppb_stream.model.errors import InputError
+from fppb_stream.model.line import Line
 from fppb_stream.model.pooled import Pooled, Sweeps
 from fppb_stream.model.seeds import Seeds, Stream
 from fppb_stream.policies.base import Problem
@@ -116,9 +117,14 @@ def intervals(evidence: Evidence) -> Intervals:
     return Intervals(*((float(min(b)), float(max(b))) for b in (places, np.clip(rewards, 0, None), gains)))
 
 
-def catch_band(evidence: Evidence) -> tuple[Floats, Floats]:
+def catch_band(evidence: Evidence, line: Line) -> dict[str, Floats]:
     bounds = np.vstack([np.quantile(errors, [0.025, 0.975], axis=0) for errors, _ in evidence.errors])
-    return (evidence.catches + bounds.min(axis=0)).clip(0), evidence.catches + bounds.max(axis=0)
+    return {
+        "endpoint": line.position(evidence.endpoints),
+        "catch": evidence.catches,
+        "catch_low": (evidence.catches + bounds.min(axis=0)).clip(0),
+        "catch_high": evidence.catches + bounds.max(axis=0),
+    }
 
 
 def work_out(
@@ -141,13 +147,6 @@ def work_out(
             f"the log says nothing beyond {line.describe(covered)}, and the best endpoint may lie there"
         )
     near, far = sorted(line.position(bounds.endpoint).tolist())
-    low, high = catch_band(evidence)
-    curve = {
-        "endpoint": line.position(evidence.endpoints),
-        "catch": evidence.catches,
-        "catch_low": low,
-        "catch_high": high,
-    }
     return Advice(
         endpoint=float(line.position(evidence.endpoints[evidence.best])),
         endpoint_ci=(near, far),
@@ -165,7 +164,7 @@ def work_out(
         drifted=bool(changes),
         warnings=warnings,
         log=history.account.as_json(),
-        curve=pl.DataFrame(curve),
+        curve=pl.DataFrame(catch_band(evidence, line)),
     )
 
 

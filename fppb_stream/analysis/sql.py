@@ -23,7 +23,7 @@ def explained() -> Iterator[None]:
         ) from None
 
 
-def query_study(study: Folder, sql: str) -> pl.LazyFrame:
+def query(study: Folder, sql: str) -> pl.LazyFrame:
     """Labels are plain text here, so that `LIKE` and the string functions take them. No file is reachable."""
     tables = {
         name: study.table(name).with_columns(pl.col(pl.Categorical).cast(pl.String)) for name in SCHEMAS

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from fppb_stream.analysis.comparisons import differences_of
-from fppb_stream.logs.folder import Folder, about, line_of
+from fppb_stream.analysis.view import View
+from fppb_stream.logs.folder import Folder, about
 
 
 class TextTable(NamedTuple):
@@ -61,7 +62,7 @@ def caveats(study: Folder) -> list[str]:
     if not study.complete:
         found.append("the study is incomplete, so these are the results so far; the same command finishes it")
     if about(study).get("model_based"):
-        reach = place(about(study)["covered_to"], line_of(study).unit)
+        reach = place(about(study)["covered_to"], study.line().unit)
         found.append(
             "these results are model-based: the log holds only what its sweeps found, so the policies met worlds "
             f"drawn from the fitted intensity, as far as the evidence reaches ({reach})"
@@ -73,7 +74,7 @@ def caveats(study: Folder) -> list[str]:
 
 def summary_table(study: Folder, summary: pl.DataFrame) -> TextTable:
     labels = ["variant", "policy"] if summary["variant"].n_unique() > 1 else ["policy"]
-    unit = line_of(study).unit
+    unit = study.line().unit
     columns = {
         "detected": lambda row: with_margin(row, "detected"),
         "regret": lambda row: with_margin(row, "regret"),
@@ -101,21 +102,40 @@ def differences_table(study: Folder, variant: str | None = None) -> TextTable:
     return TextTable([*labels[:-1], "paired against", *(f"more {name}" for name in shown)], rows, len(labels))
 
 
-def answer(study: Folder, summary: pl.DataFrame, variant: str) -> list[str]:
+def verdict(view: View, summary: pl.DataFrame) -> list[str]:
     """How far, how much, which policy, and how sure."""
+    if view.study.kind == "advice":
+        return advice_sentences(view.study.manifest["advice"])
+    return _of_an_agent(view) if view.study.kind == "agent" else _of_a_run(view.study, summary, view.variant)
+
+
+def _of_an_agent(view: View) -> list[str]:
+    sweeps, found, unit = len(view.sweeps.endpoints), len(view.sweeps.positions), view.line.unit
+    so_far = f"So far {view.policy} has been told of {count(sweeps, 'sweep')}, which found {count(found, 'event')}."
+    if not found or view.catches.is_empty():
+        return [so_far]
+    best = view.catches.top_k(1, by="catch").row(0, named=True)
+    return [
+        f"Sweep to about {place(best['endpoint'], unit)}, which catches {figure(best['catch'])} events a round "
+        f"(95%: {figure(best['catch_low'])} to {figure(best['catch_high'])}).",
+        so_far + " A warm start is not counted here." * bool(view.study.manifest["warm_start"]),
+    ]
+
+
+def _of_a_run(study: Folder, summary: pl.DataFrame, variant: str) -> list[str]:
     rows = summary.filter(variant=variant).sort(
         "regret", "detected", descending=[False, True], maintain_order=True
     )
     if rows.is_empty():
         return ["No replication has finished yet."]
-    best, unit = rows.row(0, named=True), line_of(study, variant).unit
+    best, unit = rows.row(0, named=True), study.line(variant).unit
     sentences = []
     if best["best_endpoint"] is not None:
         sentences.append(
             f"The best fixed sweep goes to {place(best['best_endpoint'], unit)} and catches "
             f"{figure(best['best_reward'])} events a round."
         )
-    share = "" if best["efficiency"] is None else f" ({best['efficiency']:.1%} of that)"
+    share = "" if best["efficiency"] is None else f" ({best['efficiency']:.2%} of the best)"
     verb = "does best: it catches" if rows.height > 1 else "catches"
     sentences.append(
         f"{best['policy']} {verb} {figure(best['detected'] / best['rounds'])} a round{share}, and ends at "

@@ -16,14 +16,13 @@ def query(
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to stdout.")] = None,
 ) -> None:
     """Query a study's tables with Polars SQL."""
-    from fppb_stream.analysis import export
-    from fppb_stream.analysis.sql import query_study
+    from fppb_stream.analysis import export, sql as polars_sql
     from fppb_stream.analysis.wording import caveats
     from fppb_stream.cli import terminal
     from fppb_stream.study.study import Study
 
     study, form = Study(folder), export.form_of(format, output)
-    rows = query_study(study, sql)
+    rows = polars_sql.query(study, sql)
     terminal.warn([] if study.complete else caveats(study))
     if form != "table" or output:
         export.write(rows, form, output)

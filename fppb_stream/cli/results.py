@@ -5,6 +5,7 @@ from typing import Any
 import polars as pl
 
 from fppb_stream.analysis import wording
+from fppb_stream.analysis.view import View
 from fppb_stream.cli import terminal
 from fppb_stream.logs.folder import about
 from fppb_stream.model.errors import RunError
@@ -70,7 +71,7 @@ def _show(study: Study) -> None:
             terminal.show_table(headings, rows, range(labels))
     terminal.say()
     if len(study.variants) == 1:
-        for sentence in wording.answer(study, summary, study.variants[0]):
+        for sentence in wording.verdict(View.of(study, replication=1), summary):
             terminal.say(sentence)
     terminal.say(_next_step(study))
 

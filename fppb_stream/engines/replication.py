@@ -64,10 +64,7 @@ async def replicate(
             ledger.close()
     for label, planner in planners.items():
         if isinstance(planner.policy, CifUcb):
-            cells = planner.policy.cells()
-            writers[label](
-                "cells", cells | {side: world.line.position(cells[side]) for side in ("left", "right")}
-            )
+            writers[label]("cells", planner.policy.cells(world.line))
 
 
 def _write_labelled(write: Write, policy: str, table: str, columns: dict[str, Any]) -> None:

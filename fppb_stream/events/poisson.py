@@ -63,7 +63,9 @@ def _thinned(knots: Floats, shares: Floats) -> tuple[Floats, Floats]:
     """Drop knots that lie all but on the line between their neighbours, so that the table fits in the cache."""
     for _ in range(5):
         (near, middle, far), (low, share, high) = ((a[:-2:2], a[1:-1:2], a[2::2]) for a in (knots, shares))
-        straight = np.abs((share - low) * (far - near) - (high - low) * (middle - near)) < _STRAY * (far - near)
+        straight = np.abs((share - low) * (far - near) - (high - low) * (middle - near)) < _STRAY * (
+            far - near
+        )
         keep = np.ones(len(knots), np.bool_)
         keep[1:-1:2] = ~(straight & (low < share) & (share < high) & (near < middle) & (middle < far))
         knots, shares = knots[keep], shares[keep]

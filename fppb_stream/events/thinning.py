@@ -26,7 +26,7 @@ class ThinnedSource:
         check_rates(curve, rounds)
         boxes = envelope(curve, 0, rounds)
         self.mean_count = float((rates(curve, *boxes.middles()) * boxes.areas).sum() / rounds)
-        self._cumulative = _coarse_cumulative(curve, rounds)
+        self._cumulative = cumulative_at_moments(curve, rounds, len(COARSE) - 1, 128)
         self._busiest = max(self.mean_count, float(self._cumulative[:, -1].max()))
         check_events_per_round(curve, self._busiest)
 
@@ -72,10 +72,10 @@ class ThinnedSource:
         return positions[keep], times[keep]
 
 
-def _coarse_cumulative(curve: Curve, rounds: int) -> Floats:
-    """The cumulative intensity on the coarse grid, at moments spread so as to miss no season."""
-    moments = rounds * (np.arange(1, 129) * (np.sqrt(5) - 1) / 2 % 1)
-    cells, each = len(COARSE) - 1, 8
-    places, times = np.meshgrid((np.arange(cells * each) + 0.5) / (cells * each), moments)
+def cumulative_at_moments(curve: Curve, rounds: int, cells: int, moments: int) -> Floats:
+    """The cumulative intensity at the edges of equal cells, with a row for each of some well spread moments."""
+    spread = rounds * (np.arange(1, moments + 1) * (np.sqrt(5) - 1) / 2 % 1)
+    each = 256 // cells + 1
+    places, times = np.meshgrid((np.arange(cells * each) + 0.5) / (cells * each), spread)
     masses = rates(curve, places.ravel(), times.ravel()).reshape(-1, cells, each).mean(axis=2) / cells
     return np.pad(np.cumsum(masses, axis=1), ((0, 0), (1, 0)))

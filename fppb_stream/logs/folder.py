@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.logs import journal
-from fppb_stream.logs.manifest import Manifest, read_manifest
+from fppb_stream.logs.manifest import MANIFEST, Manifest, read_manifest
 from fppb_stream.logs.parts import EMPTY_PART
 from fppb_stream.logs.schemas import SCHEMAS
 from fppb_stream.model.arrays import offsets_of
@@ -63,6 +63,20 @@ class Folder:
     def cells(self) -> pl.LazyFrame:
         return self.table("cells")
 
+    def line(self, variant: str | None = None) -> Line:
+        """Its `start`, `end` and `unit`. A variant that is left out is the first."""
+        return Line(**about(self, variant)["line"])
+
+    def detection(self, variant: str | None = None) -> Detection:
+        """The true detection function, to be called with fractions of the line."""
+        recorded = about(self, variant)
+        return Detection(recorded["detection"], self.line(variant), recorded["parameters"])
+
+    def revision(self) -> tuple[int, ...]:
+        """Changes whenever a run or an agent writes."""
+        paths = [self._home / name for name in (MANIFEST, journal.JOURNAL, *SCHEMAS)]
+        return tuple(path.stat().st_mtime_ns for path in paths if path.exists())
+
     def table(self, name: str) -> pl.LazyFrame:
         if name not in SCHEMAS:
             raise InputError(f"a study has no table {quoted(name)}; {suggest(name, SCHEMAS)}")
@@ -106,15 +120,6 @@ def about(folder: Folder, variant: str | None = None) -> Manifest:
         )
     first = next(iter(variants.values()))  # the others hold only what differs from it
     return first if variant is None else first | variants[variant]
-
-
-def line_of(folder: Folder, variant: str | None = None) -> Line:
-    return Line(**about(folder, variant)["line"])
-
-
-def detection_of(folder: Folder, variant: str | None = None) -> Detection:
-    recorded = about(folder, variant)
-    return Detection(recorded["detection"], line_of(folder, variant), recorded["parameters"])
 
 
 def sweeps_in(rounds: pl.DataFrame, detections: pl.DataFrame, line: Line) -> Sweeps:

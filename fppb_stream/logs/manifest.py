@@ -15,6 +15,7 @@ from fppb_stream.model.version import __version__
 
 Manifest: TypeAlias = dict[str, Any]
 MANIFEST = "manifest.json"
+REPORT = "report.html"
 RUNS = Path("runs")
 _KINDS = ("simulation", "replay", "advice", "agent")
 _LIBRARIES = ("numpy", "numba", "simpy", "pyarrow", "polars")

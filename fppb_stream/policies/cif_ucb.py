@@ -13,6 +13,7 @@ from fppb_stream.model import limits
 from fppb_stream.model.arrays import Floats
 from fppb_stream.model.compiled import Record, kernel, record
 from fppb_stream.model.errors import InputError
+from fppb_stream.model.line import Line
 from fppb_stream.policies.base import Problem
 from fppb_stream.policies.chance import CHANCE, uniform
 from fppb_stream.policies.compiled import CompiledPolicy, Floor, Options
@@ -188,10 +189,10 @@ class CifUcb(CompiledPolicy):
         state["cell_of"][bins] = 1  # past the last bin lies the cell after the last
         return state
 
-    def cells(self) -> dict[str, Floats]:
+    def cells(self, line: Line) -> dict[str, Floats]:
         """The cells as they stand, as in the paper's Table 1."""
         size = self.state["cells"]
-        edges = self.state["edge"][: size + 1] / self.state["bins"] * self._reach
+        edges = line.position(self.state["edge"][: size + 1] / self.state["bins"] * self._reach)
         exposure, count, indices = (self.state[name][:size].copy() for name in ("exposure", "count", "index"))
         cif = np.divide(count, exposure, out=np.zeros(size), where=exposure > 0)
         return {"left": edges[:-1], "right": edges[1:], "exposure": exposure, "index": indices, "cif": cif}

@@ -98,7 +98,7 @@ class Scenario:
         return data | {"policies": [policy.table() for policy in self._policies], "vary": self._vary}
 
     def to_toml(self) -> str:
-        return tomli_w.dumps({key: value for key, value in self.to_dict().items() if value not in ("", {})})
+        return toml_of(self.to_dict())
 
     def __repr__(self) -> str:
         return f"Scenario({self.to_dict()!r})"
@@ -128,6 +128,10 @@ class Scenario:
             if section == "parameters" and name and name not in {*words, *self._keys.parameters}:
                 hint = suggest(name, self._keys.parameters)
                 raise InputError(f"{quoted(key)} is no parameter of this scenario; {hint}")
+
+
+def toml_of(data: Mapping[str, Any]) -> str:
+    return tomli_w.dumps({key: value for key, value in data.items() if value not in ("", {})})
 
 
 def keys_of(scenario: Scenario) -> Keys:

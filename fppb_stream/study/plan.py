@@ -93,6 +93,7 @@ def _about(variant: Variant, world: World, policies: Mapping[str, Policy]) -> di
         "intensity": variant.keys.events.intensity,
         "cumulative": variant.keys.events.cumulative,
         "detection": variant.keys.searcher.detection,
+        "assumed_detection": variant.keys.searcher.assumed_detection,
         "stops": None if stops is None else world.line.position(stops).tolist(),
         "lingering": world.lifetime is not None,
         "model_based": swept,

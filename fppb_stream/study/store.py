@@ -15,12 +15,11 @@ from typing import NamedTuple
 import polars as pl
 
 from fppb_stream.logs.files import is_vacant, lock_folder, sync
-from fppb_stream.logs.manifest import MANIFEST, Manifest, make_tables, read_manifest, write_manifest
+from fppb_stream.logs.manifest import MANIFEST, REPORT, Manifest, make_tables, read_manifest, write_manifest
 from fppb_stream.logs.schemas import SCHEMAS
 from fppb_stream.model.errors import InputError
 from fppb_stream.study.tasks import DETAIL_TABLES, SUMMARY_TABLES
 
-REPORT = "report.html"
 _STAGING = ".staging"
 _FIRST = "-000000.arrow"
 _BEING_REPLACED = ""  # the identity of a study that is partly deleted

@@ -9,7 +9,7 @@ import polars as pl
 from fppb_stream.events.history import Account, History, in_rounds
 from fppb_stream.events.options import LogOptions
 from fppb_stream.events.reading.places import Ends
-from fppb_stream.logs.folder import Folder, about, line_of, sweeps_in
+from fppb_stream.logs.folder import Folder, about, sweeps_in
 from fppb_stream.model.arrays import group_of
 from fppb_stream.model.errors import InputError
 from fppb_stream.model.line import Line
@@ -30,7 +30,7 @@ def read_stored(path: Path, options: LogOptions, ends: Ends, prefer_events: bool
         raise InputError(f"{path} has no logged replication {why}")
     said = ", ".join(f"{key} {value}" for key, value in chosen.items())
     account.note(f"read the {'events' if table == 'events' else 'sweeps'} of {said}; --where chooses another")
-    own = line_of(folder, str(chosen["variant"]))
+    own = folder.line(str(chosen["variant"]))
     line = Line(
         own.start if ends.start is None else ends.start, own.end if ends.end is None else ends.end, own.unit
     )

@@ -1,0 +1,57 @@
+"""Every chart by name. Altair is slow to import, so the drawing modules are loaded when one is asked for."""
+
+from collections.abc import Iterable
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from fppb_stream.analysis.view import View
+from fppb_stream.logs.folder import Folder
+from fppb_stream.model.errors import InputError, quoted, suggest
+
+if TYPE_CHECKING:
+    import altair as alt
+
+Chart: TypeAlias = "alt.LayerChart | alt.VConcatChart"
+
+OF_STUDY = ("variants",)
+OF_VARIANT = ("regret", "endpoints")
+OF_POLICY = ("catch", "intensity", "path", "round", "cells")
+NAMES = (*OF_STUDY, *OF_VARIANT, *OF_POLICY)
+
+
+def draw(view: View, names: Iterable[str], **options: Any) -> dict[str, Chart]:
+    """Those of these charts for which the study has data."""
+    style = import_module("fppb_stream.analysis.drawing.style")
+    drawn = {
+        name: import_module(f"fppb_stream.analysis.drawing.{name}").draw(view, **options) for name in names
+    }
+    return {name: style.finished(chart) for name, chart in drawn.items() if chart is not None}
+
+
+def charts(
+    study: Folder,
+    *,
+    variant: str | None = None,
+    policy: str | None = None,
+    replication: int | None = None,
+    upto: int | None = None,
+) -> dict[str, Chart]:
+    """Every Altair chart that the study has data for, by default of its first variant, policy and replication."""
+    return draw(View.of(study, variant, policy, replication, upto), NAMES)
+
+
+def chart(
+    study: Folder,
+    name: str,
+    *,
+    variant: str | None = None,
+    policy: str | None = None,
+    replication: int | None = None,
+    upto: int | None = None,
+) -> Chart:
+    """One of `charts`. Its `save` method writes PNG, SVG, PDF or HTML."""
+    if name not in NAMES:
+        raise InputError(f"there is no chart {quoted(name)}; {suggest(name, NAMES)}")
+    if not (drawn := draw(View.of(study, variant, policy, replication, upto), [name])):
+        raise InputError(f"the study has no data for the chart {name!r} with these choices")
+    return drawn[name]

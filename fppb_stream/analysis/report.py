@@ -1,0 +1,172 @@
+"""One HTML file that tells what a study found, and needs no network."""
+
+import json
+from collections.abc import Iterator
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import polars as pl
+
+from fppb_stream.analysis import gallery, wording
+from fppb_stream.analysis.comparisons import summary_of
+from fppb_stream.analysis.recipe import recipe
+from fppb_stream.analysis.view import View
+from fppb_stream.logs.files import user_file
+from fppb_stream.logs.folder import Folder, about
+from fppb_stream.logs.manifest import REPORT
+from fppb_stream.model.errors import InputError
+
+_MOST_VIEWS = 16  # variants times policies that get charts of their own, which keeps the file small
+_MOST_ROWS = 300
+
+
+def write_report(study: Folder, output: str | Path | None = None) -> Path:
+    """Write the report, by default as `report.html` in the study's folder."""
+    import vl_convert
+
+    path, page = Path(output or study.path / REPORT), _Page(study)
+    body = "\n".join(page.sections())
+    assets = files("fppb_stream.analysis") / "page"
+    html = Template((assets / "report.html").read_text("utf-8")).substitute(
+        title=escape(page.title),
+        body=body,
+        data=json.dumps(page.data, separators=(",", ":")).replace("<", "\\u003c"),
+        vega=vl_convert.javascript_bundle().replace("</script", "<\\/script"),  # type: ignore[call-arg]
+        style=(assets / "report.css").read_text("utf-8"),
+        script=(assets / "report.js").read_text("utf-8"),
+    )
+    with user_file(path) as draft:
+        draft.write_text(html, "utf-8", "replace")
+    return path
+
+
+def save_charts(study: Folder, folder: Path) -> Iterator[Path]:
+    """The first variant's charts, as PNG and SVG. A policy's own are numbered by its place in the study."""
+    if folder.is_file():
+        raise InputError(f"{folder} is a file; --charts takes a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    drawn = gallery.draw(View.of(study), [*gallery.OF_STUDY, *gallery.OF_VARIANT])
+    for number, policy in enumerate(about(study)["policies"] or [None], 1):
+        own = gallery.draw(View.of(study, policy=policy), gallery.OF_POLICY)
+        drawn |= {f"{name}-{number}": chart for name, chart in own.items()}
+    for name, chart in drawn.items():
+        for path in (folder / f"{name}.png", folder / f"{name}.svg"):
+            chart.save(path, scale_factor=2 if path.suffix == ".png" else 1)
+            yield path
+
+
+def _tag(name: str, text: object, attributes: str = "") -> str:
+    return f"<{name}{attributes and ' '}{attributes}>{escape(str(text))}</{name}>"
+
+
+def _table(table: wording.TextTable) -> str:
+    def row(kind: str, cells: list[str]) -> str:
+        return "".join(
+            _tag(kind, cell, 'class="name"' * (at < table.labels)) for at, cell in enumerate(cells)
+        )
+
+    rows = [row("th", table.headings), *(row("td", cells) for cells in table.rows[:_MOST_ROWS])]
+    more = _tag("p", f"These are the first {_MOST_ROWS} rows; fppb query gives the rest.") * (
+        len(table.rows) > _MOST_ROWS
+    )
+    return (
+        f'<div class="wide"><table><tr>{"</tr><tr>".join(rows)}</tr></table></div>{more}'
+        if table.rows
+        else ""
+    )
+
+
+def _chooser(label: str, choices: list[tuple[str, str]], first: int = 0) -> str:
+    """A menu, and the panes that it shows one at a time. With one choice there is no menu."""
+    if len(choices) == 1:
+        return choices[0][1]
+    options = "".join(
+        _tag("option", name, "selected" * (at == first)) for at, (name, _) in enumerate(choices)
+    )
+    panes = "".join(
+        f'<div class="pane"{" hidden" * (at != first)}>{pane}</div>' for at, (_, pane) in enumerate(choices)
+    )
+    return f'<div class="chooser"><label>{label} <select>{options}</select></label>{panes}</div>'
+
+
+class _Page:
+    def __init__(self, study: Folder):
+        self._study, self._summary = study, summary_of(study)
+        self.title = study.manifest["scenario"].get("name", study.path.resolve().name)
+        self.data: list[Any] = []
+        """What the page's script needs, each by its place here."""
+
+    def sections(self) -> Iterator[str]:
+        study = self._study
+        yield _tag("h1", self.title)
+        shown = study.variants[: max(_MOST_VIEWS // max(len(study.policies), 1), 1)]
+        yield _chooser("Variant", [(variant, "".join(self._variant(variant))) for variant in shown])
+        if len(study.variants) > 1:
+            yield _tag("h2", "All the variants")
+            if len(shown) < len(study.variants):
+                yield _tag(
+                    "p", f"The menu above has the first {len(shown)}; fppb dashboard shows any of them."
+                )
+            yield self._charts(View.of(study), gallery.OF_STUDY)
+            yield _table(wording.summary_table(study, self._summary))
+        if account := study.manifest.get("log") or (study.manifest.get("warm_start") or {}).get("log"):
+            yield _tag("h2", "How the log was read")
+            yield f"<ul>{''.join(_tag('li', line) for line in wording.account_lines(account))}</ul>"
+        yield _tag("h2", "How to reproduce this")
+        for text, code in recipe(study):
+            yield _tag("p", text) + _tag("pre", code)
+
+    def _variant(self, variant: str) -> Iterator[str]:
+        study, view = self._study, View.of(self._study, variant)
+        yield f'<div class="answer">{"".join(_tag("p", line) for line in wording.verdict(view, self._summary))}</div>'
+        warnings = [*wording.caveats(study), *(study.manifest.get("log") or {}).get("warnings", [])]
+        for warning in [*warnings, *study.manifest.get("advice", {}).get("warnings", [])]:
+            yield _tag("p", f"{warning[0].upper()}{warning[1:]}.", 'class="warning"')
+        yield self._slider(view)
+        if study.kind in ("simulation", "replay"):
+            yield _tag("h2", "The policies compared") + _tag("p", f"{wording.headline(study)}.")
+            yield _table(wording.summary_table(study, self._summary.filter(variant=variant)))
+            yield _table(wording.differences_table(study, variant))
+            yield self._regret(view)
+        yield self._charts(view, ["endpoints"])
+        policies = list(view.about["policies"])[:_MOST_VIEWS]
+        panes = [(p, self._charts(View.of(study, variant, p), gallery.OF_POLICY)) for p in policies or [None]]
+        if any(pane for _, pane in panes):
+            yield _tag("h2", "What the evidence shows") + _chooser("Policy", panes)
+
+    def _regret(self, view: View) -> str:
+        from fppb_stream.analysis.drawing.regret import suits_logarithms
+
+        if not suits_logarithms(view):
+            return self._charts(view, ["regret"])
+        scales = {"logarithmic": True, "linear": False}
+        return _chooser(
+            "Axes", [(name, self._charts(view, ["regret"], logarithmic=log)) for name, log in scales.items()]
+        )
+
+    def _slider(self, view: View) -> str:
+        known = view.truth.select(endpoint="position", catch="catch").drop_nulls()
+        curve = (known if known.height and not view.about.get("stops") else view.catches).select(
+            "endpoint", "catch"
+        )
+        if curve.height < 2:
+            return ""
+        share = pl.col("catch") / pl.max("catch").clip(1e-300)
+        self.data.append(
+            [
+                f"{wording.place(endpoint, view.line.unit)} catches about {wording.figure(catch)} a round, {part:.0%} of the best."
+                for endpoint, catch, part in curve.with_columns(share=share).rows()
+            ]
+        )
+        slider = f'<input type="range" max="{curve.height - 1}" value="{curve["catch"].arg_max()}">'
+        return f'<label class="slider" data-at="{len(self.data) - 1}">Try another endpoint {slider}<output></output></label>'
+
+    def _charts(self, view: View, names: Any, **options: Any) -> str:
+        first = len(self.data)
+        self.data += [
+            chart.to_dict(validate=False) for chart in gallery.draw(view, names, **options).values()
+        ]
+        return "".join(f'<div class="chart" data-at="{at}"></div>' for at in range(first, len(self.data)))
