@@ -20,7 +20,7 @@ def _():
 
 @app.cell
 def _(mo):
-    _fields = {
+    fields = {
         "intensity": mo.ui.text("20 - 20*x", label="Intensity λ, by position x and round t", full_width=True),
         "detection": mo.ui.text("exp(-f)", label="Detection γ, by endpoint y or fraction f", full_width=True),
         "start": mo.ui.number(value=0, label="From"),
@@ -37,19 +37,18 @@ def _(mo):
     _layout = mo.md(
         "{intensity}\n\n{detection}\n\n{start} {end} {unit}\n\n{rounds} {replications} {policies}"
     )
-    form = _layout.batch(**_fields).form(submit_button_label="Run")
-    first = {name: field.value for name, field in _fields.items()}
+    form = _layout.batch(**fields).form(submit_button_label="Run")
     mo.vstack(
         [
             mo.md("# What if\nChange the world, and run a small study of it. Or [explore](/) a stored one."),
             form,
         ]
     )
-    return first, form
+    return fields, form
 
 
 @app.cell
-def _(View, escape, first, form, fppb, gallery, mo, read_value, tempfile, wording):
+def _(View, escape, fields, form, fppb, gallery, mo, read_value, tempfile, wording):
     def _text(words, tag="p"):
         return mo.Html(f"<{tag}>{escape(words)}</{tag}>")
 
@@ -80,7 +79,7 @@ def _(View, escape, first, form, fppb, gallery, mo, read_value, tempfile, wordin
 
     try:
         with mo.status.spinner("Running"):
-            _result = mo.vstack(_compare(form.value or first))
+            _result = mo.vstack(_compare(form.value or {name: field.value for name, field in fields.items()}))
     except fppb.InputError as error:
         _result = mo.callout(_text(str(error)), kind="warn")
     mo.output.replace(_result)

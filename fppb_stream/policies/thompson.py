@@ -54,8 +54,10 @@ _STATE = np.dtype(
 @kernel
 def choose(state: Record) -> int:
     if state.hold <= 0 and state.memory > 0:
-        state.hold = int(state.memory / state.weight / _DRAWS)
         state.choice = draw(state)
+        # A hardly known stretch needs few sweeps to double what is known of it, and more would be wasted.
+        doubling = state.exposure[bin_at(state, state.choice)] / max(state.probability[state.choice], _UNSEEN)
+        state.hold = int(min(state.memory / state.weight / _DRAWS, doubling))
     return int(state.choice)
 
 
@@ -109,7 +111,7 @@ def lead(state: Record) -> tuple[int, int, int, int]:
     estimate(state)
     rates = state.rate[: state.bins]
     leader = best(state, rates, 0, state.size)
-    centre = min(int(state.endpoint[leader] / state.reach * state.bins), state.bins - 1)
+    centre = bin_at(state, leader)
     radius = straight_radius(rates, state.exposure, centre)
     window_end = first_from(state, centre + radius + 1.001)
     if radius:
@@ -158,6 +160,11 @@ def best(state: Record, rates: Floats, first: int, last: int) -> int:
         if catch > greatest:
             chosen, greatest = place, catch
     return chosen
+
+
+@kernel
+def bin_at(state: Record, place: int) -> int:
+    return int(min(int(state.endpoint[place] / state.reach * state.bins), state.bins - 1))
 
 
 @kernel
