@@ -155,5 +155,5 @@ def _split(text: pl.Series) -> pl.DataFrame:
     clocks = read_clocks(written)
     micros = pl.when(written.is_null()).then(0).otherwise("micros")
     return clocks.select(
-        day=text.str.replace(CLOCK, " ").str.strip_chars(" T,"), micros=micros, offset="offset"
+        day=text.str.replace(CLOCK, " ").str.strip_chars(" ,"), micros=micros, offset="offset"
     )

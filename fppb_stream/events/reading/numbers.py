@@ -62,10 +62,12 @@ def _finite(numbers: pl.Series) -> pl.Series:
 def _without_unit(text: pl.Series, what: str) -> pl.Series:
     if not text.str.contains(r"[^\d.,+-]").any():
         return text
-    units = text.str.extract(_UNIT, 0).drop_nulls().unique().str.strip_chars(" .").str.to_lowercase().unique()
+    bare = text.str.replace_all(_UNIT, "")
+    numeric = ~bare.str.contains(r"\pL")  # the m of 1 pm is no unit
+    units = text.filter(numeric).str.extract(_UNIT, 0).drop_nulls().unique().str.strip_chars(" .").str.to_lowercase().unique()
     if units.len() > 1 and not set(units) <= {"mi", "mile", "miles"}:
         raise InputError(f"{what} mixes the units {' and '.join(sorted(units))}; write them all in one")
-    text = text.str.replace_all(_UNIT, "").str.replace("−", "-", literal=True)
+    text = bare.zip_with(numeric, text).str.replace("−", "-", literal=True)
     return text.str.replace_all(r"[\s'’]", "").zip_with(text.str.contains(_SPACE_GROUPS), text)
 
 

@@ -1,0 +1,157 @@
+import math
+
+import numpy as np
+import polars as pl
+import pytest
+from helpers import assert_same_tables, collected, run, scenario
+from polars.testing import assert_frame_equal
+
+import fppb_stream as fppb
+from fppb_stream.engines.stream.ground import Ground
+from fppb_stream.events import block
+
+
+class Diarist(fppb.Policy):
+    """Its choices depend on all that it was told, in order."""
+
+    told = 0.0
+
+    def choose(self):
+        return (self.told + self.rng.random()) % 1
+
+    def learn(self, report):
+        self.told = 0.7 * self.told + report.sweep * report.probability + sum(report.positions[:1])
+
+
+EVERY = [
+    "cif-ucb:confidence=0.3",
+    "thompson",
+    "thompson:half_life=30",
+    "elimination",
+    "fixed:endpoint=0",
+    Diarist,
+]
+
+
+@pytest.mark.parametrize(
+    "made",
+    [
+        scenario(),
+        scenario("10 + 10*sin(t/9)*x"),
+        scenario(changes={"searcher.assumed_detection": "1 - y/2"}),
+        scenario("3000", rounds=12),
+        scenario("0.2", "exp(-f)", line={"start": 0, "end": -70}),
+    ],
+)
+def test_both_engines_write_the_same_tables(made, monkeypatch):
+    monkeypatch.setattr(block, "BLOCK_ROUNDS", 70)
+    options = {"policies": EVERY, "replications": 2, "detail": "all"}
+    assert_same_tables(run(made, engine="stream", **options), run(made, engine="batch", **options))
+
+
+def test_tables_do_not_depend_on_jobs():
+    options = {"policies": EVERY, "replications": 9, "detail": 2}
+    alone, together = (
+        run(scenario(), engine="stream", **options),
+        run(scenario(), jobs=2, engine="batch", **options),
+    )
+    assert_same_tables(alone, together)
+    assert alone.summary().equals(together.summary())
+
+
+def test_a_policys_results_do_not_depend_on_its_company_or_on_the_detail():
+    alone = run(scenario(), policies=["thompson"], replications=3, detail=0)
+    together = run(scenario(), policies=["cif-ucb", "thompson"], replications=3, detail=3)
+    assert_frame_equal(
+        collected(alone.curves), collected(together.curves.filter(policy="thompson")), check_exact=True
+    )
+
+
+def test_the_tables_agree_with_each_other_and_the_model():
+    study = run(scenario())
+    rounds, found = study.rounds.collect(), study.detections.join(study.events, "event").collect()
+    y = rounds["endpoint"].to_numpy()
+    assert rounds["expected"].to_numpy() == pytest.approx(np.exp(-y) * (20 * y - 10 * y * y))
+    assert (rounds["regret"] + rounds["expected"]).to_numpy() == pytest.approx(4.61158, abs=1e-5)
+    assert (found["position"] == found["position_right"]).all() and (
+        found["round"] == found["round_right"]
+    ).all()
+    assert found["time"].to_numpy() == pytest.approx(
+        found["round"] + found["position"] / y[found["round"] - 1]
+    )
+    last = study.curves.collect().row(-1, named=True)
+    assert (last["round"], last["detected"], last["regret"]) == (
+        300,
+        found.height,
+        pytest.approx(rounds["regret"].sum()),
+    )
+
+
+@pytest.mark.parametrize("method", ["choose", "learn"])
+@pytest.mark.parametrize("delay", [0, 1000])
+def test_a_failure_of_the_agent_ends_the_run_with_that_error(method, delay):
+    broken = type("Broken", (Diarist,), {method: lambda *_: 1 / 0})
+    with pytest.raises(ZeroDivisionError):
+        run(
+            scenario("5000", changes={"searcher.report_delay": delay}, rounds=5),
+            policies=[broken],
+            engine="stream",
+        )
+
+
+def test_a_failure_of_the_simulation_ends_the_run_with_that_error(monkeypatch):
+    monkeypatch.setattr(Ground, "found_by", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        run(scenario(), engine="stream")
+
+
+def test_lingering_events_match_the_closed_form():
+    made = scenario(changes={"events.lifetime": {"distribution": "exponential", "mean": 1.5}}, rounds=20_000)
+    study = run(made, policies=["fixed:endpoint=0.6"])
+    x, chance, stay = (np.arange(6000) + 0.5) / 1e4, math.exp(-0.6), math.exp(-1 / 1.5)
+    closed = (
+        chance * 1.5 * (1 - stay) * ((20 - 20 * x) * np.exp(-x / 0.9)).sum() / 1e4 / (1 - (1 - chance) * stay)
+    )
+    summary, found = study.summary(), study.detections.join(study.events, "event").collect()
+    assert closed == pytest.approx(3.347, abs=5e-4) and summary["detected"].item() / 20_000 == pytest.approx(
+        closed, rel=0.012
+    )
+    assert summary["regret"].item() is None and study.rounds.collect()["expected"].count() == 0
+    assert found["event"].is_unique().all() and (found["round"] > found["round_right"]).any()
+    assert (found["time"] < found["expires"]).all() and (found["time_right"] < found["round"]).all()
+
+
+@pytest.mark.parametrize("delay", [3, {"distribution": "exponential", "mean": 4}])
+def test_the_agent_knows_just_the_reports_that_have_reached_it(delay):
+    class Counter(Diarist):
+        def choose(self):
+            return self.told / 1000
+
+        def learn(self, report):
+            self.told += 1
+
+    rounds = run(scenario(changes={"searcher.report_delay": delay}), policies=[Counter]).rounds.collect()
+    known = [(rounds["reported"] <= time).sum() for time in rounds["time"]]
+    assert (rounds["endpoint"] * 1000).round().to_list() == known
+    assert (
+        rounds["reported"].is_sorted() == (delay == 3) and (rounds["reported"] - rounds["time"]).mean() > 3.9
+    )
+
+
+def test_an_agent_that_is_wrong_about_detection_settles_in_the_wrong_place():
+    study = run(scenario(changes={"searcher.assumed_detection": "exp(-3*y)"}, rounds=3000))
+    rounds = study.rounds.collect()
+    assert rounds["probability"].to_numpy() == pytest.approx(np.exp(-rounds["endpoint"].to_numpy()))
+    assert rounds["endpoint"].tail(500).mean() < 0.45 and study.summary()[
+        "best_endpoint"
+    ].item() == pytest.approx(0.5858, abs=1e-4)
+
+
+def test_a_changing_world_is_judged_against_the_best_fixed_endpoint_in_hindsight():
+    study = run(scenario("where(t < 150, 20 - 20*x, 20*x)"), policies=["fixed:endpoint=0.5"])
+    positions = study.events.select(pl.col("position").sort()).collect().to_series().to_numpy()
+    best, got = (
+        (np.exp(-positions) * np.arange(1, len(positions) + 1)).max(),
+        math.exp(-0.5) * (positions <= 0.5).sum(),
+    )
+    assert study.summary().select("regret", "efficiency").row(0) == pytest.approx((best - got, got / best))
