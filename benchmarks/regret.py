@@ -70,7 +70,7 @@ def worlds() -> None:
     def row(name: str) -> list[str]:
         scenario = world(name)
         ours = regrets(scenario, ["thompson", Plain, "elimination", "cif-ucb"], 30)
-        # PyXAB wants rewards near [0, 1]. Each bandit is told the best catch, and gets the better of two scalings.
+        # PyXAB wants rewards near [0, 1]. Each is told the best catch, and gets the better of two scalings.
         best = best_of(scenario).reward
         scales = [best, best + 3 * math.sqrt(best)]
         theirs = [regrets(scenario, [Counting(n, s) for s in scales], 2) for n in ("Zooming", "HCT", "VHCT")]

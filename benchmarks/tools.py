@@ -32,7 +32,11 @@ def process(*command: object, **environment: str) -> Usage:
     start = time.perf_counter()
     with tempfile.TemporaryFile("w+") as output:
         child = subprocess.Popen(
-            list(map(str, command)), stdout=output, stderr=output, env=os.environ | environment
+            list(map(str, command)),
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            env=os.environ | environment,
         )
         _, status, usage = os.wait4(child.pid, 0)
         output.seek(0)

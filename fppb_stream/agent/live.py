@@ -58,7 +58,13 @@ class Agent:
         state: str | Path | None = None,
         warm_start: History | None = None,
     ):
-        keys = {"detection": detection, "start": start, "end": end, "unit": unit, "parameters": parameters}
+        keys: dict[str, Any] = {
+            "detection": detection,
+            "start": start,
+            "end": end,
+            "unit": unit,
+            "parameters": parameters,
+        }
         keys |= {"stops": stops, "policy": policy, "seed": seed}
         self._given = plain_data({key: value for key, value in keys.items() if value is not None})
         if not isinstance(warm_start, History | None):
@@ -96,15 +102,15 @@ class Agent:
     ) -> bool:
         """Give a sweep's detections, and its `endpoint` if it ended elsewhere. False if it is a repeat."""
         self._check_known(sweep)
-        found = await _gathered(positions)
+        gathered = await _gathered(positions)
         self._check_known(sweep)  # the agent may have been closed meanwhile
-        asked, told = self._records.pending.get(sweep), None
-        if asked is None and (told := self._records.told(sweep)) is None:
+        asked = self._records.pending.get(sweep)
+        if (earlier := asked or self._records.told(sweep)) is None:
             raise InputError(f"sweep {sweep} was cancelled, so it can have no result")
-        ended = _number(endpoint, "endpoint") if endpoint is not None else (asked or told).endpoint  # type: ignore[union-attr]
-        found, probability = self._checked(found, ended)
+        ended = earlier.endpoint if endpoint is None else _number(endpoint, "endpoint")
+        found, probability = self._checked(gathered, ended)
         if asked is None:
-            if told != Told.of(ended, found):
+            if earlier != Told.of(ended, found):
                 raise InputError(f"sweep {sweep} was already told, with a different result")
             return False
         entry = Entry(Op.TELL, int(sweep), self._records.asked, asked.date, ended, probability, found)
@@ -163,7 +169,7 @@ class Agent:
         return mind
 
     def _take_mind(self) -> Mind:
-        """Until `_commit` gives it back, the mind may be ahead of the records, and would be rebuilt from them."""
+        """If `_commit` never gives it back, the mind may be ahead of the records, and is rebuilt from them."""
         mind = self._ready()
         if self._folder is not None:
             self._mind = None

@@ -18,7 +18,7 @@ _KEYS: dict[str, tuple[list[str], list[str]]] = {
 
 
 async def serve(agent: Agent, requests: IO[bytes], replies: IO[bytes]) -> None:
-    """Until the requests end. The next is read only once a reply is out, which is all the backpressure needed."""
+    """Until the requests end. The next is read only once a reply is out, which holds a fast sender back."""
     while line := requests.readline(limits.REQUEST_BYTES + 1):
         if len(line) > limits.REQUEST_BYTES:
             while line and not line.endswith(b"\n"):
@@ -38,9 +38,7 @@ async def answer(agent: Agent, line: bytes) -> dict[str, Any]:
     except InputError as error:
         return {"error": str(error)}
     except OSError as error:
-        return {
-            "error": f"the request could not be stored ({error.strerror or error}); nothing changed, so repeat it"
-        }
+        return {"error": f"it could not be stored ({error.strerror or error}); nothing changed, so repeat it"}
 
 
 def _request(line: bytes) -> dict[str, Any]:

@@ -15,7 +15,6 @@ from fppb_stream.model.errors import InputError
 from fppb_stream.model.line import Line, Place
 from fppb_stream.model.validation import explain
 from fppb_stream.policies.base import Problem
-from fppb_stream.policies.compiled import CompiledPolicy
 from fppb_stream.policies.registry import DEFAULT, PolicySpec
 
 
@@ -41,9 +40,13 @@ class Setup:
         except ValidationError as error:
             raise explain(error, _Keys) from None
         self.line, self.seed = Line(keys.start, keys.end, keys.unit), keys.seed
-        stops = keys.stops and np.unique([self.line.locate(stop, "one of the stops") for stop in keys.stops])
+        stops = (
+            np.unique([self.line.locate(stop, "one of the stops") for stop in keys.stops])
+            if keys.stops
+            else None
+        )
         detection = Detection(keys.detection, self.line, keys.parameters, "detection")
-        self.problem = Problem(self.line, detection, stops=stops)  # type: ignore[arg-type]
+        self.problem = Problem(self.line, detection, stops=stops)
         self.policy = PolicySpec.of(keys.policy)
         self.prototype = self.policy.prototype(self.problem)
 
@@ -62,7 +65,7 @@ class Setup:
         same = {
             "line": (now.line.start, now.line.end) == (before.line.start, before.line.end),
             "detection function": np.allclose(
-                *(s.problem.detection(knots) for s in (now, before)), 1e-12, 1e-15
+                now.problem.detection(knots), before.problem.detection(knots), 1e-12, 1e-15
             ),
             "set of stops": str(now.problem.stops) == str(before.problem.stops),
             "policy": now.policy.name == stored["policy"]["name"] and now._settings == before._settings,
@@ -72,15 +75,14 @@ class Setup:
             if not agrees:
                 raise InputError(
                     f"the agent in {folder} was started with another {what} (line {before.line.start:g} to "
-                    f"{before.line.end:g}, detection {stored['detection']!r}, policy {before.policy.label}, seed "
-                    f"{before.seed}); start it as before, or use a new folder"
+                    f"{before.line.end:g}, detection {stored['detection']!r}, policy {before.policy.label}, "
+                    f"seed {before.seed}); start it as before, or use a new folder"
                 )
         return before
 
     @property
     def _settings(self) -> dict[str, Any]:
-        compiled = isinstance(self.prototype, CompiledPolicy)
-        return dict(self.prototype.settings if compiled else self.policy.options)  # type: ignore[attr-defined]
+        return self.policy.settings(self.prototype)
 
     def manifest(self, warm_start: dict[str, Any] | None) -> Manifest:
         keys = self._keys.model_dump(exclude={"policy"}) | {"policy": self.policy.table()}

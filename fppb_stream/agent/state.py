@@ -19,8 +19,8 @@ from fppb_stream.model.pooled import Sweeps
 def warm_sweeps(log: History, setup: Setup) -> Sweeps:
     if (log.line.start, log.line.end) != (setup.line.start, setup.line.end):
         raise InputError(
-            f"the warm start was read on the line from {log.line.start:g} to {log.line.end:g}, and the agent's "
-            f"runs from {setup.line.start:g} to {setup.line.end:g}; give both the same start and end"
+            f"the warm start was read on the line from {log.line.start:g} to {log.line.end:g}, and the "
+            f"agent's runs from {setup.line.start:g} to {setup.line.end:g}; give both the same start and end"
         )
     return log.sweeps(setup.problem.detection)
 

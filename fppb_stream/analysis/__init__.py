@@ -1,6 +1,5 @@
 """Queries that take Polars LazyFrames and give LazyFrames, and the charts and report made from them."""
 
-from fppb_stream.analysis.gallery import chart, charts
 from fppb_stream.analysis.comparisons import (
     growth_exponents,
     paired_differences,
@@ -9,6 +8,7 @@ from fppb_stream.analysis.comparisons import (
     totals,
 )
 from fppb_stream.analysis.estimates import catch_curve, coverage, estimated_intensity, poisson_check, truth
+from fppb_stream.analysis.gallery import chart, charts
 from fppb_stream.analysis.report import write_report
 from fppb_stream.analysis.sql import query
 from fppb_stream.analysis.timeline import detection_delays, endpoints_over_time, regret_over_time

@@ -187,10 +187,10 @@ def _warnings(spread: Dispersion, changes: list[str], events: int, rounds: int) 
         warnings.append(f"counts are far from Poisson, with {spread.ratio:.3g} times its variance: {how}")
     if changes:
         what = " and ".join(
-            {"rate": "the rate of events", "pattern": "their pattern along the line"}[c] for c in changes
+            {"rate": "the rate of events", "pattern": "the pattern along the line"}[c] for c in changes
         )
         warnings.append(
-            f"{what.replace('their', 'the') if len(changes) == 1 else what} drifted during the log, so this is "
+            f"{what} drifted during the log, so this is "
             "advice for its average; try --since, or a policy with a half_life"
         )
     if events < 30 or rounds < 20:

@@ -92,7 +92,7 @@ def catch_columns(sweeps: Sweeps, problem: Problem) -> dict[str, Floats]:
 
 
 def coverage(rounds: pl.LazyFrame, line: Line, bins: int = 100) -> pl.LazyFrame:
-    """At each of some positions, the `share` of sweeps that got there, and the chance that an event is `found`."""
+    """By position, the `share` of sweeps that got there, and the chance that an event there is `found`."""
     reached = (
         ((pl.col("endpoint") - line.start) / (line.end - line.start) * bins + 1e-9).floor().cast(pl.Int64)
     )
@@ -108,7 +108,7 @@ def coverage(rounds: pl.LazyFrame, line: Line, bins: int = 100) -> pl.LazyFrame:
 
 
 def poisson_check(rounds: pl.LazyFrame, detections: pl.LazyFrame, line: Line) -> pl.LazyFrame:
-    """The counts' variance over Poisson's (`dispersion`), its `z` score, and whether they pass for `poisson`."""
+    """The counts' variance over Poisson's (`dispersion`), its `z` score, and whether they look `poisson`."""
 
     def check(sweeps: Sweeps) -> dict[str, Any]:
         spread = dispersion(sweeps, Pooled.of(sweeps))

@@ -64,7 +64,7 @@ def _write(rows: pl.LazyFrame, form: str, file: IO[bytes]) -> None:
 
 
 def _for_a_spreadsheet(rows: pl.LazyFrame) -> pl.LazyFrame:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front. Numbers stay as they are."""
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front. Numbers do not."""
     schema = rows.collect_schema()
     nested = [at for at, kind in enumerate(schema.dtypes()) if kind.is_nested()]
     rows = rows.with_columns(

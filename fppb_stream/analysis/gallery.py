@@ -36,7 +36,7 @@ def charts(
     replication: int | None = None,
     upto: int | None = None,
 ) -> dict[str, Chart]:
-    """Every Altair chart that the study has data for, by default of its first variant, policy and replication."""
+    """Every chart that the study has data for, by default of its first variant, policy and replication."""
     return draw(View.of(study, variant, policy, replication, upto), NAMES)
 
 

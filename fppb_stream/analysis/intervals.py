@@ -19,17 +19,32 @@ def student(freedom: pl.Expr) -> pl.Expr:
     return freedom.cast(pl.Int64).replace_strict(_FEW, default=series, return_dtype=pl.Float64)
 
 
+def _total(values: pl.Expr) -> pl.Expr:
+    """Added one by one in order of size, as a plain sum's last digit depends on how the rows were split."""
+    return values.drop_nulls().sort().cum_sum().last()
+
+
+def _spread(column: str) -> pl.Expr:
+    values = pl.col(column).cast(pl.Float64)
+    return pl.when(values.count() > 1).then(
+        (_total((values - mean_of(column)) ** 2) / (values.count() - 1)).sqrt()
+    )
+
+
 def mean_of(column: str) -> pl.Expr:
     """A mean that does not depend on the order of the rows, and is exact where they all agree."""
     values = pl.col(column).cast(pl.Float64)
     return (
-        pl.when(values.min() == values.max()).then(values.min()).otherwise(values.sort().mean()).alias(column)
+        pl.when(values.min() == values.max())
+        .then(values.min())
+        .otherwise(_total(values) / values.count())
+        .alias(column)
     )
 
 
 def with_intervals(rows: pl.LazyFrame, by: list[str], columns: list[str], *more: pl.Expr) -> pl.LazyFrame:
     """Each column's mean with its `_low` and `_high`, which are null for a single replication."""
-    spreads = [pl.col(name).cast(pl.Float64).sort().std().alias(f"{name}_low") for name in columns]
+    spreads = [_spread(name).alias(f"{name}_low") for name in columns]
     counted = pl.len().cast(pl.Int64).alias("replications")
     means = rows.group_by(by, maintain_order=True).agg(counted, *map(mean_of, columns), *spreads, *more)
     scale = student(pl.col("replications") - 1) / pl.col("replications").sqrt()

@@ -121,7 +121,8 @@ class _Page:
 
     def _variant(self, variant: str) -> Iterator[str]:
         study, view = self._study, View.of(self._study, variant)
-        yield f'<div class="answer">{"".join(_tag("p", line) for line in wording.verdict(view, self._summary))}</div>'
+        answer = "".join(_tag("p", line) for line in wording.verdict(view, self._summary))
+        yield f'<div class="answer">{answer}</div>'
         warnings = [*wording.caveats(study), *(study.manifest.get("log") or {}).get("warnings", [])]
         for warning in [*warnings, *study.manifest.get("advice", {}).get("warnings", [])]:
             yield _tag("p", f"{warning[0].upper()}{warning[1:]}.", 'class="warning"')
@@ -157,12 +158,14 @@ class _Page:
         share = pl.col("catch") / pl.max("catch").clip(1e-300)
         self.data.append(
             [
-                f"{wording.place(endpoint, view.line.unit)} catches about {wording.figure(catch)} a round, {part:.0%} of the best."
+                f"{wording.place(endpoint, view.line.unit)} catches about {wording.figure(catch)} a round, "
+                f"{part:.0%} of the best."
                 for endpoint, catch, part in curve.with_columns(share=share).rows()
             ]
         )
         slider = f'<input type="range" max="{curve.height - 1}" value="{curve["catch"].arg_max()}">'
-        return f'<label class="slider" data-at="{len(self.data) - 1}">Try another endpoint {slider}<output></output></label>'
+        label = f'<label class="slider" data-at="{len(self.data) - 1}">'
+        return f"{label}Try another endpoint {slider}<output></output></label>"
 
     def _charts(self, view: View, names: Any, **options: Any) -> str:
         first = len(self.data)

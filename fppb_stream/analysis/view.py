@@ -1,4 +1,4 @@
-"""What a chart is of: one variant of a study and, for its detail, one policy and replication up to a round."""
+"""What a chart is of: one variant and, for its detail, one policy and replication up to a round."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -92,7 +92,7 @@ class View:
 
     @cached_property
     def cells(self) -> pl.DataFrame:
-        """CIF-UCB's cells. Those of an earlier round, or a live agent's, are worked out again from the sweeps."""
+        """CIF-UCB's cells. Those of an earlier round, or a live agent's, are worked out from the sweeps."""
         settings = self.about["policies"].get(self.policy, {})
         stored = self.table("cells").select("left", "right", "exposure", "index", "cif").collect()
         if (stored.height and self.upto is None) or not (

@@ -54,7 +54,8 @@ def headline(study: Folder) -> str:
     horizon = f" of {count(rounds.pop(), 'round')}" if len(rounds) == 1 else ""
     variants = f", in {len(study.variants):,} variants" * (len(study.variants) > 1)
     basis = ", model-based" * about(study)["model_based"]
-    return f"{scenario['name']}: {count(scenario['replications'], 'replication')}{horizon}{variants}{basis} (± is 95%)"
+    replications = count(scenario["replications"], "replication")
+    return f"{scenario['name']}: {replications}{horizon}{variants}{basis} (± is 95%)"
 
 
 def caveats(study: Folder) -> list[str]:
@@ -64,8 +65,8 @@ def caveats(study: Folder) -> list[str]:
     if about(study).get("model_based"):
         reach = place(about(study)["covered_to"], study.line().unit)
         found.append(
-            "these results are model-based: the log holds only what its sweeps found, so the policies met worlds "
-            f"drawn from the fitted intensity, as far as the evidence reaches ({reach})"
+            "these results are model-based: the log holds only what its sweeps found, so the policies met "
+            f"worlds drawn from the fitted intensity, as far as the evidence reaches ({reach})"
         )
     if not study.manifest.get("precision", {}).get("reached", True):
         found.append("the precision was not reached within the budget; raise --max-replications")
@@ -86,7 +87,7 @@ def summary_table(study: Folder, summary: pl.DataFrame) -> TextTable:
     shown = [name for name in columns if summary[name].count()]
     rows = [
         [*(row[k] for k in labels), *(columns[name](row) for name in shown)] for row in summary.to_dicts()
-    ]  # type: ignore[no-untyped-call]
+    ]
     return TextTable([*labels, *(name.replace("_", " ") for name in shown)], rows, len(labels))
 
 
@@ -111,12 +112,12 @@ def verdict(view: View, summary: pl.DataFrame) -> list[str]:
 
 def _of_an_agent(view: View) -> list[str]:
     sweeps, found, unit = len(view.sweeps.endpoints), len(view.sweeps.positions), view.line.unit
-    so_far = f"So far {view.policy} has been told of {count(sweeps, 'sweep')}, which found {count(found, 'event')}."
+    so_far = f"{view.policy} was told of {count(sweeps, 'sweep')}, which found {count(found, 'event')}."
     if not found or view.catches.is_empty():
         return [so_far]
     best = view.catches.top_k(1, by="catch").row(0, named=True)
     return [
-        f"Sweep to about {place(best['endpoint'], unit)}, which catches {figure(best['catch'])} events a round "
+        f"Sweep to about {place(best['endpoint'], unit)}, to catch {figure(best['catch'])} events a round "
         f"(95%: {figure(best['catch_low'])} to {figure(best['catch_high'])}).",
         so_far + " A warm start is not counted here." * bool(view.study.manifest["warm_start"]),
     ]
@@ -169,5 +170,5 @@ def advice_sentences(advice: Mapping[str, Any]) -> list[str]:
         f"That catches {figure(advice['reward'])} events a round {between('reward')}.",
         f"The gain over {advice['current']} is {figure(advice['gain'])} a round {between('gain')}{share}.",
         f"To keep learning, make the next sweep to {place(advice['next_sweep'], unit)}.",
-        f"The evidence is {count(advice['rounds'], 'round')}, and reaches to {place(advice['covered_to'], unit)}.",
+        f"The evidence is {count(advice['rounds'], 'round')}, as far as {place(advice['covered_to'], unit)}.",
     ]

@@ -18,14 +18,16 @@ _AS_NAMED = ("rounds", "replications", "seed", "out", "overwrite", "engine", "de
 
 def run_and_show(scenario: Scenario, flags: dict[str, Any]) -> None:
     options: Any = {name: flags[name] for name in (*_AS_NAMED, "precision", "max_replications")}
-    options |= {"log_replications": flags["log_replication"] or [], "progress": lambda share: advance(share)}
+    options["log_replications"] = flags["log_replication"] or []
+    bar = terminal.ProgressBar()
+    options["progress"] = bar.show
     runner = Runner(scenario, options)
     if runner.plan.history:
         terminal.show_account(runner.plan.history.account.as_json())
     resume = f"{runner.folder} is incomplete, and the same command finishes it"
     resume += " if --overwrite is left out" * flags["overwrite"]
     try:
-        with terminal.progress_bar() as advance:
+        with bar:
             study = runner.run()
     except KeyboardInterrupt:
         terminal.tell(f"stopped: {resume}")

@@ -5,8 +5,7 @@ import os
 import shlex
 import subprocess
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from rich import box
@@ -57,11 +56,12 @@ def command_line(*words: object) -> str:
     return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(list(map(str, words)))
 
 
-@contextmanager
-def progress_bar() -> Iterator[Callable[[float], None]]:
-    console = Console(stderr=True)
-    columns = BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
-    shown = console.is_terminal
-    with Progress(*columns, console=console, transient=True, disable=not shown, redirect_stdout=False) as bar:
-        task = bar.add_task("", total=1.0)
-        yield lambda share: bar.update(task, completed=share)
+class ProgressBar(Progress):
+    def __init__(self) -> None:
+        console, columns = Console(stderr=True), (BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
+        hidden = not console.is_terminal
+        super().__init__(*columns, console=console, transient=True, disable=hidden, redirect_stdout=False)
+        self._task = self.add_task("", total=1.0)
+
+    def show(self, share: float) -> None:
+        self.update(self._task, completed=share)

@@ -60,7 +60,7 @@ class PoissonSource:
 
 
 def _thinned(knots: Floats, shares: Floats) -> tuple[Floats, Floats]:
-    """Drop knots that lie all but on the line between their neighbours, so that the table fits in the cache."""
+    """Drop knots that lie all but on the line between their neighbours, so that the table stays in cache."""
     for _ in range(5):
         (near, middle, far), (low, share, high) = ((a[:-2:2], a[1:-1:2], a[2::2]) for a in (knots, shares))
         straight = np.abs((share - low) * (far - near) - (high - low) * (middle - near)) < _STRAY * (

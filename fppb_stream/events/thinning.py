@@ -73,7 +73,7 @@ class ThinnedSource:
 
 
 def cumulative_at_moments(curve: Curve, rounds: int, cells: int, moments: int) -> Floats:
-    """The cumulative intensity at the edges of equal cells, with a row for each of some well spread moments."""
+    """The cumulative intensity at the edges of equal cells, with a row for each of some moments."""
     spread = rounds * (np.arange(1, moments + 1) * (np.sqrt(5) - 1) / 2 % 1)
     each = 256 // cells + 1
     places, times = np.meshgrid((np.arange(cells * each) + 0.5) / (cells * each), spread)

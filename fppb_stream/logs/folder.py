@@ -18,7 +18,7 @@ from fppb_stream.model.pooled import Sweeps
 
 
 class Folder:
-    """Each table is listed afresh whenever it is asked for, so it follows a run or an agent as that writes."""
+    """Each table is listed afresh whenever it is asked for, so it follows a run or an agent that writes."""
 
     def __init__(self, path: str | Path):
         self.path = Path(path)

@@ -47,7 +47,7 @@ class Detection:
             return self._known.setdefault(fraction, float(self([fraction])[0]))
 
     def reach(self, floor: float, limit: float = 1.0) -> float:
-        """The farthest endpoint, up to `limit`, that detects at least `floor` times as well as the nearest."""
+        """The farthest endpoint up to `limit` that detects at least `floor` times as well as the nearest."""
         least = floor * self.at(0.0)
         near, far = 0.0, limit
         if self.at(far) >= least:

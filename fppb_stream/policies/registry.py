@@ -13,7 +13,7 @@ from fppb_stream.model.errors import InputError, quoted, suggest
 from fppb_stream.model.validation import explain
 from fppb_stream.policies.base import Policy, Problem
 from fppb_stream.policies.cif_ucb import CifUcb, CifUcbOptions
-from fppb_stream.policies.compiled import Options
+from fppb_stream.policies.compiled import CompiledPolicy, Options
 from fppb_stream.policies.elimination import Elimination, EliminationOptions
 from fppb_stream.policies.fingerprint import fingerprint
 from fppb_stream.policies.fixed import Fixed, FixedOptions
@@ -96,6 +96,10 @@ class PolicySpec:
         _check_methods(policy)
         self._check_stops(policy, problem)
         return policy
+
+    def settings(self, prototype: Policy) -> dict[str, Any]:
+        """The values in force, for the manifest."""
+        return prototype.settings if isinstance(prototype, CompiledPolicy) else dict(self.options)
 
     def _check_stops(self, policy: object, problem: Problem) -> None:
         if problem.stops is not None and not getattr(policy, "honours_stops", True):

@@ -107,7 +107,7 @@ def perturb(state: Record, first: int) -> None:
 
 @kernel
 def lead(state: Record) -> tuple[int, int, int, int]:
-    """The leader's place in the menu, its window's centre and radius in bins, and the first place past that."""
+    """The leader's place in the menu, its window's centre and radius in bins, and the first place past it."""
     estimate(state)
     rates = state.rate[: state.bins]
     leader = best(state, rates, 0, state.size)

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from fppb_stream.policies.compiled import CompiledPolicy
 from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.scenario.recorded import Histories
 from fppb_stream.scenario.scenario import Scenario, keys_of, policies_of
@@ -13,8 +12,8 @@ def agent_keys(scenario: Scenario) -> dict[str, Any]:
     """Keywords for `Agent`: the line, what the agent is told of detection, and the first policy."""
     keys, policy = keys_of(scenario), policies_of(scenario)[0]
     world = build_world(keys, Histories().of(scenario))
-    if policy.name == "cif-ucb" and isinstance(made := policy.prototype(world.problem), CompiledPolicy):
-        policy = PolicySpec(policy.name, made.settings, policy.label)  # with the world's horizon and bounds
+    if policy.name == "cif-ucb":  # it takes the world's horizon and bounds
+        policy = PolicySpec(policy.name, policy.settings(policy.prototype(world.problem)), policy.label)
     assumed = keys.searcher.assumed_detection
     return {
         "detection": keys.searcher.detection if assumed is None else assumed,

@@ -53,7 +53,7 @@ class ClusterCrew:
                     distributed.wait(list(running), timeout=0.5, return_when="FIRST_COMPLETED")
                 for future in [future for future in running if future.done()]:
                     _deliver(future.result(), running.pop(future), foreman)
-        except (distributed.KilledWorker, distributed.comm.CommClosedError, CancelledError) as error:
+        except (distributed.KilledWorker, distributed.comm.core.CommClosedError, CancelledError) as error:
             raise RunError(f"the cluster at {self._address} failed: {error}") from None
 
     def close(self) -> None:

@@ -58,7 +58,7 @@ class Plan:
 
     def _add(self, label: str, settings: dict[str, Any], histories: Histories) -> None:
         varied = self.scenario.replace(settings) if settings else self.scenario
-        # A policy keeps its label while one of its keys is varied, so that it can be followed across variants.
+        # A policy keeps its label while one of its keys is varied, so it can be followed across variants.
         labels = [spec.label for spec in policies_of(varied if "policies" in settings else self.scenario)]
         specs = dict(zip(labels, policies_of(varied), strict=True))
         variant = Variant(len(self.variants), label, keys_of(varied), specs, histories.of(varied))
@@ -98,12 +98,7 @@ def _about(variant: Variant, world: World, policies: Mapping[str, Policy]) -> di
         "lingering": world.lifetime is not None,
         "model_based": swept,
         "covered_to": float(world.line.position(world.problem.limit)),
-        "policies": {
-            label: policy.settings
-            if isinstance(policy, CompiledPolicy)
-            else dict(variant.policies[label].options)
-            for label, policy in policies.items()
-        },
+        "policies": {label: variant.policies[label].settings(policy) for label, policy in policies.items()},
     }
 
 

@@ -24,13 +24,13 @@ def log_scenario(
     parameters: dict[str, float] | None = None,
     **flags: Any,
 ) -> Scenario:
-    """The scenario that the flags of `replay` and `advise` describe. A study's folder knows its own searcher."""
+    """The scenario that the flags of `replay` and `advise` describe. A study knows its own searcher."""
     paths = paths_of(log)
     own = stored_searcher(paths[0], flags.get("where")) if paths[0].is_dir() else {}
     if detection is None and not own:
         raise InputError(
-            "say how detection fades with --detection: 'exp(-1.5*f)', for one, finds 22% of the events when the "
-            "whole line is swept (f is the fraction swept)"
+            "say how detection fades with --detection: 'exp(-1.5*f)', for one, finds 22% of the events "
+            "when the whole line is swept (f is the fraction swept)"
         )
     if detection is None and (start, end) != (None, None):
         raise InputError("--start and --end change the study's line, so give --detection for the new one too")

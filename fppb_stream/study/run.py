@@ -139,7 +139,7 @@ def run(scenario: Scenario | str | Path, **options: Unpack[RunOptions]) -> Study
 
 
 async def run_async(scenario: Scenario | str | Path, **options: Unpack[RunOptions]) -> Study:
-    """As `run`, leaving the event loop free. If cancelled, it stops and leaves a folder that can be resumed."""
+    """As `run`, leaving the event loop free. If cancelled, it leaves a folder that can be resumed."""
     runner = await asyncio.to_thread(Runner, scenario, options)
     running = asyncio.ensure_future(asyncio.to_thread(runner.run))
     try:

@@ -26,7 +26,7 @@ def schedule(
             elif to_summarise:
                 plain.append((run, seconds))
 
-    # Short enough that little is lost to a crash and no worker idles at the end; few enough to keep files few.
+    # Short, so a crash loses little and no worker idles at the end; but not so many that files pile up.
     total = sum(seconds for _, seconds in plain)
     target = min(max(total / (16 * workers), 0.02), max(0.5, total / 300))
     runs, spent = list[Run](), 0.0

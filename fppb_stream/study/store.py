@@ -1,8 +1,8 @@
 """A study's folder while a run holds it.
 
 Workers write to a staging area, and only the holder of the lock moves parts into the tables. A task's parts
-move in an order that leaves a mark last: `curves` for its summaries, the first part of `events` for its detail.
-Parts without their mark are what a crash left, and the next run removes them.
+move in an order that leaves a mark last: `curves` for its summaries, the first part of `events` for its
+detail. Parts without their mark are what a crash left, and the next run removes them.
 """
 
 import shutil

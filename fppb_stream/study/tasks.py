@@ -60,7 +60,7 @@ def stem_of(variant: int, replication: int) -> str:
 
 
 def perform(task: Task, folder: Path, advance: Callable[[float], None] = lambda share: None) -> None:
-    """Write the task's parts under `folder`. `advance` is told each further share of the task that is done."""
+    """Write the task's parts under `folder`. `advance` is told each further share of it that is done."""
     writers = {table: PartWriter(folder, table, task.stem) for table in DETAIL_TABLES}
     if task.summarised:
         writers |= {table: PartWriter(folder, table, task.stem, math.inf) for table in SUMMARY_TABLES}

@@ -130,7 +130,7 @@ def test_a_missing_extra_says_how_to_install_it(cli, monkeypatch, module, words,
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys, fppb_stream.cli; print({'numpy', 'numba', 'polars', 'pydantic', 'altair'} & set(sys.modules))"
+    code = "import sys, fppb_stream.cli; print({'numpy', 'numba', 'polars', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 

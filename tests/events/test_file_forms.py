@@ -20,6 +20,7 @@ ROWS = [
     (datetime(1969, 11, 1) + timedelta(_rng.randrange(200)), _rng.randrange(100, 120_000) / 1000)
     for _ in range(150)
 ]
+SPANISH = {1: "ene", 2: "feb", 3: "mar", 4: "abr", 5: "mayo", 11: "nov", 12: "dic"}
 FRAME = pl.DataFrame(ROWS, ["date", "km"], orient="row")
 
 
@@ -76,11 +77,7 @@ FORMS = {
     "compact": text("%Y%m%d"),
     "named month": text("%d-%b-%Y"),
     "in full": text("%A, %B %d, %Y"),
-    "spanish": text(
-        lambda d: (
-            f"{d.day} de {['ene', 'feb', 'mar', 'abr', 'mayo', *[''] * 5, 'nov', 'dic'][d.month - 1]} de {d.year}"
-        )
-    ),
+    "spanish": text(lambda d: f"{d.day} de {SPANISH[d.month]} de {d.year}"),
     "twelve-hour": text("%m/%d/%Y 12:00:00 AM"),
     "offsets": text("%Y-%m-%dT00:00:00+13:00"),
     "utc": text("%Y-%m-%dT%H:%M:%S.000Z"),

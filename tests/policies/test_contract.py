@@ -80,7 +80,8 @@ def test_a_choice_off_the_line_is_refused(choice, engine):
 
 def test_a_policy_comes_through_an_entry_point(tmp_path, monkeypatch):
     (tmp_path / "half.py").write_text(
-        "class Half:\n def __init__(self, to): self.to = to\n def choose(self): return self.to\n def learn(self, r): pass"
+        "class Half:\n def __init__(self, to): self.to = to\n"
+        " def choose(self): return self.to\n def learn(self, r): pass"
     )
     (info := tmp_path / "half-1.dist-info").mkdir()
     (info / "METADATA").write_text("Name: half\nVersion: 1\n")

@@ -120,7 +120,8 @@ def test_a_script_needs_no_main_guard_for_its_own_class_on_two_cores():
     Path("script.py").write_text(
         "import fppb_stream as fppb\n"
         "class Mine:\n def choose(self): return 0.5\n def learn(self, report): pass\n"
-        "print(fppb.run('paper-1', policies=[Mine()], rounds=50, replications=2, detail=2, jobs=2).summary()['policy'][0])"
+        "study = fppb.run('paper-1', policies=[Mine()], rounds=50, replications=2, detail=2, jobs=2)\n"
+        "print(study.summary()['policy'][0])"
     )
     assert (
         subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, check=True).stdout

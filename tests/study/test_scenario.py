@@ -82,8 +82,9 @@ def test_a_policys_key_can_be_varied():
     assert summary.select("policy", "final_endpoint").rows() == [("fixed", 0.2), ("fixed", 0.4)]
 
 
-_KEYS = "name seed line line.start line.end line.unit parameters events events.intensity events.cumulative events.lifetime"
-_KEYS += " events.log searcher.detection searcher.stops searcher.report_delay policies vary vary.seed policies.0.half_life"
+_KEYS = """name seed line line.start line.end line.unit parameters events events.intensity
+events.cumulative events.lifetime events.log searcher.detection searcher.stops searcher.report_delay
+policies vary vary.seed policies.0.half_life"""
 _VALUES = st.recursive(
     st.one_of(st.booleans(), st.integers(-3, 3), st.floats(), st.text(max_size=4), st.just("fixed")),
     lambda inner: (

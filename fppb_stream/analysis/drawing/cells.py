@@ -14,8 +14,8 @@ def draw(view: View) -> alt.VConcatChart | None:
     cells = view.cells.filter(pl.col("exposure") > 0)
     if cells.is_empty():
         return None
-    along, colour = style.place_axis(view, "Position"), style.colour_of(view)
-    quiet = along | {"title": None, "axis": alt.Axis(labels=False, tickCount=10, grid=False)}
+    along, colour = style.place_axis(view, "Position", grid=False), style.colour_of(view)
+    quiet = style.place_axis(view, None, grid=False)
     shared = style.base(cells.gather_every(cells.height // _MOST_CELLS + 1).with_columns(zero=0))
     tips = [f"{name}:Q" for name in cells.columns]
 
@@ -29,10 +29,8 @@ def draw(view: View) -> alt.VConcatChart | None:
     stack = alt.vconcat(
         panel("exposure", "Exposure", alt.X("left:Q", **quiet)),
         panel("index", "Index", alt.X("left:Q", **quiet)),
-        panel(
-            "cif", "Estimate of Λ", alt.X("left:Q", **along | {"axis": alt.Axis(tickCount=10, grid=False)})
-        ),
+        panel("cif", "Estimate of Λ", alt.X("left:Q", **along)),
         spacing=10,
     )
-    note = f"{count(cells.height, 'cell')} of {style.whose(view)}. They are narrowest where the catch may be best."
+    note = f"{count(cells.height, 'cell')} of {style.whose(view)}. They narrow where the catch may be best."
     return stack.properties(title=alt.Title("Cells", subtitle=note))

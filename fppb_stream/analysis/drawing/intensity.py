@@ -1,5 +1,7 @@
 """Where events fall: the pooled estimate, and the truth."""
 
+from typing import Any
+
 import altair as alt
 import numpy as np
 import polars as pl
@@ -19,7 +21,7 @@ def draw(view: View) -> alt.LayerChart | None:
     # A bin that was hardly swept has a huge interval, which must not flatten the rest.
     known = estimate.filter(pl.col("exposure") >= pl.max("exposure") / 50)
     top = 1.08 * max(np.max(known["intensity_high"].to_numpy()), truth["intensity"].to_numpy().max(initial=0))
-    rate = {
+    rate: dict[str, Any] = {
         "title": style.rate_title(view),
         "scale": alt.Scale(domain=[0, float(top)], clamp=True, nice=False),
     }

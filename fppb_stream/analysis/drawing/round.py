@@ -23,7 +23,7 @@ def draw(view: View) -> alt.VConcatChart | None:
     events = view.table("events").filter(round=latest).select("position", fate=fate).collect()
     endpoint, chance, colour = sweep["endpoint"][0], sweep["probability"][0], style.colour_of(view)
     along = style.place_axis(view, "Position")
-    quiet = along | {"title": None, "axis": alt.Axis(labels=False, tickCount=10)}
+    quiet = style.place_axis(view, None)
     swept = style.base(pl.DataFrame({"position": [view.line.start], "endpoint": [endpoint]}))
     swept = swept.mark_rect(color=colour, opacity=0.1).encode(
         alt.X("position:Q", **quiet), alt.X2("endpoint")
@@ -53,8 +53,8 @@ def draw(view: View) -> alt.VConcatChart | None:
         width=style.WIDTH, height=56
     )
     note = (
-        f"{view.policy} swept to {place(endpoint, view.line.unit)} (shaded), where γ = {chance:.2f}, and found "
-        f"{events.filter(fate='found').height} of the round's {count(events.height, 'event')}."
+        f"{view.policy} swept to {place(endpoint, view.line.unit)} (shaded), where γ = {chance:.2f}, and "
+        f"found {events.filter(fate='found').height} of the round's {count(events.height, 'event')}."
     )
     stack = alt.vconcat(
         *(panel.properties(width=style.WIDTH, height=110) for panel in panels), strip, spacing=10

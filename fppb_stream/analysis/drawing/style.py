@@ -17,9 +17,16 @@ _SPARE = ["#CC79A7", "#E69F00", "#56B4E9", "#332288", "#999933", "#882255", "#44
 
 
 def finished(chart: Any) -> Any:
+    actions = {
+        "export": True,
+        "source": False,
+        "compiled": False,
+        "editor": False,
+    }  # the editor is a web site
     font = "Helvetica, Arial, 'Liberation Sans', sans-serif"
     return (
-        chart.configure(font=font, background="white")
+        chart.properties(usermeta={"embedOptions": {"renderer": "svg", "actions": actions}})
+        .configure(font=font, background="white")
         .configure_view(stroke=None, continuousWidth=WIDTH, continuousHeight=HEIGHT)
         .configure_axis(gridColor="#ececec", labelFontSize=12, titleFontSize=13, titleFontWeight="normal")
         .configure_legend(
@@ -62,17 +69,14 @@ def by_policy(view: View, shown: pl.DataFrame) -> alt.Color:
     return legend("policy", {policy: colour for policy, colour in colours(view).items() if policy in present})
 
 
-def place_axis(view: View, title: str) -> dict[str, Any]:
-    """The whole line, running the way that sweeps do."""
+def place_axis(view: View, title: str | None, grid: bool = True) -> dict[str, Any]:
+    """The whole line, running the way that sweeps do. With no title it has no labels either."""
     line = view.line
     scale = alt.Scale(
         domain=sorted([line.start, line.end]), reverse=line.end < line.start, nice=False, zero=False
     )
-    return {
-        "title": f"{title} ({line.unit})" if line.unit else title,
-        "scale": scale,
-        "axis": alt.Axis(tickCount=10),
-    }
+    axis = alt.Axis(tickCount=10, grid=grid, labels=title is not None)
+    return {"title": f"{title} ({line.unit})" if title and line.unit else title, "scale": scale, "axis": axis}
 
 
 def rate_title(view: View) -> str:
@@ -92,8 +96,8 @@ def whose(view: View) -> str:
     """For a subtitle."""
     if view.study.kind == "advice":
         return "the log"
-    simulated = view.study.kind != "agent"
-    return f"{view.policy}{f', replication {view.replication}' * simulated}{f', to round {view.upto:,}' if view.upto else ''}"
+    replication = f", replication {view.replication}" if view.study.kind != "agent" else ""
+    return f"{view.policy}{replication}" + (f", to round {view.upto:,}" if view.upto else "")
 
 
 def dashed(view: View) -> str:

@@ -1,5 +1,7 @@
 """Policies side by side across the variants of a study."""
 
+from typing import Any
+
 import altair as alt
 import polars as pl
 
@@ -20,7 +22,10 @@ def draw(view: View) -> alt.LayerChart | None:
     rows = summary.select("variant", "policy", name, low, high)
     least, most = rows.select(pl.coalesce(low, name).min(), pl.max(name)).row(0)
     scale = alt.Scale(type="log", nice=False, padding=16) if 0 < 30 * least < most else alt.Scale()
-    measure = {"title": "Events missed" if name == "regret" else "Events found", "scale": scale}
+    measure: dict[str, Any] = {
+        "title": "Events missed" if name == "regret" else "Events found",
+        "scale": scale,
+    }
     note = "Totals over the horizon, with 95% intervals."
     settings = {variant: about(study, variant)["settings"] for variant in study.variants}
     (key, *others) = settings[study.variants[0]]

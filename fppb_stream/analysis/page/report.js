@@ -5,8 +5,7 @@ function drawVisible() {
   for (const chart of document.querySelectorAll(".chart:not([data-drawn])")) {
     if (chart.closest("[hidden]")) continue;
     chart.dataset.drawn = "";
-    const actions = { export: true, source: false, compiled: false, editor: false };
-    vegaEmbed(chart, data[chart.dataset.at], { renderer: "svg", actions });
+    vegaEmbed(chart, data[chart.dataset.at]);
   }
 }
 

@@ -72,7 +72,7 @@ def _typed(column: pl.Series, what: str, account: Account) -> Moments | None:
         if sample.str.contains(r"^-?\d+([.,]\d+)?$").sum() <= sample.len() / 2:
             return None
         numbers = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).fill_nan(None)
-    typical = abs(float(numbers.median() or 0))  # type: ignore[arg-type]
+    typical = pl.select(pl.lit(numbers).abs().median()).item() or 0
     whole = bool((numbers == numbers.round()).all())
     if whole and 1e6 < typical < 4e7:  # such as 20240131
         return (
@@ -81,7 +81,7 @@ def _typed(column: pl.Series, what: str, account: Account) -> Moments | None:
     if whole and numbers.is_between(1700, 2199).all() and typical:
         account.note(f"{what} holds years")
         return Moments(
-            _times(pl.select(pl.date(numbers.cast(pl.Int32), 1, 1)).to_series().dt.epoch("us")), period="1y"
+            _times(pl.select(pl.date(pl.lit(numbers), 1, 1)).to_series().dt.epoch("us")), period="1y"
         )
     if typical < 10_000:
         account.note(f"{what} holds plain numbers, read as days")

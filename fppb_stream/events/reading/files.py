@@ -161,6 +161,6 @@ def _warn_of_gaps(counts: Ints, periods: Ints, clock: Calendar | Numbered, accou
         dates = clock.dates(ends)
         before, after = ends if dates is None else dates.astype("datetime64[D]")
         account.warn(
-            f"the log has a gap of {gaps.max():,} rounds between {before} and {after}, counted as rounds with "
-            "no events; if nobody was looking then, use --since, --until or --skip-empty"
+            f"the log has a gap of {gaps.max():,} rounds between {before} and {after}, counted as rounds "
+            "with no events; if nobody was looking then, use --since, --until or --skip-empty"
         )

@@ -64,7 +64,15 @@ def _without_unit(text: pl.Series, what: str) -> pl.Series:
         return text
     bare = text.str.replace_all(_UNIT, "")
     numeric = ~bare.str.contains(r"\pL")  # the m of 1 pm is no unit
-    units = text.filter(numeric).str.extract(_UNIT, 0).drop_nulls().unique().str.strip_chars(" .").str.to_lowercase().unique()
+    units = (
+        text.filter(numeric)
+        .str.extract(_UNIT, 0)
+        .drop_nulls()
+        .unique()
+        .str.strip_chars(" .")
+        .str.to_lowercase()
+        .unique()
+    )
     if units.len() > 1 and not set(units) <= {"mi", "mile", "miles"}:
         raise InputError(f"{what} mixes the units {' and '.join(sorted(units))}; write them all in one")
     text = bare.zip_with(numeric, text).str.replace("−", "-", literal=True)
@@ -101,7 +109,7 @@ def _settle(
         return "comma" if only_decimal >= only_thousands else "point"
     small, large = as_decimal.filter(either), as_thousands.filter(either)
     if plausible is not None:
-        fits_small, fits_large = plausible(small).sum(), plausible(large).sum()
+        fits_small, fits_large = int(plausible(small).sum()), int(plausible(large).sum())
         if min(fits_small, fits_large) <= 0.05 * max(fits_small, fits_large) > 0:
             return "comma" if fits_small > fits_large else "point"
     others = as_decimal.filter(~text.str.contains(",", literal=True)).drop_nulls().abs().to_numpy()

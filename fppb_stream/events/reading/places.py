@@ -24,7 +24,8 @@ def read_places(sieve: Sieve, ends: Ends, decimal: str | None) -> tuple[Floats, 
     """Positions and endpoints, NaN where there is none. They share a unit, so are read together."""
 
     def on_line(values: pl.Series) -> pl.Series:
-        return values.is_between(*sorted(end for end in ends if end is not None))
+        low, high = sorted(end for end in ends if end is not None)
+        return values.is_between(low, high)
 
     roles = ["position", "swept"] if sieve.has("swept") else ["position"]
     what = " or ".join(map(sieve.heading, roles))

@@ -77,7 +77,7 @@ def read_numbered(sieve: Sieve) -> Numbered:
     text = as_text(column)
     numbers = text.cast(pl.Float64, strict=False)
     whole = ((numbers == numbers.round()) & (numbers.abs() < 2**53)).fill_null(False)
-    if whole.sum() > 0.9 * (~blank).sum():
+    if whole.sum() > 0.9 * int((~blank).sum()):
         sieve.reject(~whole, "round", "is not a whole number, as the other rounds are")
         return Numbered(numbers.set(~whole, 0).cast(pl.Int64).to_numpy())
     labels = sorted(text.filter(~blank).unique(), key=_natural)

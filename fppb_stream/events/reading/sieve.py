@@ -51,4 +51,5 @@ class Sieve:
                 break
             index -= table.rows.height
         value = as_text(table.rows[role].slice(index, 1))[0] or ""
-        return f"{table.name}, row {table.rows['row'][index]}: {quoted(value)} in column {table.headings[role]!r}"
+        row = table.rows["row"][index]
+        return f"{table.name}, row {row}: {quoted(value)} in column {table.headings[role]!r}"

@@ -30,7 +30,7 @@ class Content(NamedTuple):
     name: str
     form: str
     """`text`, `workbook`, `parquet`, `arrow` or `arrows`."""
-    stream: io.BufferedReader
+    stream: "io.BufferedReader[Any]"
 
 
 class _Rationed(io.RawIOBase):
@@ -58,16 +58,16 @@ def _too_large(name: str, allowance: int) -> InputError:
 @contextmanager
 def contents(path: Path) -> Iterator[Iterator[Content]]:
     try:
-        with path.open("rb", buffering=1 << 16) as file:
+        with io.BufferedReader(io.FileIO(path), 1 << 16) as file:
             allowance = max(limits.UNPACKED_BYTES, limits.UNPACKED_RATIO * path.stat().st_size)
-            yield _unpack(path.name, file, allowance, depth=0)  # type: ignore[arg-type]
+            yield _unpack(path.name, file, allowance, depth=0)
     except FileNotFoundError:
         raise InputError(f"there is no file {path}") from None
     except _BROKEN as error:
         raise InputError(f"{path} cannot be read: {error}") from None
 
 
-def _unpack(name: str, stream: io.BufferedReader, allowance: int, depth: int) -> Iterator[Content]:
+def _unpack(name: str, stream: "io.BufferedReader[Any]", allowance: int, depth: int) -> Iterator[Content]:
     def inner(name: str, source: IO[bytes]) -> Iterator[Content]:
         if depth > 2:
             raise InputError(f"{name} is an archive within archives; unpack it first")
