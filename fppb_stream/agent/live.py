@@ -169,7 +169,7 @@ class Agent:
         return mind
 
     def _take_mind(self) -> Mind:
-        """If `_commit` never gives it back, the mind may be ahead of the records, and is rebuilt from them."""
+        """If `_commit` never gives it back, the mind may be ahead of the records, and so is rebuilt."""
         mind = self._ready()
         if self._folder is not None:
             self._mind = None

@@ -100,6 +100,8 @@ def in_rounds(
             f"{limits.LOG_EVENTS:,} and {limits.EVENTS_PER_ROUND:,}, so check --count and --every"
         )
     times = np.minimum(rounds + phases, np.nextafter(rounds + 1.0, 0))
-    keys = np.repeat(times + 1j * positions, counts)  # complex numbers sort by one part and then the other
+    keys = times.astype(np.complex128)  # complex numbers sort by one part and then the other
+    keys.imag = positions
+    keys = keys if (counts == 1).all() else np.repeat(keys, counts)
     keys.sort()
     return offsets_of(per_round), keys.imag.copy(), keys.real.copy()

@@ -1,18 +1,50 @@
-"""Times of day, with their offsets from UTC."""
+"""Times of day, with their offsets from UTC, picked out of text that may also hold a date."""
+
+import re
 
 import polars as pl
 
-_TIME = (
-    r"(?<hour>\d{1,2})(?:[:h](?<minute>\d\d)(?::(?<second>\d\d)(?:[.,](?<part>\d+))?)?|\s?(?<bare>[ap])m\b)"
-)
-_HALF = r"(?:\s*(?<half>[ap])\.?\s?m\b\.?)?"
-_ZONE = r"(?:\s*(?<utc>z\b|utc|gmt)?\s*(?:(?<sign>[+-])(?<zone_hour>\d\d?):?(?<zone_minute>\d\d)?\b)?)"
-CLOCK = f"(?i){_TIME}{_HALF}{_ZONE}"
+_SECONDS = r"(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
+_TIME = rf"(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d){_SECONDS}|\s?(?P<bare>[ap])m\b)"
+_HALF = r"(?:\s*(?P<half>[ap])\.?\s?m\b\.?)?"
+_ZONE = r"\s*(?P<utc>z\b|utc|gmt)?\s*(?:(?P<sign>[+-])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?\b)?"
+_CLOCK = re.compile(f"(?i){_TIME}{_HALF}{_ZONE}")
 
 
-def read_clocks(text: pl.Series) -> pl.DataFrame:
-    """`micros` since midnight, and the `offset` in seconds. Each is null where there is none to read."""
+def split_clocks(text: pl.Series) -> pl.DataFrame:
+    """The `rest` of each text, whether it is `timed`, the `micros` since midnight, the `offset` in seconds.
 
+    The last two are null where there is none, or it cannot be.
+    """
+    first = text.drop_nulls().head(1).to_list() or [""]
+    shape = re.sub(r"[0-9]", "[0-9]", pl.escape_regex(first[0][:100]))
+    if text.str.contains(f"^{shape}$").all():
+        return _all_alike(text, _CLOCK.search(first[0]))
+    written = text.str.extract(_CLOCK.pattern, 0)
+    distinct = written.unique().drop_nulls()
+    known = _read(distinct.str.extract_groups(_CLOCK.pattern).struct.unnest()).with_columns(text=distinct)
+    clocks = written.to_frame("text").join(known, "text", "left", maintain_order="left").drop("text")
+    rest = text.str.replace(_CLOCK.pattern, " ").str.strip_chars(" ,")
+    return clocks.with_columns(rest=rest, timed=written.is_not_null())
+
+
+def _all_alike(text: pl.Series, example: re.Match[str] | None) -> pl.DataFrame:
+    """Where a machine wrote them, each part is at one place in all, which is far quicker than a search."""
+    whole = pl.col("text")
+
+    def part(name: str) -> pl.Expr:
+        if example is None or example[name] is None:
+            return pl.lit(None, pl.String)
+        return whole.str.slice(example.start(name), len(example[name]))
+
+    parts = text.to_frame("text").lazy().with_columns(**{name: part(name) for name in _CLOCK.groupindex})
+    rest = whole if example is None else whole.str.head(example.start())
+    if example and example.end() < len(example.string):
+        rest = rest + " " + whole.str.slice(example.end())
+    return _read(parts, rest=rest.str.strip_chars(" ,"), timed=pl.lit(example is not None))
+
+
+def _read(parts: pl.DataFrame | pl.LazyFrame, **more: pl.Expr) -> pl.DataFrame:
     def number(name: str) -> pl.Expr:
         return pl.col(name).cast(pl.Int64, strict=False).fill_null(0)
 
@@ -28,11 +60,5 @@ def read_clocks(text: pl.Series) -> pl.DataFrame:
     micros = ((hour * 60 + number("minute")) * 60 + number("second")) * 10**6 + part
     real = (number("minute") < 60) & (number("second") <= 60) & (micros <= 86_400 * 10**6)
     offset = (number("zone_hour") * 60 + number("zone_minute")) * pl.when(sign="-").then(-60).otherwise(60)
-    distinct = text.unique().drop_nulls().rename("text")
-    known = distinct.str.extract_groups(CLOCK).struct.unnest()
-    known = known.select(
-        text=distinct,
-        micros=pl.when(real).then(micros),
-        offset=pl.when(pl.coalesce("utc", "sign").is_not_null()).then(offset),
-    )
-    return text.to_frame("text").join(known, "text", "left", maintain_order="left").drop("text")
+    offset = pl.when(pl.coalesce("utc", "sign").is_not_null()).then(offset)
+    return parts.lazy().select(micros=pl.when(real).then(micros), offset=offset, **more).collect()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import polars as pl
 
 from fppb_stream.events.history import Account
-from fppb_stream.events.reading.clocks import CLOCK, read_clocks
+from fppb_stream.events.reading.clocks import split_clocks
 from fppb_stream.events.reading.days import EPOCH, ORDERS, readings
 from fppb_stream.events.reading.tables import as_text
 from fppb_stream.model.errors import InputError
@@ -16,7 +16,6 @@ from fppb_stream.model.errors import InputError
 DAY = 86_400 * 10**6
 _SLICE = 1 << 20
 _EXCEL_EPOCH = -25_569
-_ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ]([01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9](\.[0-9]{1,9})?Z?$"
 _EPOCH_UNITS = [("seconds", 1e6), ("milliseconds", 1e3), ("microseconds", 1.0), ("nanoseconds", 1e-3)]
 _SPELT = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -107,8 +106,10 @@ class _Written:
 
     def __init__(self, text: pl.Series):
         slices = [text.slice(at, _SLICE) for at in range(0, max(text.len(), 1), _SLICE)]
-        self._parts = pl.concat(map(_split, slices))
-        days = self._parts["day"].unique(maintain_order=True).drop_nulls()
+        self._parts = list(map(_split, slices))
+        days = dict.fromkeys(
+            day for part in self._parts for day in part["day"].drop_nulls().unique(maintain_order=True)
+        )
         self._days = {day: readings(day) for day in days}
         self.orders = self._best_orders()
 
@@ -141,19 +142,13 @@ class _Written:
             [text for text in self._days if re.fullmatch(r"[1-6]\d{4}(\.\d+)?", text)], dtype=pl.String
         )
         known |= zip(serials, _from_excel(serials.cast(pl.Float64)).cast(pl.Int64), strict=True)
-        midnight = pl.col("day").replace_strict(known, default=None, return_dtype=pl.Int64)
-        return Moments(self._parts.select(wall=midnight + pl.col("micros"), offset="offset"))
+        midnight = pl.col("day").cast(pl.String).replace_strict(known, default=None, return_dtype=pl.Int64)
+        times = []
+        while self._parts:  # each is let go as soon as it is used
+            times.append(self._parts.pop(0).select(wall=midnight + pl.col("micros"), offset="offset"))
+        return Moments(pl.concat(times))
 
 
 def _split(text: pl.Series) -> pl.DataFrame:
-    """The `day` as text, the `micros` since its midnight (null if unreadable), and the `offset`."""
-    if text.str.contains(_ISO).all():
-        clock = text.str.slice(11).str.strip_suffix("Z").str.to_time("%H:%M:%S%.f").cast(pl.Int64) // 1000
-        offset = pl.when(text.str.ends_with("Z")).then(pl.lit(0, pl.Int64))
-        return pl.select(day=text.str.head(10), micros=clock, offset=offset)
-    written = text.str.extract(CLOCK, 0)
-    clocks = read_clocks(written)
-    micros = pl.when(written.is_null()).then(0).otherwise("micros")
-    return clocks.select(
-        day=text.str.replace(CLOCK, " ").str.strip_chars(" ,"), micros=micros, offset="offset"
-    )
+    day = pl.col("rest").cast(pl.Categorical(pl.Categories.random()))  # a quarter of the memory of text
+    return split_clocks(text).select("offset", day=day, micros=pl.when("timed").then("micros").otherwise(0))

@@ -21,6 +21,14 @@ from fppb_stream.model.line import Line
 
 
 def read_files(paths: Sequence[Path], options: LogOptions, ends: Ends) -> History:
+    sieve = _sieved(paths, options)
+    positions, endpoints = read_places(sieve, ends, options.decimal)
+    if endpoints is None:
+        return _every_event(sieve, options, ends, positions)
+    return _swept(sieve, options, ends, positions, endpoints)
+
+
+def _sieved(paths: Sequence[Path], options: LogOptions) -> Sieve:
     account, wanted = Account(), Wanted(options, where.columns_named(options.where))
     tables = [table for path in paths for table in read_tables(path, wanted, account)]
     if any(table.headings.keys() != tables[0].headings.keys() for table in tables):
@@ -37,10 +45,7 @@ def read_files(paths: Sequence[Path], options: LogOptions, ends: Ends) -> Histor
         sieve.skip(
             ~pl.concat(where.matches(table.rows, options) for table in sieve.tables), "left out by --where"
         )
-    positions, endpoints = read_places(sieve, ends, options.decimal)
-    if endpoints is None:
-        return _every_event(sieve, options, ends, positions)
-    return _swept(sieve, options, ends, positions, endpoints)
+    return sieve
 
 
 def _clock(sieve: Sieve, options: LogOptions) -> Calendar | Numbered:
@@ -62,6 +67,7 @@ def _every_event(sieve: Sieve, options: LogOptions, ends: Ends, positions: Float
     sieve.skip((fractions < 0) | (fractions > 1), "off the line")
     kept = sieve.kept
     _check_any(sieve, kept)
+    sieve.close()
 
     numbers, phases = clock.place(kept, kept)
     first, last = int(numbers.min()), int(numbers.max())

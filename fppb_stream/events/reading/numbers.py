@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.events.history import Account
-from fppb_stream.events.reading.clocks import CLOCK, read_clocks
+from fppb_stream.events.reading.clocks import split_clocks
 from fppb_stream.events.reading.tables import as_text
 from fppb_stream.model.errors import InputError
 
@@ -40,19 +40,24 @@ def read_numbers(
         return _finite(column.cast(pl.Float64))
     text = as_text(column)
     numbers = text.cast(pl.Float64, strict=False)
-    odd = numbers.is_null() & text.is_not_null()
-    if odd.any() or decimal == "comma":
-        text = _without_unit(text, what)
-        numbers = _with_separators(text, what, decimal, account, plausible)
-        for reader, name in (
-            (_chainage, "chainage, so 112+450 is 112.45"),
-            (_hours, "times of day, in hours"),
-        ):
-            left = numbers.is_null().arg_true()
-            if (values := reader(text.gather(left))).is_not_null().any():
-                numbers.scatter(left, values)
-                account.note(f"{what} holds {name}")
+    if numbers.null_count() > text.null_count() or decimal == "comma":
+        distinct = text.unique().drop_nulls().sort()
+        values = _written(distinct, what, decimal, account, plausible)
+        numbers = text.replace_strict(distinct, values, default=None, return_dtype=pl.Float64)
     return _finite(numbers)
+
+
+def _written(
+    text: pl.Series, what: str, decimal: str | None, account: Account, plausible: Plausible | None
+) -> pl.Series:
+    text = _without_unit(text, what)
+    numbers = _with_separators(text, what, decimal, account, plausible)
+    for reader, name in ((_chainage, "chainage, so 112+450 is 112.45"), (_hours, "times of day, in hours")):
+        left = numbers.is_null().arg_true()
+        if (values := reader(text.gather(left))).is_not_null().any():
+            numbers.scatter(left, values)
+            account.note(f"{what} holds {name}")
+    return numbers
 
 
 def _finite(numbers: pl.Series) -> pl.Series:
@@ -135,6 +140,6 @@ def _chainage(text: pl.Series) -> pl.Series:
 
 def _hours(text: pl.Series) -> pl.Series:
     """A date beside the time is passed over, so one column can give both the round and the position."""
-    rest = text.str.replace(CLOCK, "").str.strip_chars(" T,")
-    hours = read_clocks(text.str.extract(CLOCK, 0))["micros"].to_numpy() / 1e6 / 3600
-    return pl.Series(hours, nan_to_null=True).set(~rest.str.contains(r"^$|\d\D+\d").fill_null(False), None)
+    clocks = split_clocks(text)
+    hours = pl.Series(clocks["micros"].to_numpy() / 1e6 / 3600, nan_to_null=True)
+    return hours.set(~clocks["rest"].str.contains(r"^$|\d\D+\d").fill_null(False), None)

@@ -45,7 +45,7 @@ def blanks(sieve: Sieve, role: str, values: Floats) -> Mask:
 def read_counts(sieve: Sieve, decimal: str | None) -> tuple[Ints, Mask]:
     """The events in each row, and which rows leave that blank."""
     if not sieve.has("count"):
-        return np.ones(len(sieve.kept), np.int64), np.zeros(len(sieve.kept), np.bool_)
+        return np.broadcast_to(np.int64(1), len(sieve.kept)), np.zeros(len(sieve.kept), np.bool_)
 
     def whole(values: pl.Series) -> pl.Series:
         return values == values.round()

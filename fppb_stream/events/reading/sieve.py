@@ -44,6 +44,10 @@ class Sieve:
             )
         self.skip(rows, reason or f"unreadable {role}")
 
+    def close(self) -> None:
+        """Let the files' text go, once no more rows can be cited. It is most of the memory."""
+        self.tables = []
+
     def cite(self, index: int, role: str) -> str:
         """The file, row and text of one value."""
         for table in self.tables:

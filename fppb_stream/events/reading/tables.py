@@ -39,7 +39,8 @@ def as_text(column: pl.Series) -> pl.Series:
     if column.dtype == pl.Duration:
         column = column.dt.total_microseconds() / 3.6e9
     try:
-        return column.cast(pl.String).str.strip_chars()
+        text = column.cast(pl.String)
+        return text.str.strip_chars() if text.str.contains(r"^\s|\s$").any() else text
     except pl.exceptions.PolarsError:
         raise InputError(f"the column for --{column.name} holds {column.dtype}, not plain values") from None
 
