@@ -80,11 +80,8 @@ class Folder:
     def table(self, name: str) -> pl.LazyFrame:
         if name not in SCHEMAS:
             raise InputError(f"a study has no table {quoted(name)}; {suggest(name, SCHEMAS)}")
-        if (
-            self.kind == "agent"
-            and name in ("rounds", "detections")
-            and (self._home / journal.JOURNAL).exists() | self.complete
-        ):
+        live = self.kind == "agent" and name in ("rounds", "detections")
+        if live and (self.complete or (self._home / journal.JOURNAL).exists()):
             return self._live(name)
         rows = self._scan(name, self._parts(name))
         # A folder may hold more replications than its last run asked for.

@@ -18,11 +18,7 @@ POOL = np.dtype(
     [
         ("reach", "f8"),  # the bins are equal, and cover the line this far
         ("found", "f8", BINS),
-        (
-            "ended",
-            "f8",
-            BINS,
-        ),  # exposure from the sweeps that ended in each bin, which every earlier bin gets
+        ("ended", "f8", BINS),  # exposure from the sweeps that ended in each bin; every earlier bin gets it
         ("partial", "f8", BINS),  # the share of that which the bin itself gets
     ]
 )

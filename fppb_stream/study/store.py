@@ -35,9 +35,7 @@ class Stored(NamedTuple):
 class Store:
     def __init__(self, folder: Path):
         self.folder = folder
-        self._staging = (
-            folder / _STAGING / uuid.uuid4().hex
-        )  # a killed run's workers may still write to theirs
+        self._staging = folder / _STAGING / uuid.uuid4().hex  # a killed run's workers may still use theirs
 
     def staging(self, stem: str) -> Path:
         """A new place for each attempt, since a failed one may have left parts."""

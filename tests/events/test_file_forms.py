@@ -17,10 +17,10 @@ from fppb_stream.events.reading import delimited
 
 _rng = random.Random(0)
 ROWS = [
-    (datetime(1969, 11, 1) + timedelta(_rng.randrange(200)), _rng.randrange(100, 120_000) / 1000)
+    (datetime(1969, 7, 1) + timedelta(_rng.randrange(400)), _rng.randrange(100, 120_000) / 1000)
     for _ in range(150)
 ]
-SPANISH = {1: "ene", 2: "feb", 3: "mar", 4: "abr", 5: "mayo", 11: "nov", 12: "dic"}
+SPANISH = ["", "ene", "feb", "mar", "abr", "mayo", "jun", "jul", "ago", "sept", "oct", "nov", "dic"]
 FRAME = pl.DataFrame(ROWS, ["date", "km"], orient="row")
 
 

@@ -105,6 +105,14 @@ def test_commas_with_two_readings_name_the_flag():
     assert places(read(*lines, decimal="point")) == places(read(*lines, start=1000, end=3000)) == [1250, 2500]
 
 
+def test_points_that_may_mark_thousands_name_the_flag():
+    lines = "date;m", "2020-01-01;350", "2020-01-02;920", "2020-01-03;1.250", "2020-01-04;12.500"
+    with pytest.raises(InputError, match=r"'1\.250' may be 1\.25 or 1250; add --decimal point"):
+        read(*lines)
+    assert places(read(*lines, decimal="comma")) == [350, 920, 1250, 12500]
+    assert places(read(*lines, decimal="point")) == [350, 920, 1.25, 12.5]
+
+
 @pytest.mark.parametrize(
     ("written", "meant"),
     [
@@ -112,6 +120,7 @@ def test_commas_with_two_readings_name_the_flag():
         (["1,250", "2,000.5"], [1250, 2000.5]),
         (["1.250", "2.000,5"], [1250, 2000.5]),
         (["1.250", "2.500"], [1.25, 2.5]),
+        (["244.250", "300", "410", "465.500"], [244.25, 300, 410, 465.5]),
         (["1 250,5", "−3"], [1250.5, -3]),
         (["112+50", "3+450"], [112.05, 3.45]),
         (["08:29", "1:30 PM", "2020-01-05 23:59:24"], [509 / 60, 13.5, 23.99]),
@@ -222,6 +231,27 @@ def test_swept_rows_group_by_round_or_else_by_period_and_endpoint():
         and "merge" in " ".join(by_day.account.notes)
         and not by_day.account.skipped
     )
+
+
+@pytest.mark.parametrize("nothing", ["", "nothing found", None])
+@pytest.mark.parametrize("clock", [{"round": "patrol"}, {"time": "date"}])
+@pytest.mark.parametrize(
+    ("where", "found"),
+    [
+        ("species = 'deer'", [1, 0, 1, 0]),
+        ("km > 4", [1, 1, 1, 0]),
+        ("team = 'A'", [2, 1, 0]),
+        ("team = 'A' AND species IN ('deer')", [1, 0, 0]),
+        ("date > '2020-01-01'", [1, 1, 0]),
+    ],
+)
+def test_where_leaves_out_finds_without_their_sweeps(where, found, clock, nothing):
+    rows = ["1,A,3,deer", "1,A,5,fox", "2,A,6,fox", "3,B,7,deer"]
+    rows += [] if nothing is None else [f"4,A,,{nothing}"]
+    lines = "date,to,patrol,team,km,species", *(f"2020-01-0{row[0]},10,{row}" for row in rows)
+    log = read(*lines, swept="to", start=0, where=where, **clock)
+    assert counts(log) == (found[:-1] if nothing is None else found)
+    assert log.account.skipped == {"left out by --where": 4 - sum(found)}
 
 
 @pytest.mark.parametrize(

@@ -38,9 +38,8 @@ def draw(view: View) -> alt.LayerChart | None:
     layers += [
         peak.mark_circle(color=style.INK, size=60, opacity=1),
         peak.mark_text(color=style.INK, dy=-14, fontSize=12, align=align).encode(text="label:N"),
-        style.base(best.with_columns(pl.col("catch") * 1.1))
-        .mark_point(opacity=0)
-        .encode(x, y),  # room for the label
+        # Unseen, to make room for the label:
+        style.base(best.with_columns(pl.col("catch") * 1.1)).mark_point(opacity=0).encode(x, y),
     ]
     return style.titled(layers, "Catch by endpoint", " ".join(notes))
 

@@ -17,12 +17,7 @@ _SPARE = ["#CC79A7", "#E69F00", "#56B4E9", "#332288", "#999933", "#882255", "#44
 
 
 def finished(chart: Any) -> Any:
-    actions = {
-        "export": True,
-        "source": False,
-        "compiled": False,
-        "editor": False,
-    }  # the editor is a web site
+    actions = {"export": True, "source": False, "compiled": False, "editor": False}  # the editor is online
     font = "Helvetica, Arial, 'Liberation Sans', sans-serif"
     return (
         chart.properties(usermeta={"embedOptions": {"renderer": "svg", "actions": actions}})

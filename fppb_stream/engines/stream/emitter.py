@@ -15,11 +15,7 @@ from fppb_stream.events.block import Block
 def emit(env: simpy.Environment, block: Block, ground: Ground) -> ProcessGenerator:
     expiries = repeat(0.0) if block.expires is None else _each(block.expires)
     events = zip(_each(block.positions), count(block.first_event), _each(block.marks), expiries)
-    now, timeout, born = (
-        env.now,
-        env.timeout,
-        ground.born,
-    )  # looked up once: this is the busiest loop there is
+    now, timeout, born = env.now, env.timeout, ground.born  # looked up once, as this is the busiest loop
     for time, round_, event in zip(_each(block.times), _each(block.birth_rounds()), events, strict=True):
         if (wait := time - now) > 0:
             yield timeout(wait)

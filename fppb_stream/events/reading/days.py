@@ -12,7 +12,7 @@ LAST_SHORT_YEAR = 2039
 
 # English, then Portuguese, Spanish, French, German, Italian and Dutch where they differ.
 _MONTHS = [
-    "january janeiro enero janvier januar gennaio januari",
+    "january janeiro enero janvier januar janner gennaio januari",
     "february fevereiro febrero fevrier februar febbraio februari",
     "march marco marzo mars marz maart mrt mrz",
     "april abril avril aprile",
@@ -20,25 +20,34 @@ _MONTHS = [
     "june junho junio juin juni giugno",
     "july julho julio juillet juli luglio",
     "august agosto aout augustus",
-    "september setembro septiembre septembre settembre",
+    "september setembro septiembre setiembre septembre settembre",
     "october outubro octubre octobre oktober ottobre",
     "november novembro noviembre novembre",
     "december dezembro diciembre decembre dezember dicembre",
 ]
-_FILLER = re.compile(
-    r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|de|del|of|at|er|t|[a-z]{1,2}[sd]?t|utc|z"
-)
+_WEEKDAYS = [
+    "monday segunda lunes lundi montag lunedi maandag",
+    "tuesday terca martes mardi dienstag martedi dinsdag",
+    "wednesday weds quarta miercoles mercredi mittwoch mercoledi woensdag",
+    "thursday quinta jueves jeudi donnerstag giovedi donderdag",
+    "friday sexta viernes vendredi freitag venerdi vrijdag",
+    "saturday sabado samedi samstag sabato zaterdag",
+    "sunday domingo dimanche sonntag domenica zondag",
+]
+_FILLER = re.compile(r"st|nd|rd|th|er|o|de|del|of|at|t|feira")
+_ZONE = re.compile(r"[a-z]{1,2}[sd]?t|utc|z")  # "oct" and "set" look like zones too
 
 
 def readings(text: str) -> dict[str, int]:
     """Days since 1970 under each order of the parts that makes a date. Most texts allow only one date."""
     words = re.findall(r"[0-9]+|[^\W\d]+", plain(text[:80]))
     numbers = [word for word in words if word.isdigit()]
-    named = [word for word in words if not word.isdigit() and not _FILLER.fullmatch(word)]
-    if named:
-        month = _month(named[0]) if len(named) == 1 else None
-        return _named(month, numbers) if month else {}
+    named = [word for word in words if not word.isdigit()]
     lengths = [len(number) for number in numbers]
+    if named and len(numbers) < 3 and lengths != [8]:
+        return _named(named, numbers)
+    if not all(map(_is_idle, named)):
+        return {}
     if lengths == [8]:
         (digits,) = numbers
         found = _only(digits[:4], digits[4:6], digits[6:]) if "1700" < digits < "2200" else {}
@@ -55,7 +64,12 @@ def readings(text: str) -> dict[str, int]:
     return {order: day for order, parts in ways.items() if (day := _day(*parts)) is not None}
 
 
-def _named(month: int, numbers: list[str]) -> dict[str, int]:
+def _named(words: list[str], numbers: list[str]) -> dict[str, int]:
+    """The last name of a month is the month, as "mar" is also a Tuesday and weekdays come first."""
+    place = max((at for at, word in enumerate(words) if len(_months(word)) == 1), default=None)
+    if place is None or not all(map(_is_idle, words[:place] + words[place + 1 :])):
+        return {}
+    (month,) = _months(words[place])
     if len(numbers) == 1 and len(numbers[0]) == 4:
         return _only(numbers[0], str(month), "1")
     if len(numbers) != 2:
@@ -64,11 +78,21 @@ def _named(month: int, numbers: list[str]) -> dict[str, int]:
     return _only(year, str(month), day)
 
 
-def _month(word: str) -> int | None:
-    found = {
-        at for at, names in enumerate(_MONTHS, 1) if any(name.startswith(word) for name in names.split())
-    }
-    return found.pop() if len(found) == 1 and len(word) >= 3 else None
+def _months(word: str) -> list[int]:
+    return _begun_by(word, _MONTHS) if len(word) >= 3 else []
+
+
+def _is_weekday(word: str) -> bool:
+    return len(word) >= 2 and bool(_begun_by(word, _WEEKDAYS))
+
+
+def _is_idle(word: str) -> bool:
+    """Whether it adds nothing to the date."""
+    return bool(_FILLER.fullmatch(word) or _is_weekday(word) or (_ZONE.fullmatch(word) and not _months(word)))
+
+
+def _begun_by(word: str, table: list[str]) -> list[int]:
+    return [at for at, names in enumerate(table, 1) if any(name.startswith(word) for name in names.split())]
 
 
 def _only(year: str, month: str, day: str) -> dict[str, int]:

@@ -22,10 +22,11 @@ from fppb_stream.model.line import Line
 
 def read_files(paths: Sequence[Path], options: LogOptions, ends: Ends) -> History:
     sieve = _sieved(paths, options)
+    other_finds = where.apply(sieve, options)
     positions, endpoints = read_places(sieve, ends, options.decimal)
     if endpoints is None:
         return _every_event(sieve, options, ends, positions)
-    return _swept(sieve, options, ends, positions, endpoints)
+    return _swept(sieve, options, ends, positions, endpoints, other_finds)
 
 
 def _sieved(paths: Sequence[Path], options: LogOptions) -> Sieve:
@@ -41,10 +42,6 @@ def _sieved(paths: Sequence[Path], options: LogOptions) -> Sieve:
     _check_any(sieve, sieve.kept)
     complaint = "is in a row with more cells than the header has, as when a comma is not in quotes"
     sieve.reject(sieve.column("ragged"), "position", complaint, "more cells than the header")
-    if options.where:
-        sieve.skip(
-            ~pl.concat(where.matches(table.rows, options) for table in sieve.tables), "left out by --where"
-        )
     return sieve
 
 
@@ -82,7 +79,9 @@ def _every_event(sieve: Sieve, options: LogOptions, ends: Ends, positions: Float
     return History(line, *events, clock.dates(periods), None, sieve.account)
 
 
-def _swept(sieve: Sieve, options: LogOptions, ends: Ends, positions: Floats, endpoints: Floats) -> History:
+def _swept(
+    sieve: Sieve, options: LogOptions, ends: Ends, positions: Floats, endpoints: Floats, other_finds: Mask
+) -> History:
     placeless, endless = blanks(sieve, "position", positions), blanks(sieve, "swept", endpoints)
     sieve.skip(placeless & endless, "blank endpoint")
     counts, uncounted = read_counts(sieve, options.decimal)
@@ -105,6 +104,7 @@ def _swept(sieve: Sieve, options: LogOptions, ends: Ends, positions: Floats, end
     made = sieve.kept.copy()
     _check_any(sieve, made)
     empty = placeless | ((counts == 0) & ~uncounted)
+    sieve.skip(other_finds & ~empty, where.REASON)
     sieve.skip(uncounted & ~empty, "blank count")
     sieve.reject(np.isnan(positions) & ~empty, "position", "is not a position")
     sieve.skip(((fractions < 0) | (fractions > 1)) & ~empty, "off the line")

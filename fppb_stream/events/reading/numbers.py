@@ -18,6 +18,7 @@ _GROUPED = r"^[-+]?[1-9]\d{{0,2}}({0}\d{{3}})+({1}\d*)?$"
 _COMMA_GROUPS, _POINT_GROUPS = _GROUPED.format(",", r"\."), _GROUPED.format(r"\.", ",")
 _SPACE_GROUPS = _GROUPED.format(r"[\s'’]", "[.,]")
 _EITHER = r"^[-+]?[1-9]\d{0,2},\d{3}$"
+_WHOLE_BY_POINTS = r"^$|^[-+]?(0|[1-9]\d{0,2}(\.\d{3})*)$"
 
 
 def is_blank(column: pl.Series) -> pl.Series:
@@ -40,7 +41,8 @@ def read_numbers(
         return _finite(column.cast(pl.Float64))
     text = as_text(column)
     numbers = text.cast(pl.Float64, strict=False)
-    if numbers.null_count() > text.null_count() or decimal == "comma":
+    grouped = text.drop_nulls().head(1000).str.contains(_WHOLE_BY_POINTS).all()
+    if numbers.null_count() > text.null_count() or decimal == "comma" or (grouped and not decimal):
         distinct = text.unique().drop_nulls().sort()
         values = _written(distinct, what, decimal, account, plausible)
         numbers = text.replace_strict(distinct, values, default=None, return_dtype=pl.Float64)
@@ -96,11 +98,25 @@ def _with_separators(
     ungrouped = without(".", by_points if points_group or sure_of_points.any() else sure_of_points)
     as_decimal = ungrouped.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     if not text.str.contains(",", literal=True).any():
+        if not decimal and not sure_of_points.any():
+            _check_points(text.filter(as_decimal.is_not_null()), what)
         return as_decimal
     as_thousands = without(",", text.str.contains(_COMMA_GROUPS)).cast(pl.Float64, strict=False)
     decimal = decimal or _settle(text, as_decimal, as_thousands, what, plausible)
     account.note(f"a comma in {what} " + ("is a decimal comma" if decimal == "comma" else "marks thousands"))
     return as_decimal if decimal == "comma" else as_thousands
+
+
+def _check_points(text: pl.Series, what: str) -> None:
+    """A point is a decimal point, unless the column reads as 350, 920, 1.250 and 12.500 would in metres."""
+    pointed = text.str.contains(".", literal=True)
+    if pointed.any() and (~pointed).sum() >= 2 and text.str.contains(_WHOLE_BY_POINTS).all():
+        small, others = (text.filter(rows).cast(pl.Float64).abs().to_numpy() for rows in (pointed, ~pointed))
+        if np.median(others) > max(100, 2 * small.max()):
+            raise InputError(
+                f"{what} has two readings: {text.filter(pointed)[0]!r} may be {small[0]:g} or "
+                f"{1000 * small[0]:g}; add --decimal point for the first, or --decimal comma for the second"
+            )
 
 
 def _settle(

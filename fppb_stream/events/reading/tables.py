@@ -120,9 +120,7 @@ def _typed(name: str, frame: pl.LazyFrame, wanted: Wanted, account: Account) -> 
     sample = [["" if cell is None else str(cell) for cell in row] for row in frame.head(50).collect().rows()]
     picked = wanted.pick(name, header, sample, account)
     rows = frame.select(**{role: pl.nth(at) for role, at in picked.items()}, ragged=False)
-    rows = rows.with_columns(
-        cs.by_dtype(pl.Float32).cast(pl.String).cast(pl.Float64)
-    )  # 12.3, not 12.300000191
+    rows = rows.with_columns(cs.by_dtype(pl.Float32).cast(pl.String).cast(pl.Float64))  # 12.3 stays 12.3
     return Table(
         name, {role: header[at] for role, at in picked.items()}, rows.with_row_index("row", 1).collect()
     )

@@ -1,9 +1,10 @@
 """`--where`: a condition in SQL on a log's own columns."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from itertools import islice, product
 
+import numpy as np
 import polars as pl
 
 from fppb_stream.events.history import Account
@@ -11,8 +12,12 @@ from fppb_stream.events.options import LogOptions
 from fppb_stream.events.reading.columns import WHERE
 from fppb_stream.events.reading.dates import read_moments
 from fppb_stream.events.reading.numbers import is_blank, read_numbers
+from fppb_stream.events.reading.sieve import Sieve
 from fppb_stream.events.reading.tables import as_text
+from fppb_stream.model.arrays import Mask
 from fppb_stream.model.errors import InputError, quoted
+
+REASON = "left out by --where"
 
 
 def _refusal(sql: str, why: object) -> InputError:
@@ -29,18 +34,59 @@ def columns_named(sql: str | None) -> list[str]:
         raise _refusal(str(sql), error) from None
 
 
-def matches(rows: pl.DataFrame, options: LogOptions) -> pl.Series:
+def apply(sieve: Sieve, options: LogOptions) -> Mask:
+    """Skip the rows that fail the condition, but for those that still show a sweep, which are returned.
+
+    A patrol that found only a fox is an empty sweep for `species = 'deer'`, and no sweep for `team = 'A'` if
+    it was another team's. So a sweep goes only if the condition is false whatever had been found.
+    """
+    if not options.where:
+        return np.zeros(len(sieve.kept), np.bool_)
+
+    def answers(unknown: Collection[str]) -> pl.Series:
+        return pl.concat(_answers(table.rows, options, unknown) for table in sieve.tables)
+
+    failed = ~answers(()).fill_null(False).to_numpy()
+    of_finds = [
+        name for name in columns_named(options.where) if sieve.has("swept") and _of_finds(sieve, name)
+    ]
+    shows_a_sweep = failed & answers(of_finds).fill_null(True).to_numpy() if of_finds else failed & False
+    if sieve.has("swept"):
+        by = f"finds by {', '.join(of_finds)}, and their sweeps still count" if of_finds else "whole sweeps"
+        sieve.account.note(f"--where chooses {by}")
+    sieve.skip(failed & ~shows_a_sweep, REASON)
+    return np.asarray(shows_a_sweep)
+
+
+def _of_finds(sieve: Sieve, name: str) -> bool:
+    """Whether a column of a log of sweeps tells of each find, and not of its whole sweep."""
+    headings, clock = sieve.tables[0].headings, "round" if sieve.has("round") else "time"
+    roles = {role for role, heading in headings.items() if heading == headings[WHERE + name]}
+    if roles & {"position", "count", clock, "swept"}:
+        return bool(roles & {"position", "count"})
+    column, empty = sieve.column(WHERE + name), is_blank(sieve.column("position"))
+    values = as_text(column).set(is_blank(column), None)
+    of_empty_sweeps = values.filter(empty).drop_nulls()
+    if empty.any() and of_empty_sweeps.is_empty():
+        return True
+    sweep = {"when": as_text(sieve.column(clock)).str.replace(r"\d\d?:\d\d.*", "")}
+    sweep |= {} if sieve.has("round") else {"endpoint": as_text(sieve.column("swept"))}
+    finds = pl.DataFrame(sweep | {"value": values}).filter(~empty).drop_nulls("value")
+    varies = (finds.group_by(*sweep).agg(pl.n_unique("value"))["value"] > 1).any()
+    return varies and not of_empty_sweeps.is_in(finds["value"].implode()).any()
+
+
+def _answers(rows: pl.DataFrame, options: LogOptions, unknown: Collection[str]) -> pl.Series:
     """A text file does not say what its columns hold, so each is tried as every type that it could be."""
     sql, failures = str(options.where), []
     names = columns_named(sql)
     ways = [list(_types(rows[WHERE + name].rename(name), options)) for name in names]
     for columns in islice(product(*ways), 256):
         try:
-            result = pl.DataFrame([*columns, rows["row"].rename(WHERE)]).with_columns(
-                pl.sql_expr(sql).alias(WHERE)
-            )
-            if result[WHERE].dtype == pl.Boolean:
-                return result[WHERE].fill_null(False)
+            known = [column.clear(rows.height) if column.name in unknown else column for column in columns]
+            frame = pl.DataFrame([*known, rows["row"].rename(WHERE)])
+            if (result := frame.with_columns(pl.sql_expr(sql).alias(WHERE))[WHERE]).dtype == pl.Boolean:
+                return result
             failures.append("it is not true or false for each row")
         except pl.exceptions.PolarsError as error:
             failures.append(str(error))
