@@ -48,7 +48,8 @@ def main() -> None:
         in_memory = asyncio.run(patrol(100_000, None))
         turns = [(asyncio.run(patrol(1000, f"{folder}/short")), two_fsyncs(folder, 1000)) for _ in range(7)]
         durable, floor = np.median(turns, axis=0)
-        with mock.patch("os.fsync"):  # only to fill the folder sooner
+        # Syncs are left out only to fill the folder sooner. A Mock would keep every call in memory.
+        with mock.patch("os.fsync", lambda _: None):
             asyncio.run(patrol(100_000, f"{folder}/long"))
             early = megabytes()
             asyncio.run(patrol(900_000, f"{folder}/long"))

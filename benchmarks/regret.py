@@ -104,5 +104,14 @@ def growth() -> None:
     table(["", *policies], map(row, ["paper-1", "paper-2", *hardest]))
 
 
+def hotspot() -> None:
+    scenario = world("moving-hotspot", 4000)
+    # The best endpoint of each round is the best of whichever steady world is then in force.
+    steady = (f"0.02 + 2*exp(-((x - {km})/2.5)^2)" for km in (10, 40))
+    best = sum(2000 * best_of(scenario.replace({"events.intensity": formula})).reward for formula in steady)
+    caught = totals(scenario).group_by("policy", maintain_order=True).agg(pl.mean("detected") / best)
+    table(["policy", "share of the best catch"], ([name, f"{share:.1%}"] for name, share in caught.rows()))
+
+
 if __name__ == "__main__":
-    chosen({"paper": paper, "worlds": worlds, "growth": growth})
+    chosen({part.__name__: part for part in (paper, worlds, growth, hotspot)})
