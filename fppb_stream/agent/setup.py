@@ -67,7 +67,7 @@ class Setup:
             "detection function": np.allclose(
                 now.problem.detection(knots), before.problem.detection(knots), 1e-12, 1e-15
             ),
-            "set of stops": str(now.problem.stops) == str(before.problem.stops),
+            "set of stops": now._stops == before._stops,
             "policy": now.policy.name == stored["policy"]["name"] and now._settings == before._settings,
             "seed": now.seed == before.seed,
         }
@@ -79,6 +79,10 @@ class Setup:
                     f"seed {before.seed}); start it as before, or use a new folder"
                 )
         return before
+
+    @property
+    def _stops(self) -> list[float] | None:
+        return None if self.problem.stops is None else self.problem.stops.tolist()
 
     @property
     def _settings(self) -> dict[str, Any]:

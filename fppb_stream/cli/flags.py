@@ -34,7 +34,7 @@ LINE: Flags = {
 }
 LOG: Flags = {
     "position": flag(str, "COL", "The column of positions."),
-    "time": flag(str, "COL", "The column of dates."),
+    "time": flag(str, "COL", "The column of dates, or several: date+hour."),
     "round": flag(str, "COL", "The column of rounds, if there are no dates."),
     "every": flag(str, "PERIOD", "The length of a round: 6h, 1d (default), 1w, 1mo."),
     "swept": flag(str, "COL", "The column of endpoints, if the log holds only what sweeps found."),

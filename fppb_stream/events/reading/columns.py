@@ -14,10 +14,13 @@ Rows: TypeAlias = Sequence[Sequence[str]]
 ROLES = ("position", "time", "round", "count", "swept")
 WHERE = "where:"
 """The prefix of the columns that are kept for `--where`."""
+TIME_PART = "time:"
+"""The prefix of the columns after the first, where a date is spread over several."""
 
 # Most telling first.
+_WHOLE_DATES = ["date", "datetime", "timestamp", "datum", "fecha", "data"]
 _OBVIOUS = {
-    "time": ["date", "datetime", "timestamp", "datum", "fecha", "data", "day", "when", "time"],
+    "time": [*_WHOLE_DATES, "day", "when", "time"],
     "round": ["round"],
     "position": [
         "position",
@@ -31,6 +34,11 @@ _OBVIOUS = {
         "distance",
     ],
 }
+_DATE_PARTS = [
+    ("year", "ano", "annee", "jahr"),
+    ("month", "mes", "mois", "monat"),
+    ("day", "dia", "jour", "tag"),
+]
 _LOOKS = {
     "time": re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}\b.*"),
     "position": re.compile(r"[-+]?\d+([.,+:]\d+)?"),
@@ -60,7 +68,7 @@ class Wanted:
         cells = [plain(cell[:200]) for cell in row if cell.strip()]
         words = [cell for cell in cells if cell[:1].isalpha()]
         obvious = sum(any(word in names for word in words) for names in _OBVIOUS.values())
-        asked = len(set(cells) & set(map(plain, self.named.values())))
+        asked = len(set(cells) & set(map(plain, [*self.named.values(), *_parts(self.options.time or "")])))
         return asked, obvious if len(words) == len(cells) > 1 else 0, len(words)
 
     def header_row(self, rows: Rows) -> int:
@@ -68,10 +76,11 @@ class Wanted:
 
     def pick(self, file: str, header: Sequence[str], sample: Rows, account: Account) -> dict[str, int]:
         """The place in the header of the column for each role."""
-        picked = {role: _find(file, header, name, role) for role, name in self.named.items()}
+        named = self.named | self._time_parts(header, account)
+        picked = {role: _find(file, header, name, role) for role, name in named.items()}
         for roles in (("time", "round"), ("position",)):
             if not picked.keys() & roles:
-                taken = {at for role, at in picked.items() if role in ROLES}
+                taken = {at for role, at in picked.items() if not role.startswith(WHERE)}
                 role, at = _obvious(file, header, sample, roles, taken)
                 picked[role] = at
                 account.note(f"took column {header[at].strip()!r} for --{role}")
@@ -81,6 +90,21 @@ class Wanted:
                     account.warn(f"column {name.strip()!r} was not used; if it should be, add --{role}")
         return picked
 
+    def _time_parts(self, header: Sequence[str], account: Account) -> dict[str, str]:
+        """The columns of `--time date+hour`, or a year, a month and a day where there is no whole date."""
+        names, given = {plain(name): name.strip() for name in header}, self.options.time
+        parts = _parts(given) if given and plain(given) not in names else []
+        if not given and not self.options.round and not names.keys() & _WHOLE_DATES:
+            found = [next((names[word] for word in words if word in names), "") for words in _DATE_PARTS]
+            if all(found):
+                parts = found
+                account.note(f"took columns {'+'.join(parts)} for --time")
+        return {f"{TIME_PART}{at}" if at else "time": name for at, name in enumerate(parts)}
+
+
+def _parts(names: str) -> list[str]:
+    return [name for name in re.split("[+,]", names) if name.strip()]
+
 
 def _listed(header: Sequence[str]) -> str:
     names = [quoted(name.strip()) for name in header if name.strip()]
@@ -88,7 +112,7 @@ def _listed(header: Sequence[str]) -> str:
 
 
 def _find(file: str, header: Sequence[str], name: str, role: str) -> int:
-    flag = "--where" if role.startswith(WHERE) else f"--{role}"
+    flag = f"--{role.partition(':')[0]}"
     found = [at for at, cell in enumerate(header) if cell.strip() == name.strip()]
     found = found or [at for at, cell in enumerate(header) if plain(cell) == plain(name)]
     if len(found) > 1:

@@ -17,6 +17,7 @@ DAY = 86_400 * 10**6
 _SLICE = 1 << 20
 _EXCEL_EPOCH = -25_569
 _EPOCH_UNITS = [("seconds", 1e6), ("milliseconds", 1e3), ("microseconds", 1.0), ("nanoseconds", 1e-3)]
+_BASIC_ISO = r"^(\d{8})[T _](\d\d)(\d\d)(\d\d)?"
 _SPELT = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -77,6 +78,8 @@ def _typed(column: pl.Series, what: str, account: Account) -> Moments | None:
         return (
             None if column.dtype == pl.String else _Written(_digits(numbers)).read(None, set(), what, account)
         )
+    if whole and (compact := _compact(numbers, typical, what, account)):
+        return compact
     if whole and numbers.is_between(1700, 2199).all() and typical:
         account.note(f"{what} holds years")
         return Moments(
@@ -91,6 +94,19 @@ def _typed(column: pl.Series, what: str, account: Account) -> Moments | None:
     unit, scale = next((u, s) for u, s in _EPOCH_UNITS if typical * s < 1e16 or s < 1)
     account.note(f"{what} holds {unit} since 1970, in UTC")
     return Moments(_times((numbers * scale).round(), offset=0))
+
+
+def _compact(numbers: pl.Series, typical: float, what: str, account: Account) -> Moments | None:
+    """Such as 202401311430. Read as counts from 1970, few would chance to spell a date and a time."""
+    digits = len(str(int(typical)))
+    if digits not in (6, 10, 12, 14) or not "19" <= str(int(typical))[:2] <= "21":
+        return None
+    text = numbers.cast(pl.Int64, strict=False).cast(pl.String) + "00000101000000"[digits:]
+    wall = text.str.to_datetime("%Y%m%d%H%M%S", strict=False).dt.epoch("us")
+    if wall.count() < 0.9 * numbers.count():
+        return None
+    account.note(f"{what} is written {'YYYYMMDDhhmmss'[:digits]}")
+    return Moments(_times(wall), period="1mo" if digits == 6 else "1d")
 
 
 def _digits(numbers: pl.Series) -> pl.Series:
@@ -150,5 +166,7 @@ class _Written:
 
 
 def _split(text: pl.Series) -> pl.DataFrame:
+    if text.head(1000).str.contains(_BASIC_ISO).any():
+        text = text.str.replace(_BASIC_ISO, "${1} ${2}:${3}:${4}").str.replace(r"(:\d\d):(\D|$)", "${1}${2}")
     day = pl.col("rest").cast(pl.Categorical(pl.Categories.random()))  # a quarter of the memory of text
     return split_clocks(text).select("offset", day=day, micros=pl.when("timed").then("micros").otherwise(0))

@@ -117,6 +117,11 @@ def read_calendar(sieve: Sieve, options: LogOptions) -> Calendar:
         # The hour that daylight saving repeats is two rounds, and the one that it leaves out is none.
         first = offsets[int(clock[sieve.kept].argmin())]
         clock = clock + (first - times["offset"].fill_null(0).to_numpy()) * 10**6
+    if dated and period.unit == "s" and period.size < 86_400 and not (times["wall"] % DAY).max():
+        account.warn(
+            f"{sieve.heading('time')} has no times of day, so every event is put at midnight; "
+            "if another column has them, name both, as in --time date+hour"
+        )
     account.note(f"a round is {options.every or natural}")
     return Calendar(clock, period, dated)
 

@@ -13,7 +13,7 @@ import polars.selectors as cs
 
 from fppb_stream.events.history import Account
 from fppb_stream.events.reading import delimited
-from fppb_stream.events.reading.columns import Rows, Wanted, plain
+from fppb_stream.events.reading.columns import TIME_PART, Rows, Wanted, plain
 from fppb_stream.events.reading.unpacking import Content, contents
 from fppb_stream.model import limits
 from fppb_stream.model.errors import InputError, quoted, suggest
@@ -32,7 +32,7 @@ class Table(NamedTuple):
 
 def read_tables(path: Path, wanted: Wanted, account: Account) -> list[Table]:
     with contents(path) as found:
-        return [_read(content, wanted, account) for content in found]
+        return [_with_whole_dates(_read(content, wanted, account)) for content in found]
 
 
 def as_text(column: pl.Series) -> pl.Series:
@@ -43,6 +43,21 @@ def as_text(column: pl.Series) -> pl.Series:
         return text.str.strip_chars() if text.str.contains(r"^\s|\s$").any() else text
     except pl.exceptions.PolarsError:
         raise InputError(f"the column for --{column.name} holds {column.dtype}, not plain values") from None
+
+
+def _with_whole_dates(table: Table) -> Table:
+    """Join the parts of a date that is spread over several columns."""
+    later = [role for role in table.headings if role.startswith(TIME_PART)]
+    if not later:
+        return table
+    # A spreadsheet gives a date a time of midnight, and a time a date in 1899.
+    padding = r" 00:00:00(\.0+)?$|\.0$", r"^1899-12-3[01] |\.0$"
+    parts = [as_text(table.rows[role]).str.replace(padding[role in later], "") for role in ["time", *later]]
+    whole = pl.concat_str(parts, separator=" ", ignore_nulls=True).str.strip_chars()
+    whole = whole.str.replace(r"^(\d+\D+\d+\D+\d+) (\d\d?)$", "${1} ${2}:00")  # a bare hour
+    headings = {role: name for role, name in table.headings.items() if role not in later}
+    headings["time"] = "+".join(table.headings[role] for role in ["time", *later])
+    return Table(table.name, headings, table.rows.drop(later).with_columns(time=whole))
 
 
 def _read(content: Content, wanted: Wanted, account: Account) -> Table:
