@@ -184,7 +184,8 @@ class Agent:
         if isinstance(sweep, bool) or not isinstance(sweep, numbers.Integral):
             raise InputError(f"sweep is {quoted(sweep)}; it should be the number that ask gave")
         if not 1 <= int(sweep) <= self._records.asked:
-            raise InputError(f"unknown sweep {quoted(int(sweep))}; {self._records.asked} have been asked for")
+            latest = f"the latest is {self._records.asked}" if self._records.asked else "ask for one first"
+            raise InputError(f"unknown sweep {quoted(int(sweep))}; {latest}")
 
     def _checked(self, found: list[float], endpoint: float) -> tuple[Floats, float]:
         """The positions in order along the line, and the sweep's detection probability."""
