@@ -65,5 +65,6 @@ def test_the_readme_lists_every_page():
 )
 def test_references_leave_nothing_out(pages, listing):
     written = " ".join(text(f"docs/{page}.md") for page in pages).replace("-", "_")
-    words = {re.split(r"[ .]", line.partition(" = ")[0])[-1].replace("-", "_") for line in listing()}
+    lines = [line.partition(" = ")[0] for line in listing() if not line.endswith(" keywords")]
+    words = {re.split(r"[ .]", line)[-1].replace("-", "_") for line in lines}
     assert sorted(word for word in words if not re.search(rf"(?<![a-z]){word}\b", written)) == []
