@@ -54,7 +54,7 @@ def use(scripts):
 
     call(fppb, "report", replay["out"], "--charts", "charts")
     assert "simulated-roadkill" in Path(replay["out"], "report.html").read_text(encoding="utf-8")
-    assert Path("charts", "catch.png").read_bytes().startswith(b"\x89PNG")
+    assert Path("charts", "regret.png").read_bytes().startswith(b"\x89PNG")
 
     lacking = {"dashboard": ["dashboard"], "cluster": ["run", "junctions", "--cluster", "tcp://127.0.0.1:1"]}
     for extra, words in lacking.items():

@@ -1,7 +1,5 @@
 """A live agent's older results: numbered pairs of parts, each with its checksum in its name."""
 
-import io
-import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -9,17 +7,11 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from fppb_stream.logs.files import write_whole
+from fppb_stream.logs.files import checksum_of, write_whole
 from fppb_stream.logs.journal import damaged
 from fppb_stream.logs.parts import EMPTY_PART, encode
-from fppb_stream.model.pooled import Sweeps
 
 TABLES = ("rounds", "detections")
-_WARM_START = "warm-start.arrow"
-
-
-def _checksum(content: bytes) -> str:
-    return f"{zlib.crc32(content):08x}"
 
 
 class Archive:
@@ -67,7 +59,7 @@ class Archive:
         self.discard_next()
         for table in reversed(TABLES):
             content = encode(table, [tables[table]])
-            write_whole(self._folder / table / f"{len(self) + 1:08}-{_checksum(content)}.arrow", content)
+            write_whole(self._folder / table / f"{len(self) + 1:08}-{checksum_of(content)}.arrow", content)
 
     def discard_next(self) -> None:
         for table in TABLES:
@@ -93,32 +85,6 @@ class Archive:
         if len(paths := listing.get(number, [])) != 1:
             raise damaged(self._folder / table, f"part {number} is {'there twice' if paths else 'missing'}")
         content = paths[0].read_bytes()
-        if not paths[0].stem.endswith(_checksum(content)):
+        if not paths[0].stem.endswith(checksum_of(content)):
             raise damaged(paths[0], "its checksum is wrong")
         return pl.read_ipc(content)
-
-
-def encode_warm_start(sweeps: Sweeps) -> tuple[bytes, str]:
-    """A log's sweeps, in fractions of the line, and their checksum."""
-    positions = pa.LargeListArray.from_arrays(sweeps.offsets, sweeps.positions)
-    rows = pa.table(
-        {"endpoint": sweeps.endpoints, "probability": sweeps.probabilities, "positions": positions}
-    )
-    sink = io.BytesIO()
-    with pa.ipc.new_file(sink, rows.schema) as writer:
-        writer.write_table(rows)
-    return sink.getvalue(), _checksum(sink.getvalue())
-
-
-def write_warm_start(folder: Path, content: bytes) -> None:
-    write_whole(folder / _WARM_START, content)
-
-
-def read_warm_start(folder: Path, checksum: str) -> Sweeps:
-    path = folder / _WARM_START
-    if not path.is_file() or _checksum(content := path.read_bytes()) != checksum:
-        raise damaged(path, "it is missing, or its checksum is wrong")
-    endpoints, probabilities, positions = pa.ipc.open_file(content).get_batch(0).columns
-    return Sweeps(
-        *(np.array(column) for column in (endpoints, probabilities, positions.offsets, positions.values))
-    )

@@ -54,9 +54,8 @@ def _request(line: bytes) -> dict[str, Any]:
         raise InputError(f"unknown op {quoted(op)}; {suggest(op[:60], _KEYS)}")
     required, optional = _KEYS[op]
     if unknown := sorted(request.keys() - {"op", *required, *optional}):
-        raise InputError(
-            f"{op} has no key {quoted(unknown[0])}; {suggest(unknown[0][:60], required + optional)}"
-        )
+        hint = suggest(unknown[0][:60], required + optional) if required else "it takes only op"
+        raise InputError(f"{op} has no key {quoted(unknown[0])}; {hint}")
     if missing := [key for key in required if key not in request]:
         raise InputError(f"{op} needs {' and '.join(missing)}")
     return request

@@ -64,6 +64,7 @@ class Setup:
         knots = np.union1d(before.problem.detection.knots, now.problem.detection.knots)
         same = {
             "line": (now.line.start, now.line.end) == (before.line.start, before.line.end),
+            "unit": now.line.unit == before.line.unit or not before.line.unit,
             "detection function": np.allclose(
                 now.problem.detection(knots), before.problem.detection(knots), 1e-12, 1e-15
             ),

@@ -5,13 +5,13 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from fppb_stream.agent.archive import encode_warm_start, read_warm_start, write_warm_start
 from fppb_stream.agent.records import DurableRecords
 from fppb_stream.agent.setup import Setup, is_intact
 from fppb_stream.events.history import History
 from fppb_stream.logs.files import is_vacant, lock_folder, sync
 from fppb_stream.logs.journal import JOURNAL, damaged
 from fppb_stream.logs.manifest import MANIFEST, Manifest, make_tables, read_manifest, write_manifest
+from fppb_stream.logs.warm import encode_warm_start, read_warm_start, write_warm_start
 from fppb_stream.model.errors import InputError
 from fppb_stream.model.pooled import Sweeps
 

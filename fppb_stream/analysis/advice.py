@@ -9,6 +9,7 @@ import polars as pl
 from fppb_stream.agent.planner import Planner
 from fppb_stream.analysis.checks import Dispersion, dispersion, drift
 from fppb_stream.analysis.resampling import DRAWS, Blocks
+from fppb_stream.analysis.wording import count, figure
 from fppb_stream.events.history import History
 from fppb_stream.model.arrays import Floats
 from fppb_stream.model.errors import InputError
@@ -142,7 +143,7 @@ def work_out(
     planner = Planner(policy.prototype(problem), problem, seeds)
     planner.warm_up(sweeps)
     warnings = _warnings(spread, changes, len(sweeps.positions), history.rounds)
-    if covered < 1 and bounds.endpoint[1] >= 0.97 * covered:
+    if covered < (1 if problem.stops is None else problem.stops[-1]) and bounds.endpoint[1] >= 0.97 * covered:
         warnings.append(
             f"the log says nothing beyond {line.describe(covered)}, and the best endpoint may lie there"
         )
@@ -171,9 +172,12 @@ def work_out(
 def _practice(history: History, problem: Problem, usual: float | None) -> tuple[Floats, str]:
     if usual is not None:
         return np.array([usual]), f"sweeping to {problem.line.describe(usual)}"
-    if history.endpoints is None:
+    made = history.endpoints
+    if made is not None and history.unfiltered is not None:
+        made = made[~history.unfiltered]
+    if made is None or not len(made):
         return np.ones(1), "sweeping the whole line"
-    return history.endpoints, "the sweeps in the log"
+    return made, "the sweeps in the log"
 
 
 def _warnings(spread: Dispersion, changes: list[str], events: int, rounds: int) -> list[str]:
@@ -184,7 +188,7 @@ def _warnings(spread: Dispersion, changes: list[str], events: int, rounds: int) 
             if spread.ratio > 1
             else "they are more even"
         )
-        warnings.append(f"counts are far from Poisson, with {spread.ratio:.3g} times its variance: {how}")
+        warnings.append(f"counts are far from Poisson, with {figure(spread.ratio)} times its variance: {how}")
     if changes:
         what = " and ".join(
             {"rate": "the rate of events", "pattern": "the pattern along the line"}[c] for c in changes
@@ -195,6 +199,6 @@ def _warnings(spread: Dispersion, changes: list[str], events: int, rounds: int) 
         )
     if events < 30 or rounds < 20:
         warnings.append(
-            f"{events:,} events in {rounds:,} rounds are little to go on, and the intervals are rough"
+            f"with {count(events, 'event')} in {count(rounds, 'round')} to go on, the intervals are rough"
         )
     return warnings

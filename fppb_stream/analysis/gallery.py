@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from fppb_stream.analysis.view import View
-from fppb_stream.logs.folder import Folder
+from fppb_stream.logs.folder import Folder, about
 from fppb_stream.model.errors import InputError, quoted, suggest
 
 if TYPE_CHECKING:
@@ -52,6 +52,8 @@ def chart(
     """One of `charts`. Its `save` method writes PNG, SVG, PDF or HTML."""
     if name not in NAMES:
         raise InputError(f"there is no chart {quoted(name)}; {suggest(name, NAMES)}")
-    if not (drawn := draw(View.of(study, variant, policy, replication, upto), [name])):
-        raise InputError(f"the study has no data for the chart {name!r} with these choices")
-    return drawn[name]
+    # With no policy named, it is the first that has such a chart.
+    for each in [policy] if policy or name not in OF_POLICY else about(study, variant)["policies"] or [None]:
+        if drawn := draw(View.of(study, variant, each, replication, upto), [name]):
+            return drawn[name]
+    raise InputError(f"the study has no data for the chart {name!r} with these choices")

@@ -154,6 +154,8 @@ def _lead(study: Folder, variant: str, first: str, second: str) -> str:
     if pair[f"{name}_high"] is None:
         return "One replication cannot say how sure that is."
     lead, margin = abs(pair[name]), pair[f"{name}_high"] - pair[name]
+    if not lead and not margin:
+        return f"It ties with {second}."
     verdict = "a clear lead" if lead > margin else "which could be chance"
     return f"It leads {second} by {figure(lead)} ± {figure(margin, 2)} events over the horizon, {verdict}."
 

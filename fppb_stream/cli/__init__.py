@@ -48,10 +48,10 @@ def main() -> None:
         app(prog_name="fppb")
     except InputError as error:
         _fail(str(error), 2)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(1)
     except (RunError, OSError) as error:
+        if isinstance(error, BrokenPipeError) or str(error).startswith("Broken pipe"):  # as Polars words it
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(1)
         _fail(str(error), 1)
     except MemoryError:
         _fail("out of memory", 1)

@@ -5,7 +5,7 @@ from fppb_stream.cli.flags import LINE, LOG, OUTPUT, Flags, Logs, flag, given, t
 _OWN: Flags = {
     "current": flag(str, "Y", "Today's endpoint (default: the log's sweeps, or else the whole line)."),
     "policy": flag(
-        str, "NAME[:key=value,...]", "The policy that picks the next sweep (default thompson).", "thompson"
+        str, "NAME[:key=value,...]", "It picks the next sweep (default: an agent's own, or thompson)."
     ),
     "seed": flag(int, "N", "The seed of the resampling and of the next sweep.", 0),
 }
@@ -21,7 +21,7 @@ def advise(logs: Logs, **flags: Any) -> None:
     from fppb_stream.study.replay import log_scenario
 
     scenario = log_scenario(logs, **given(flags, LINE, LOG))
-    adviser = Adviser(scenario.replace(policies=[flags["policy"]], seed=flags["seed"]), flags["current"])
+    adviser = Adviser(scenario, flags["policy"], flags["seed"], flags["current"])
     advice = adviser.advice
     terminal.show_account(advice.log)
     try:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fppb_stream.model import limits
-from fppb_stream.model.arrays import Floats, Ints, offsets_of
+from fppb_stream.model.arrays import Floats, Ints, Mask, offsets_of
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.errors import InputError
 from fppb_stream.model.line import Line
@@ -54,6 +54,8 @@ class History:
     endpoints: Floats | None
     """Where each round's sweep ended, if the log holds only what sweeps found. None if it has every event."""
     account: Account
+    unfiltered: Mask | None = None
+    """Among sweeps, the rounds that stem from a log of every event, and so missed nothing."""
 
     @property
     def rounds(self) -> int:
@@ -64,6 +66,8 @@ class History:
         if self.endpoints is None:
             return Sweeps(np.ones(self.rounds), np.ones(self.rounds), self.offsets, self.positions)
         probabilities = detection(self.endpoints)
+        if self.unfiltered is not None:
+            probabilities = np.where(self.unfiltered, 1.0, probabilities)
         impossible = (probabilities == 0) & (np.diff(self.offsets) > 0)
         if impossible.any():
             raise InputError(
@@ -81,10 +85,11 @@ class History:
         return farthest
 
     def digest(self) -> str:
-        """Of the content, so that the same data have the same one in any form."""
+        """Of the content, so that the same data have the same one in any form. Agents' folders store it."""
         content = hashlib.sha256(repr((self.line.start, self.line.end)).encode())
         for array in (self.offsets, self.positions, self.times, self.dates, self.endpoints):
             content.update(b"none" if array is None else np.ascontiguousarray(array).view(np.uint8).data)
+        content.update(b"" if self.unfiltered is None else self.unfiltered.tobytes())
         return content.hexdigest()
 
 

@@ -1,6 +1,7 @@
 """Files that appear whole or not at all, and a lock that keeps a folder to one writer."""
 
 import os
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -62,6 +63,10 @@ def user_file(path: Path) -> Iterator[Path]:
             yield draft
     except PermissionError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}") from None
+
+
+def checksum_of(content: bytes) -> str:
+    return f"{zlib.crc32(content):08x}"
 
 
 def write_whole(path: Path, content: bytes) -> None:

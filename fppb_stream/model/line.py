@@ -63,7 +63,7 @@ def read_place(value: object) -> float:
     if clock := re.fullmatch(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?", text):
         hours, minutes, seconds = (int(part or 0) for part in clock.groups())
         return (hours * 3600 + minutes * 60 + seconds) / 3600
-    if chainage := re.fullmatch(r"(\d+)\+(\d{3})", text):
+    if chainage := re.fullmatch(r"(\d+)\+(\d{2,3})", text):
         return float(".".join(chainage.groups()))
     try:
         number = float(text)

@@ -25,6 +25,9 @@ def explain(error: ValidationError, model: type[BaseModel], prefix: str = "") ->
     wanted = finding["msg"].replace("Input should", "it should")
     if finding["type"] in ("model_type", "dict_type"):
         wanted = "it should be a table of keys"
+    if finding["type"] == "list_type":
+        several = f", or a [[{key}]] table for each" * isinstance(finding["input"], dict)
+        wanted = f"it should be a list in square brackets{several}"
     return InputError(f"{prefix}{key} is {quoted(finding['input'])}; {wanted}")
 
 
@@ -33,6 +36,8 @@ def _hint(model: type[BaseModel], path: list[str]) -> str:
     *parent, word = path
     siblings = [key[-1] for key in keys if key[:-1] == parent]
     elsewhere = [".".join(key) for key in keys if key[-1] == word]
+    if word in elsewhere:
+        return f"{word!r} belongs at the top, above the first [table]"
     return f"did you mean {elsewhere[0]!r}?" if elsewhere else suggest(word, siblings)
 
 

@@ -1,6 +1,7 @@
 """From a policy's name, spelling or object to something that an engine can copy and start."""
 
 import copy
+import inspect
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -147,3 +148,6 @@ def _check_methods(policy: object) -> None:
     missing = [method for method in ("choose", "learn") if not callable(getattr(policy, method, None))]
     if missing:
         raise InputError(f"{quoted(policy)} is not a policy: it has no {' or '.join(missing)} method")
+    for method in ("start", "choose", "learn"):
+        if inspect.iscoroutinefunction(getattr(policy, method, None)):
+            raise InputError(f"the {method} method of {quoted(policy)} is async; write it as a plain def")

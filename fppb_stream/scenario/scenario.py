@@ -67,7 +67,8 @@ class Scenario:
         """
         changes = {**keys, **(values or {})}
         self._check_parameters(changes)
-        vary = {key: choices for key, choices in self._vary.items() if key not in changes}
+        within = tuple(f"{key}." for key in changes if key != "policies")
+        vary = {k: choices for k, choices in self._vary.items() if not (k in changes or k.startswith(within))}
         return Scenario(with_values(self._data | {"vary": vary}, changes), folder=self._folder)
 
     @property

@@ -11,7 +11,14 @@ from fppb_stream.analysis.advice import Advice, work_out
 from fppb_stream.events.history import History
 from fppb_stream.events.reading.log import Paths, read_history
 from fppb_stream.events.reading.places import Ends
-from fppb_stream.logs.manifest import Manifest, default_folder, digest, new_manifest, write_manifest
+from fppb_stream.logs.manifest import (
+    Manifest,
+    default_folder,
+    digest,
+    new_manifest,
+    read_manifest,
+    write_manifest,
+)
 from fppb_stream.logs.parts import PartWriter
 from fppb_stream.logs.schemas import to_batch
 from fppb_stream.model.arrays import group_of
@@ -33,7 +40,7 @@ def advise(
     log: Paths,
     *,
     current: float | str | None = None,
-    policy: Any = DEFAULT,
+    policy: Any = None,
     seed: int = 0,
     out: str | Path | None = None,
     overwrite: bool = False,
@@ -43,12 +50,14 @@ def advise(
 
     Nothing is written unless `out` names a folder.
     """
-    adviser = Adviser(log_scenario(log, **flags).replace(policies=[policy], seed=seed), current)
+    adviser = Adviser(log_scenario(log, **flags), policy, seed, current)
     return adviser.advice if out is None else adviser.keep(Path(out), overwrite)
 
 
 class Adviser:
-    def __init__(self, scenario: Scenario, current: float | str | None):
+    def __init__(self, scenario: Scenario, policy: Any, seed: int, current: float | str | None):
+        policy = _usual_policy(log_paths(scenario)[0]) if policy is None else policy
+        scenario = scenario.replace(policies=[policy], seed=seed)
         self._scenario, keys = scenario, keys_of(scenario)
         ends = Ends(keys.line.start, keys.line.end)
         self._history = read_history(log_paths(scenario), keys.events.log_options, ends, prefer_events=False)
@@ -98,6 +107,13 @@ class Adviser:
         )
 
 
+def _usual_policy(log: Path) -> Any:
+    """A live agent's own, unless that is a Python object."""
+    manifest = read_manifest(log) if log.is_dir() else {}
+    own = manifest["scenario"]["policy"] if manifest.get("kind") == "agent" else DEFAULT
+    return DEFAULT if "fingerprint" in own else own
+
+
 def _tables(history: History, problem: Problem) -> Iterator[tuple[str, dict[str, Any]]]:
     line, rounds = problem.line, np.arange(1, history.rounds + 1)
     found = {"round": group_of(history.offsets) + 1, "position": line.position(history.positions)}
@@ -110,7 +126,7 @@ def _tables(history: History, problem: Problem) -> Iterator[tuple[str, dict[str,
         "reported": rounds + 1.0,
         "date": history.dates,
         "endpoint": line.position(history.endpoints),
-        "probability": problem.detection(history.endpoints),
+        "probability": history.sweeps(problem.detection).probabilities,
         "detected": np.diff(history.offsets),
     }
     yield "rounds", sweeps

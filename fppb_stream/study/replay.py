@@ -26,6 +26,8 @@ def log_scenario(
 ) -> Scenario:
     """The scenario that the flags of `replay` and `advise` describe. A study knows its own searcher."""
     paths = paths_of(log)
+    if missing := [path for path in paths if not path.expanduser().exists()]:
+        raise InputError(f"there is no file {missing[0]}")
     own = stored_searcher(paths[0], flags.get("where")) if paths[0].is_dir() else {}
     if detection is None and not own:
         raise InputError(

@@ -1,27 +1,14 @@
 import gzip
 import re
-from datetime import date, datetime, time
+from datetime import time
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 import pytest
+from events.logs import counts, places, read
 
 from fppb_stream import InputError, read_log
 from fppb_stream.model import limits
-
-
-def read(*lines, **flags):
-    Path("log.csv").write_text("\n".join(lines), "utf-8")
-    return read_log("log.csv", **flags)
-
-
-def places(log):
-    return log.line.position(log.positions).tolist()
-
-
-def counts(log):
-    return np.diff(log.offsets).tolist()
 
 
 def test_every_row_is_used_or_counted():
@@ -86,7 +73,21 @@ def test_an_unreadable_value_stops_with_its_row_unless_skipped(row, message):
 
 def test_a_quote_that_is_never_closed_does_not_swallow_rows():
     with pytest.raises(InputError, match="row 2: a cell opens"):
-        read("date,km,note", '2020-01-01,1,"oops', "2020-01-02,2,fine", "2020-01-03,3,fine")
+        read("date,km,note", '2020-01-01,1,"oops', "and more", "2020-01-02,2,fine", "2020-01-03,3,fine")
+
+
+@pytest.mark.parametrize(
+    "notes", [['"oops', "a", "b"], ['"', "a", '"'], ['"big', "a", 'trout 12"'], ["a", '"', '"']]
+)
+@pytest.mark.parametrize("shape", ["2020-01-0{0},{0},{1}", "2020-01-0{0},{1},{0}"])
+def test_a_lone_quote_among_rows_is_text(notes, shape):
+    header = "date,km,note" if shape.endswith("{1}") else "date,note,km"
+    log = read(header, *(shape.format(km, note) for km, note in enumerate(notes, 1)), "")
+    assert places(log) == [1, 2, 3] and not log.account.skipped
+
+
+def test_a_note_of_several_lines_is_one_cell():
+    assert places(read("date,km,note", '2020-01-01,1,"seen', 'at 5, 6, and 7"', "2020-01-02,2,")) == [1, 2]
 
 
 def test_dates_with_two_readings_name_the_flag():
@@ -296,34 +297,3 @@ def test_an_archive_that_unpacks_enormously_or_is_cut_short_is_refused(monkeypat
     Path("bomb.gz").write_bytes(packed)
     with pytest.raises(InputError, match="unpacks to more than"):
         read_log("bomb.gz")
-
-
-@pytest.mark.parametrize(
-    "form", ["%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S", "%Y%m%dT%H%M%SZ", "%Y%m%dT%H%M", "%Y%m%d_%H%M%S"]
-)
-def test_dates_and_times_written_without_marks(form):
-    moments = [datetime(2024, 1, 31, 6), datetime(2024, 2, 2, 18)]
-    log = read("date,km", *(f"{moment.strftime(form)},{km}" for km, moment in enumerate(moments)))
-    assert log.times.tolist() == [0.25, 2.75] and str(log.dates[0]).startswith("2024-01-31")
-
-
-def test_months_written_without_marks_and_seconds_that_look_like_dates():
-    assert counts(read("date,km", "202311,1", "202402,2")) == [1, 0, 0, 1]
-    log = read("date,km", "2024013106,1", "2024099999,2")
-    assert str(log.dates[0]).startswith("2034-02-20") and log.rounds == 2
-
-
-@pytest.mark.parametrize("write", ["write_csv", "write_parquet", "write_excel"])
-@pytest.mark.parametrize("named", ["Year+Month+Day+Hour", "when + clock", "when,hour", None])
-def test_a_date_spread_over_several_columns(write, named):
-    parts = {"Year": [2023, 2024], "Month": [12, 1], "Day": [31, 2], "Hour": [6, 18], "km": [1, 2]}
-    whole = {"when": [date(2023, 12, 31), date(2024, 1, 2)], "clock": [time(6), time(18)]}
-    getattr(pl.DataFrame(parts | whole), write)("log.xlsx")
-    log = read_log("log.xlsx", time=named)
-    assert log.times.tolist() == ([0.25, 2.75] if named else [0, 2]) and places(log) == [1, 2]
-
-
-def test_rounds_shorter_than_a_day_warn_of_dates_with_no_times():
-    lines = "date,hour,km", "2024-01-01,6,1", "2024-01-02,18,2"
-    assert "--time date+hour" in read(*lines, every="6h").account.warnings[0]
-    assert not read(*lines, every="6h", time="date+hour").account.warnings

@@ -98,3 +98,15 @@ def test_an_edited_class_is_another_study():
     run(scenario(), policies=[made(0.5)], out="study")
     with pytest.raises(fppb.InputError, match="different study"):
         run(scenario(), policies=[made(0.6)], out="study")
+
+
+def test_an_async_method_is_refused_and_not_left_unawaited():
+    class Hasty:
+        def choose(self):
+            return 1
+
+        async def learn(self, report):
+            pass
+
+    with pytest.raises(fppb.InputError, match=r"learn method .* is async"):
+        fppb.run("paper-1", policies=[Hasty()])

@@ -48,7 +48,8 @@ def test_a_scenario_file_still_describes_the_same_world():
 
 
 async def test_a_killed_agent_carries_on():
-    async with fppb.Agent(state="agent") as agent:
+    log = fppb.read_log("log.csv", swept="to", start=0, end=40)
+    async with fppb.Agent(state="agent", warm_start=log) as agent:
         assert agent.status()[:3] == (3, 5, 2) and agent.pending() == [(4, 40), (6, 40)]
         assert not await agent.tell(2, [7, 1.5], endpoint=30) and not await agent.cancel(3)
         with pytest.raises(fppb.InputError, match="different result"):

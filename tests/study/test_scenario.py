@@ -112,3 +112,7 @@ def test_any_keys_give_a_result_or_a_clear_error(changes):
 @given(formulas("x", "t"), formulas("y") | st.just("exp(-y)"))
 def test_any_formulas_give_a_result_or_a_clear_error(intensity, detection):
     runs_or_is_refused(lambda: scenario(intensity, detection, policies=["cif-ucb", "thompson"]))
+
+
+def test_setting_a_table_stops_its_keys_being_varied():
+    assert fppb.Scenario.load("carcasses").replace({"events.lifetime": 2}).to_dict()["vary"] == {}

@@ -9,6 +9,16 @@ _TIME = rf"(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d){_SECONDS}|\s?(?P<bare>[ap])m\b
 _HALF = r"(?:\s*(?P<half>[ap])\.?\s?m\b\.?)?"
 _ZONE = r"\s*(?P<utc>z\b|utc|gmt)?\s*(?:(?P<sign>[+-])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?\b)?"
 _CLOCK = re.compile(f"(?i){_TIME}{_HALF}{_ZONE}")
+_DATE = r"^(\d{8}|\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4})"
+_RESPELLINGS = [
+    (r"^(\d{4}):(\d\d):(\d\d) ", "${1}-${2}-${3} "),  # a camera's
+    (r"^(\d\d\pL{3}\d{2,4}):", "${1} "),  # SAS's
+    (r"(\d) \([\pL ]+\)$", "${1}"),  # JavaScript's name of the zone
+    (_DATE + r"[T _](\d\d)(\d\d)(\d\d)", "${1} ${2}:${3}:${4}"),
+    (_DATE + r"[T _](\d\d)(\d\d)", "${1} ${2}:${3}"),
+    (_DATE + r",? (\d\d?)\.(\d\d)\.(\d\d)", "${1} ${2}:${3}:${4}"),
+    (_DATE + r",? (\d\d?)\.(\d\d)\b", "${1} ${2}:${3}"),
+]
 
 
 def split_clocks(text: pl.Series) -> pl.DataFrame:
@@ -16,6 +26,7 @@ def split_clocks(text: pl.Series) -> pl.DataFrame:
 
     The last two are null where there is none, or it cannot be.
     """
+    text = _usual(text)
     first = text.drop_nulls().head(1).to_list() or [""]
     shape = re.sub(r"[0-9]", "[0-9]", pl.escape_regex(first[0][:100]))
     if text.str.contains(f"^{shape}$").all():
@@ -26,6 +37,23 @@ def split_clocks(text: pl.Series) -> pl.DataFrame:
     clocks = written.to_frame("text").join(known, "text", "left", maintain_order="left").drop("text")
     rest = text.str.replace(_CLOCK.pattern, " ").str.strip_chars(" ,")
     return clocks.with_columns(rest=rest, timed=written.is_not_null())
+
+
+def hours_of_day(text: pl.Series) -> pl.Series:
+    """A date beside the time is passed over, so one column can give both the round and the position."""
+    clocks = split_clocks(text)
+    hours = pl.Series(clocks["micros"].to_numpy() / 1e6 / 3600, nan_to_null=True)
+    return hours.set(
+        ~clocks["rest"].str.contains(r"(?i)^(|uhr|hrs?|h)$|\d\D+\d|^\d{8}$").fill_null(False), None
+    )
+
+
+def _usual(text: pl.Series) -> pl.Series:
+    sample = text.drop_nulls().head(1000)
+    for unusual, usual in _RESPELLINGS:
+        if sample.str.contains(unusual).any():
+            text = text.str.replace(unusual, usual)
+    return text
 
 
 def _all_alike(text: pl.Series, example: re.Match[str] | None) -> pl.DataFrame:

@@ -1,13 +1,14 @@
 """Which row of a file is its header, and which columns are wanted."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
 from fppb_stream.events.history import Account
 from fppb_stream.events.options import LogOptions
+from fppb_stream.events.reading import guessing
+from fppb_stream.events.reading.names import plain
 from fppb_stream.model.errors import InputError, quoted, suggest
 
 Rows: TypeAlias = Sequence[Sequence[str]]
@@ -17,39 +18,8 @@ WHERE = "where:"
 TIME_PART = "time:"
 """The prefix of the columns after the first, where a date is spread over several."""
 
-# Most telling first.
-_WHOLE_DATES = ["date", "datetime", "timestamp", "datum", "fecha", "data"]
-_OBVIOUS = {
-    "time": [*_WHOLE_DATES, "day", "when", "time"],
-    "round": ["round"],
-    "position": [
-        "position",
-        "chainage",
-        "km",
-        "kilometre",
-        "kilometer",
-        "milepost",
-        "mile",
-        "pos",
-        "distance",
-    ],
-}
-_DATE_PARTS = [
-    ("year", "ano", "annee", "jahr"),
-    ("month", "mes", "mois", "monat"),
-    ("day", "dia", "jour", "tag"),
-]
-_LOOKS = {
-    "time": re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}\b.*"),
-    "position": re.compile(r"[-+]?\d+([.,+:]\d+)?"),
-}
 _EASILY_FORGOTTEN = {"count": {"count"}, "swept": {"swept", "swept to", "endpoint"}}
-
-
-def plain(name: str) -> str:
-    """A name without its case, accents, stray spaces and invisible marks."""
-    letters = (c for c in unicodedata.normalize("NFKD", name) if unicodedata.category(c) not in ("Mn", "Cf"))
-    return " ".join("".join(letters).casefold().replace("_", " ").split())
+_PREAMBLE = 6  # rows that a form's own little table may take above the real header
 
 
 @dataclass(frozen=True)
@@ -67,43 +37,59 @@ class Wanted:
         """Greater for a header than for a title or a row of data."""
         cells = [plain(cell[:200]) for cell in row if cell.strip()]
         words = [cell for cell in cells if cell[:1].isalpha()]
-        obvious = sum(any(word in names for word in words) for names in _OBVIOUS.values())
+        obvious = sum(any(word in names for word in words) for names in guessing.TELLING)
         asked = len(set(cells) & set(map(plain, [*self.named.values(), *_parts(self.options.time or "")])))
-        return asked, obvious if len(words) == len(cells) > 1 else 0, len(words)
+        figures = any(cell.lstrip("-")[:1].isdigit() for cell in cells)
+        return asked, obvious if len(cells) > 1 and not figures else 0, len(words)
 
     def header_row(self, rows: Rows) -> int:
-        return max(range(len(rows)), key=lambda at: self.header_score(rows[at]))
+        scores = list(map(self.header_score, rows))
+        best = scores.index(max(scores))
+        for at in range(min(best + _PREAMBLE, len(rows) - 1), best, -1):
+            if scores[at][:2] == scores[best][:2] and scores[at][1] > 1 and not any(rows[at - 1]):
+                return at if list(rows[at]) != list(rows[best]) else best
+        return best
 
     def pick(self, file: str, header: Sequence[str], sample: Rows, account: Account) -> dict[str, int]:
         """The place in the header of the column for each role."""
-        named = self.named | self._time_parts(header, account)
+        named = self.named
+        if (time := self.options.time) and plain(time) not in map(plain, header):
+            named |= zip(_roles("time", len(parts := _parts(time))), parts, strict=True)
+        if sum(bool(guessing.DATE.fullmatch(name.strip())) for name in header) == 1:
+            raise InputError(f"{file} seems to have no header; add a first row that names its columns")
         picked = {role: _find(file, header, name, role) for role, name in named.items()}
-        for roles in (("time", "round"), ("position",)):
+        for roles, guess in ((("time", "round"), guessing.clock), (("position",), guessing.position)):
             if not picked.keys() & roles:
-                taken = {at for role, at in picked.items() if not role.startswith(WHERE)}
-                role, at = _obvious(file, header, sample, roles, taken)
-                picked[role] = at
-                account.note(f"took column {header[at].strip()!r} for --{role}")
+                role, found = guess(_free(header, sample, picked))
+                if not found:
+                    flags = " or ".join(f"--{role}" for role in roles)
+                    raise InputError(
+                        f"say which column of {file} is the {roles[0]}, with {flags}; {_listed(header)}"
+                    )
+                picked |= zip(_roles(role, len(found)), found, strict=True)
+                account.note(f"took column {'+'.join(header[at].strip() for at in found)!r} for --{role}")
         for role, names in _EASILY_FORGOTTEN.items():
             for at, name in enumerate(header):
                 if role not in picked and at not in picked.values() and plain(name) in names:
                     account.warn(f"column {name.strip()!r} was not used; if it should be, add --{role}")
         return picked
 
-    def _time_parts(self, header: Sequence[str], account: Account) -> dict[str, str]:
-        """The columns of `--time date+hour`, or a year, a month and a day where there is no whole date."""
-        names, given = {plain(name): name.strip() for name in header}, self.options.time
-        parts = _parts(given) if given and plain(given) not in names else []
-        if not given and not self.options.round and not names.keys() & _WHOLE_DATES:
-            found = [next((names[word] for word in words if word in names), "") for words in _DATE_PARTS]
-            if all(found):
-                parts = found
-                account.note(f"took columns {'+'.join(parts)} for --time")
-        return {f"{TIME_PART}{at}" if at else "time": name for at, name in enumerate(parts)}
-
 
 def _parts(names: str) -> list[str]:
     return [name for name in re.split("[+,]", names) if name.strip()]
+
+
+def _roles(first: str, columns: int) -> list[str]:
+    return [f"{TIME_PART}{at}" if at else first for at in range(columns)]
+
+
+def _free(header: Sequence[str], sample: Rows, picked: dict[str, int]) -> guessing.Columns:
+    taken = {at for role, at in picked.items() if not role.startswith(WHERE)}
+    return {
+        at: guessing.Column(name, [row[at].strip() for row in sample if at < len(row) and row[at].strip()])
+        for at, name in enumerate(header)
+        if at not in taken and name.strip()
+    }
 
 
 def _listed(header: Sequence[str]) -> str:
@@ -119,28 +105,6 @@ def _find(file: str, header: Sequence[str], name: str, role: str) -> int:
         raise InputError(f"{file} has {len(found)} columns named {quoted(name)} ({flag}); rename all but one")
     if not found:
         hint = suggest(name, map(str.strip, header))
-        close = f" ({hint})" if hint.endswith("?") else ""
+        close = f" ({hint})" if hint.endswith("?") else " (text goes in single quotes)" * (flag == "--where")
         raise InputError(f"{file} has no column {quoted(name)} for {flag}{close}; {_listed(header)}")
     return found[0]
-
-
-def _obvious(
-    file: str, header: Sequence[str], sample: Rows, roles: Sequence[str], taken: set[int]
-) -> tuple[str, int]:
-    """A column with a telling name, or with a telling word in its name, or else the only one that fits."""
-    free = {at: plain(name) for at, name in enumerate(header) if at not in taken and name.strip()}
-    names = [(role, name) for role in roles for name in _OBVIOUS[role]]
-    names.sort(key=lambda pair: pair[1] == "time")  # it may be only the time of day
-    ways = [(role, [at for at in free if free[at] == name]) for role, name in names]
-    ways += [(role, [at for at in free if name in re.findall(r"\w+", free[at])]) for role, name in names]
-    fitting = [at for at in free if _looks_like(roles[0], sample, at) and free[at].split()[-1:] != ["id"]]
-    role, found = next((way for way in ways if way[1]), (roles[0], fitting))
-    if len(found) != 1:
-        flags = " or ".join(f"--{role}" for role in roles)
-        raise InputError(f"say which column of {file} is the {roles[0]}, with {flags}; {_listed(header)}")
-    return role, found[0]
-
-
-def _looks_like(role: str, sample: Rows, at: int) -> bool:
-    cells = [row[at].strip() for row in sample if at < len(row) and row[at].strip()]
-    return sum(bool(_LOOKS[role].fullmatch(cell)) for cell in cells) > 0.8 * len(cells)

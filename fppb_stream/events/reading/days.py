@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from datetime import date
 
-from fppb_stream.events.reading.columns import plain
+from fppb_stream.events.reading.names import plain
 
 ORDERS = ("dmy", "mdy", "ymd")
 EPOCH = date(1970, 1, 1)
@@ -35,17 +35,22 @@ _WEEKDAYS = [
     "sunday domingo dimanche sonntag domenica zondag",
 ]
 _FILLER = re.compile(r"st|nd|rd|th|er|o|de|del|of|at|t|feira")
-_ZONE = re.compile(r"[a-z]{1,2}[sd]?t|utc|z")  # "oct" and "set" look like zones too
+_ZONE = re.compile(
+    r"[a-z]{1,2}[sd]?t|utc|z|mes?z|msk|wib|wita|uhr|hrs?|h"
+)  # "oct" and "set" look like zones too
 
 
-def readings(text: str) -> dict[str, int]:
-    """Days since 1970 under each order of the parts that makes a date. Most texts allow only one date."""
+def readings(text: str, year_first: bool = False) -> dict[str, int]:
+    """Days since 1970 under each order of the parts that makes a date. Most texts allow only one date.
+
+    Beside a month's name, the day is taken to come before a two-digit year unless `year_first`.
+    """
     words = re.findall(r"[0-9]+|[^\W\d]+", plain(text[:80]))
     numbers = [word for word in words if word.isdigit()]
     named = [word for word in words if not word.isdigit()]
     lengths = [len(number) for number in numbers]
     if named and len(numbers) < 3 and lengths != [8]:
-        return _named(named, numbers)
+        return _named(named, numbers, year_first)
     if not all(map(_is_idle, named)):
         return {}
     if lengths == [8]:
@@ -64,7 +69,7 @@ def readings(text: str) -> dict[str, int]:
     return {order: day for order, parts in ways.items() if (day := _day(*parts)) is not None}
 
 
-def _named(words: list[str], numbers: list[str]) -> dict[str, int]:
+def _named(words: list[str], numbers: list[str], year_first: bool) -> dict[str, int]:
     """The last name of a month is the month, as "mar" is also a Tuesday and weekdays come first."""
     place = max((at for at, word in enumerate(words) if len(_months(word)) == 1), default=None)
     if place is None or not all(map(_is_idle, words[:place] + words[place + 1 :])):
@@ -75,7 +80,14 @@ def _named(words: list[str], numbers: list[str]) -> dict[str, int]:
     if len(numbers) != 2:
         return {}
     day, year = sorted(numbers, key=lambda number: len(number) == 4)
+    if year_first and len(year) == 2:
+        day, year = year, day
     return _only(year, str(month), day)
+
+
+def is_a_month(text: str) -> bool:
+    """Whether a text that `readings` takes names no day, as 2024-01 and January 2024 do not."""
+    return bool(re.fullmatch(r"\D*\d{4}\D*|\d{4}\D\d\d?|\d\d?\D\d{4}", text))
 
 
 def _months(word: str) -> list[int]:

@@ -7,6 +7,7 @@ reads the others. Both give one row for each record, empty ones too, so that row
 import csv
 import io
 import re
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
@@ -31,8 +32,8 @@ class Layout(NamedTuple):
 
 
 def next_stretch(name: str, text: TextIO) -> str:
-    """Some whole lines."""
-    return text.read(_STRETCH) + _next_line(name, text)
+    """Some whole lines. Files that were joined end to end have a byte-order mark each."""
+    return (text.read(_STRETCH) + _next_line(name, text)).replace("\ufeff", "")
 
 
 def _next_line(name: str, text: TextIO) -> str:
@@ -88,18 +89,39 @@ def _regular(stretch: str, delimiter: str, columns: list[str]) -> pl.DataFrame |
         return None
     try:
         content = f"{delimiter.join(columns)}\n{stretch}".encode(errors="replace")
-        return pl.read_csv(content, separator=delimiter, infer_schema=False)
+        frame = pl.read_csv(content, separator=delimiter, infer_schema=False)
     except pl.exceptions.PolarsError:
         return None
+    if '"' in stretch and frame.height < stretch.rstrip("\n").count("\n") + 1:
+        lines = pl.Series([f"{stretch}\n"]).str.split("\n")[0]
+        opening = (lines.str.count_matches('"', literal=True) % 2 == 1).arg_true()
+        pairs = zip(lines.gather(opening), lines.gather(opening + 1), strict=True)
+        if any(_are_alike(line, following, delimiter) for line, following in pairs):
+            return None
+    return frame
+
+
+def _are_alike(line: str, following: str, delimiter: str) -> bool:
+    """Whether both are rows, so that a lone quote in the first is a ditto or inch mark and opens no cell."""
+    first, second = (re.sub(r"\d+", "0", text.strip("\n")).split(delimiter) for text in (line, following))
+    numbers = sum(a.count("0") for a, b in zip(first, second, strict=False) if a == b)
+    return len(first) == len(second) > 1 and numbers > 1
 
 
 def _irregular(name: str, stretch: str, text: TextIO, delimiter: str, before: int) -> Iterator[list[str]]:
     """The records that begin in this stretch. The last may run on into the text that follows."""
-    lines, record = io.StringIO(stretch), list[str]()
+    lines, record = deque(io.StringIO(stretch)), list[str]()
 
     def feed() -> Iterator[str]:
-        while line := lines.readline() or (_next_line(name, text) if record else ""):
-            record.append(line)
+        previous = ""
+        while line := lines.popleft() if lines else _next_line(name, text) if record else "":
+            if not record and line.count('"') % 2:
+                if not lines:
+                    lines.append(_next_line(name, text))
+                if _are_alike(line, lines[0] or previous, delimiter):
+                    literal = line.rstrip("\n").replace('"', '""').split(delimiter)
+                    line = delimiter.join(f'"{cell}"' if '"' in cell else cell for cell in literal)
+            record.append(previous := line)
             yield line
 
     row = before + 1

@@ -13,6 +13,7 @@ from fppb_stream.events.reading.columns import Wanted
 from fppb_stream.events.reading.places import Ends, blanks, line_through, read_counts, read_places
 from fppb_stream.events.reading.rounds import Calendar, Numbered, read_calendar, read_numbered
 from fppb_stream.events.reading.sieve import Sieve
+from fppb_stream.events.reading.spread import with_whole_dates
 from fppb_stream.events.reading.tables import read_tables
 from fppb_stream.model import limits
 from fppb_stream.model.arrays import Floats, Ints, Mask
@@ -23,15 +24,15 @@ from fppb_stream.model.line import Line
 def read_files(paths: Sequence[Path], options: LogOptions, ends: Ends) -> History:
     sieve = _sieved(paths, options)
     other_finds = where.apply(sieve, options)
-    positions, endpoints = read_places(sieve, ends, options.decimal)
+    positions, endpoints, overnight = read_places(sieve, ends, options)
     if endpoints is None:
-        return _every_event(sieve, options, ends, positions)
+        return _every_event(sieve, options, ends, positions, overnight)
     return _swept(sieve, options, ends, positions, endpoints, other_finds)
 
 
 def _sieved(paths: Sequence[Path], options: LogOptions) -> Sieve:
     account, wanted = Account(), Wanted(options, where.columns_named(options.where))
-    tables = [table for path in paths for table in read_tables(path, wanted, account)]
+    tables = [with_whole_dates(table) for path in paths for table in read_tables(path, wanted, account)]
     if any(table.headings.keys() != tables[0].headings.keys() for table in tables):
         raise InputError(
             "some of the files have dates and some have rounds; name the column with --time or --round"
@@ -45,16 +46,18 @@ def _sieved(paths: Sequence[Path], options: LogOptions) -> Sieve:
     return sieve
 
 
-def _clock(sieve: Sieve, options: LogOptions) -> Calendar | Numbered:
-    return read_numbered(sieve) if sieve.has("round") else read_calendar(sieve, options)
+def _clock(sieve: Sieve, options: LogOptions, overnight: Mask | None = None) -> Calendar | Numbered:
+    return read_numbered(sieve) if sieve.has("round") else read_calendar(sieve, options, overnight)
 
 
-def _every_event(sieve: Sieve, options: LogOptions, ends: Ends, positions: Floats) -> History:
+def _every_event(
+    sieve: Sieve, options: LogOptions, ends: Ends, positions: Floats, overnight: Mask | None
+) -> History:
     counts, uncounted = read_counts(sieve, options.decimal)
     nothing = (counts == 0) & ~uncounted  # such a row says that someone looked
     sieve.skip(blanks(sieve, "position", positions) & ~nothing, "blank position")
     sieve.skip(uncounted, "blank count")
-    clock = _clock(sieve, options)
+    clock = _clock(sieve, options, overnight)
     watched = sieve.kept & nothing
     sieve.skip(nothing, "zero count")
     sieve.reject(np.isnan(positions), "position", "is not a position")
@@ -115,6 +118,8 @@ def _swept(
     rows = pl.DataFrame({"number": numbers, "reach": reach[made]})
     sweep = rows.select(pl.struct("number", "reach").rank("dense").cast(pl.Int64) - 1).to_series().to_numpy()
     sweeps = rows.unique().sort("number", "reach")
+    if isinstance(clock, Calendar) and rows.with_columns(day=clock.days(made)).n_unique() > sweeps.height:
+        sieve.account.warn("patrols of different days were merged into one sweep; leave out --every")
     finds = sieve.kept & ~empty
     sweep = sweep[finds[made]]
     events = in_rounds(

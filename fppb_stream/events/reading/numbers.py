@@ -6,14 +6,17 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.events.history import Account
-from fppb_stream.events.reading.clocks import split_clocks
+from fppb_stream.events.reading.clocks import hours_of_day
 from fppb_stream.events.reading.tables import as_text
 from fppb_stream.model.errors import InputError
 
 Plausible = Callable[[pl.Series], pl.Series]
 
+TIMES_OF_DAY = "times of day, in hours"
+
 _BLANK = r"(?i)^(|n[./]?a\.?|#n/a|<na>|nan|nat|null|none|nil|n[./]?d\.?|missing|unknown|\\n|[-–—?.]+)$"
-_UNIT = r"(?i)^(?:km|pk|mp|mile)\.?\s*|\s*(?:km|m|mi|miles?|ft|h|hrs?|°)$"
+_MARKER = r"(?i)^(?:k|pk|pr|ch|sta|mm|mp|rm)\.?\s*(\d)"
+_UNIT = r"(?i)^(?:km|mile)\.?\s*|\s*(?:km|m|mi|miles?|ft|h|hrs?|°)$"
 _GROUPED = r"^[-+]?[1-9]\d{{0,2}}({0}\d{{3}})+({1}\d*)?$"
 _COMMA_GROUPS, _POINT_GROUPS = _GROUPED.format(",", r"\."), _GROUPED.format(r"\.", ",")
 _SPACE_GROUPS = _GROUPED.format(r"[\s'’]", "[.,]")
@@ -54,12 +57,18 @@ def _written(
 ) -> pl.Series:
     text = _without_unit(text, what)
     numbers = _with_separators(text, what, decimal, account, plausible)
-    for reader, name in ((_chainage, "chainage, so 112+450 is 112.45"), (_hours, "times of day, in hours")):
+    for reader, name in ((_chainage, "chainage, so 112+450 is 112.45"), (hours_of_day, TIMES_OF_DAY)):
         left = numbers.is_null().arg_true()
-        if (values := reader(text.gather(left))).is_not_null().any():
+        values = reader(text.gather(left))
+        if values.count() and not (reader is hours_of_day and _are_strays(values, numbers)):
             numbers.scatter(left, values)
             account.note(f"{what} holds {name}")
     return numbers
+
+
+def _are_strays(hours: pl.Series, numbers: pl.Series) -> bool:
+    """Whether these few times stand among numbers that are no hours, or are only date cells."""
+    return hours.count() < numbers.count() and (not numbers.is_between(0, 24).all() or not hours.max())
 
 
 def _finite(numbers: pl.Series) -> pl.Series:
@@ -69,6 +78,7 @@ def _finite(numbers: pl.Series) -> pl.Series:
 def _without_unit(text: pl.Series, what: str) -> pl.Series:
     if not text.str.contains(r"[^\d.,+-]").any():
         return text
+    text = text.str.replace(_MARKER, "${1}")
     bare = text.str.replace_all(_UNIT, "")
     numeric = ~bare.str.contains(r"\pL")  # the m of 1 pm is no unit
     units = (
@@ -110,7 +120,7 @@ def _with_separators(
 def _check_points(text: pl.Series, what: str) -> None:
     """A point is a decimal point, unless the column reads as 350, 920, 1.250 and 12.500 would in metres."""
     pointed = text.str.contains(".", literal=True)
-    if pointed.any() and (~pointed).sum() >= 2 and text.str.contains(_WHOLE_BY_POINTS).all():
+    if pointed.any() and not pointed.all() and text.str.contains(_WHOLE_BY_POINTS).all():
         small, others = (text.filter(rows).cast(pl.Float64).abs().to_numpy() for rows in (pointed, ~pointed))
         if np.median(others) > max(100, 2 * small.max()):
             raise InputError(
@@ -152,10 +162,3 @@ def _chainage(text: pl.Series) -> pl.Series:
     digits = 2 if parts["m"].drop_nulls().str.len_bytes().unique().to_list() == [2] else 3
     written = parts["km"] + "." + parts["m"].str.zfill(digits) + parts["rest"].fill_null("")
     return written.cast(pl.Float64)
-
-
-def _hours(text: pl.Series) -> pl.Series:
-    """A date beside the time is passed over, so one column can give both the round and the position."""
-    clocks = split_clocks(text)
-    hours = pl.Series(clocks["micros"].to_numpy() / 1e6 / 3600, nan_to_null=True)
-    return hours.set(~clocks["rest"].str.contains(r"^$|\d\D+\d").fill_null(False), None)

@@ -5,7 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from fppb_stream.events.reading.numbers import is_blank, read_numbers
+from fppb_stream.events.history import Account
+from fppb_stream.events.options import LogOptions
+from fppb_stream.events.reading.counted import DAY
+from fppb_stream.events.reading.dates import in_zone, read_moments
+from fppb_stream.events.reading.names import plain
+from fppb_stream.events.reading.numbers import TIMES_OF_DAY, is_blank, read_numbers
 from fppb_stream.events.reading.sieve import Sieve
 from fppb_stream.model import limits
 from fppb_stream.model.arrays import Floats, Ints, Mask
@@ -20,18 +25,67 @@ class Ends(NamedTuple):
     end: float | None = None
 
 
-def read_places(sieve: Sieve, ends: Ends, decimal: str | None) -> tuple[Floats, Floats | None]:
-    """Positions and endpoints, NaN where there is none. They share a unit, so are read together."""
+class Places(NamedTuple):
+    """NaN where there is none."""
+
+    positions: Floats
+    endpoints: Floats | None
+    overnight: Mask | None
+    """On a line of hours that runs past 24, which places are after midnight."""
+
+
+def read_places(sieve: Sieve, ends: Ends, options: LogOptions) -> Places:
+    """Positions and endpoints share a unit, so are read together."""
 
     def on_line(values: pl.Series) -> pl.Series:
         low, high = sorted(end for end in ends if end is not None)
         return values.is_between(low, high)
 
-    roles = ["position", "swept"] if sieve.has("swept") else ["position"]
-    what = " or ".join(map(sieve.heading, roles))
-    read = read_numbers(sieve.column(*roles), what, decimal, sieve.account, None if None in ends else on_line)
-    positions, *endpoints = read.to_numpy().reshape(len(roles), -1)
-    return positions, endpoints[0] if endpoints else None
+    roles, account = ["position", "swept"] if sieve.has("swept") else ["position"], sieve.account
+    what, column = " or ".join(map(sieve.heading, roles)), sieve.column(*roles)
+    if len(names := {plain(table.headings["position"]) for table in sieve.tables}) > 1:
+        account.warn(f"positions are from columns named {' and '.join(sorted(names))}, taken to share a unit")
+    places = read_numbers(
+        column, what, options.decimal, account, None if None in ends else on_line
+    ).to_numpy()
+    overnight = None
+    if all(end is not None and 0 <= end <= 48 for end in ends) and _are_military(places):
+        account.note(f"{what} holds {TIMES_OF_DAY}")
+        places = (places // 100 * 60 + places % 100) / 60
+    if f"{what} holds {TIMES_OF_DAY}" in account.notes:
+        places = _in_zone(places, column, options, what) if options.timezone else places
+        places, overnight = _past_midnight(places, ends, account)
+    positions, *endpoints = places.reshape(len(roles), -1)
+    return Places(positions, endpoints[0] if endpoints else None, overnight)
+
+
+def _are_military(places: Floats) -> bool:
+    """Whether they are times such as 0630 and 1445, given that the line is too short for such numbers."""
+    some = places[:10_000][~np.isnan(places[:10_000])]
+    spelt = (some % 1 == 0) & (some % 100 < 60) & (some >= 0) & (some <= 2400)
+    return bool(len(some) and spelt.all() and np.median(some) >= 100)
+
+
+def _in_zone(hours: Floats, column: pl.Series, options: LogOptions, what: str) -> Floats:
+    """The time of day of a moment with an offset moves to the zone, as its day does."""
+    times = read_moments([column], what, options.date_order, Account()).times
+    moved = (in_zone(times, str(options.timezone))["wall"] % DAY).to_numpy() / 1e6 / 3600
+    return np.where(times["offset"].is_null().to_numpy() | np.isnan(moved), hours, moved)
+
+
+def _past_midnight(hours: Floats, ends: Ends, account: Account) -> tuple[Floats, Mask | None]:
+    if ends.start is None or ends.end is None:
+        return hours, None
+    if 24 > ends.start > ends.end > 0:
+        account.warn(
+            f"sweeps go backwards through the day, from {ends.start:g} to {ends.end:g}; "
+            f"for a night that runs past midnight, write --end {ends.end + 24:g}"
+        )
+    if not 0 < ends.start < 24 < ends.end:
+        return hours, None
+    account.note("hours after midnight count on from 24")
+    overnight = (hours < ends.start) & (hours + 24 <= ends.end)
+    return hours + 24 * overnight, overnight
 
 
 def blanks(sieve: Sieve, role: str, values: Floats) -> Mask:

@@ -1,6 +1,8 @@
 """Which round each row belongs to."""
 
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,8 @@ from numpy.typing import NDArray
 
 from fppb_stream.events.history import Account
 from fppb_stream.events.options import LogOptions, Period, read_period
-from fppb_stream.events.reading.dates import DAY, in_zone, read_moments
+from fppb_stream.events.reading.counted import DAY
+from fppb_stream.events.reading.dates import in_zone, read_moments
 from fppb_stream.events.reading.numbers import is_blank
 from fppb_stream.events.reading.sieve import Sieve
 from fppb_stream.events.reading.tables import as_text
@@ -54,6 +57,9 @@ class Calendar:
     def dates(self, numbers: Ints) -> NDArray[np.datetime64] | None:
         return self._starts(numbers).view("datetime64[us]") if self._dated else None
 
+    def days(self, rows: Mask) -> Ints:
+        return self._clock[rows] // DAY
+
     @property
     def _length(self) -> int:
         return self._period.size * (7 * DAY if self._period.unit == "w" else 10**6)
@@ -80,7 +86,7 @@ def read_numbered(sieve: Sieve) -> Numbered:
     if whole.sum() > 0.9 * int((~blank).sum()):
         sieve.reject(~whole, "round", "is not a whole number, as the other rounds are")
         return Numbered(numbers.set(~whole, 0).cast(pl.Int64).to_numpy())
-    labels = sorted(text.filter(~blank).unique(), key=_natural)
+    labels = _in_order(text.filter(~blank).unique())
     sieve.account.note(
         f"each of the {len(labels):,} values of {sieve.heading('round')} is a round, in sorted order"
     )
@@ -89,15 +95,27 @@ def read_numbered(sieve: Sieve) -> Numbered:
     )
 
 
+def _in_order(labels: pl.Series) -> list[str]:
+    ordered = pl.Series(sorted(labels, key=_natural), dtype=pl.String)
+    with suppress(InputError):
+        if ordered.head(100).str.contains(r"\d\D+\d").all():
+            wall = read_moments([ordered], "", None, Account()).times["wall"]
+            ordered = (
+                ordered if wall.has_nulls() else ordered.gather(np.argsort(wall.to_numpy(), stable=True))
+            )
+    return ordered.to_list()
+
+
 def _natural(label: str) -> tuple[list[str], str]:
     return [
         part.zfill(30) if part.isdigit() else part.casefold() for part in re.split(r"(\d+)", label)
     ], label
 
 
-def read_calendar(sieve: Sieve, options: LogOptions) -> Calendar:
+def read_calendar(sieve: Sieve, options: LogOptions, overnight: Mask | None) -> Calendar:
+    """Rows that are `overnight` belong to the day before."""
     account, columns = sieve.account, [table.rows["time"] for table in sieve.tables]
-    times, dated, natural = read_moments(columns, sieve.heading("time"), options.date_order, account)
+    times, dated, natural, order = read_moments(columns, sieve.heading("time"), options.date_order, account)
     unread = times["wall"].is_null()
     if unread.any():
         sieve.skip(pl.concat(map(is_blank, columns)), "blank time")
@@ -107,10 +125,10 @@ def read_calendar(sieve: Sieve, options: LogOptions) -> Calendar:
             account.note(f"times with no offset were taken to be in {options.timezone} already")
         times = in_zone(times, options.timezone)
     clock = times["wall"].fill_null(0).to_numpy()
-    if options.since:
-        sieve.skip(clock < _bound(options, "since"), "before --since")
-    if options.until:
-        sieve.skip(clock > _bound(options, "until"), "after --until")
+    if overnight is not None:
+        clock = clock - overnight * DAY
+    for reason, rows in outside(clock, options, order):
+        sieve.skip(rows, reason)
     period = read_period(options.every or natural)
     offsets = times["offset"].filter(sieve.kept)
     if period.unit == "s" and period.size <= 3600 and offsets.len() and not offsets.has_nulls():
@@ -122,20 +140,36 @@ def read_calendar(sieve: Sieve, options: LogOptions) -> Calendar:
             f"{sieve.heading('time')} has no times of day, so every event is put at midnight; "
             "if another column has them, name both, as in --time date+hour"
         )
+    if dated and not options.every and natural == "1d" and _are_firsts(clock[sieve.kept][:1000]):
+        account.warn("the dates are all firsts of months; if each stands for its month, add --every 1mo")
     account.note(f"a round is {options.every or natural}")
     return Calendar(clock, period, dated)
 
 
-def _bound(options: LogOptions, flag: str) -> int:
+def _are_firsts(clock: Ints) -> bool:
+    months = np.unique(_months(clock)).astype("datetime64[M]")
+    return len(months) > 2 and bool(np.isin(clock, months.astype("datetime64[us]").view(np.int64)).all())
+
+
+def outside(clock: Ints, options: LogOptions, order: str | None) -> Iterator[tuple[str, Mask]]:
+    if options.since:
+        yield "before --since", clock < _bound(options, "since", order)
+    if options.until:
+        yield "after --until", clock > _bound(options, "until", order)
+
+
+def _bound(options: LogOptions, flag: str, order: str | None) -> int:
     """The first or the last microsecond that a flag includes."""
     text = str(getattr(options, flag))
-    times, _, period = read_moments([pl.Series([text])], f"--{flag}", options.date_order, Account())
+    times, _, period, _ = read_moments(
+        [pl.Series([text])], f"--{flag}", options.date_order or order, Account()
+    )
     if options.timezone:
         times = in_zone(times, options.timezone)
     if (moment := times["wall"][0]) is None:
         raise InputError(f"--{flag} {quoted(text)} is not a date; write it like 2024-01-31")
     if flag == "since" or ":" in text:
         return int(moment)
-    unit = "Y" if period == "1y" else "M" if re.fullmatch(r"\d{4}-\d\d", text) else "D"
+    unit = {"1y": "Y", "1mo": "M", "1d": "D"}[period]
     following = np.datetime64(int(moment), "us").astype(f"datetime64[{unit}]") + np.timedelta64(1, unit)  # type: ignore[call-overload]
     return int(following.astype("datetime64[us]").astype(np.int64)) - 1

@@ -39,8 +39,9 @@ class Sieve:
         bad = np.flatnonzero(np.asarray(rows, np.bool_) & self.kept)
         if len(bad) and not self._lenient:
             more = f" ({len(bad) - 1:,} more like it)" if len(bad) > 1 else ""
+            mend = f"check --{role}" if len(bad) > max(self.kept.sum() / 2, 2) else "mend it"
             raise InputError(
-                f"{self.cite(int(bad[0]), role)} {complaint}{more}; mend it, or add --skip-unreadable"
+                f"{self.cite(int(bad[0]), role)} {complaint}{more}; {mend}, or add --skip-unreadable"
             )
         self.skip(rows, reason or f"unreadable {role}")
 

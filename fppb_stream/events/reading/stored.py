@@ -9,20 +9,27 @@ import polars as pl
 from fppb_stream.events.history import Account, History, in_rounds
 from fppb_stream.events.options import LogOptions
 from fppb_stream.events.reading.places import Ends
+from fppb_stream.events.reading.rounds import outside
 from fppb_stream.logs.folder import Folder, about, sweeps_in
+from fppb_stream.logs.warm import read_warm_start
 from fppb_stream.model.arrays import group_of
 from fppb_stream.model.errors import InputError
 from fppb_stream.model.line import Line
+from fppb_stream.model.pooled import Sweeps
 
-_ROW_FLAGS = {"position", "time", "round", "swept", "where"}
+_FLAGS = {"position", "time", "round", "swept", "where", "since", "until"}
 
 
 def read_stored(path: Path, options: LogOptions, ends: Ends, prefer_events: bool) -> History:
     """One logged replication. `--where` chooses among variants, policies and replications."""
-    if stray := options.model_dump(exclude_defaults=True).keys() - _ROW_FLAGS:
+    if stray := options.model_dump(exclude_defaults=True).keys() - _FLAGS:
         raise InputError(f"--{min(stray).replace('_', '-')} is for files, and {path} is a study")
     folder, account = Folder(path), Account()
+    if folder.kind == "agent" and options.where:
+        raise InputError(f"--where has nothing to choose in {path}; --since and --until choose its sweeps")
     logged = {name: _first(folder, name, options.where) for name in ("events", "rounds")}
+    if folder.kind == "agent":
+        logged["rounds"] = {"variant": "base", "policy": folder.policies[0], "replication": 1}
     wants_events = prefer_events and not options.swept
     table = "events" if logged["events"] and (wants_events or not logged["rounds"]) else "rounds"
     if not (chosen := logged[table]):
@@ -34,13 +41,17 @@ def read_stored(path: Path, options: LogOptions, ends: Ends, prefer_events: bool
     line = Line(
         own.start if ends.start is None else ends.start, own.end if ends.end is None else ends.end, own.unit
     )
-    return (_events if table == "events" else _sweeps)(folder, chosen, line, account)
+    if table == "rounds":
+        return _sweeps(folder, chosen, line, options, account)
+    if options.since or options.until:
+        raise InputError(f"--since and --until choose among dated sweeps, and these are the events of {path}")
+    return _events(folder, chosen, line, account)
 
 
 def stored_searcher(path: Path, where: str | None) -> dict[str, Any]:
     """The detection function, parameters and stops of the variant that would be read."""
     folder = Folder(path)
-    chosen = _first(folder, "rounds", where)
+    chosen = _first(folder, "rounds", where) if folder.kind != "agent" else {}
     return about(folder, str(chosen["variant"]) if chosen else None)
 
 
@@ -74,16 +85,46 @@ def _events(folder: Folder, chosen: dict[str, str | int], line: Line, account: A
     return History(line, *found, dates, None, account)
 
 
-def _sweeps(folder: Folder, chosen: dict[str, str | int], line: Line, account: Account) -> History:
+def _sweeps(
+    folder: Folder, chosen: dict[str, str | int], line: Line, options: LogOptions, account: Account
+) -> History:
+    own, detection = folder.line(str(chosen["variant"])), folder.detection(str(chosen["variant"]))
     rounds = folder.rounds.filter(**chosen).sort("round").collect()
-    sweeps = sweeps_in(rounds, folder.detections.filter(**chosen).collect(), line)
-    if not ((sweeps.endpoints >= 0) & (sweeps.endpoints <= 1)).all():
+    sweeps, dates = sweeps_in(rounds, folder.detections.filter(**chosen).collect(), own), rounds["date"]
+    if warm := folder.manifest.get("warm_start"):
+        before = read_warm_start(folder.path, warm["checksum"])
+        sweeps, dates = _joined(before, sweeps), dates.clear(len(before.endpoints)).append(dates)
+        account.note(f"the first {len(before.endpoints):,} rounds are its warm start")
+    endpoints, positions = (line.fraction(own.position(x)) for x in (sweeps.endpoints, sweeps.positions))
+    if line.fraction(own.start) > 0 or not ((endpoints >= 0) & (endpoints <= 1)).all():
         raise InputError(
-            f"{folder.path} has sweeps that end off the line from {line.start:g} to {line.end:g}"
+            f"the sweeps in {folder.path} set out from {own.start:g} towards {own.end:g}, "
+            f"and do not fit the line from {line.start:g} to {line.end:g}"
         )
-    account.rows, kept = len(sweeps.positions), sweeps.positions >= 0
-    account.skip("off the line", int((~kept).sum()))
-    sweep, each = group_of(sweeps.offsets)[kept], np.ones(kept.sum(), np.int64)
-    found = in_rounds(sweep, np.zeros(len(sweep)), sweeps.positions[kept], each, rounds.height, account)
-    dates = None if rounds["date"].has_nulls() else rounds["date"].to_numpy()
-    return History(line, *found, dates, sweeps.endpoints, account)
+    account.rows, sweep, made = len(positions), group_of(sweeps.offsets), np.ones(len(endpoints), np.bool_)
+    if (options.since or options.until) and dates.len() and not dates.count():
+        raise InputError(f"--since and --until need dates, and the sweeps in {folder.path} have none")
+    for reason, left_out in outside(dates.dt.epoch("us").fill_null(-(2**62)).to_numpy(), options, None):
+        account.skip(reason, int((left_out & made)[sweep].sum()))
+        made &= ~left_out
+    if not made.any():
+        raise InputError(f"{folder.path} has no sweeps{' in those dates' * bool(len(made))} to go on")
+    account.skip("off the line", int((made[sweep] & (positions < 0)).sum()))
+    kept = made[sweep] & (positions >= 0)
+    sweep, each = (np.cumsum(made) - 1)[sweep[kept]], np.ones(kept.sum(), np.int64)
+    found = in_rounds(sweep, np.zeros(len(sweep)), positions[kept], each, int(made.sum()), account)
+    dates = dates.filter(made)
+    unfiltered = ((sweeps.probabilities == 1) & (detection(sweeps.endpoints) < 1 - 1e-9))[made]
+    return History(
+        line,
+        *found,
+        None if dates.has_nulls() else dates.to_numpy(),
+        endpoints[made],
+        account,
+        unfiltered if unfiltered.any() else None,
+    )
+
+
+def _joined(first: Sweeps, second: Sweeps) -> Sweeps:
+    later = second._replace(offsets=second.offsets[1:] + len(first.positions))
+    return Sweeps._make(map(np.append, first, later))

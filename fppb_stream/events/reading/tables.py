@@ -2,24 +2,30 @@
 
 import codecs
 import io
-import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import NamedTuple
 
 import fastexcel
 import polars as pl
 import polars.selectors as cs
+import pyarrow as pa
 
 from fppb_stream.events.history import Account
-from fppb_stream.events.reading import delimited
-from fppb_stream.events.reading.columns import TIME_PART, Rows, Wanted, plain
+from fppb_stream.events.reading import delimited, typed
+from fppb_stream.events.reading.columns import Rows, Wanted
+from fppb_stream.events.reading.names import plain
 from fppb_stream.events.reading.unpacking import Content, contents
 from fppb_stream.model import limits
 from fppb_stream.model.errors import InputError, quoted, suggest
 from fppb_stream.model.text import WESTERN, guess_encoding
 
-_UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, fastexcel.FastExcelError)
+_UNREADABLE = (
+    pl.exceptions.PolarsError,
+    pl.exceptions.PanicException,
+    fastexcel.FastExcelError,
+    pa.ArrowException,
+)
 
 
 class Table(NamedTuple):
@@ -32,7 +38,7 @@ class Table(NamedTuple):
 
 def read_tables(path: Path, wanted: Wanted, account: Account) -> list[Table]:
     with contents(path) as found:
-        return [_with_whole_dates(_read(content, wanted, account)) for content in found]
+        return [_read(content, wanted, account) for content in found]
 
 
 def as_text(column: pl.Series) -> pl.Series:
@@ -45,21 +51,6 @@ def as_text(column: pl.Series) -> pl.Series:
         raise InputError(f"the column for --{column.name} holds {column.dtype}, not plain values") from None
 
 
-def _with_whole_dates(table: Table) -> Table:
-    """Join the parts of a date that is spread over several columns."""
-    later = [role for role in table.headings if role.startswith(TIME_PART)]
-    if not later:
-        return table
-    # A spreadsheet gives a date a time of midnight, and a time a date in 1899.
-    padding = r" 00:00:00(\.0+)?$|\.0$", r"^1899-12-3[01] |\.0$"
-    parts = [as_text(table.rows[role]).str.replace(padding[role in later], "") for role in ["time", *later]]
-    whole = pl.concat_str(parts, separator=" ", ignore_nulls=True).str.strip_chars()
-    whole = whole.str.replace(r"^(\d+\D+\d+\D+\d+) (\d\d?)$", "${1} ${2}:00")  # a bare hour
-    headings = {role: name for role, name in table.headings.items() if role not in later}
-    headings["time"] = "+".join(table.headings[role] for role in ["time", *later])
-    return Table(table.name, headings, table.rows.drop(later).with_columns(time=whole))
-
-
 def _read(content: Content, wanted: Wanted, account: Account) -> Table:
     name, form, stream = content
     try:
@@ -68,10 +59,7 @@ def _read(content: Content, wanted: Wanted, account: Account) -> Table:
         if form == "workbook":
             return _workbook(content, wanted, account)
         account.note(f"read {name} as {'Parquet' if form == 'parquet' else 'Arrow'}")
-        if form == "arrows":
-            return _typed(name, pl.read_ipc_stream(stream.read()).lazy(), wanted, account)
-        scan = pl.scan_parquet if form == "parquet" else pl.scan_ipc
-        return _typed(name, scan(io.BytesIO(stream.read())), wanted, account)
+        return _typed(name, typed.columnar(form, stream.read()), wanted, account)
     except _UNREADABLE as error:
         raise InputError(f"{name} cannot be read: {str(error).splitlines()[0][:200]}") from None
 
@@ -82,7 +70,7 @@ def _text(content: Content, wanted: Wanted, account: Account) -> Table:
     try:
         errors = WESTERN if encoding.startswith("utf-8") and not given else "strict"
         text = io.TextIOWrapper(content.stream, encoding, errors)
-        start = delimited.next_stretch(name, text).removeprefix("\ufeff")
+        start = delimited.next_stretch(name, text)
         if not start.strip():
             raise InputError(f"{name} is empty")
         if start[:1000].count("\0") > 5:
@@ -90,7 +78,7 @@ def _text(content: Content, wanted: Wanted, account: Account) -> Table:
         spelt = "UTF-8 or Windows-1252" if errors == WESTERN else codecs.lookup(encoding).name.upper()
         if "".join(start[:200].split()).startswith(('{"', "{}", "[{")):
             account.note(f"read {name} as JSON")
-            return _typed(name, _json(name, start, text).lazy(), wanted, account)
+            return _typed(name, typed.json_records(name, start, text).lazy(), wanted, account)
         layout = delimited.sniff(start, wanted)
         account.note(
             f"read {name} as {spelt} text with {delimited.DELIMITERS[layout.delimiter]} between cells"
@@ -101,32 +89,6 @@ def _text(content: Content, wanted: Wanted, account: Account) -> Table:
         raise InputError(
             f"{name} is not {encoding} text ({error}); name its encoding with --encoding"
         ) from None
-
-
-def _json(name: str, start: str, text: TextIO) -> pl.DataFrame:
-    if start.lstrip().startswith("["):
-        return pl.read_json((start + text.read()).encode(), infer_schema_length=None)
-    frames, stretch, before = [], start, 0
-    while stretch:
-        try:
-            frames.append(pl.read_ndjson(stretch.encode(), infer_schema_length=None))
-        except pl.exceptions.PolarsError:
-            frames.append(_json_slowly(name, stretch, before))
-        before += stretch.count("\n")
-        stretch = delimited.next_stretch(name, text)
-    return pl.concat(frames, how="diagonal_relaxed")
-
-
-def _json_slowly(name: str, stretch: str, before: int) -> pl.DataFrame:
-    """Python writes NaN, which is not JSON and which Polars refuses."""
-    records = []
-    for number, line in enumerate(stretch.split("\n"), before + 1):
-        try:
-            if line.strip():
-                records.append({key: None if v is None else str(v) for key, v in json.loads(line).items()})
-        except (ValueError, AttributeError, RecursionError):
-            raise InputError(f"{name}, row {number}: {quoted(line)} is not a JSON object") from None
-    return pl.from_dicts(records, infer_schema_length=None)
 
 
 def _typed(name: str, frame: pl.LazyFrame, wanted: Wanted, account: Account) -> Table:

@@ -1,23 +1,23 @@
 """`--where`: a condition in SQL on a log's own columns."""
 
-from collections.abc import Collection, Iterator
-from contextlib import suppress
+from collections.abc import Collection
 from itertools import islice, product
 
 import numpy as np
 import polars as pl
 
-from fppb_stream.events.history import Account
 from fppb_stream.events.options import LogOptions
 from fppb_stream.events.reading.columns import WHERE
-from fppb_stream.events.reading.dates import read_moments
-from fppb_stream.events.reading.numbers import is_blank, read_numbers
+from fppb_stream.events.reading.comparable import comparable
+from fppb_stream.events.reading.conditions import aligned
+from fppb_stream.events.reading.numbers import is_blank
 from fppb_stream.events.reading.sieve import Sieve
 from fppb_stream.events.reading.tables import as_text
 from fppb_stream.model.arrays import Mask
 from fppb_stream.model.errors import InputError, quoted
 
 REASON = "left out by --where"
+_NOTHING = r"(?i)^(no \w|none\b|nothing\b|empty$)"
 
 
 def _refusal(sql: str, why: object) -> InputError:
@@ -73,58 +73,25 @@ def _of_finds(sieve: Sieve, name: str) -> bool:
     sweep |= {} if sieve.has("round") else {"endpoint": as_text(sieve.column("swept"))}
     finds = pl.DataFrame(sweep | {"value": values}).filter(~empty).drop_nulls("value")
     varies = (finds.group_by(*sweep).agg(pl.n_unique("value"))["value"] > 1).any()
-    return varies and not of_empty_sweeps.is_in(finds["value"].implode()).any()
+    worded = empty.any() and of_empty_sweeps.str.contains(_NOTHING).all()
+    return (varies or worded) and not of_empty_sweeps.is_in(finds["value"].implode()).any()
 
 
 def _answers(rows: pl.DataFrame, options: LogOptions, unknown: Collection[str]) -> pl.Series:
-    """A text file does not say what its columns hold, so each is tried as every type that it could be."""
+    """By the first choice of the columns' types under which the condition can be worked out."""
     sql, failures = str(options.where), []
-    names = columns_named(sql)
-    ways = [list(_types(rows[WHERE + name].rename(name), options)) for name in names]
-    for columns in islice(product(*ways), 256):
+    columns = {name: comparable(rows[WHERE + name].rename(name), options) for name in columns_named(sql)}
+    condition = pl.sql_expr(aligned(sql, {name: c.respell for name, c in columns.items()}, WHERE))
+    written = [column.ways[-1].rename(WHERE + name) for name, column in columns.items()]
+    for typed in islice(product(*(column.ways for column in columns.values())), 256):
+        known = [
+            c.clear(rows.height) if c.name.removeprefix(WHERE) in unknown else c for c in [*typed, *written]
+        ]
         try:
-            known = [column.clear(rows.height) if column.name in unknown else column for column in columns]
             frame = pl.DataFrame([*known, rows["row"].rename(WHERE)])
-            if (result := frame.with_columns(pl.sql_expr(sql).alias(WHERE))[WHERE]).dtype == pl.Boolean:
+            if (result := frame.with_columns(condition.alias(WHERE))[WHERE]).dtype == pl.Boolean:
                 return result
             failures.append("it is not true or false for each row")
         except pl.exceptions.PolarsError as error:
             failures.append(str(error))
-    for name in names:  # if a column has two readings, that is the cause
-        _typed(rows[WHERE + name].rename(name), options)
-    raise _refusal(sql, failures[0])
-
-
-def _types(column: pl.Series, options: LogOptions) -> Iterator[pl.Series]:
-    if column.dtype.is_nested():
-        yield column
-        return
-    with suppress(InputError):
-        yield from (typed.rename(column.name) for typed in _typed(column, options))
-    yield as_text(column).replace("", None)
-
-
-def _typed(column: pl.Series, options: LogOptions) -> list[pl.Series]:
-    if column.dtype == pl.Boolean:
-        return [column]
-    what, blank = f"column {column.name!r}", is_blank(column)
-    sample = as_text(column.filter(~blank).head(1000))
-    if sample.str.contains(r"(?i)^(true|false)$").all() and sample.len():
-        return [
-            as_text(column).str.to_lowercase().replace_strict({"true": True, "false": False}, default=None)
-        ]
-    if 2 * sample.str.contains(r"^[-+−]?[\d.,+ ]+(e[-+]?\d+)?$").sum() >= sample.len() and not _dotted(
-        sample
-    ):
-        return [read_numbers(column, what, options.decimal, Account())]
-    if 2 * sample.str.contains(r"\d\D+\d").sum() >= sample.len():
-        wall = read_moments([column], what, options.date_order, Account()).times["wall"]
-        if 2 * wall.count() >= (~blank).sum():
-            # Polars compares a date with a quoted one only as text, where ISO dates sort as they should.
-            moments = wall.cast(pl.Datetime("us"))
-            return [moments, moments.dt.to_string("%Y-%m-%d %H:%M:%S").str.strip_suffix(" 00:00:00")]
-    return []
-
-
-def _dotted(sample: pl.Series) -> bool:
-    return sample.str.contains(r"^\d{1,4}\.\d\d?\.\d+$").any()
+    raise next((column.doubt for column in columns.values() if column.doubt), _refusal(sql, failures[0]))

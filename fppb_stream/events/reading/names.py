@@ -1,0 +1,15 @@
+"""Column names, compared as people mean them."""
+
+import re
+import unicodedata
+
+
+def plain(name: str) -> str:
+    """A name without its case, accents, stray spaces and invisible marks."""
+    letters = (c for c in unicodedata.normalize("NFKD", name) if unicodedata.category(c) not in ("Mn", "Cf"))
+    return " ".join("".join(letters).casefold().replace("_", " ").split())
+
+
+def words_of(name: str) -> set[str]:
+    """`CrashDate` has two. `km/h` is one, and so is not `km`."""
+    return set(re.findall(r"\w+(?:/h\w*)?", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
