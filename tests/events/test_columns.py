@@ -20,6 +20,8 @@ from fppb_stream import InputError, read_log
         ("Survey Date,Round,Km", "{day},1,{km}"),
         ("CRASH_YEAR,CRASH_MONTH,CRASH_DAY,DAY_OF_WEEK,Km", "{day:%Y,%m,%d},3,{km}"),
         ("Yr,Mo,Day,Km", "{day:%Y,%b,%d},{km}"),
+        ("Date,Position,Km", "{day},verge,{km}"),
+        ("Date,Km,2022 ref", '"{day:%b %d, %Y}",km {km},deer'),
         ("Date,Road km,Distance", "{day},{km},40"),
         ("Date,Km post,Speed (km/h)", "{day},{km},80"),
         ("Roadkill survey,North district\nDate,Km,# seen", "{day},{km},1"),
@@ -36,6 +38,8 @@ def test_the_obvious_columns_are_the_right_ones(header, row):
     ("lines", "message"),
     [
         (["Date,Location,Speed limit (km/h)", "2024-01-01,4,80"], "which column.*--position"),
+        (["Date,Position,Km", "2024-01-01,2,4"], "which column.*--position"),
+        (["Date,Km", "2024-01-01,2", "2204-01-02,4"], "row 3.*not a date"),
         (["Month,Day,Km", "1,5,4"], "which column.*--time"),
         (["Seen,Reported,Km", "2024-01-01,2024-01-02,4"], "which column.*--time"),
         (["2024-01-01,4,deer", "2024-01-02,5,fox"], "no header"),

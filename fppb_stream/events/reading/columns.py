@@ -39,7 +39,7 @@ class Wanted:
         words = [cell for cell in cells if cell[:1].isalpha()]
         obvious = sum(any(word in names for word in words) for names in guessing.TELLING)
         asked = len(set(cells) & set(map(plain, [*self.named.values(), *_parts(self.options.time or "")])))
-        figures = any(cell.lstrip("-")[:1].isdigit() for cell in cells)
+        figures = any(re.fullmatch(r"-?\d[^a-z]*", cell) for cell in cells)
         return asked, obvious if len(cells) > 1 and not figures else 0, len(words)
 
     def header_row(self, rows: Rows) -> int:

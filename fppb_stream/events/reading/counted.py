@@ -26,9 +26,10 @@ def read_counted(numbers: pl.Series, what: str, order: str | None, account: Acco
     if (numbers == numbers.round()).all() and typical:
         if 1e6 < typical < 4e7:  # such as 20240131
             return _digits(numbers, 8)
-        if compact := (not order or typical > 1e6) and _compact(numbers, typical, what, account):
+        short = _short(numbers) if (1e4 if order else 6e4) < typical < 1e6 else None
+        if (short is None or not order) and (compact := _compact(numbers, typical, what, account)):
             return compact
-        if 1e4 < typical < 1e6 and (order or typical > 6e4) and (short := _short(numbers)) is not None:
+        if short is not None:
             return short
         if numbers.is_between(1700, 2199).all():
             account.note(f"{what} holds years")

@@ -9,12 +9,13 @@ from fppb_stream.events.reading.names import plain
 ORDERS = ("dmy", "mdy", "ymd")
 EPOCH = date(1970, 1, 1)
 LAST_SHORT_YEAR = 2039
+_YEARS = range(1000, 2200)  # any other is a slip of the hand
 
 # English, then Portuguese, Spanish, French, German, Italian and Dutch where they differ.
 _MONTHS = [
     "january janeiro enero janvier januar janner gennaio januari",
     "february fevereiro febrero fevrier februar febbraio februari",
-    "march marco marzo mars marz maart mrt mrz",
+    "march marco marzo mars marz maerz maart mrt mrz",
     "april abril avril aprile",
     "may maio mayo mai maggio mei",
     "june junho junio juin juni giugno",
@@ -34,7 +35,7 @@ _WEEKDAYS = [
     "saturday sabado samedi samstag sabato zaterdag",
     "sunday domingo dimanche sonntag domenica zondag",
 ]
-_FILLER = re.compile(r"st|nd|rd|th|er|o|de|del|of|at|t|feira")
+_FILLER = re.compile(r"st|nd|rd|th|er|o|de|del|of|at|t|feira|as?|um|年|月|日")
 _ZONE = re.compile(
     r"[a-z]{1,2}[sd]?t|utc|z|mes?z|msk|wib|wita|uhr|hrs?|h"
 )  # "oct" and "set" look like zones too
@@ -116,5 +117,5 @@ def _day(year: str, month: str, day: str) -> int | None:
     if len(year) in (2, 4) and len(month) <= 2 and len(day) <= 2:
         full = int(year) if len(year) == 4 else LAST_SHORT_YEAR - (LAST_SHORT_YEAR - int(year)) % 100
         with suppress(ValueError):
-            return (date(full, int(month), int(day)) - EPOCH).days
+            return (date(full, int(month), int(day)) - EPOCH).days if full in _YEARS else None
     return None

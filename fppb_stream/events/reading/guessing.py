@@ -24,7 +24,7 @@ DATE = re.compile(
     r"|[a-z]{3,9}\.? \d\d?\w{0,2},? \d{4})"
     r"([T ,].*)?"
 )
-NUMBER = re.compile(r"[-+]?\d+([.,+:]\d+)?")
+_NUMBER = re.compile(r"[-+]?\d+([.,+:]\d+)?")
 _DIGITS = re.compile(r".*\d.*")
 
 
@@ -61,8 +61,9 @@ def clock(columns: Columns) -> tuple[str, list[int]]:
 
 def position(columns: Columns) -> tuple[str, list[int]]:
     ways = [way(columns, names) for names in (_POSITIONS, ["distance"]) for way in (_called, _worded)]
-    numeric = [at for at, c in columns.items() if c.holds(NUMBER) and "id" not in words_of(c.name)]
-    return "position", _one([*(found for way in ways for found in way), numeric]) or []
+    called = [at for at, c in columns.items() if plain(c.name) in _POSITIONS and c.holds(_DIGITS, 0)]
+    numeric = [at for at, c in columns.items() if c.holds(_NUMBER) and "id" not in words_of(c.name)]
+    return "position", _one([called, *(found for way in ways for found in way), numeric]) or []
 
 
 def _called(columns: Columns, names: Iterable[str]) -> Iterator[list[int]]:

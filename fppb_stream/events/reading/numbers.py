@@ -16,7 +16,7 @@ TIMES_OF_DAY = "times of day, in hours"
 
 _BLANK = r"(?i)^(|n[./]?a\.?|#n/a|<na>|nan|nat|null|none|nil|n[./]?d\.?|missing|unknown|\\n|[-–—?.]+)$"
 _MARKER = r"(?i)^(?:k|pk|pr|ch|sta|mm|mp|rm)\.?\s*(\d)"
-_UNIT = r"(?i)^(?:km|mile)\.?\s*|\s*(?:km|m|mi|miles?|ft|h|hrs?|°)$"
+_UNIT = r"(?i)^(?:km|mile)\.?\s*|\s*(?:kms?|m|mi|miles?|ft|h|hrs?|°)$"
 _GROUPED = r"^[-+]?[1-9]\d{{0,2}}({0}\d{{3}})+({1}\d*)?$"
 _COMMA_GROUPS, _POINT_GROUPS = _GROUPED.format(",", r"\."), _GROUPED.format(r"\.", ",")
 _SPACE_GROUPS = _GROUPED.format(r"[\s'’]", "[.,]")
