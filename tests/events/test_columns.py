@@ -96,3 +96,9 @@ def test_a_json_array_that_python_wrote():
     Path("log.json").write_text('[{"date": "2023-01-01", "km": NaN}, {"date": "2023-01-02", "km": 2.5}]')
     log = read_log("log.json", start=0)
     assert places(log) == [2.5] and log.account.skipped == {"blank position": 1}
+
+
+@pytest.mark.parametrize("lines", [["date,km", "2023-01-01,1", "2023-01-03,2"], ["round,km", "1,1", "3,2"]])
+def test_a_row_of_totals_is_no_event(lines):
+    log = read(*lines, "Total,3")
+    assert (counts(log), log.line.end, log.account.skipped) == ([1, 0, 1], 2, {"a row of totals": 1})

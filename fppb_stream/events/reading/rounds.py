@@ -20,6 +20,7 @@ from fppb_stream.model.arrays import Floats, Ints, Mask
 from fppb_stream.model.errors import InputError, quoted
 
 _FIRST_MONDAY = 4 * DAY
+_TOTAL = r"(?i)^((grand |sub-?)?total[es]?|sum|summe):?$"
 
 
 class Numbered(NamedTuple):
@@ -75,11 +76,18 @@ def _months(clock: Ints) -> Ints:
     return clock.astype("datetime64[us]").astype("datetime64[M]").astype(np.int64)
 
 
+def _skip_totals(sieve: Sieve, column: pl.Series) -> pl.Series:
+    totals = as_text(column).str.contains(_TOTAL).fill_null(False)
+    sieve.skip(totals, "a row of totals")
+    return totals
+
+
 def read_numbered(sieve: Sieve) -> Numbered:
     """Whole numbers count the rounds, gaps included. Any other labels are put in their natural order."""
     column = sieve.column("round")
     blank = is_blank(column)
     sieve.skip(blank, "blank round")
+    blank |= _skip_totals(sieve, column)
     text = as_text(column)
     numbers = text.cast(pl.Float64, strict=False)
     whole = ((numbers == numbers.round()) & (numbers.abs() < 2**53)).fill_null(False)
@@ -119,6 +127,7 @@ def read_calendar(sieve: Sieve, options: LogOptions, overnight: Mask | None) -> 
     unread = times["wall"].is_null()
     if unread.any():
         sieve.skip(pl.concat(map(is_blank, columns)), "blank time")
+        _skip_totals(sieve, sieve.column("time"))
         sieve.reject(unread, "time", "is not a date")
     if options.timezone:
         if times["offset"].null_count() > unread.sum():
