@@ -13,7 +13,7 @@ import pytest
 import xlsxwriter
 
 from fppb_stream import read_log
-from fppb_stream.events.reading import delimited
+from fppb_stream.events.reading.forms import delimited
 
 _rng = random.Random(0)
 ROWS = [

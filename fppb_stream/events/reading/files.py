@@ -8,13 +8,13 @@ import polars as pl
 
 from fppb_stream.events.history import Account, History, in_rounds
 from fppb_stream.events.options import LogOptions
-from fppb_stream.events.reading import where
-from fppb_stream.events.reading.columns import Wanted
+from fppb_stream.events.reading.choosing import where
+from fppb_stream.events.reading.forms.columns import Wanted
+from fppb_stream.events.reading.forms.tables import read_tables
 from fppb_stream.events.reading.places import Ends, blanks, line_through, read_counts, read_places
 from fppb_stream.events.reading.rounds import Calendar, Numbered, read_calendar, read_numbered
 from fppb_stream.events.reading.sieve import Sieve
-from fppb_stream.events.reading.spread import with_whole_dates
-from fppb_stream.events.reading.tables import read_tables
+from fppb_stream.events.reading.values.spread import with_whole_dates
 from fppb_stream.model import limits
 from fppb_stream.model.arrays import Floats, Ints, Mask
 from fppb_stream.model.errors import InputError

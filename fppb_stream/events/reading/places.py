@@ -7,11 +7,11 @@ import polars as pl
 
 from fppb_stream.events.history import Account
 from fppb_stream.events.options import LogOptions
-from fppb_stream.events.reading.counted import DAY
-from fppb_stream.events.reading.dates import in_zone, read_moments
-from fppb_stream.events.reading.names import plain
-from fppb_stream.events.reading.numbers import TIMES_OF_DAY, is_blank, read_numbers
+from fppb_stream.events.reading.forms.names import plain
 from fppb_stream.events.reading.sieve import Sieve
+from fppb_stream.events.reading.values.counted import DAY
+from fppb_stream.events.reading.values.dates import in_zone, read_moments
+from fppb_stream.events.reading.values.numbers import is_blank, read_numbers
 from fppb_stream.model import limits
 from fppb_stream.model.arrays import Floats, Ints, Mask
 from fppb_stream.model.errors import InputError
@@ -45,14 +45,12 @@ def read_places(sieve: Sieve, ends: Ends, options: LogOptions) -> Places:
     what, column = " or ".join(map(sieve.heading, roles)), sieve.column(*roles)
     if len(names := {plain(table.headings["position"]) for table in sieve.tables}) > 1:
         account.warn(f"positions are from columns named {' and '.join(sorted(names))}, taken to share a unit")
-    places = read_numbers(
-        column, what, options.decimal, account, None if None in ends else on_line
-    ).to_numpy()
-    overnight = None
+    read, of_day = read_numbers(column, what, options.decimal, account, None if None in ends else on_line)
+    places, overnight = read.to_numpy(), None
     if all(end is not None and 0 <= end <= 48 for end in ends) and _are_military(places):
-        account.note(f"{what} holds {TIMES_OF_DAY}")
-        places = (places // 100 * 60 + places % 100) / 60
-    if f"{what} holds {TIMES_OF_DAY}" in account.notes:
+        places, of_day = (places // 100 * 60 + places % 100) / 60, True
+    if of_day:
+        account.note(f"{what} holds times of day, in hours")
         places = _in_zone(places, column, options, what) if options.timezone else places
         places, overnight = _past_midnight(places, ends, account)
     positions, *endpoints = places.reshape(len(roles), -1)
@@ -76,7 +74,7 @@ def _in_zone(hours: Floats, column: pl.Series, options: LogOptions, what: str) -
 def _past_midnight(hours: Floats, ends: Ends, account: Account) -> tuple[Floats, Mask | None]:
     if ends.start is None or ends.end is None:
         return hours, None
-    if 24 > ends.start > ends.end > 0:
+    if 24 > ends.start > ends.end >= 0:
         account.warn(
             f"sweeps go backwards through the day, from {ends.start:g} to {ends.end:g}; "
             f"for a night that runs past midnight, write --end {ends.end + 24:g}"
@@ -106,7 +104,7 @@ def read_counts(sieve: Sieve, decimal: str | None) -> tuple[Ints, Mask]:
 
     counts = read_numbers(
         sieve.column("count"), sieve.heading("count"), decimal, sieve.account, whole
-    ).to_numpy()
+    ).values.to_numpy()
     blank = blanks(sieve, "count", counts)
     sieve.reject(~blank & ~((counts >= 0) & (counts == counts.round())), "count", "is not a count of events")
     counts = np.where(sieve.kept & ~blank, counts, 0)

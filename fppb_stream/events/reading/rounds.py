@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from fppb_stream.events.history import Account
 from fppb_stream.events.options import LogOptions, Period, read_period
-from fppb_stream.events.reading.counted import DAY
-from fppb_stream.events.reading.dates import in_zone, read_moments
-from fppb_stream.events.reading.numbers import is_blank
+from fppb_stream.events.reading.forms.tables import as_text
 from fppb_stream.events.reading.sieve import Sieve
-from fppb_stream.events.reading.tables import as_text
+from fppb_stream.events.reading.values.counted import DAY
+from fppb_stream.events.reading.values.dates import in_zone, read_moments
+from fppb_stream.events.reading.values.numbers import is_blank
 from fppb_stream.model.arrays import Floats, Ints, Mask
 from fppb_stream.model.errors import InputError, quoted
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.events.history import Account
-from fppb_stream.events.reading.tables import Table, as_text
+from fppb_stream.events.reading.forms.tables import Table, as_text
 from fppb_stream.model.arrays import Mask
 from fppb_stream.model.errors import InputError, quoted
 

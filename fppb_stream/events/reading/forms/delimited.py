@@ -15,7 +15,7 @@ from typing import NamedTuple, TextIO
 
 import polars as pl
 
-from fppb_stream.events.reading.columns import Wanted
+from fppb_stream.events.reading.forms.columns import Wanted
 from fppb_stream.model import limits
 from fppb_stream.model.errors import InputError
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from fppb_stream.events.reading.names import plain, words_of
+from fppb_stream.events.reading.forms.names import plain, words_of
 
 # Most telling first.
 _DATES = ("date", "datetime", "timestamp", "datum", "fecha", "data")

@@ -1,4 +1,4 @@
-"""`--where`: a condition in SQL on a log's own columns."""
+"""Which rows meet the condition, and which of the others still show that a sweep was made."""
 
 from collections.abc import Collection
 from itertools import islice, product
@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.events.options import LogOptions
-from fppb_stream.events.reading.columns import WHERE
-from fppb_stream.events.reading.comparable import comparable
-from fppb_stream.events.reading.conditions import aligned
-from fppb_stream.events.reading.numbers import is_blank
+from fppb_stream.events.reading.choosing.comparable import comparable
+from fppb_stream.events.reading.choosing.conditions import aligned
+from fppb_stream.events.reading.forms.columns import WHERE
+from fppb_stream.events.reading.forms.tables import as_text
 from fppb_stream.events.reading.sieve import Sieve
-from fppb_stream.events.reading.tables import as_text
+from fppb_stream.events.reading.values.numbers import is_blank
 from fppb_stream.model.arrays import Mask
 from fppb_stream.model.errors import InputError, quoted
 

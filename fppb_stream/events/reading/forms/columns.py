@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 from fppb_stream.events.history import Account
 from fppb_stream.events.options import LogOptions
-from fppb_stream.events.reading import guessing
-from fppb_stream.events.reading.names import plain
+from fppb_stream.events.reading.forms import guessing
+from fppb_stream.events.reading.forms.names import plain
 from fppb_stream.model.errors import InputError, quoted, suggest
 
 Rows: TypeAlias = Sequence[Sequence[str]]

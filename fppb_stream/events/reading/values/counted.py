@@ -5,7 +5,7 @@ from typing import NamedTuple
 import polars as pl
 
 from fppb_stream.events.history import Account
-from fppb_stream.events.reading.days import ORDERS, readings
+from fppb_stream.events.reading.values.days import ORDERS, readings
 
 DAY = 86_400 * 10**6
 _EXCEL_EPOCH = -25_569

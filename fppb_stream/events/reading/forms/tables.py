@@ -12,10 +12,10 @@ import polars.selectors as cs
 import pyarrow as pa
 
 from fppb_stream.events.history import Account
-from fppb_stream.events.reading import delimited, typed
-from fppb_stream.events.reading.columns import Rows, Wanted
-from fppb_stream.events.reading.names import plain
-from fppb_stream.events.reading.unpacking import Content, contents
+from fppb_stream.events.reading.forms import delimited, typed
+from fppb_stream.events.reading.forms.columns import Rows, Wanted
+from fppb_stream.events.reading.forms.names import plain
+from fppb_stream.events.reading.forms.unpacking import Content, contents
 from fppb_stream.model import limits
 from fppb_stream.model.errors import InputError, quoted, suggest
 from fppb_stream.model.text import WESTERN, guess_encoding

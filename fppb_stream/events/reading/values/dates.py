@@ -8,10 +8,10 @@ from typing import NamedTuple
 import polars as pl
 
 from fppb_stream.events.history import Account
-from fppb_stream.events.reading.clocks import split_clocks
-from fppb_stream.events.reading.counted import DAY, Counted, from_excel, read_counted
-from fppb_stream.events.reading.days import EPOCH, ORDERS, is_a_month, readings
-from fppb_stream.events.reading.tables import as_text
+from fppb_stream.events.reading.forms.tables import as_text
+from fppb_stream.events.reading.values.clocks import split_clocks
+from fppb_stream.events.reading.values.counted import DAY, Counted, from_excel, read_counted
+from fppb_stream.events.reading.values.days import EPOCH, ORDERS, is_a_month, readings
 from fppb_stream.model.errors import InputError
 
 _SLICE = 1 << 20

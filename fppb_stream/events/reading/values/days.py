@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from datetime import date
 
-from fppb_stream.events.reading.names import plain
+from fppb_stream.events.reading.forms.names import plain
 
 ORDERS = ("dmy", "mdy", "ymd")
 EPOCH = date(1970, 1, 1)

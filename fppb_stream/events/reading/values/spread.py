@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from fppb_stream.events.reading.columns import TIME_PART
-from fppb_stream.events.reading.numbers import is_blank
-from fppb_stream.events.reading.tables import Table, as_text
+from fppb_stream.events.reading.forms.columns import TIME_PART
+from fppb_stream.events.reading.forms.tables import Table, as_text
+from fppb_stream.events.reading.values.numbers import is_blank
 
 # A date that was stored as a moment has a time of midnight, and a spreadsheet's time has a date in 1899.
 _MIDNIGHT = r"(?i)[T ](00?:00(:00)?(\.0+)?|12:00(:00)? ?AM) ?(Z|[+-]\d\d(:?\d\d)?)?$"

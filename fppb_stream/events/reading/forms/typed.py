@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fppb_stream.events.reading.delimited import next_stretch
+from fppb_stream.events.reading.forms.delimited import next_stretch
 from fppb_stream.model.errors import InputError, quoted
 
 

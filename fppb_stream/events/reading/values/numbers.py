@@ -1,18 +1,17 @@
 """Numbers as people write them: decimal commas, thousands, units, chainage and times of day."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from fppb_stream.events.history import Account
-from fppb_stream.events.reading.clocks import hours_of_day
-from fppb_stream.events.reading.tables import as_text
+from fppb_stream.events.reading.forms.tables import as_text
+from fppb_stream.events.reading.values.clocks import hours_of_day
 from fppb_stream.model.errors import InputError
 
 Plausible = Callable[[pl.Series], pl.Series]
-
-TIMES_OF_DAY = "times of day, in hours"
 
 _BLANK = r"(?i)^(|n[./]?a\.?|#n/a|<na>|nan|nat|null|none|nil|n[./]?d\.?|missing|unknown|\\n|[-–—?.]+)$"
 _MARKER = r"(?i)^(?:k|pk|pr|ch|sta|mm|mp|rm)\.?\s*(\d)"
@@ -22,6 +21,13 @@ _COMMA_GROUPS, _POINT_GROUPS = _GROUPED.format(",", r"\."), _GROUPED.format(r"\.
 _SPACE_GROUPS = _GROUPED.format(r"[\s'’]", "[.,]")
 _EITHER = r"^[-+]?[1-9]\d{0,2},\d{3}$"
 _WHOLE_BY_POINTS = r"^$|^[-+]?(0|[1-9]\d{0,2}(\.\d{3})*)$"
+
+
+class Numbers(NamedTuple):
+    values: pl.Series
+    """Null where one is blank or unreadable."""
+    of_day: bool = False
+    """Whether they were written as times of day."""
 
 
 def is_blank(column: pl.Series) -> pl.Series:
@@ -38,32 +44,33 @@ def is_blank(column: pl.Series) -> pl.Series:
 
 def read_numbers(
     column: pl.Series, what: str, decimal: str | None, account: Account, plausible: Plausible | None = None
-) -> pl.Series:
-    """Null where a value is blank or unreadable. `plausible` may settle what a comma means."""
+) -> Numbers:
+    """`plausible` may settle what a comma means."""
     if column.dtype.is_numeric():
-        return _finite(column.cast(pl.Float64))
+        return Numbers(_finite(column.cast(pl.Float64)))
     text = as_text(column)
-    numbers = text.cast(pl.Float64, strict=False)
+    numbers, of_day = text.cast(pl.Float64, strict=False), False
     grouped = text.drop_nulls().head(1000).str.contains(_WHOLE_BY_POINTS).all()
     if numbers.null_count() > text.null_count() or decimal == "comma" or (grouped and not decimal):
         distinct = text.unique().drop_nulls().sort()
-        values = _written(distinct, what, decimal, account, plausible)
+        values, of_day = _written(distinct, what, decimal, account, plausible)
         numbers = text.replace_strict(distinct, values, default=None, return_dtype=pl.Float64)
-    return _finite(numbers)
+    return Numbers(_finite(numbers), of_day)
 
 
 def _written(
     text: pl.Series, what: str, decimal: str | None, account: Account, plausible: Plausible | None
-) -> pl.Series:
+) -> Numbers:
     text = _without_unit(text, what)
     numbers = _with_separators(text, what, decimal, account, plausible)
-    for reader, name in ((_chainage, "chainage, so 112+450 is 112.45"), (hours_of_day, TIMES_OF_DAY)):
-        left = numbers.is_null().arg_true()
-        values = reader(text.gather(left))
-        if values.count() and not (reader is hours_of_day and _are_strays(values, numbers)):
-            numbers.scatter(left, values)
-            account.note(f"{what} holds {name}")
-    return numbers
+    left = numbers.is_null().arg_true()
+    if (chainage := _chainage(text.gather(left))).count():
+        account.note(f"{what} holds chainage, so 112+450 is 112.45")
+        left = numbers.scatter(left, chainage).is_null().arg_true()
+    hours = hours_of_day(text.gather(left))
+    if not hours.count() or _are_strays(hours, numbers):
+        return Numbers(numbers)
+    return Numbers(numbers.scatter(left, hours), of_day=True)
 
 
 def _are_strays(hours: pl.Series, numbers: pl.Series) -> bool:

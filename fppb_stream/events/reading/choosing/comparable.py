@@ -7,11 +7,11 @@ import polars as pl
 
 from fppb_stream.events.history import Account
 from fppb_stream.events.options import LogOptions
-from fppb_stream.events.reading.clocks import hours_of_day
-from fppb_stream.events.reading.conditions import Respell
-from fppb_stream.events.reading.dates import read_moments
-from fppb_stream.events.reading.numbers import is_blank, read_numbers
-from fppb_stream.events.reading.tables import as_text
+from fppb_stream.events.reading.choosing.conditions import Respell
+from fppb_stream.events.reading.forms.tables import as_text
+from fppb_stream.events.reading.values.clocks import hours_of_day
+from fppb_stream.events.reading.values.dates import read_moments
+from fppb_stream.events.reading.values.numbers import is_blank, read_numbers
 from fppb_stream.model.errors import InputError, quoted
 
 _NUMBER = r"^[-+−]?[\d.,+ ]+(e[-+]?\d+)?$"
@@ -58,7 +58,7 @@ def _typed(column: pl.Series, options: LogOptions) -> Comparable:
             [text.str.to_lowercase().replace_strict({"true": True, "false": False}, default=None)]
         )
     if mostly(_NUMBER) and not sample.str.contains(_DOTTED_DATE).any():
-        numbers = read_numbers(column, what, options.decimal, Account())
+        numbers = read_numbers(column, what, options.decimal, Account()).values
         # Road 9A is not null, and is not road 101.
         return Comparable([numbers.set(numbers.is_null() & ~blank, float("nan"))], _number)
     if mostly(_TIME_ALONE):

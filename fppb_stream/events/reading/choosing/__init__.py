@@ -1,0 +1,1 @@
+"""`--where`: a condition in SQL on a log's own columns."""
