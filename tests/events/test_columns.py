@@ -22,6 +22,7 @@ from fppb_stream import InputError, read_log
         ("Yr,Mo,Day,Km", "{day:%Y,%b,%d},{km}"),
         ("Date,Position,Km", "{day},verge,{km}"),
         ("Date,Km,2022 ref", '"{day:%b %d, %Y}",km {km},deer'),
+        ("Date,Km,2024-01-05 check", "{day},{km},1"),
         ("Date,Road km,Distance", "{day},{km},40"),
         ("Date,Km post,Speed (km/h)", "{day},{km},80"),
         ("Roadkill survey,North district\nDate,Km,# seen", "{day},{km},1"),

@@ -144,3 +144,10 @@ def test_an_offset_of_half_an_hour_in_parquet():
     )
     pq.write_table(pa.table({"date": moments, "km": [1, 2]}), "log.parquet")
     assert read_log("log.parquet").times.tolist() == [0.25, 1]
+
+
+def test_round_distances_off_the_line_are_not_taken_for_times():
+    rows = "2023-01-01,100", "2023-01-02,630"
+    assert places(read("date,time", *rows, position="time", start=0, end=10)) == [1, 6.5]
+    with pytest.raises(InputError, match="2 off the line"):
+        read("date,km", *rows, start=0, end=10)

@@ -7,7 +7,8 @@ import polars as pl
 
 from fppb_stream.events.history import Account
 from fppb_stream.events.options import LogOptions
-from fppb_stream.events.reading.forms.names import plain
+from fppb_stream.events.reading.forms.names import plain, words_of
+from fppb_stream.events.reading.forms.tables import as_text
 from fppb_stream.events.reading.sieve import Sieve
 from fppb_stream.events.reading.values.counted import DAY
 from fppb_stream.events.reading.values.dates import in_zone, read_moments
@@ -16,6 +17,8 @@ from fppb_stream.model import limits
 from fppb_stream.model.arrays import Floats, Ints, Mask
 from fppb_stream.model.errors import InputError
 from fppb_stream.model.line import Line
+
+_CLOCK_WORDS = {"time", "hour", "hhmm", "hora", "heure", "uhrzeit", "zeit"}
 
 
 class Ends(NamedTuple):
@@ -47,7 +50,8 @@ def read_places(sieve: Sieve, ends: Ends, options: LogOptions) -> Places:
         account.warn(f"positions are from columns named {' and '.join(sorted(names))}, taken to share a unit")
     read, of_day = read_numbers(column, what, options.decimal, account, None if None in ends else on_line)
     places, overnight = read.to_numpy(), None
-    if all(end is not None and 0 <= end <= 48 for end in ends) and _are_military(places):
+    short = all(end is not None and 0 <= end <= 48 for end in ends)
+    if short and _are_military(places, column, sieve.tables[0].headings["position"]):
         places, of_day = (places // 100 * 60 + places % 100) / 60, True
     if of_day:
         account.note(f"{what} holds times of day, in hours")
@@ -57,11 +61,12 @@ def read_places(sieve: Sieve, ends: Ends, options: LogOptions) -> Places:
     return Places(positions, endpoints[0] if endpoints else None, overnight)
 
 
-def _are_military(places: Floats) -> bool:
+def _are_military(places: Floats, column: pl.Series, name: str) -> bool:
     """Whether they are times such as 0630 and 1445, given that the line is too short for such numbers."""
     some = places[:10_000][~np.isnan(places[:10_000])]
     spelt = (some % 1 == 0) & (some % 100 < 60) & (some >= 0) & (some <= 2400)
-    return bool(len(some) and spelt.all() and np.median(some) >= 100)
+    hinted = words_of(name) & _CLOCK_WORDS or as_text(column.head(10_000)).str.contains(r"^0\d{3}$").any()
+    return bool(hinted and len(some) and spelt.all() and np.median(some) >= 100)
 
 
 def _in_zone(hours: Floats, column: pl.Series, options: LogOptions, what: str) -> Floats:

@@ -55,7 +55,8 @@ class Wanted:
         named = self.named
         if (time := self.options.time) and plain(time) not in map(plain, header):
             named |= zip(_roles("time", len(parts := _parts(time))), parts, strict=True)
-        if sum(bool(guessing.DATE.fullmatch(name.strip())) for name in header) == 1:
+        known = set(map(plain, named.values())).union(*guessing.TELLING) & set(map(plain, header))
+        if not known and any(guessing.DATE.fullmatch(name.strip()) for name in header):
             raise InputError(f"{file} seems to have no header; add a first row that names its columns")
         picked = {role: _find(file, header, name, role) for role, name in named.items()}
         for roles, guess in ((("time", "round"), guessing.clock), (("position",), guessing.position)):
