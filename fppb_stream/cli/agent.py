@@ -1,13 +1,10 @@
 import signal
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fppb_stream.cli.flags import LINE, LOG, Flags, flag, given, taking
 from fppb_stream.model.errors import InputError
-
-if TYPE_CHECKING:
-    from fppb_stream.model.line import Line
 
 _OWN: Flags = {
     "state": flag(Path, "DIR", "The agent's folder. Without one, nothing outlives the process."),
@@ -57,23 +54,15 @@ def _keys(flags: dict[str, Any]) -> dict[str, Any]:
     if flags["warm_start"]:
         from fppb_stream.cli.terminal import show_account
         from fppb_stream.events.reading.log import read_log
+        from fppb_stream.events.reading.stored import inherited_searcher
 
         log = read_log(flags["warm_start"], start=keys.get("start"), end=keys.get("end"), **given(flags, LOG))
         show_account(log.account.as_json())
         if (first := Path(flags["warm_start"][0])).is_dir():
-            keys = _inherited(first, log.line, flags["where"]) | keys
+            keys = inherited_searcher(first, flags["where"], log.line) | keys
         return keys | {"warm_start": log, "start": log.line.start, "end": log.line.end}
     if stray := given(flags, LOG):
         raise InputError(
             f"--{min(stray).replace('_', '-')} says how to read a log, but there is no --warm-start"
         )
     return keys
-
-
-def _inherited(folder: Path, line: "Line", where: str | None) -> dict[str, Any]:
-    """A folder knows its own searcher, who fits as long as the line is the same."""
-    from fppb_stream.events.reading.stored import stored_searcher
-
-    own = stored_searcher(folder, where)
-    same = (line.start, line.end) == (own["line"]["start"], own["line"]["end"])
-    return {key: own[key] for key in ("parameters", *["detection", "stops"] * same)} | {"unit": line.unit}

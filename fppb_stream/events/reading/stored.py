@@ -28,8 +28,6 @@ def read_stored(path: Path, options: LogOptions, ends: Ends, prefer_events: bool
     if folder.kind == "agent" and options.where:
         raise InputError(f"--where has nothing to choose in {path}; --since and --until choose its sweeps")
     logged = {name: _first(folder, name, options.where) for name in ("events", "rounds")}
-    if folder.kind == "agent":
-        logged["rounds"] = {"variant": "base", "policy": folder.policies[0], "replication": 1}
     wants_events = prefer_events and not options.swept
     table = "events" if logged["events"] and (wants_events or not logged["rounds"]) else "rounds"
     if not (chosen := logged[table]):
@@ -51,11 +49,24 @@ def read_stored(path: Path, options: LogOptions, ends: Ends, prefer_events: bool
 def stored_searcher(path: Path, where: str | None) -> dict[str, Any]:
     """The detection function, parameters and stops of the variant that would be read."""
     folder = Folder(path)
-    chosen = _first(folder, "rounds", where) if folder.kind != "agent" else {}
+    chosen = _first(folder, "rounds", where)
     return about(folder, str(chosen["variant"]) if chosen else None)
 
 
+def inherited_searcher(path: Path, where: str | None, line: Line) -> dict[str, Any]:
+    """Keywords for an agent that begins from this folder. Its detection and stops fit only its own line."""
+    own = stored_searcher(path, where)
+    keys = {"parameters": own["parameters"], "unit": line.unit}
+    if (line.start, line.end) == (own["line"]["start"], own["line"]["end"]):
+        keys |= {"detection": own["detection"], "stops": own["stops"]}
+    return keys
+
+
 def _first(folder: Folder, table: str, where: str | None) -> dict[str, str | int]:
+    if folder.kind == "agent":  # it has just the one, even when a warm start is all that it knows
+        return (
+            {"variant": "base", "policy": folder.policies[0], "replication": 1} if table == "rounds" else {}
+        )
     keys = ["variant", "replication"] if table == "events" else ["variant", "policy", "replication"]
     found = folder.table(table).select(keys).unique(maintain_order=True).collect()
     found = found.with_columns(pl.exclude("replication").cast(pl.String))

@@ -43,19 +43,20 @@ def apply(sieve: Sieve, options: LogOptions) -> Mask:
     if not options.where:
         return np.zeros(len(sieve.kept), np.bool_)
 
-    def answers(unknown: Collection[str]) -> pl.Series:
-        return pl.concat(_answers(table.rows, options, unknown) for table in sieve.tables)
-
-    failed = ~answers(()).fill_null(False).to_numpy()
+    conditions = [_Condition(table.rows, options) for table in sieve.tables]
+    failed = ~pl.concat(condition.answers for condition in conditions).fill_null(False).to_numpy()
     of_finds = [
         name for name in columns_named(options.where) if sieve.has("swept") and _of_finds(sieve, name)
     ]
-    shows_a_sweep = failed & answers(of_finds).fill_null(True).to_numpy() if of_finds else failed & False
+    shows_a_sweep = np.zeros_like(failed)
+    if of_finds:
+        regardless = pl.concat(condition.not_knowing(of_finds) for condition in conditions)
+        shows_a_sweep = failed & regardless.fill_null(True).to_numpy()
     if sieve.has("swept"):
         by = f"finds by {', '.join(of_finds)}, and their sweeps still count" if of_finds else "whole sweeps"
         sieve.account.note(f"--where chooses {by}")
     sieve.skip(failed & ~shows_a_sweep, REASON)
-    return np.asarray(shows_a_sweep)
+    return shows_a_sweep
 
 
 def _of_finds(sieve: Sieve, name: str) -> bool:
@@ -77,21 +78,27 @@ def _of_finds(sieve: Sieve, name: str) -> bool:
     return (varies or worded) and not of_empty_sweeps.is_in(finds["value"].implode()).any()
 
 
-def _answers(rows: pl.DataFrame, options: LogOptions, unknown: Collection[str]) -> pl.Series:
-    """By the first choice of the columns' types under which the condition can be worked out."""
-    sql, failures = str(options.where), []
-    columns = {name: comparable(rows[WHERE + name].rename(name), options) for name in columns_named(sql)}
-    condition = pl.sql_expr(aligned(sql, {name: c.respell for name, c in columns.items()}, WHERE))
-    written = [column.ways[-1].rename(WHERE + name) for name, column in columns.items()]
-    for typed in islice(product(*(column.ways for column in columns.values())), 256):
-        known = [
-            c.clear(rows.height) if c.name.removeprefix(WHERE) in unknown else c for c in [*typed, *written]
-        ]
-        try:
-            frame = pl.DataFrame([*known, rows["row"].rename(WHERE)])
-            if (result := frame.with_columns(condition.alias(WHERE))[WHERE]).dtype == pl.Boolean:
-                return result
+class _Condition:
+    """Of one file's rows, under the first choice of its columns' types by which it can be worked out."""
+
+    def __init__(self, rows: pl.DataFrame, options: LogOptions):
+        sql, failures = str(options.where), []
+        columns = {name: comparable(rows[WHERE + name].rename(name), options) for name in columns_named(sql)}
+        self._test = pl.sql_expr(aligned(sql, {name: c.respell for name, c in columns.items()}, WHERE))
+        written = [column.ways[-1].rename(WHERE + name) for name, column in columns.items()]
+        for typed in islice(product(*(column.ways for column in columns.values())), 256):
+            try:
+                self._rows = pl.DataFrame([*typed, *written, rows["row"].rename(WHERE)])
+                self.answers = self.not_knowing(())
+            except pl.exceptions.PolarsError as error:
+                failures.append(str(error))
+                continue
+            if self.answers.dtype == pl.Boolean:
+                return
             failures.append("it is not true or false for each row")
-        except pl.exceptions.PolarsError as error:
-            failures.append(str(error))
-    raise next((column.doubt for column in columns.values() if column.doubt), _refusal(sql, failures[0]))
+        raise next((column.doubt for column in columns.values() if column.doubt), _refusal(sql, failures[0]))
+
+    def not_knowing(self, names: Collection[str]) -> pl.Series:
+        """The answers if these columns were null."""
+        unknown = [c.clear(c.len()) for c in self._rows if c.name.removeprefix(WHERE) in names]
+        return self._rows.with_columns(unknown).with_columns(self._test.alias(WHERE))[WHERE]

@@ -34,7 +34,7 @@ def read_moments(columns: Sequence[pl.Series], what: str, order: str | None, acc
     read = [_typed(column, what, order, account) for column in columns]
     written = [column for column in read if isinstance(column, _Written)]
     settled = {column.orders[0] for column in written if len(column.orders) == 1}
-    moments = [c if isinstance(c, Moments) else c.read(order, settled, what, account) for c in read]
+    moments = [c if isinstance(c, Moments) else c.read(settled, what, account) for c in read]
     return moments[0]._replace(times=pl.concat([part.times for part in moments]))
 
 
@@ -87,7 +87,7 @@ class _Written:
             day for part in self._parts for day in part["day"].drop_nulls().unique(maintain_order=True)
         )
         self._days = {day: readings(day, given == "ymd") for day in days}
-        self.orders = self._best_orders()
+        self._given, self.orders = given, self._best_orders()
 
     def _best_orders(self) -> list[str]:
         """The orders that read the most days."""
@@ -102,7 +102,8 @@ class _Written:
             return orders if len({tuple(days[order]) for order in orders}) == 1 else orders[:-1]
         return orders
 
-    def read(self, given: str | None, settled: set[str], what: str, account: Account) -> Moments:
+    def read(self, settled: set[str], what: str, account: Account) -> Moments:
+        given = self._given
         orders = [given] if given else [order for order in self.orders if order in settled] or self.orders
         for text, ways in self._days.items():
             dates = {order: ways[order] for order in orders if order in ways}
