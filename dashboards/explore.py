@@ -12,8 +12,9 @@ def _():
     import polars as pl
 
     import fppb_stream as fppb
-    from fppb_stream.analysis import export, gallery, wording
-    from fppb_stream.analysis.view import View, logged_replications
+    from fppb_stream.queries import export
+    from fppb_stream.report import gallery, sentences
+    from fppb_stream.report.view import View, logged_replications
 
     def text(words, tag="p"):
         """Names come from users' files, so they never pass through Markdown."""
@@ -22,7 +23,7 @@ def _():
     def pictures(view, names):
         return mo.vstack(list(gallery.draw(view, names).values()))
 
-    return View, export, fppb, gallery, logged_replications, mo, os, pictures, pl, text, wording
+    return View, export, fppb, gallery, logged_replications, mo, os, pictures, pl, text, sentences
 
 
 @app.cell
@@ -38,7 +39,7 @@ def _(fppb, mo, os, text):
         opened.policies, next(iter(opened.policies), None), label="Policy", allow_select_none=False
     )
     clock = mo.ui.refresh(default_interval="3s", options=["1s", "3s", "30s"], label="Follow")
-    _title = text(opened.manifest["scenario"].get("name", opened.path.name), "h1")
+    _title = text(opened.metadata.scenario.get("name", opened.path.name), "h1")
     mo.hstack(
         [_title.style(font_size="1.8em"), clock, mo.md("[What if](/what-if/)")],
         widths=[3, 1, 0.5],
@@ -64,10 +65,10 @@ def _(fppb, opened, written):
 
 
 @app.cell
-def _(View, mo, study, text, variant, wording):
+def _(View, mo, study, text, variant, sentences):
     _summary = study.summary()
-    _table = wording.summary_table(study, _summary.filter(variant=variant.value))
-    _words = [*wording.verdict(View.of(study, variant.value), _summary), *wording.caveats(study)]
+    _table = sentences.summary_table(study, _summary.filter(variant=variant.value))
+    _words = [*sentences.conclusion(View.of(study, variant.value), _summary), *sentences.caveats(study)]
     _rows = [dict(zip(_table.headings, row, strict=True)) for row in _table.rows]
     mo.vstack(
         [
@@ -122,7 +123,7 @@ def _(chosen, logged_replications, mo, pl, policy, set_chosen, study, variant):
 @app.cell
 def _(View, last_round, pictures, policy, replication, scrubber, study, variant):
     _upto = scrubber.value if scrubber.value < last_round else None
-    _policy = policy.value if policy.value in View.of(study, variant.value).about["policies"] else None
+    _policy = policy.value if policy.value in View.of(study, variant.value).info.policies else None
     _view = View.of(study, variant.value, _policy, replication.value, _upto)
     pictures(_view, ["catch", "cells", "intensity", "path", "round"])
     return

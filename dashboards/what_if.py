@@ -11,11 +11,11 @@ def _():
     import marimo as mo
 
     import fppb_stream as fppb
-    from fppb_stream.analysis import gallery, wording
-    from fppb_stream.analysis.view import View
     from fppb_stream.policies.registry import read_value
+    from fppb_stream.report import gallery, sentences
+    from fppb_stream.report.view import View
 
-    return View, escape, fppb, gallery, mo, read_value, tempfile, wording
+    return View, escape, fppb, gallery, mo, read_value, tempfile, sentences
 
 
 @app.cell
@@ -48,7 +48,7 @@ def _(mo):
 
 
 @app.cell
-def _(View, escape, fields, form, fppb, gallery, mo, read_value, tempfile, wording):
+def _(View, escape, fields, form, fppb, gallery, mo, read_value, tempfile, sentences):
     def _text(words, tag="p"):
         return mo.Html(f"<{tag}>{escape(words)}</{tag}>")
 
@@ -67,10 +67,10 @@ def _(View, escape, fields, form, fppb, gallery, mo, read_value, tempfile, wordi
         with tempfile.TemporaryDirectory() as folder:
             study = fppb.run(scenario, out=folder, engine="batch", jobs=1)
             summary, view = study.summary(), View.of(study)
-            table = wording.summary_table(study, summary)
+            table = sentences.summary_table(study, summary)
             rows = [dict(zip(table.headings, row, strict=True)) for row in table.rows]
             return [
-                *map(_text, wording.verdict(view, summary)),
+                *map(_text, sentences.conclusion(view, summary)),
                 mo.ui.table(rows, selection=None, show_download=False),
                 *gallery.draw(view, ["catch", "regret", "endpoints"]).values(),
                 mo.download(scenario.to_toml().encode(), "what-if.toml", label="Save as a scenario file"),

@@ -3,21 +3,21 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from fppb_stream.model.version import __version__
+from fppb_stream.support.version import __version__
 
 if TYPE_CHECKING:
     from fppb_stream import analysis
+    from fppb_stream.advice.advise import advise
+    from fppb_stream.advice.result import Advice
     from fppb_stream.agent.live import Agent, Status, Sweep
-    from fppb_stream.analysis.advice import Advice
-    from fppb_stream.events.reading.log import read_log
-    from fppb_stream.model.bounds import regret_bound
-    from fppb_stream.model.errors import InputError, RunError
+    from fppb_stream.model.regret_bound import regret_bound
     from fppb_stream.policies.base import Policy, Problem, Report
+    from fppb_stream.reading.log import read_log
     from fppb_stream.scenario.scenario import Scenario
-    from fppb_stream.study.advise import advise
     from fppb_stream.study.replay import replay
     from fppb_stream.study.run import run, run_async
     from fppb_stream.study.study import Study
+    from fppb_stream.support.errors import InputError, RunError
 
 __all__ = [
     "Advice",
@@ -43,14 +43,14 @@ __all__ = [
 
 # Each name is imported when it is first used, so that `fppb --help` waits for neither Numba nor Polars.
 _HOMES = {
+    "advice.advise": ["advise"],
+    "advice.result": ["Advice"],
     "agent.live": ["Agent", "Status", "Sweep"],
-    "analysis.advice": ["Advice"],
-    "events.reading.log": ["read_log"],
-    "model.bounds": ["regret_bound"],
-    "model.errors": ["InputError", "RunError"],
+    "model.regret_bound": ["regret_bound"],
     "policies.base": ["Policy", "Problem", "Report"],
+    "reading.log": ["read_log"],
     "scenario.scenario": ["Scenario"],
-    "study.advise": ["advise"],
+    "support.errors": ["InputError", "RunError"],
     "study.replay": ["replay"],
     "study.run": ["run", "run_async"],
     "study.study": ["Study"],

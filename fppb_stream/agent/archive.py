@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from fppb_stream.logs.files import checksum_of, write_whole
-from fppb_stream.logs.journal import damaged
-from fppb_stream.logs.parts import EMPTY_PART, encode
+from fppb_stream.store.atomic import checksum_of, write_whole
+from fppb_stream.store.journal import damaged
+from fppb_stream.store.parts import EMPTY_PART, encode
 
 TABLES = ("rounds", "detections")
 

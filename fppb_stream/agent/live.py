@@ -9,18 +9,18 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from fppb_stream.agent.mind import Mind
-from fppb_stream.agent.records import DurableRecords, PassingRecords, Records, Told
+from fppb_stream.agent.learner import Learner
+from fppb_stream.agent.records import DurableRecords, MemoryRecords, Records, Told
 from fppb_stream.agent.setup import Setup
 from fppb_stream.agent.state import open_state, warm_sweeps
-from fppb_stream.events.history import History
-from fppb_stream.logs.journal import Entry, Op
-from fppb_stream.model import limits
-from fppb_stream.model.arrays import Floats
 from fppb_stream.model.curve import CurveSpec
-from fppb_stream.model.errors import InputError, RunError, quoted
 from fppb_stream.model.pooled import Sweeps
-from fppb_stream.model.validation import plain_data
+from fppb_stream.reading.history import History
+from fppb_stream.store.journal import Entry, Op
+from fppb_stream.support import limits
+from fppb_stream.support.arrays import Floats
+from fppb_stream.support.errors import InputError, RunError, quoted
+from fppb_stream.support.validation import plain_data
 
 
 class Sweep(NamedTuple):
@@ -75,7 +75,7 @@ class Agent:
         self._setup: Setup
         self._records: Records
         self._warm: Sweeps | None
-        self._mind: Mind | None = None
+        self._learner: Learner | None = None
 
     async def __aenter__(self) -> Self:
         self._closed = False
@@ -87,14 +87,14 @@ class Agent:
 
     async def close(self) -> None:
         """Move the journal's results into the folder's tables, and give the folder up."""
-        held, self._held, self._mind, self._closed = self._held, None, None, True
+        held, self._held, self._learner, self._closed = self._held, None, None, True
         if held:
             held.close()
 
     async def ask(self) -> Sweep:
-        mind = self._take_mind()
-        entry = Entry(Op.ASK, self._records.asked + 1, date=time.time_ns() // 1000, endpoint=mind.choose())
-        self._commit(entry, mind)
+        learner = self._take_learner()
+        entry = Entry(Op.ASK, self._records.asked + 1, date=time.time_ns() // 1000, endpoint=learner.choose())
+        self._commit(entry, learner)
         return Sweep(entry.sweep, entry.endpoint)
 
     async def tell(
@@ -114,9 +114,9 @@ class Agent:
                 raise InputError(f"sweep {sweep} was already told, with a different result")
             return False
         entry = Entry(Op.TELL, int(sweep), self._records.asked, asked.date, ended, probability, found)
-        mind = self._take_mind()
-        mind.learn(entry)
-        self._commit(entry, mind)
+        learner = self._take_learner()
+        learner.learn(entry)
+        self._commit(entry, learner)
         return True
 
     async def cancel(self, sweep: int) -> bool:
@@ -135,49 +135,49 @@ class Agent:
         return [Sweep(entry.sweep, entry.endpoint) for entry in self._records.pending.values()]
 
     def status(self) -> Status:
-        mind = self._ready()
-        return Status(mind.sweeps, mind.detections, len(self._records.pending), mind.best_endpoint())
+        learner = self._ready()
+        return Status(learner.sweeps, learner.detections, len(self._records.pending), learner.best_endpoint())
 
-    def _ready(self) -> Mind:
+    def _ready(self) -> Learner:
         if self._closed:
             raise RunError("the agent is closed")
         if self._held is None:
             with ExitStack() as held:
                 self._open(held)
-                self._mind = self._recall()
+                self._learner = self._restore()
                 self._held = held.pop_all()
-        elif self._mind is None or not self._records.loaded:
-            self._mind = None
-            self._mind = self._recall()
-        return self._mind
+        elif self._learner is None or not self._records.loaded:
+            self._learner = None
+            self._learner = self._restore()
+        return self._learner
 
     def _open(self, held: ExitStack) -> None:
         if self._folder is None:
             self._setup = Setup(self._given)
             self._warm = warm_sweeps(self._log, self._setup) if self._log else None
-            self._records = PassingRecords()
+            self._records = MemoryRecords()
         else:
             self._setup, self._warm = open_state(self._folder, self._given, self._log, held)
             self._records = DurableRecords(self._folder, self._setup.policy.label)
         held.callback(self._records.close)
 
-    def _recall(self) -> Mind:
-        mind = Mind(self._setup, self._warm)
+    def _restore(self) -> Learner:
+        learner = Learner(self._setup, self._warm)
         for rounds, detections in self._records.load():
-            mind.relive(rounds, detections)
-        mind.catch_up(self._records.asked)
-        return mind
+            learner.restore(rounds, detections)
+        learner.catch_up(self._records.asked)
+        return learner
 
-    def _take_mind(self) -> Mind:
-        """If `_commit` never gives it back, the mind may be ahead of the records, and so is rebuilt."""
-        mind = self._ready()
+    def _take_learner(self) -> Learner:
+        """If `_commit` never gives it back, the learner may be ahead of the records, and so is rebuilt."""
+        learner = self._ready()
         if self._folder is not None:
-            self._mind = None
-        return mind
+            self._learner = None
+        return learner
 
-    def _commit(self, entry: Entry, mind: Mind) -> None:
+    def _commit(self, entry: Entry, learner: Learner) -> None:
         self._records.commit(entry)
-        self._mind = mind
+        self._learner = learner
 
     def _check_known(self, sweep: object) -> None:
         self._ready()

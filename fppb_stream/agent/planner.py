@@ -5,12 +5,12 @@ import numbers
 
 import numpy as np
 
-from fppb_stream.model.arrays import Floats, Ints
-from fppb_stream.model.errors import InputError, quoted
 from fppb_stream.model.pooled import Sweeps
 from fppb_stream.model.seeds import Seeds, Stream
 from fppb_stream.policies.base import Policy, Problem, Report
 from fppb_stream.policies.compiled import CompiledPolicy
+from fppb_stream.support.arrays import Floats, Ints
+from fppb_stream.support.errors import InputError, quoted
 
 
 class Planner:
@@ -35,10 +35,10 @@ class Planner:
     def tell(self, sweep: int, endpoint: float, positions: Floats) -> None:
         self.policy.learn(Report(sweep, endpoint, self.problem.detection.at(endpoint), positions))
 
-    def relive(self, ids: Ints, asked: Ints, sweeps: Sweeps) -> None:
+    def restore(self, ids: Ints, asked: Ints, sweeps: Sweeps) -> None:
         """Go through a history again. Sweep `ids[i]` was told when `asked[i]` sweeps had been asked for."""
         if isinstance(self.policy, CompiledPolicy):
-            self.policy.relive(np.diff(asked, prepend=self.asked), sweeps)
+            self.policy.restore(np.diff(asked, prepend=self.asked), sweeps)
             self.asked = int(asked.max(initial=self.asked))
             return
         for i, (endpoint, probability) in enumerate(zip(sweeps.endpoints, sweeps.probabilities, strict=True)):
@@ -49,7 +49,7 @@ class Planner:
     def warm_up(self, sweeps: Sweeps) -> None:
         """Learn from sweeps that were not this policy's choices."""
         none = np.zeros(len(sweeps.endpoints), np.int64)
-        self.relive(none, none, sweeps)
+        self.restore(none, none, sweeps)
 
     def catch_up(self, asked: int) -> None:
         while self.asked < asked:

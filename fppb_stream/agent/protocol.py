@@ -4,8 +4,8 @@ import json
 from typing import IO, Any
 
 from fppb_stream.agent.live import Agent
-from fppb_stream.model import limits
-from fppb_stream.model.errors import InputError, quoted, suggest
+from fppb_stream.support import limits
+from fppb_stream.support.errors import InputError, quoted, suggest
 
 # What each op must have, and may have.
 _KEYS: dict[str, tuple[list[str], list[str]]] = {

@@ -13,10 +13,10 @@ from typing import NamedTuple, cast
 import polars as pl
 
 from fppb_stream.agent.archive import TABLES, Archive
-from fppb_stream.logs import journal
-from fppb_stream.logs.files import write_whole
-from fppb_stream.logs.journal import JOURNAL, Appender, Entry, Op
-from fppb_stream.model.arrays import Floats
+from fppb_stream.store import journal
+from fppb_stream.store.atomic import write_whole
+from fppb_stream.store.journal import JOURNAL, Appender, Entry, Op
+from fppb_stream.support.arrays import Floats
 
 JOURNAL_RECORDS = 8192
 """Then its results move to the archive, which keeps memory flat and a restart quick."""
@@ -68,7 +68,7 @@ class Records(ABC):
             self.pending.pop(entry.sweep, None)
 
 
-class PassingRecords(Records):
+class MemoryRecords(Records):
     """Keeps only enough to know a repeat, in a temporary file so that memory stays flat."""
 
     def __init__(self) -> None:
@@ -105,7 +105,7 @@ class DurableRecords(Records):
 
     def load(self) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
         """All the results, in the order told. Nothing is changed until everything has been found sound."""
-        self._let_go()
+        self._close_journal()
         reading = journal.read(self._path)
         self.asked, self.pending = 0, {}
         for entry in reading.entries:
@@ -146,7 +146,7 @@ class DurableRecords(Records):
             if self.loaded and self._recent:
                 self._move()
         finally:
-            self._let_go()
+            self._close_journal()
 
     def _keep(self, entry: Entry) -> None:
         cast(Appender, self._appender).append(entry)
@@ -158,14 +158,14 @@ class DurableRecords(Records):
         tables = journal.as_tables(list(self._recent.values()), self._policy) if self._recent else None
         if tables:
             self._archive.write_next(tables)
-        self._let_go()  # from here, a failure leaves it to `load` to see which journal is in place
+        self._close_journal()  # from here, a failure leaves it to `load` to see which journal is in place
         first = Entry(Op.BEGIN, self.asked, len(self._archive) + bool(tables))
         length = journal.begin(self._path, [first, *self.pending.values()])
         if tables:
             self._archive.adopt(tables)
         self._recent, self._appender = {}, Appender(self._path, length)
 
-    def _let_go(self) -> None:
+    def _close_journal(self) -> None:
         if self._appender is not None:
             self._appender.close()
             self._appender = None

@@ -7,15 +7,15 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from fppb_stream.logs.manifest import Manifest, digest, new_manifest
-from fppb_stream.model import limits
 from fppb_stream.model.curve import CurveKey
 from fppb_stream.model.detection import Detection
-from fppb_stream.model.errors import InputError
 from fppb_stream.model.line import Line, Place
-from fppb_stream.model.validation import explain
 from fppb_stream.policies.base import Problem
 from fppb_stream.policies.registry import DEFAULT, PolicySpec
+from fppb_stream.store.manifest import Manifest, digest, new_manifest
+from fppb_stream.support import limits
+from fppb_stream.support.errors import InputError
+from fppb_stream.support.validation import explain
 
 
 class _Keys(BaseModel):
@@ -53,7 +53,7 @@ class Setup:
     @classmethod
     def resumed(cls, manifest: Manifest, given: Mapping[str, Any], folder: object) -> "Setup":
         """What is left out is as it was."""
-        stored = dict(manifest["scenario"])
+        stored = dict(manifest.scenario)
         own = "fingerprint" in stored["policy"]
         if own and "policy" not in given:
             raise InputError(
@@ -91,14 +91,14 @@ class Setup:
 
     def manifest(self, warm_start: dict[str, Any] | None) -> Manifest:
         keys = self._keys.model_dump(exclude={"policy"}) | {"policy": self.policy.table()}
-        about = {key: keys[key] for key in ("detection", "parameters", "stops")}
-        about |= {"line": asdict(self.line), "policies": {self.policy.label: self._settings}}
-        content = {"scenario": keys, "warm_start": warm_start, "variants": {"base": about}}
+        info = {key: keys[key] for key in ("detection", "parameters", "stops")}
+        info |= {"line": asdict(self.line), "policies": {self.policy.label: self._settings}}
+        content = {"scenario": keys, "warm_start": warm_start, "variants": {"base": info}}
         return new_manifest("agent", digest(content), complete=False, **content)
 
 
 def is_intact(manifest: Manifest) -> bool:
-    return bool(
-        manifest["identity"]
-        == digest({key: manifest.get(key) for key in ("scenario", "warm_start", "variants")})
+    stored = manifest.as_json()
+    return manifest.identity == digest(
+        {key: stored.get(key) for key in ("scenario", "warm_start", "variants")}
     )

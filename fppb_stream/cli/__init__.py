@@ -8,9 +8,9 @@ from typing import Annotated, NoReturn
 import typer
 
 from fppb_stream.cli import advise, agent, dashboard, query, replay, report, run, scenarios
-from fppb_stream.model.errors import InputError, RunError
-from fppb_stream.model.text import printable
-from fppb_stream.model.version import __version__
+from fppb_stream.support.errors import InputError, RunError
+from fppb_stream.support.text import printable
+from fppb_stream.support.version import __version__
 
 app = typer.Typer(
     add_completion=False,

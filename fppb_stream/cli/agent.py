@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from fppb_stream.cli.flags import LINE, LOG, Flags, flag, given, taking
-from fppb_stream.model.errors import InputError
+from fppb_stream.support.errors import InputError
 
 _OWN: Flags = {
     "state": flag(Path, "DIR", "The agent's folder. Without one, nothing outlives the process."),
@@ -46,18 +46,18 @@ def _keys(flags: dict[str, Any]) -> dict[str, Any]:
         name: flags[name] for name in ("state", "policy", "seed") if flags[name] is not None
     }
     if flags["scenario"]:
-        from fppb_stream.scenario.field import agent_keys
+        from fppb_stream.scenario.agent_keys import agent_keys
         from fppb_stream.scenario.scenario import Scenario
 
         chosen = {"policies": [keys.pop("policy")]} if "policy" in keys else {}
         keys = agent_keys(Scenario.load(flags["scenario"]).replace(chosen)) | keys
     if flags["warm_start"]:
-        from fppb_stream.cli.terminal import show_account
-        from fppb_stream.events.reading.log import read_log
-        from fppb_stream.events.reading.stored import inherited_searcher
+        from fppb_stream.cli.terminal import show_audit
+        from fppb_stream.reading.from_study import inherited_searcher
+        from fppb_stream.reading.log import read_log
 
         log = read_log(flags["warm_start"], start=keys.get("start"), end=keys.get("end"), **given(flags, LOG))
-        show_account(log.account.as_json())
+        show_audit(log.audit.as_json())
         if (first := Path(flags["warm_start"][0])).is_dir():
             keys = inherited_searcher(first, flags["where"], log.line) | keys
         return keys | {"warm_start": log, "start": log.line.start, "end": log.line.end}

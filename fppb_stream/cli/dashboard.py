@@ -11,6 +11,6 @@ def dashboard(
 ) -> None:
     """Serve the Explore and What-if dashboards, to this machine only."""
     from fppb_stream.cli import terminal
-    from fppb_stream.study.dashboards import serve
+    from fppb_stream.report.server import serve
 
     serve(folder, port, terminal.say)

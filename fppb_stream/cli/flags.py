@@ -3,11 +3,12 @@
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias, TypeVar
+from typing import Annotated, Any, TypeAlias, TypeVar, get_args
 
 import typer
 
-from fppb_stream.model.errors import InputError, quoted
+from fppb_stream.reading.flags import Help, LogFlags
+from fppb_stream.support.errors import InputError, quoted
 
 F = TypeVar("F", bound=Callable[..., None])
 Flags: TypeAlias = dict[str, tuple[Any, Any]]
@@ -25,6 +26,14 @@ def switch(name: str, help: str) -> tuple[Any, Any]:
     return Annotated[bool, typer.Option(name, help=help)], False
 
 
+def _log_flag(name: str, kind: Any, help: Help) -> tuple[Any, Any]:
+    return (
+        switch(f"--{name.replace('_', '-')}", help.text)
+        if kind is bool
+        else flag(str, help.metavar, help.text)
+    )
+
+
 LINE: Flags = {
     "detection": flag(str, "FORMULA", "The chance of finding each event, by endpoint y or fraction swept f."),
     "start": flag(str, "A", "Where sweeps set out: a number, 06:00 or 112+450."),
@@ -32,24 +41,7 @@ LINE: Flags = {
     "unit": flag(str, "TEXT", "The line's unit, for tables and charts."),
     "stops": flag(str, "A,B,...", "The only places to turn round."),
 }
-LOG: Flags = {
-    "position": flag(str, "COL", "The column of positions."),
-    "time": flag(str, "COL", "The column of dates, or several: date+hour."),
-    "round": flag(str, "COL", "The column of rounds, if there are no dates."),
-    "every": flag(str, "PERIOD", "The length of a round: 6h, 1d (default), 1w, 1mo."),
-    "swept": flag(str, "COL", "The column of endpoints, if the log holds only what sweeps found."),
-    "count": flag(str, "COL", "The column of how many events each row is."),
-    "where": flag(str, "SQL", "Use only these rows."),
-    "since": flag(str, "DATE", "The first day to use."),
-    "until": flag(str, "DATE", "The last day to use."),
-    "timezone": flag(str, "ZONE", "Count days in this zone, not as written."),
-    "skip_empty": switch("--skip-empty", "Periods with no rows are not rounds."),
-    "skip_unreadable": switch("--skip-unreadable", "Count and skip rows that cannot be read."),
-    "sheet": flag(str, "NAME", "A workbook's sheet, by name or number from 1."),
-    "encoding": flag(str, "NAME", "If not UTF-8, UTF-16 or Windows-1252."),
-    "decimal": flag(str, "comma|point", "The decimal mark, if the file does not settle it."),
-    "date_order": flag(str, "dmy|mdy|ymd", "The order of a date's parts, if the file does not settle it."),
-}
+LOG: Flags = {name: _log_flag(name, *get_args(hint)) for name, hint in LogFlags.__annotations__.items()}
 OUTPUT: Flags = {
     "out": flag(Path, "DIR", "The study's folder (default: under runs/)."),
     "overwrite": switch("--overwrite", "Replace the study in that folder."),

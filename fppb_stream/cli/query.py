@@ -16,10 +16,10 @@ def query(
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to stdout.")] = None,
 ) -> None:
     """Query a study's tables with Polars SQL."""
-    from fppb_stream.analysis import export
-    from fppb_stream.analysis import sql as polars_sql
-    from fppb_stream.analysis.wording import caveats
     from fppb_stream.cli import terminal
+    from fppb_stream.queries import export
+    from fppb_stream.queries import sql as polars_sql
+    from fppb_stream.report.sentences import caveats
     from fppb_stream.study.study import Study
 
     study, form = Study(folder), export.form_of(format, output)

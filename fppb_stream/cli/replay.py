@@ -7,6 +7,6 @@ from fppb_stream.cli.flags import LINE, LOG, RUN, Logs, given, scenario_changes,
 def replay(logs: Logs, **flags: Any) -> None:
     """Show what policies would have caught of a recorded log."""
     from fppb_stream.cli.results import run_and_show
-    from fppb_stream.study.replay import log_scenario
+    from fppb_stream.scenario.from_log import log_scenario
 
     run_and_show(log_scenario(logs, **given(flags, LINE, LOG)).replace(scenario_changes(flags)), flags)

@@ -14,10 +14,10 @@ def report(
     ] = None,
 ) -> None:
     """Write a study's report: one HTML file that needs no network."""
-    from fppb_stream.analysis.report import save_charts, write_report
-    from fppb_stream.analysis.wording import caveats
     from fppb_stream.cli import terminal
-    from fppb_stream.logs.manifest import newest_study
+    from fppb_stream.report.page import save_charts, write_report
+    from fppb_stream.report.sentences import caveats
+    from fppb_stream.store.manifest import newest_study
     from fppb_stream.study.study import Study
 
     study = Study(folder or newest_study())

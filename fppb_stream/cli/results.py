@@ -4,14 +4,13 @@ from typing import Any
 
 import polars as pl
 
-from fppb_stream.analysis import wording
-from fppb_stream.analysis.view import View
 from fppb_stream.cli import terminal
-from fppb_stream.logs.folder import about
-from fppb_stream.model.errors import RunError
+from fppb_stream.report import sentences
+from fppb_stream.report.view import View
 from fppb_stream.scenario.scenario import Scenario
 from fppb_stream.study.run import Runner
 from fppb_stream.study.study import Study
+from fppb_stream.support.errors import RunError
 
 _AS_NAMED = ("rounds", "replications", "seed", "out", "overwrite", "engine", "detail", "jobs", "cluster")
 
@@ -22,8 +21,8 @@ def run_and_show(scenario: Scenario, flags: dict[str, Any]) -> None:
     bar = terminal.ProgressBar()
     options["progress"] = bar.show
     runner = Runner(scenario, options)
-    if runner.plan.history:
-        terminal.show_account(runner.plan.history.account.as_json())
+    if runner.prepared.history:
+        terminal.show_audit(runner.prepared.history.audit.as_json())
     resume = f"{runner.folder} is incomplete, and the same command finishes it"
     resume += " if --overwrite is left out" * flags["overwrite"]
     try:
@@ -34,7 +33,7 @@ def run_and_show(scenario: Scenario, flags: dict[str, Any]) -> None:
         raise
     except (OSError, RunError) as error:
         raise RunError(f"{error}; {resume}") from None
-    terminal.warn(wording.caveats(study))
+    terminal.warn(sentences.caveats(study))
     if flags["json"]:
         terminal.print_json(_as_json(study))
         terminal.tell(_next_step(study))
@@ -45,14 +44,14 @@ def run_and_show(scenario: Scenario, flags: dict[str, Any]) -> None:
 def _as_json(study: Study) -> dict[str, Any]:
     return {
         "out": str(study.path),
-        "rounds": about(study)["rounds"],
-        "replications": study.manifest["scenario"]["replications"],
+        "rounds": study.metadata.variant().rounds,
+        "replications": study.metadata.scenario["replications"],
         "results": _with_intervals(study.summary()),
         "differences": _with_intervals(study.differences()),
-        "model_based": about(study)["model_based"],
-        "covered_to": about(study)["covered_to"],
-        "precision": study.manifest.get("precision"),
-        "log": study.manifest["log"],
+        "model_based": study.metadata.variant().model_based,
+        "covered_to": study.metadata.variant().covered_to,
+        "precision": study.metadata.precision and study.metadata.precision.model_dump(),
+        "log": study.metadata.log,
     }
 
 
@@ -66,14 +65,17 @@ def _with_intervals(table: pl.DataFrame) -> list[dict[str, Any]]:
 
 def _show(study: Study) -> None:
     summary = study.summary()
-    terminal.say(wording.headline(study))
-    for headings, rows, labels in (wording.summary_table(study, summary), wording.differences_table(study)):
+    terminal.say(sentences.headline(study))
+    for headings, rows, labels in (
+        sentences.summary_table(study, summary),
+        sentences.differences_table(study),
+    ):
         if rows:
             terminal.say()
             terminal.show_table(headings, rows, range(labels))
     terminal.say()
     if len(study.variants) == 1:
-        for sentence in wording.verdict(View.of(study, replication=1), summary):
+        for sentence in sentences.conclusion(View.of(study, replication=1), summary):
             terminal.say(sentence)
     terminal.say(_next_step(study))
 

@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from fppb_stream.model.errors import InputError, quoted, suggest
-from fppb_stream.model.shipped import shipped_scenarios
+from fppb_stream.support.errors import InputError, quoted, suggest
+from fppb_stream.support.shipped import shipped_scenarios
 
 
 def scenarios(

@@ -14,7 +14,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemaining
 from rich.table import Table
 from rich.text import Text
 
-from fppb_stream.model.text import printable
+from fppb_stream.support.text import printable
 
 
 def say(text: str = "") -> None:
@@ -34,12 +34,12 @@ def print_json(data: object) -> None:
     print(json.dumps(data, allow_nan=False))
 
 
-def show_account(account: Mapping[str, Any]) -> None:
-    from fppb_stream.analysis.wording import account_lines
+def show_audit(audit: Mapping[str, Any]) -> None:
+    from fppb_stream.report.sentences import audit_lines
 
-    for line in account_lines(account):
+    for line in audit_lines(audit):
         tell(line)
-    warn(account["warnings"])
+    warn(audit["warnings"])
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: Iterable[int]) -> None:

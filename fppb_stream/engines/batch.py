@@ -7,11 +7,11 @@ import numpy as np
 from fppb_stream.agent.planner import Planner
 from fppb_stream.engines.outcome import Found, Outcome, mean_catches
 from fppb_stream.events.block import Block
-from fppb_stream.model.arrays import Floats, Ints, group_of
-from fppb_stream.model.compiled import Record
 from fppb_stream.policies.base import Policy
 from fppb_stream.policies.compiled import CompiledPolicy, choose, learn
 from fppb_stream.scenario.world import World
+from fppb_stream.support.arrays import Floats, Ints, group_of
+from fppb_stream.support.jit import Record
 
 
 class BatchEngine:
@@ -33,7 +33,7 @@ class BatchEngine:
         """It holds nothing open."""
 
     def _compiled(self, policy: CompiledPolicy, block: Block) -> Outcome:
-        probabilities, catches = _yields(self._world, self._prototype)
+        probabilities, catches = _menu_outcomes(self._world, self._prototype)
         choices, detected = np.empty((2, block.size), np.int64)
         menu = policy.menu.endpoints, policy.menu.probabilities, probabilities
         events = block.offsets, block.positions, block.marks
@@ -80,7 +80,7 @@ def _sweep(
 
 
 @lru_cache(maxsize=32)
-def _yields(world: World, prototype: CompiledPolicy) -> tuple[Floats, Floats]:
+def _menu_outcomes(world: World, prototype: CompiledPolicy) -> tuple[Floats, Floats]:
     """The true detection probability and the expected catch of each endpoint on a policy's menu."""
     return world.detection(prototype.menu.endpoints), world.mean_catch(prototype.menu.endpoints)
 

@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from fppb_stream.events.block import Block
-from fppb_stream.model.arrays import Floats, Ints
 from fppb_stream.scenario.world import World
+from fppb_stream.support.arrays import Floats, Ints
 
 
 class Found(NamedTuple):

@@ -9,16 +9,16 @@ from typing import Any
 
 from fppb_stream.agent.planner import Planner
 from fppb_stream.engines.batch import BatchEngine
-from fppb_stream.engines.ledger import Ledger, Write, event_rows
 from fppb_stream.engines.outcome import Engine
+from fppb_stream.engines.scoring import Scorer, Write, event_rows
 from fppb_stream.engines.stream import StreamEngine
 from fppb_stream.events.recorded import RecordedSource
-from fppb_stream.model.arrays import Floats
 from fppb_stream.model.optimum import Best, best_in_hindsight
 from fppb_stream.model.seeds import Seeds
 from fppb_stream.policies.base import Policy
 from fppb_stream.policies.cif_ucb import CifUcb
 from fppb_stream.scenario.world import World
+from fppb_stream.support.arrays import Floats
 
 _KEPT_EVENTS = 2_000_000  # up to this many positions are held for hindsight; more are drawn again
 
@@ -39,7 +39,7 @@ async def replicate(
     planners = {label: Planner(policy, world.problem, seeds) for label, policy in policies.items()}
     writers = {label: partial(_write_labelled, write, label) for label in policies}
     async with AsyncExitStack() as stack:
-        players: list[tuple[Engine, Ledger]] = []
+        players: list[tuple[Engine, Scorer]] = []
         for label, planner in planners.items():
             engine: Engine = (
                 StreamEngine(world, planner, seeds, logged)
@@ -47,21 +47,21 @@ async def replicate(
                 else BatchEngine(world, policies[label], planner, logged)
             )
             stack.push_async_callback(engine.close)
-            players.append((engine, Ledger(world, best, writers[label])))
+            players.append((engine, Scorer(world, best, writers[label])))
         for block, following in pairwise(chain([None], world.blocks(seeds, streamed or logged), [None])):
-            for engine, ledger in players:
+            for engine, scorer in players:
                 if following is not None:
                     engine.announce(following)
                 if block is not None:
-                    ledger.enter(block, await engine.play(block))
+                    scorer.enter(block, await engine.play(block))
             if block is not None:
                 if logged:
                     write("events", event_rows(world, block))
                 advance(block.size / world.rounds)
                 await asyncio.sleep(0)  # where a cancellation takes effect
-        for engine, ledger in players:
+        for engine, scorer in players:
             await engine.finish()
-            ledger.close()
+            scorer.close()
     for label, planner in planners.items():
         if isinstance(planner.policy, CifUcb):
             writers[label]("cells", planner.policy.cells(world.line))

@@ -1,1 +1,1 @@
-"""Sources of events: Poisson processes, and logs that people recorded."""
+"""Sources of events: Poisson processes and recorded logs."""

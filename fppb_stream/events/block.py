@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
-from fppb_stream.model.arrays import Floats, Ints, group_of
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.seeds import Seeds
 from fppb_stream.model.steepness import Steepness
+from fppb_stream.support.arrays import Floats, Ints, group_of
 
 BLOCK_EVENTS = 1 << 16
 BLOCK_ROUNDS = 1 << 14

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fppb_stream.model.arrays import Floats, Mask
 from fppb_stream.model.curve import Curve, locate
-from fppb_stream.model.errors import InputError
 from fppb_stream.model.intensity import rates
+from fppb_stream.support.arrays import Floats, Mask
+from fppb_stream.support.errors import InputError
 
 _MOST_BOXES = 8_192
 _MOST_PASSES = 120

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fppb_stream.events.block import Block, block_size
-from fppb_stream.model.arrays import Floats, group_of, offsets_of
-from fppb_stream.model.compiled import kernel
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.seeds import Seeds, Stream
 from fppb_stream.model.steepness import Steepness, exact_steepness
+from fppb_stream.support.arrays import Floats, group_of, offsets_of
+from fppb_stream.support.jit import kernel
 
 _STRAY = 5e-8  # the share of all events that dropping a knot may misplace
 _STRETCH = np.dtype([("upto", "f8"), ("right", "f8"), ("slope", "f8")])

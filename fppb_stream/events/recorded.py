@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fppb_stream.events.block import BLOCK_EVENTS, BLOCK_ROUNDS, Block
-from fppb_stream.model.arrays import Floats, Ints
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.seeds import Seeds, Stream
 from fppb_stream.model.steepness import COARSE, Steepness, coarse_steepness
+from fppb_stream.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

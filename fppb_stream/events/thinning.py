@@ -7,14 +7,14 @@ import numpy as np
 
 from fppb_stream.events.block import Block, block_size
 from fppb_stream.events.envelope import Boxes, check_rates, envelope
-from fppb_stream.model import limits
-from fppb_stream.model.arrays import Floats, Ints
 from fppb_stream.model.curve import Curve, locate
 from fppb_stream.model.detection import Detection
-from fppb_stream.model.errors import InputError
 from fppb_stream.model.intensity import check_events_per_round, rates
 from fppb_stream.model.seeds import Seeds, Stream
 from fppb_stream.model.steepness import COARSE, Steepness, coarse_steepness
+from fppb_stream.support import limits
+from fppb_stream.support.arrays import Floats, Ints
+from fppb_stream.support.errors import InputError
 
 _CANDIDATES_AT_ONCE = 1 << 20
 _envelope = lru_cache(maxsize=128)(envelope)  # replications share their envelopes

@@ -1,1 +1,1 @@
-"""The mathematics: the line, intensity, detection, estimates and bounds. It imports no other layer."""
+"""The mathematics: the line, intensity, detection, the best plan and the estimates."""

@@ -6,12 +6,12 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from pydantic import PlainValidator
 
-from fppb_stream.model import limits
-from fppb_stream.model.arrays import Floats, Mask
-from fppb_stream.model.errors import InputError, quoted
-from fppb_stream.model.formula import Formula
-from fppb_stream.model.intervals import Range
+from fppb_stream.model.formulas.formula import Formula
+from fppb_stream.model.formulas.interval_arithmetic import Range
 from fppb_stream.model.line import Line, read_place
+from fppb_stream.support import limits
+from fppb_stream.support.arrays import Floats, Mask
+from fppb_stream.support.errors import InputError, quoted
 
 CurveSpec: TypeAlias = str | float | Sequence[Sequence[float]]
 _GRID = np.linspace(0, 1, 1025)

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fppb_stream.model.arrays import Floats, Mask
 from fppb_stream.model.curve import CurveSpec, PointCurve, finite_values, make_curve, subdivide
-from fppb_stream.model.errors import InputError
 from fppb_stream.model.line import Line
+from fppb_stream.support.arrays import Floats, Mask
+from fppb_stream.support.errors import InputError
 
 _ROUNDING = 1e-12
 _UNSEEN = 1e-3  # the most that the function may stray between two knots, beyond its values at them

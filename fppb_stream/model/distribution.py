@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from fppb_stream.model.arrays import Floats
+from fppb_stream.support.arrays import Floats
 
 Duration = Annotated[float, Field(ge=0, le=1e12, allow_inf_nan=False, strict=True)]
 Positive = Annotated[float, Field(ge=1e-9, le=1e12, allow_inf_nan=False, strict=True)]

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from fppb_stream.model import limits
-from fppb_stream.model.arrays import Floats, Mask
 from fppb_stream.model.curve import Curve, finite_values, locate, subdivide, too_fine
-from fppb_stream.model.errors import InputError
+from fppb_stream.support import limits
+from fppb_stream.support.arrays import Floats, Mask
+from fppb_stream.support.errors import InputError
 
 _TOLERANCE = 1e-8  # the share of all events that one stretch of the table may misplace
 _LOOSEST = 1e-5

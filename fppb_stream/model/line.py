@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator
 
-from fppb_stream.model.arrays import Floats
-from fppb_stream.model.errors import InputError, quoted
+from fppb_stream.support.arrays import Floats
+from fppb_stream.support.errors import InputError, quoted
 
 
 @dataclass(frozen=True)

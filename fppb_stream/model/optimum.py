@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fppb_stream.model.arrays import Floats, Ints
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.intensity import Intensity
+from fppb_stream.support.arrays import Floats, Ints
 
 _BINS = 1 << 14
 

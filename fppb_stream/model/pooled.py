@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fppb_stream.model.arrays import Floats, Ints, group_of
-from fppb_stream.model.compiled import Record, kernel
+from fppb_stream.support.arrays import Floats, Ints, group_of
+from fppb_stream.support.jit import Record, kernel
 
 BINS = 1024
 POOL = np.dtype(

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fppb_stream.model.arrays import Floats
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.intensity import Intensity
+from fppb_stream.support.arrays import Floats
 
 COARSE = np.linspace(0, 1, 33)
 

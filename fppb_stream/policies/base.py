@@ -7,10 +7,10 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from fppb_stream.model.arrays import Floats
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.line import Line
 from fppb_stream.model.steepness import Steepness
+from fppb_stream.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,20 +9,20 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from fppb_stream.model import limits
-from fppb_stream.model.arrays import Floats
-from fppb_stream.model.compiled import Record, kernel, record
-from fppb_stream.model.errors import InputError
 from fppb_stream.model.line import Line
+from fppb_stream.model.random import RANDOM_STATE, uniform
 from fppb_stream.policies.base import Problem
-from fppb_stream.policies.chance import CHANCE, uniform
 from fppb_stream.policies.compiled import CompiledPolicy, Floor, Options
+from fppb_stream.support import limits
+from fppb_stream.support.arrays import Floats
+from fppb_stream.support.errors import InputError
+from fppb_stream.support.jit import Record, kernel, record
 
 MOST_BINS = 1 << 16
 _ROOM = MOST_BINS + 40  # not a power of two, so that the arrays do not compete for the same cache lines
 _STATE = np.dtype(
     [
-        CHANCE,
+        RANDOM_STATE,
         ("linear", "f8"),  # the radius is linear/S + sqrt(root/S)
         ("root", "f8"),
         ("reach", "f8"),

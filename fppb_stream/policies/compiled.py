@@ -12,11 +12,11 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from fppb_stream.model import limits
-from fppb_stream.model.arrays import Floats, Ints
-from fppb_stream.model.compiled import F, Record, specialised
 from fppb_stream.model.pooled import Sweeps
 from fppb_stream.policies.base import Policy, Problem, Report
+from fppb_stream.support import limits
+from fppb_stream.support.arrays import Floats, Ints
+from fppb_stream.support.jit import F, Record, specialised
 
 GRID = 1024
 MENU = limits.STOPS
@@ -66,9 +66,9 @@ class CompiledPolicy(Policy):
     def learn(self, report: Report) -> None:
         self._learn(self._held, report.endpoint, report.probability, report.positions)
 
-    def relive(self, choices_before: Ints, sweeps: Sweeps) -> None:
+    def restore(self, choices_before: Ints, sweeps: Sweeps) -> None:
         """Go through a history again: before sweep i is learnt, `choices_before[i]` choices are made."""
-        self.compile(_relive)(self.state, choices_before, *sweeps)
+        self.compile(_restore)(self.state, choices_before, *sweeps)
 
     @classmethod
     def compile(cls, loop: F) -> F:
@@ -100,7 +100,7 @@ def _learn(held: Record, endpoint: float, probability: float, positions: Floats)
     learn(held[0], endpoint, probability, positions)
 
 
-def _relive(
+def _restore(
     state: Record, choices: Ints, endpoints: Floats, probabilities: Floats, offsets: Ints, positions: Floats
 ) -> None:
     for i in range(len(endpoints)):

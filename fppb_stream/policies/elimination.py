@@ -9,10 +9,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from fppb_stream.model.arrays import Floats
-from fppb_stream.model.compiled import Record, kernel, record
 from fppb_stream.policies.base import Problem
 from fppb_stream.policies.compiled import MENU, CompiledPolicy, Floor, Options, endpoints_within_reach
+from fppb_stream.support.arrays import Floats
+from fppb_stream.support.jit import Record, kernel, record
 
 _STATE = np.dtype(
     [

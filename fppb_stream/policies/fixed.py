@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fppb_stream.model.arrays import Floats
-from fppb_stream.model.compiled import Record, kernel, record
-from fppb_stream.model.errors import InputError
 from fppb_stream.model.line import Place
 from fppb_stream.policies.base import Problem
 from fppb_stream.policies.compiled import CompiledPolicy, Options
+from fppb_stream.support.arrays import Floats
+from fppb_stream.support.errors import InputError
+from fppb_stream.support.jit import Record, kernel, record
 
 _STATE = np.dtype([("choice", "i8")])
 

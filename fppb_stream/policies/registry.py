@@ -10,8 +10,6 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from fppb_stream.model.errors import InputError, quoted, suggest
-from fppb_stream.model.validation import explain
 from fppb_stream.policies.base import Policy, Problem
 from fppb_stream.policies.cif_ucb import CifUcb, CifUcbOptions
 from fppb_stream.policies.compiled import CompiledPolicy, Options
@@ -19,6 +17,8 @@ from fppb_stream.policies.elimination import Elimination, EliminationOptions
 from fppb_stream.policies.fingerprint import fingerprint
 from fppb_stream.policies.fixed import Fixed, FixedOptions
 from fppb_stream.policies.thompson import Thompson, ThompsonOptions
+from fppb_stream.support.errors import InputError, quoted, suggest
+from fppb_stream.support.validation import explain
 
 DEFAULT = "thompson"
 _PLUGINS = "fppb_stream.policies"

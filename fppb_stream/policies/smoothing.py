@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from fppb_stream.model.arrays import Floats
-from fppb_stream.model.compiled import kernel
+from fppb_stream.support.arrays import Floats
+from fppb_stream.support.jit import kernel
 
 _WIDEST = 0.5  # of all the bins, to either side
 _AGREEMENT = 3.0  # standard errors within which a window must agree with every narrower one

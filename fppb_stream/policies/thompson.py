@@ -11,16 +11,16 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from fppb_stream.model.arrays import Floats
-from fppb_stream.model.compiled import Record, kernel, record
 from fppb_stream.model.pooled import BINS, POOL, credit, gather
+from fppb_stream.model.random import RANDOM_STATE, gamma, near_normal, uniform
 from fppb_stream.policies.base import Problem
-from fppb_stream.policies.chance import CHANCE, bell, gamma, uniform
 from fppb_stream.policies.compiled import MENU, CompiledPolicy, Floor, Options, endpoints_within_reach
 from fppb_stream.policies.smoothing import fit_line, straight_radius
+from fppb_stream.support.arrays import Floats
+from fppb_stream.support.jit import Record, kernel, record
 
 _FINENESS = 8.0  # there are about this many bins for each cube root of the events found
-_OPTIMISM = 6.0  # the prior: this many unseen events, spread along the line
+_PRIOR_EVENTS = 6.0  # the prior: this many unseen events, spread along the line
 _LUMPS = 32
 _MANY = 9.0  # above this count a Gamma draw is as good as a bell curve, which is far cheaper
 _STRAIGHTNESS = 0.9  # the straight line's share of the intensity near the leader
@@ -30,7 +30,7 @@ _UNSEEN = 1e-12  # the exposure of a bin that no remembered sweep covered
 _STATE = np.dtype(
     [
         *POOL.descr,
-        CHANCE,
+        RANDOM_STATE,
         # To forget, each sweep weighs more than the one before, which is cheaper than fading every bin.
         ("growth", "f8"),
         ("weight", "f8"),
@@ -94,7 +94,7 @@ def perturb(state: Record, first: int) -> None:
     """Draw the rate of each bin from this one on: Gamma(count), and the prior's unseen events."""
     for at in range(first, state.bins):
         count = state.count[at]
-        noise = math.sqrt(count) * bell(state) if count > _MANY else gamma(state, count) - count
+        noise = math.sqrt(count) * near_normal(state) if count > _MANY else gamma(state, count) - count
         state.rate[at] += noise / state.exposure[at]
     # Nearly all of a Gamma draw over many bins falls in one of them, so a few lumps stand for the prior.
     lumps = min(state.bins, _LUMPS)
@@ -102,7 +102,7 @@ def perturb(state: Record, first: int) -> None:
     for lump in range(first // each, lumps):
         at = lump * each + int(uniform(state) * each)
         if at >= first:
-            state.rate[at] += gamma(state, _OPTIMISM / lumps) / state.exposure[at]
+            state.rate[at] += gamma(state, _PRIOR_EVENTS / lumps) / state.exposure[at]
 
 
 @kernel

@@ -11,14 +11,14 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
-from fppb_stream.model import limits
-from fppb_stream.model.errors import InputError, quoted, suggest
-from fppb_stream.model.shipped import shipped_scenarios
-from fppb_stream.model.text import decode
-from fppb_stream.model.validation import explain, plain_data
 from fppb_stream.policies.registry import DEFAULT, PolicySpec, spell
-from fppb_stream.scenario.dotted import flattened, with_values
+from fppb_stream.scenario.dotted_keys import flattened, with_values
 from fppb_stream.scenario.schema import Keys
+from fppb_stream.support import limits
+from fppb_stream.support.errors import InputError, quoted, suggest
+from fppb_stream.support.shipped import shipped_scenarios
+from fppb_stream.support.text import decode
+from fppb_stream.support.validation import explain, plain_data
 
 _FIXED_KEYS = ("name", "description", "replications", "vary")
 

@@ -12,13 +12,13 @@ from pydantic import (
     model_validator,
 )
 
-from fppb_stream.events.options import LogOptions
-from fppb_stream.model import limits
 from fppb_stream.model.curve import CurveKey, is_number
 from fppb_stream.model.distribution import Distribution
-from fppb_stream.model.errors import quoted
-from fppb_stream.model.formula import RESERVED
+from fppb_stream.model.formulas.formula import RESERVED
 from fppb_stream.model.line import Place
+from fppb_stream.reading.options import LogOptions
+from fppb_stream.support import limits
+from fppb_stream.support.errors import quoted
 
 
 def _duration(value: Any) -> Any:

@@ -10,23 +10,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fppb_stream.events.block import Block, Source
-from fppb_stream.events.history import History
 from fppb_stream.events.poisson import PoissonSource
 from fppb_stream.events.recorded import RecordedSource
 from fppb_stream.events.thinning import ThinnedSource
-from fppb_stream.model import limits
-from fppb_stream.model.arrays import Floats
 from fppb_stream.model.curve import Curve, make_curve
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.distribution import Distribution
-from fppb_stream.model.errors import InputError
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
 from fppb_stream.model.optimum import Best, best_endpoint
 from fppb_stream.model.pooled import Pooled
 from fppb_stream.model.seeds import Seeds, Stream
 from fppb_stream.policies.base import Problem
+from fppb_stream.reading.history import History
 from fppb_stream.scenario.schema import Keys
+from fppb_stream.support import limits
+from fppb_stream.support.arrays import Floats
+from fppb_stream.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +131,7 @@ def stops_from(keys: Keys, line: Line, limit: float = 1.0) -> Floats | None:
 
 
 def detection_from(keys: Keys, line: Line, key: str) -> Detection:
-    return _detection(_recipe(getattr(keys.searcher, key), keys), f"searcher.{key}", line)
+    return _detection(_cache_key(getattr(keys.searcher, key), keys), f"searcher.{key}", line)
 
 
 def intensity_curve(keys: Keys, line: Line) -> Curve:
@@ -140,11 +140,11 @@ def intensity_curve(keys: Keys, line: Line) -> Curve:
 
 def _modelled(keys: Keys, line: Line, rounds: int) -> Source:
     if keys.events.cumulative is not None:
-        return PoissonSource(_intensity(_recipe(keys.events.cumulative, keys), "cumulative", line), rounds)
+        return PoissonSource(_intensity(_cache_key(keys.events.cumulative, keys), "cumulative", line), rounds)
     curve = intensity_curve(keys, line)
     if curve.uses_time:
         return ThinnedSource(curve, rounds)
-    return PoissonSource(_intensity(_recipe(keys.events.intensity, keys), "intensity", line), rounds)
+    return PoissonSource(_intensity(_cache_key(keys.events.intensity, keys), "intensity", line), rounds)
 
 
 def _recorded(history: History, rounds: int, detection: Detection) -> Source:
@@ -157,7 +157,7 @@ def _recorded(history: History, rounds: int, detection: Detection) -> Source:
     return RecordedSource(history.offsets[: rounds + 1], history.positions[:events], history.times[:events])
 
 
-def _recipe(spec: object, keys: Keys) -> str:
+def _cache_key(spec: object, keys: Keys) -> str:
     """A curve with just the parameters that it uses, so that variants which agree on those share it."""
     words = set(re.findall(r"\w+", spec)) if isinstance(spec, str) else set()
     used = {name: value for name, value in keys.parameters.items() if name in words}
@@ -165,14 +165,14 @@ def _recipe(spec: object, keys: Keys) -> str:
 
 
 @lru_cache(maxsize=64)
-def _detection(recipe: str, key: str, line: Line) -> Detection:
-    spec, parameters = json.loads(recipe)
+def _detection(steps_to_reproduce: str, key: str, line: Line) -> Detection:
+    spec, parameters = json.loads(steps_to_reproduce)
     return Detection(spec, line, parameters, key)
 
 
 @lru_cache(maxsize=64)
-def _intensity(recipe: str, key: str, line: Line) -> Intensity:
-    spec, parameters = json.loads(recipe)
+def _intensity(steps_to_reproduce: str, key: str, line: Line) -> Intensity:
+    spec, parameters = json.loads(steps_to_reproduce)
     if key == "cumulative":
         return Intensity.from_cumulative(
             make_curve(spec, "events.cumulative", line, ("x", "y", "f"), parameters)

@@ -8,17 +8,17 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-from fppb_stream.logs.files import sync
-from fppb_stream.model.errors import InputError, RunError, missing_extra
-from fppb_stream.model.version import __version__
-from fppb_stream.study.crews import Foreman
-from fppb_stream.study.tasks import Task, perform_far_away
+from fppb_stream.store.atomic import sync
+from fppb_stream.study.tasks import Task, perform_remotely
+from fppb_stream.study.workers import Coordinator
+from fppb_stream.support.errors import InputError, RunError, missing_extra
+from fppb_stream.support.version import __version__
 
 _CONNECT_SECONDS = 10
 _WORKERS_SECONDS = 60
 
 
-class ClusterCrew:
+class DaskWorkers:
     def __init__(self, address: str):
         try:
             import distributed
@@ -33,7 +33,7 @@ class ClusterCrew:
             ) from None
         self.size = max(sum(self._client.nthreads().values()), 1)
 
-    def work(self, tasks: Sequence[Task], foreman: Foreman) -> None:
+    def work(self, tasks: Sequence[Task], coordinator: Coordinator) -> None:
         import distributed
 
         waiting = iter(tasks)
@@ -48,11 +48,11 @@ class ClusterCrew:
                         running[self._client.submit(_perform, task, __version__, key=key)] = task
                 if not running:
                     return
-                foreman.check()
+                coordinator.check()
                 with suppress(TimeoutError), self._client.as_current():
                     distributed.wait(list(running), timeout=0.5, return_when="FIRST_COMPLETED")
                 for future in [future for future in running if future.done()]:
-                    _deliver(future.result(), running.pop(future), foreman)
+                    _deliver(future.result(), running.pop(future), coordinator)
         except (distributed.KilledWorker, distributed.comm.core.CommClosedError, CancelledError) as error:
             raise RunError(f"the cluster at {self._address} failed: {error}") from None
 
@@ -72,14 +72,14 @@ class ClusterCrew:
 def _perform(task: Task, version: str) -> dict[tuple[str, str], bytes]:
     if version != __version__:
         raise RunError(f"a worker has fppb-stream {__version__} and this machine {version}; install the same")
-    return perform_far_away(task)
+    return perform_remotely(task)
 
 
-def _deliver(parts: dict[tuple[str, str], bytes], task: Task, foreman: Foreman) -> None:
-    folder = foreman.staging(task.stem)
+def _deliver(parts: dict[tuple[str, str], bytes], task: Task, coordinator: Coordinator) -> None:
+    folder = coordinator.staging(task.stem)
     for (table, name), content in parts.items():
         (folder / table).mkdir(parents=True, exist_ok=True)
         (folder / table / name).write_bytes(content)
         sync(folder / table / name)
-    foreman.publish(folder)
-    foreman.advance(task.seconds)
+    coordinator.publish(folder)
+    coordinator.advance(task.seconds)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from fppb_stream.model.errors import InputError, quoted
+from fppb_stream.support.errors import InputError, quoted
 
 LEAST = 5
 """Fewer replications say too little about the spread to be judged by."""

@@ -9,18 +9,18 @@ from typing import Annotated, Any, Literal, TypedDict, Unpack
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from fppb_stream.logs.manifest import default_folder, write_manifest
-from fppb_stream.model import limits
-from fppb_stream.model.errors import InputError
-from fppb_stream.model.validation import explain
 from fppb_stream.scenario.scenario import Scenario, log_paths
-from fppb_stream.study.cluster import ClusterCrew
-from fppb_stream.study.crews import Cancelled, Crew, Foreman, LocalCrew
-from fppb_stream.study.plan import EngineName, Plan
+from fppb_stream.store.manifest import default_folder
+from fppb_stream.store.writer import StudyWriter, claim
+from fppb_stream.study.cluster import DaskWorkers
 from fppb_stream.study.precision import LEAST, Precision
+from fppb_stream.study.prepare import EngineName, PreparedStudy
 from fppb_stream.study.schedule import schedule
-from fppb_stream.study.store import Store, claim
 from fppb_stream.study.study import Study
+from fppb_stream.study.workers import Cancelled, Coordinator, LocalWorkers, Workers
+from fppb_stream.support import limits
+from fppb_stream.support.errors import InputError
+from fppb_stream.support.validation import explain
 
 
 class RunOptions(TypedDict, total=False):
@@ -80,8 +80,8 @@ class Runner:
             raise InputError(
                 f"--log-replication is {max(given.log_replications)}, but the study has only {most}"
             )
-        self.plan = Plan(scenario, given.engine)
-        self.folder = given.out or default_folder(scenario.name, self.plan.identity)
+        self.prepared = PreparedStudy(scenario, given.engine)
+        self.folder = given.out or default_folder(scenario.name, self.prepared.identity)
         if self.folder.resolve() in log_paths(scenario):
             raise InputError(f"{self.folder} is the log that is being replayed; choose another --out")
         self.stop = threading.Event()
@@ -91,16 +91,18 @@ class Runner:
         return self._options.max_replications if self._precision else 0
 
     def run(self) -> Study:
-        options, plan = self._options, self.plan
-        replications = max(plan.scenario.replications, *options.log_replications, min(LEAST, self._budget))
-        crew = ClusterCrew(options.cluster) if options.cluster else LocalCrew(options.jobs)
+        options, prepared = self._options, self.prepared
+        replications = max(
+            prepared.scenario.replications, *options.log_replications, min(LEAST, self._budget)
+        )
+        workers = DaskWorkers(options.cluster) if options.cluster else LocalWorkers(options.jobs)
         with (
-            closing(crew),
-            claim(self.folder, plan.manifest(replications, complete=False), options.overwrite) as store,
-            closing(crew),  # workers stop before their staging area is removed
+            closing(workers),
+            claim(self.folder, prepared.manifest(replications, complete=False), options.overwrite) as store,
+            closing(workers),  # workers stop before their staging area is removed
         ):
             while True:
-                self._fill(store, crew, replications)
+                self._fill(store, workers, replications)
                 if self._precision is None:
                     break
                 summary = Study(self.folder).summary()
@@ -108,19 +110,18 @@ class Runner:
                 if needed <= replications:
                     break
                 replications = needed
-                write_manifest(store.folder, plan.manifest(replications, complete=False))
-            manifest = plan.manifest(replications, complete=True)
+                store.write_manifest(prepared.manifest(replications, complete=False))
+            manifest = prepared.manifest(replications, complete=True)
             if self._precision:
-                manifest["precision"] = vars(self._precision) | {
-                    "reached": self._precision.shortfall(summary) <= 1
-                }
-            write_manifest(store.folder, manifest)
+                reached = self._precision.shortfall(summary) <= 1
+                manifest = manifest.changed(precision=vars(self._precision) | {"reached": reached})
+            store.write_manifest(manifest)
         return Study(self.folder)
 
-    def _fill(self, store: Store, crew: Crew, replications: int) -> None:
+    def _fill(self, store: StudyWriter, workers: Workers, replications: int) -> None:
         options = self._options
         logged: Container[int] = {*range(1, min(options.detail, replications) + 1), *options.log_replications}
-        tasks = schedule(self.plan, replications, logged, store.stored(), crew.size)
+        tasks = schedule(self.prepared, replications, logged, store.stored(), workers.size)
         total, done = sum(task.seconds for task in tasks), 0.0
 
         def advance(seconds: float) -> None:
@@ -130,7 +131,7 @@ class Runner:
                 options.progress(min(done / total, 1.0))
 
         if tasks:
-            crew.work(tasks, Foreman(store.staging, store.publish, advance, self.stop))
+            workers.work(tasks, Coordinator(store.staging, store.publish, advance, self.stop))
 
 
 def run(scenario: Scenario | str | Path, **options: Unpack[RunOptions]) -> Study:

@@ -2,25 +2,28 @@
 
 from collections.abc import Container
 
-from fppb_stream.study.plan import Plan
-from fppb_stream.study.store import Stored
-from fppb_stream.study.tasks import Run, Task, stem_of
+from fppb_stream.store.parts import stem_of
+from fppb_stream.store.writer import Stored
+from fppb_stream.study.prepare import PreparedStudy
+from fppb_stream.study.tasks import Run, Task
 
 _CURVES_IN_A_PART = 2_000
 
 
 def schedule(
-    plan: Plan, replications: int, logged: Container[int], stored: Stored, workers: int
+    prepared: PreparedStudy, replications: int, logged: Container[int], stored: Stored, workers: int
 ) -> list[Task]:
     """A logged replication is a task of its own. Those come first, as they take longest."""
     tasks: list[Task] = []
     plain: list[tuple[Run, float]] = []
-    for variant, effort in zip(plan.variants, plan.efforts, strict=True):
+    for variant, cost in zip(prepared.variants, prepared.costs, strict=True):
         for replication in range(1, replications + 1):
             to_log = replication in logged and stem_of(variant.number, replication) not in stored.logged
             to_summarise = (variant.label, replication) not in stored.summarised
-            streamed = effort.needs_clock or plan.engine == "stream" or (plan.engine == "auto" and to_log)
-            run, seconds = Run(variant, replication, streamed), effort.stream if streamed else effort.batch
+            streamed = (
+                cost.needs_clock or prepared.engine == "stream" or (prepared.engine == "auto" and to_log)
+            )
+            run, seconds = Run(variant, replication, streamed), cost.stream if streamed else cost.batch
             if to_log:
                 tasks.append(Task([run], seconds, logged=True, summarised=to_summarise))
             elif to_summarise:

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from fppb_stream.analysis import comparisons
-from fppb_stream.logs.folder import Folder
+from fppb_stream.queries import comparisons
+from fppb_stream.store.folder import Folder
 
 
 class Study(Folder):

@@ -10,16 +10,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fppb_stream.engines.replication import replicate
-from fppb_stream.events.history import History
-from fppb_stream.logs.parts import PartWriter
-from fppb_stream.logs.schemas import to_batch
 from fppb_stream.policies.base import Policy
 from fppb_stream.policies.registry import PolicySpec
+from fppb_stream.reading.history import History
 from fppb_stream.scenario.schema import Keys
 from fppb_stream.scenario.world import World, build_world
-
-SUMMARY_TABLES = ("cells", "curves")
-DETAIL_TABLES = ("rounds", "detections", "events")
+from fppb_stream.store.parts import PartWriter, stem_of
+from fppb_stream.store.schemas import DETAIL_TABLES, SUMMARY_TABLES, to_batch
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +52,6 @@ class Task:
         return stem_of(self.runs[0].variant.number, self.runs[0].replication)
 
 
-def stem_of(variant: int, replication: int) -> str:
-    return f"v{variant:04}-r{replication:07}"
-
-
 def perform(task: Task, folder: Path, advance: Callable[[float], None] = lambda share: None) -> None:
     """Write the task's parts under `folder`. `advance` is told each further share of it that is done."""
     writers = {table: PartWriter(folder, table, task.stem) for table in DETAIL_TABLES}
@@ -90,7 +83,7 @@ def perform(task: Task, folder: Path, advance: Callable[[float], None] = lambda 
         writer.flush()
 
 
-def perform_far_away(task: Task) -> dict[tuple[str, str], bytes]:
+def perform_remotely(task: Task) -> dict[tuple[str, str], bytes]:
     """For a worker that shares no disk with the study: each part's table, name and content."""
     with tempfile.TemporaryDirectory(prefix="fppb-") as folder:
         perform(task, Path(folder))

@@ -12,7 +12,7 @@ from helpers import run, scenario
 
 import fppb_stream as fppb
 from fppb_stream.agent.protocol import serve
-from fppb_stream.model import limits
+from fppb_stream.support import limits
 
 ROAD = {"detection": "exp(-f)", "start": 0, "end": 120}
 

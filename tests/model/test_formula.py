@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from strategies import formulas
 
 from fppb_stream import InputError
-from fppb_stream.model.formula import Formula
+from fppb_stream.model.formulas.formula import Formula
 
 
 def formula(text):

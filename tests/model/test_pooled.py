@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from fppb_stream.model.arrays import offsets_of
-from fppb_stream.model.compiled import record
 from fppb_stream.model.pooled import POOL, Pooled, Sweeps, credit, gather
+from fppb_stream.support.arrays import offsets_of
+from fppb_stream.support.jit import record
 
 
 def sweeps_to(endpoints, rng):

@@ -5,9 +5,9 @@ import pytest
 from helpers import run, scenario
 
 import fppb_stream as fppb
-from fppb_stream.model.compiled import record
-from fppb_stream.policies import chance
+from fppb_stream.model import random
 from fppb_stream.policies.elimination import mean_bounds
+from fppb_stream.support.jit import record
 
 
 @pytest.mark.parametrize("name", ["paper-1", "paper-2"])
@@ -54,12 +54,12 @@ def test_elimination_keeps_the_best_endpoint_and_closes_in_on_it():
 
 @pytest.mark.parametrize("shape", [0.2, 1.0, 7.5])
 def test_compiled_gamma_draws_have_the_right_moments(shape):
-    state = record(np.dtype([chance.CHANCE]), chance=5)
-    draws = np.array([chance.gamma(state, shape) for _ in range(40_000)])
+    state = record(np.dtype([random.RANDOM_STATE]), chance=5)
+    draws = np.array([random.gamma(state, shape) for _ in range(40_000)])
     assert (draws.mean(), draws.var()) == pytest.approx((shape, shape), rel=0.08)
 
 
 def test_the_bell_curve_has_mean_zero_and_variance_one():
-    state = record(np.dtype([chance.CHANCE]), chance=5)
-    draws = np.array([chance.bell(state) for _ in range(40_000)])
+    state = record(np.dtype([random.RANDOM_STATE]), chance=5)
+    draws = np.array([random.near_normal(state) for _ in range(40_000)])
     assert (draws.mean(), draws.var()) == pytest.approx((0, 1), abs=0.02)

@@ -13,7 +13,7 @@ import pytest
 from helpers import FPPB, assert_same_tables, free_port, listening, run, scenario, until
 
 import fppb_stream as fppb
-from fppb_stream.logs import parts
+from fppb_stream.store import parts
 
 LONG = [
     "run",

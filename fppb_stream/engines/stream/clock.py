@@ -44,7 +44,7 @@ class Clock:
                 outbox.append(question := Question())
                 await self._flush()
                 while question.endpoint is None:
-                    await self._give_way()
+                    await self._yield_to_agent()
                 halt.succeed(question.endpoint)
 
     async def finish(self) -> None:
@@ -65,11 +65,11 @@ class Clock:
                 put(message)
             except asyncio.QueueFull:
                 while self._inbox.full():
-                    await self._give_way()
+                    await self._yield_to_agent()
                 put(message)
         self.outbox.clear()
 
-    async def _give_way(self) -> None:
+    async def _yield_to_agent(self) -> None:
         """Let the agent run. Unlike a wait on the queue, this cannot hang on an agent that has failed."""
         if self._agent.done():
             self._agent.result()

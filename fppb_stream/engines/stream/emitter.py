@@ -1,4 +1,4 @@
-"""The SimPy process that puts events on the ground as they are born."""
+"""The SimPy process that makes events active as they are born."""
 
 from collections.abc import Iterable
 from itertools import count, repeat
@@ -8,14 +8,14 @@ import simpy
 from numpy.typing import NDArray
 from simpy.events import ProcessGenerator
 
-from fppb_stream.engines.stream.ground import Ground
+from fppb_stream.engines.stream.active_events import ActiveEvents
 from fppb_stream.events.block import Block
 
 
-def emit(env: simpy.Environment, block: Block, ground: Ground) -> ProcessGenerator:
+def emit(env: simpy.Environment, block: Block, active: ActiveEvents) -> ProcessGenerator:
     expiries = repeat(0.0) if block.expires is None else _each(block.expires)
     events = zip(_each(block.positions), count(block.first_event), _each(block.marks), expiries)
-    now, timeout, born = env.now, env.timeout, ground.born  # looked up once, as this is the busiest loop
+    now, timeout, born = env.now, env.timeout, active.born  # looked up once, as this is the busiest loop
     for time, round_, event in zip(_each(block.times), _each(block.birth_rounds()), events, strict=True):
         if (wait := time - now) > 0:
             yield timeout(wait)

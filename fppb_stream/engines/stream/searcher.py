@@ -9,15 +9,15 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from fppb_stream.agent.consumer import Finished, Message
+from fppb_stream.engines.stream.active_events import ActiveEvents
 from fppb_stream.engines.stream.clock import Clock
-from fppb_stream.engines.stream.ground import Ground
 from fppb_stream.model.detection import Detection
 
 _sweep, _find = Struct("3d").pack, Struct("4d").pack
 
 
 @dataclass
-class Notebook:
+class SweepRecords:
     """What the searcher writes down. Rows lie end to end, packed as the doubles of an array."""
 
     sweeps: bytearray = field(default_factory=bytearray)
@@ -28,29 +28,29 @@ class Notebook:
 
 def search(
     env: simpy.Environment,
-    ground: Ground,
+    active: ActiveEvents,
     agent: Clock,
     detection: Detection,
-    shifts: Iterable[tuple[int, float]],
-    notebook: Notebook,
+    schedule: Iterable[tuple[int, float]],
+    records: SweepRecords,
 ) -> ProcessGenerator:
     """Make some sweeps, each given as its number and the delay of its report."""
-    for sweep, delay in shifts:
+    for sweep, delay in schedule:
         if env.now < sweep:
             yield env.timeout(sweep - env.now)
         endpoint = yield agent.next_endpoint()
         probability = detection.at(endpoint)
-        found = ground.found_by(sweep, endpoint, probability)
+        found = active.found_by(sweep, endpoint, probability)
         held_back: list[Message] = []
         report = held_back.append if delay else agent.outbox.append
         for position, event, _, _ in found:
             passed = sweep + (position / endpoint if position else 0.0)
             yield env.timeout(passed - env.now)
             report((sweep, position))
-            notebook.finds += _find(sweep, event, passed, position)
+            records.finds += _find(sweep, event, passed, position)
         yield env.timeout(sweep + 1 - env.now)
         report(Finished(sweep, endpoint))
-        notebook.sweeps += _sweep(endpoint, probability, len(found))
+        records.sweeps += _sweep(endpoint, probability, len(found))
         if delay:
             env.timeout(delay).callbacks.append(partial(_deliver, agent, held_back))
 

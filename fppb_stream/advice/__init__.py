@@ -1,0 +1,1 @@
+"""From a log to the best plan, with confidence intervals."""

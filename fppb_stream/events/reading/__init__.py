@@ -1,1 +1,0 @@
-"""Reading logs as people keep them: the file, then its columns, then its rounds."""

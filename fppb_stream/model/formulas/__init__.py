@@ -1,0 +1,1 @@
+"""Users' formulas: parsed, evaluated and bounded, but never run as code."""

@@ -1,0 +1,1 @@
+"""Polars queries over a study's tables."""

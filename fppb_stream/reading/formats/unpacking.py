@@ -1,0 +1,104 @@
+"""From a path to the bytes of the logs in it, told apart by their content and never by their names."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, NamedTuple
+
+from fppb_stream.support import limits
+from fppb_stream.support.errors import InputError
+
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_BINARY = {
+    b"PAR1": "parquet",
+    b"ARROW1": "arrow",
+    b"\xff\xff\xff\xff": "arrows",
+    b"\xd0\xcf\x11\xe0": "workbook",
+}
+_LOG_SUFFIXES = {".csv", ".tsv", ".jsonl", ".ndjson", ".parquet", ".arrow", ".xlsx", ".gz"}
+_WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_BROKEN = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+
+
+class Content(NamedTuple):
+    name: str
+    form: str
+    """`text`, `workbook`, `parquet`, `arrow` or `arrows`."""
+    stream: "io.BufferedReader[Any]"
+
+
+class _SizeLimited(io.RawIOBase):
+    def __init__(self, source: IO[bytes], name: str, allowance: int):
+        self._source, self._name, self._allowance, self._left = source, name, allowance, allowance
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._source.read(len(buffer))
+        self._left -= len(data)
+        if self._left < 0:
+            raise _too_large(self._name, self._allowance)
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def _too_large(name: str, allowance: int) -> InputError:
+    return InputError(
+        f"{name} unpacks to more than the limit of {allowance:,} bytes; if it is sound, unpack it first"
+    )
+
+
+@contextmanager
+def contents(path: Path) -> Iterator[Iterator[Content]]:
+    try:
+        with io.BufferedReader(io.FileIO(path), 1 << 16) as file:
+            allowance = max(limits.UNPACKED_BYTES, limits.UNPACKED_RATIO * path.stat().st_size)
+            yield _unpack(path.name, file, allowance, depth=0)
+    except FileNotFoundError:
+        raise InputError(f"there is no file {path}") from None
+    except _BROKEN as error:
+        raise InputError(f"{path} cannot be read: {error}") from None
+
+
+def _unpack(name: str, stream: "io.BufferedReader[Any]", allowance: int, depth: int) -> Iterator[Content]:
+    def inner(name: str, source: IO[bytes]) -> Iterator[Content]:
+        if depth > 2:
+            raise InputError(f"{name} is an archive within archives; unpack it first")
+        limited = io.BufferedReader(_SizeLimited(source, name, allowance), 1 << 16)
+        return _unpack(name, limited, allowance, depth + 1)
+
+    start = stream.peek(8)
+    if module := next((module for magic, module in _COMPRESSED.items() if start.startswith(magic)), None):
+        yield from inner(name, module.open(stream))
+    elif start.startswith(b"PK\x03\x04"):
+        packed = io.BytesIO(stream.read())
+        archive = zipfile.ZipFile(packed)
+        if sum(member.file_size for member in archive.infolist()) > allowance:
+            raise _too_large(name, allowance)
+        if _WORKBOOK_MEMBERS & set(archive.namelist()):
+            packed.seek(0)
+            yield Content(name, "workbook", io.BufferedReader(packed))
+            return
+        for member in _logs_in(name, archive):
+            yield from inner(f"{name}/{member.filename}", archive.open(member))
+    else:
+        yield Content(
+            name, next((f for magic, f in _BINARY.items() if start.startswith(magic)), "text"), stream
+        )
+
+
+def _logs_in(name: str, archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    files = [
+        m for m in archive.infolist() if not m.is_dir() and not PurePosixPath(m.filename).name.startswith(".")
+    ]
+    logs = [m for m in files if PurePosixPath(m.filename).suffix.lower() in _LOG_SUFFIXES] or files
+    if not logs or any(member.flag_bits & 1 for member in logs):
+        raise InputError(f"{name} is an archive that is empty or needs a password; unpack it first")
+    return logs

@@ -1,0 +1,142 @@
+"""A study's folder as a log: its events, or what one policy's sweeps found."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fppb_stream.model.line import Line
+from fppb_stream.model.pooled import Sweeps
+from fppb_stream.reading.history import Audit, History, in_rounds
+from fppb_stream.reading.options import LogOptions
+from fppb_stream.reading.positions import Ends
+from fppb_stream.reading.rounds import outside
+from fppb_stream.store.folder import Folder, sweeps_in
+from fppb_stream.store.manifest import VariantInfo
+from fppb_stream.store.warm_start import read_warm_start
+from fppb_stream.support.arrays import group_of
+from fppb_stream.support.errors import InputError
+
+_FLAGS = {"position", "time", "round", "swept", "where", "since", "until"}
+
+
+def read_stored(path: Path, options: LogOptions, ends: Ends, prefer_events: bool) -> History:
+    """One logged replication. `--where` chooses among variants, policies and replications."""
+    if stray := options.model_dump(exclude_defaults=True).keys() - _FLAGS:
+        raise InputError(f"--{min(stray).replace('_', '-')} is for files, and {path} is a study")
+    folder, audit = Folder(path), Audit()
+    if folder.kind == "agent" and options.where:
+        raise InputError(f"--where has nothing to choose in {path}; --since and --until choose its sweeps")
+    logged = {name: _first(folder, name, options.where) for name in ("events", "rounds")}
+    wants_events = prefer_events and not options.swept
+    table = "events" if logged["events"] and (wants_events or not logged["rounds"]) else "rounds"
+    if not (chosen := logged[table]):
+        why = "that matches --where" if options.where else "yet; a run needs --detail 1 or more"
+        raise InputError(f"{path} has no logged replication {why}")
+    said = ", ".join(f"{key} {value}" for key, value in chosen.items())
+    audit.note(f"read the {'events' if table == 'events' else 'sweeps'} of {said}; --where chooses another")
+    own = folder.line(str(chosen["variant"]))
+    line = Line(
+        own.start if ends.start is None else ends.start, own.end if ends.end is None else ends.end, own.unit
+    )
+    if table == "rounds":
+        return _sweeps(folder, chosen, line, options, audit)
+    if options.since or options.until:
+        raise InputError(f"--since and --until choose among dated sweeps, and these are the events of {path}")
+    return _events(folder, chosen, line, audit)
+
+
+def stored_variant(path: Path, where: str | None) -> VariantInfo:
+    """The variant that would be read."""
+    folder = Folder(path)
+    chosen = _first(folder, "rounds", where)
+    return folder.metadata.variant(str(chosen["variant"]) if chosen else None)
+
+
+def inherited_searcher(path: Path, where: str | None, line: Line) -> dict[str, Any]:
+    """Keywords for an agent that begins from this folder. Its detection and stops fit only its own line."""
+    own = stored_variant(path, where)
+    keys = {"parameters": own.parameters, "unit": line.unit}
+    if (line.start, line.end) == (own.line.start, own.line.end):
+        return keys | {"detection": own.detection, "stops": own.stops}
+    return keys
+
+
+def _first(folder: Folder, table: str, where: str | None) -> dict[str, str | int]:
+    if folder.kind == "agent":  # it has just the one, even when a warm start is all that it knows
+        return (
+            {"variant": "base", "policy": folder.policies[0], "replication": 1} if table == "rounds" else {}
+        )
+    keys = ["variant", "replication"] if table == "events" else ["variant", "policy", "replication"]
+    found = folder.table(table).select(keys).unique(maintain_order=True).collect()
+    found = found.with_columns(pl.exclude("replication").cast(pl.String))
+    try:
+        if where:
+            found = found.with_columns(policy=pl.coalesce("^policy$", pl.lit(None, pl.String)))
+            found = found.filter(pl.sql_expr(where)).select(keys)
+    except pl.exceptions.PolarsError as error:
+        raise InputError(
+            f"on a study, --where chooses by variant, policy and replication: {str(error).splitlines()[0]}"
+        ) from None
+    return found.row(0, named=True) if found.height else {}
+
+
+def _events(folder: Folder, chosen: dict[str, str | int], line: Line, audit: Audit) -> History:
+    events = folder.events.filter(**chosen).select("round", "time", "position").collect()
+    audit.rows, fractions = events.height, line.fraction(events["position"].to_numpy())
+    kept = (fractions >= 0) & (fractions <= 1)
+    audit.skip("off the line", int((~kept).sum()))
+    rounds, times = events["round"].to_numpy()[kept] - 1, events["time"].to_numpy()[kept]
+    total = folder.metadata.variant(str(chosen["variant"])).rounds
+    found = in_rounds(rounds, times - rounds, fractions[kept], np.ones(len(rounds), np.int64), total, audit)
+    dated = (
+        folder.rounds.filter(**chosen).select("round", "date").drop_nulls().unique().sort("round").collect()
+    )
+    dates = dated["date"].to_numpy() if dated.height == total else None
+    return History(line, *found, dates, None, audit)
+
+
+def _sweeps(
+    folder: Folder, chosen: dict[str, str | int], line: Line, options: LogOptions, audit: Audit
+) -> History:
+    own, detection = folder.line(str(chosen["variant"])), folder.detection(str(chosen["variant"]))
+    rounds = folder.rounds.filter(**chosen).sort("round").collect()
+    sweeps, dates = sweeps_in(rounds, folder.detections.filter(**chosen).collect(), own), rounds["date"]
+    if warm := folder.metadata.warm_start:
+        before = read_warm_start(folder.path, warm.checksum)
+        sweeps, dates = _joined(before, sweeps), dates.clear(len(before.endpoints)).append(dates)
+        audit.note(f"the first {len(before.endpoints):,} rounds are its warm start")
+    endpoints, positions = (line.fraction(own.position(x)) for x in (sweeps.endpoints, sweeps.positions))
+    if line.fraction(own.start) > 0 or not ((endpoints >= 0) & (endpoints <= 1)).all():
+        raise InputError(
+            f"the sweeps in {folder.path} set out from {own.start:g} towards {own.end:g}, "
+            f"and do not fit the line from {line.start:g} to {line.end:g}"
+        )
+    audit.rows, sweep, made = len(positions), group_of(sweeps.offsets), np.ones(len(endpoints), np.bool_)
+    if (options.since or options.until) and dates.len() and not dates.count():
+        raise InputError(f"--since and --until need dates, and the sweeps in {folder.path} have none")
+    for reason, left_out in outside(dates.dt.epoch("us").fill_null(-(2**62)).to_numpy(), options, None):
+        audit.skip(reason, int((left_out & made)[sweep].sum()))
+        made &= ~left_out
+    if not made.any():
+        raise InputError(f"{folder.path} has no sweeps{' in those dates' * bool(len(made))} to go on")
+    audit.skip("off the line", int((made[sweep] & (positions < 0)).sum()))
+    kept = made[sweep] & (positions >= 0)
+    sweep, each = (np.cumsum(made) - 1)[sweep[kept]], np.ones(kept.sum(), np.int64)
+    found = in_rounds(sweep, np.zeros(len(sweep)), positions[kept], each, int(made.sum()), audit)
+    dates = dates.filter(made)
+    unfiltered = ((sweeps.probabilities == 1) & (detection(sweeps.endpoints) < 1 - 1e-9))[made]
+    return History(
+        line,
+        *found,
+        None if dates.has_nulls() else dates.to_numpy(),
+        endpoints[made],
+        audit,
+        unfiltered if unfiltered.any() else None,
+    )
+
+
+def _joined(first: Sweeps, second: Sweeps) -> Sweeps:
+    later = second._replace(offsets=second.offsets[1:] + len(first.positions))
+    return Sweeps._make(map(np.append, first, later))

@@ -1,0 +1,90 @@
+"""The options for reading a log, checked. `flags.py` declares them."""
+
+import re
+from typing import Any, NamedTuple, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import BaseModel, ConfigDict, field_validator, model_validator
+
+from fppb_stream.reading.flags import LogFlags
+from fppb_stream.support.errors import InputError, quoted
+
+_UNITS = {
+    "s": (1, "s"),
+    "m": (60, "s"),
+    "min": (60, "s"),
+    "h": (3600, "s"),
+    "d": (86400, "s"),
+    "w": (1, "w"),
+    "mo": (1, "mo"),
+    "q": (3, "mo"),
+    "y": (12, "mo"),
+}
+_WORDS = {"second": "s", "minute": "m", "hour": "h", "day": "d", "week": "w", "month": "mo", "year": "y"}
+
+
+class Period(NamedTuple):
+    size: int
+    unit: str
+    """`s` for seconds, `w` for calendar weeks, `mo` for calendar months."""
+
+
+def read_period(text: str) -> Period:
+    if match := re.fullmatch(r"(\d{0,6})\s*([a-zA-Z]+)", text.strip()):
+        word = match[2] if match[2] == "M" else match[2].lower()  # 1M could be a minute or a month
+        unit = _UNITS.get(_WORDS.get(word.removesuffix("s"), word))
+        if unit and int(match[1] or 1):
+            return Period(int(match[1] or 1) * unit[0], unit[1])
+    raise InputError(f"{quoted(text)} is not a period; write it like 30m, 6h, 1d, 1w, 1mo or 1y")
+
+
+class LogOptions(LogFlags, BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+    @field_validator("position", "time", "round", "count", "swept", "since", "until", "sheet", mode="before")
+    @classmethod
+    def _as_text(cls, value: Any) -> Any:
+        """TOML reads 2020-01-01 as a date and 2 as a number, where either is meant as text."""
+        return value if isinstance(value, bool | list | dict) else str(value)
+
+    @field_validator("every")
+    @classmethod
+    def _period(cls, text: str) -> str:
+        read_period(text)
+        return text
+
+    @field_validator("timezone")
+    @classmethod
+    def _zone(cls, name: str) -> str:
+        try:
+            return ZoneInfo(name).key
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise InputError(
+                f"{quoted(name)} is not a time zone; write it like America/Santiago or UTC"
+            ) from None
+
+    @field_validator("encoding")
+    @classmethod
+    def _encoding(cls, name: str) -> str:
+        try:
+            "a".encode(name)
+        except (LookupError, ValueError):
+            raise InputError(
+                f"{quoted(name)} is not an encoding; write it like cp1250 or shift-jis"
+            ) from None
+        return name
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spelt_as_flags(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        return {str(key).replace("-", "_"): value for key, value in keys.items() if value is not None}
+
+    @model_validator(mode="after")
+    def _one_clock(self) -> Self:
+        if self.round and self.time:
+            raise ValueError("--time and --round both say which round a row is in; give one of them")
+        if self.round and (dated := [k for k in ("every", "since", "until", "timezone") if getattr(self, k)]):
+            raise ValueError(f"--{dated[0]} needs --time; with --round, choose rows with --where")
+        return self

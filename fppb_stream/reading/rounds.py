@@ -1,0 +1,184 @@
+"""Which round each row belongs to."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from fppb_stream.reading.formats.loading import as_text
+from fppb_stream.reading.history import Audit
+from fppb_stream.reading.options import LogOptions, Period, read_period
+from fppb_stream.reading.row_filter import RowFilter
+from fppb_stream.reading.values.dates import in_zone, read_moments
+from fppb_stream.reading.values.numbers import is_blank
+from fppb_stream.reading.values.numeric_dates import DAY
+from fppb_stream.support.arrays import Floats, Ints, Mask
+from fppb_stream.support.errors import InputError, quoted
+
+_FIRST_MONDAY = 4 * DAY
+_TOTAL = r"(?i)^((grand |sub-?)?total[es]?|sum|summe):?$"
+
+
+class Numbered(NamedTuple):
+    """Rounds that a column names."""
+
+    numbers: Ints
+
+    def place(self, rows: Mask, first_among: Mask) -> tuple[Ints, Floats]:
+        return self.numbers[rows], np.zeros(rows.sum())
+
+    def dates(self, numbers: Ints) -> NDArray[np.datetime64] | None:
+        return None
+
+
+class Calendar:
+    """Rounds that are periods of time."""
+
+    def __init__(self, clock: Ints, period: Period, dated: bool):
+        self._clock, self._period, self._dated = clock, period, dated
+        self._origin = 0
+        """In months for periods of months, else in microseconds."""
+
+    def place(self, rows: Mask, first_among: Mask) -> tuple[Ints, Floats]:
+        """The period of each of these rows, and how far through it the row is."""
+        (size, unit), first, clock = self._period, self._clock[first_among].min(), self._clock[rows]
+        if unit == "mo":
+            self._origin = int(_months(first)) // 12 * 12
+            numbers = (_months(clock) - self._origin) // size
+        else:
+            self._origin = int(first - ((first - _FIRST_MONDAY) % (7 * DAY) if unit == "w" else first % DAY))
+            numbers = (clock - self._origin) // self._length
+        began = self._starts(numbers)
+        return numbers, (clock - began) / (self._starts(numbers + 1) - began)
+
+    def dates(self, numbers: Ints) -> NDArray[np.datetime64] | None:
+        return self._starts(numbers).view("datetime64[us]") if self._dated else None
+
+    def days(self, rows: Mask) -> Ints:
+        return self._clock[rows] // DAY
+
+    @property
+    def _length(self) -> int:
+        return self._period.size * (7 * DAY if self._period.unit == "w" else 10**6)
+
+    def _starts(self, numbers: Ints) -> Ints:
+        if self._period.unit != "mo":
+            return self._origin + numbers * self._length
+        months = (self._origin + numbers * self._period.size).astype("datetime64[M]")
+        return months.astype("datetime64[us]").view(np.int64)
+
+
+def _months(clock: Ints) -> Ints:
+    return clock.astype("datetime64[us]").astype("datetime64[M]").astype(np.int64)
+
+
+def _skip_totals(row_filter: RowFilter, column: pl.Series) -> pl.Series:
+    totals = as_text(column).str.contains(_TOTAL).fill_null(False)
+    row_filter.skip(totals, "a row of totals")
+    return totals
+
+
+def read_numbered(row_filter: RowFilter) -> Numbered:
+    """Whole numbers count the rounds, gaps included. Any other labels are put in their natural order."""
+    column = row_filter.column("round")
+    blank = is_blank(column)
+    row_filter.skip(blank, "blank round")
+    blank |= _skip_totals(row_filter, column)
+    text = as_text(column)
+    numbers = text.cast(pl.Float64, strict=False)
+    whole = ((numbers == numbers.round()) & (numbers.abs() < 2**53)).fill_null(False)
+    if whole.sum() > 0.9 * int((~blank).sum()):
+        row_filter.reject(~whole, "round", "is not a whole number, as the other rounds are")
+        return Numbered(numbers.set(~whole, 0).cast(pl.Int64).to_numpy())
+    labels = _in_order(text.filter(~blank).unique())
+    row_filter.audit.note(
+        f"each of the {len(labels):,} values of {row_filter.heading('round')} is a round, in sorted order"
+    )
+    return Numbered(
+        text.replace_strict(labels, range(len(labels)), default=0, return_dtype=pl.Int64).to_numpy()
+    )
+
+
+def _in_order(labels: pl.Series) -> list[str]:
+    ordered = pl.Series(sorted(labels, key=_natural), dtype=pl.String)
+    with suppress(InputError):
+        if ordered.head(100).str.contains(r"\d\D+\d").all():
+            wall = read_moments([ordered], "", None, Audit()).times["wall"]
+            ordered = (
+                ordered if wall.has_nulls() else ordered.gather(np.argsort(wall.to_numpy(), stable=True))
+            )
+    return ordered.to_list()
+
+
+def _natural(label: str) -> tuple[list[str], str]:
+    return [
+        part.zfill(30) if part.isdigit() else part.casefold() for part in re.split(r"(\d+)", label)
+    ], label
+
+
+def read_calendar(row_filter: RowFilter, options: LogOptions, overnight: Mask | None) -> Calendar:
+    """Rows that are `overnight` belong to the day before."""
+    audit, columns = row_filter.audit, [table.rows["time"] for table in row_filter.tables]
+    times, dated, natural, order = read_moments(
+        columns, row_filter.heading("time"), options.date_order, audit
+    )
+    unread = times["wall"].is_null()
+    if unread.any():
+        row_filter.skip(pl.concat(map(is_blank, columns)), "blank time")
+        _skip_totals(row_filter, row_filter.column("time"))
+        row_filter.reject(unread, "time", "is not a date")
+    if options.timezone:
+        if times["offset"].null_count() > unread.sum():
+            audit.note(f"times with no offset were taken to be in {options.timezone} already")
+        times = in_zone(times, options.timezone)
+    clock = times["wall"].fill_null(0).to_numpy()
+    if overnight is not None:
+        clock = clock - overnight * DAY
+    for reason, rows in outside(clock, options, order):
+        row_filter.skip(rows, reason)
+    period = read_period(options.every or natural)
+    offsets = times["offset"].filter(row_filter.kept)
+    if period.unit == "s" and period.size <= 3600 and offsets.len() and not offsets.has_nulls():
+        # The hour that daylight saving repeats is two rounds, and the one that it leaves out is none.
+        first = offsets[int(clock[row_filter.kept].argmin())]
+        clock = clock + (first - times["offset"].fill_null(0).to_numpy()) * 10**6
+    if dated and period.unit == "s" and period.size < 86_400 and not (times["wall"] % DAY).max():
+        audit.warn(
+            f"{row_filter.heading('time')} has no times of day, so every event is put at midnight; "
+            "if another column has them, name both, as in --time date+hour"
+        )
+    if dated and not options.every and natural == "1d" and _are_firsts(clock[row_filter.kept][:1000]):
+        audit.warn("the dates are all firsts of months; if each stands for its month, add --every 1mo")
+    audit.note(f"a round is {options.every or natural}")
+    return Calendar(clock, period, dated)
+
+
+def _are_firsts(clock: Ints) -> bool:
+    months = np.unique(_months(clock)).astype("datetime64[M]")
+    return len(months) > 2 and bool(np.isin(clock, months.astype("datetime64[us]").view(np.int64)).all())
+
+
+def outside(clock: Ints, options: LogOptions, order: str | None) -> Iterator[tuple[str, Mask]]:
+    if options.since:
+        yield "before --since", clock < _bound(options, "since", order)
+    if options.until:
+        yield "after --until", clock > _bound(options, "until", order)
+
+
+def _bound(options: LogOptions, flag: str, order: str | None) -> int:
+    """The first or the last microsecond that a flag includes."""
+    text = str(getattr(options, flag))
+    times, _, period, _ = read_moments([pl.Series([text])], f"--{flag}", options.date_order or order, Audit())
+    if options.timezone:
+        times = in_zone(times, options.timezone)
+    if (moment := times["wall"][0]) is None:
+        raise InputError(f"--{flag} {quoted(text)} is not a date; write it like 2024-01-31")
+    if flag == "since" or ":" in text:
+        return int(moment)
+    unit = {"1y": "Y", "1mo": "M", "1d": "D"}[period]
+    following = np.datetime64(int(moment), "us").astype(f"datetime64[{unit}]") + np.timedelta64(1, unit)  # type: ignore[call-overload]
+    return int(following.astype("datetime64[us]").astype(np.int64)) - 1

@@ -1,0 +1,136 @@
+"""Columns of dates and times, read as the clock on the wall showed them."""
+
+import re
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import NamedTuple
+
+import polars as pl
+
+from fppb_stream.reading.formats.loading import as_text
+from fppb_stream.reading.history import Audit
+from fppb_stream.reading.values.clocks import split_clocks
+from fppb_stream.reading.values.days import EPOCH, ORDERS, is_a_month, readings
+from fppb_stream.reading.values.numeric_dates import DAY, NumericDates, from_excel, read_numeric_dates
+from fppb_stream.support.errors import InputError
+
+_SLICE = 1 << 20
+_SPELT = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+class Moments(NamedTuple):
+    times: pl.DataFrame
+    """`wall`, in microseconds since 1970, and its `offset` from UTC in seconds, if the file gives one."""
+    dated: bool = True
+    """False for plain day numbers."""
+    period: str = "1d"
+    """The natural length of a round."""
+    order: str | None = None
+    """Of a written date's parts, if it was given or mattered."""
+
+
+def read_moments(columns: Sequence[pl.Series], what: str, order: str | None, audit: Audit) -> Moments:
+    """One column from each file. A file whose own dates do not settle their order follows the others."""
+    read = [_typed(column, what, order, audit) for column in columns]
+    written = [column for column in read if isinstance(column, _Written)]
+    settled = {column.orders[0] for column in written if len(column.orders) == 1}
+    moments = [c if isinstance(c, Moments) else c.read(settled, what, audit) for c in read]
+    return moments[0]._replace(times=pl.concat([part.times for part in moments]))
+
+
+def in_zone(times: pl.DataFrame, zone: str) -> pl.DataFrame:
+    """Times with an offset are moved to the zone. Those without are taken to be in it already."""
+    instant = (pl.col("wall") - pl.col("offset") * 10**6).cast(pl.Datetime("us", "UTC"))
+    moved = _wall_and_offset(instant.dt.convert_time_zone(zone))
+    return times.select(wall=pl.coalesce(moved["wall"], "wall"), offset=moved["offset"])
+
+
+def _wall_and_offset(zoned: pl.Expr) -> dict[str, pl.Expr]:
+    wall = zoned.dt.replace_time_zone(None).dt.epoch("us")
+    return {"wall": wall, "offset": (wall - zoned.dt.epoch("us")) // 10**6}
+
+
+def _times(wall: pl.Series, offset: int | None = None) -> pl.DataFrame:
+    wall = wall.cast(pl.Int64, strict=False)
+    on_calendar = pl.col("wall").is_between(-719_162 * DAY, 2_932_896 * DAY)
+    return wall.to_frame("wall").select(
+        wall=pl.when(on_calendar).then("wall"), offset=pl.lit(offset, pl.Int64)
+    )
+
+
+def _typed(column: pl.Series, what: str, order: str | None, audit: Audit) -> "Moments | _Written":
+    if isinstance(column.dtype, pl.Datetime) and column.dtype.time_zone:
+        return Moments(column.to_frame("time").select(**_wall_and_offset(pl.col("time"))))
+    if column.dtype in (pl.Date, pl.Datetime):
+        return Moments(_times(column.dt.epoch("us")))
+    if column.dtype.is_numeric():
+        numbers = column.cast(pl.Float64).fill_nan(None)
+    else:
+        text = as_text(column)
+        sample = text.filter(text.str.contains("[0-9]")).head(1000)
+        if sample.str.contains(r"^-?\d+([.,]\d+)?$").sum() <= sample.len() / 2:
+            return _Written(text, order)
+        numbers = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).fill_nan(None)
+    read = read_numeric_dates(numbers, what, order, audit)
+    if isinstance(read, NumericDates):
+        return Moments(_times(read.wall, read.offset), read.dated, read.period)
+    return _Written(read.fill_null(as_text(column)), order)
+
+
+class _Written:
+    """Text. Few distinct days are written however long the log, so each is worked out once, in Python."""
+
+    def __init__(self, text: pl.Series, given: str | None):
+        slices = [text.slice(at, _SLICE) for at in range(0, max(text.len(), 1), _SLICE)]
+        self._parts = list(map(_split, slices))
+        days = dict.fromkeys(
+            day for part in self._parts for day in part["day"].drop_nulls().unique(maintain_order=True)
+        )
+        self._days = {day: readings(day, given == "ymd") for day in days}
+        self._given, self.orders = given, self._best_orders()
+
+    def _best_orders(self) -> list[str]:
+        """The orders that read the most days."""
+        days = {order: [ways[order] for ways in self._days.values() if order in ways] for order in ORDERS}
+        most = max(map(len, days.values()))
+        orders = [order for order in ORDERS if len(days[order]) == most]
+        if most and "ymd" in orders and len(orders) > 1:
+            # A two-digit year seldom comes first, unless taking it last would spread the log over decades.
+            span = {order: max(days[order]) - min(days[order]) for order in orders}
+            if 3 * span["ymd"] < min(span[order] for order in orders[:-1]) and most > 12:
+                return orders
+            return orders if len({tuple(days[order]) for order in orders}) == 1 else orders[:-1]
+        return orders
+
+    def read(self, settled: set[str], what: str, audit: Audit) -> Moments:
+        given = self._given
+        orders = [given] if given else [order for order in self.orders if order in settled] or self.orders
+        for text, ways in self._days.items():
+            dates = {order: ways[order] for order in orders if order in ways}
+            if len(set(dates.values())) > 1:
+                choices = [f"--date-order {o} if it is {EPOCH + timedelta(day)}" for o, day in dates.items()]
+                raise InputError(f"{what} has two readings, as in {text!r}; add {', or '.join(choices)}")
+        order = orders[0]
+        if mattered := any(len({ways.get(o) for o in ORDERS}) > 1 for ways in self._days.values()):
+            audit.note(f"dates in {what} have the {_SPELT[order]}")
+        known = {text: ways[order] * DAY for text, ways in self._days.items() if order in ways}
+        months = set(filter(is_a_month, known))
+        if not (monthly := 2 * len(months) > len(known)):  # among days, a month is a date that lacks one
+            known = {text: day for text, day in known.items() if text not in months}
+        # A spreadsheet's date cell that lost its format shows as a day number among the dates.
+        serials = pl.Series(
+            [text for text in self._days if re.fullmatch(r"[1-6]\d{4}(\.\d+)?", text)], dtype=pl.String
+        )
+        known |= zip(serials, from_excel(serials.cast(pl.Float64)).cast(pl.Int64), strict=True)
+        midnight = pl.col("day").cast(pl.String).replace_strict(known, default=None, return_dtype=pl.Int64)
+        times = []
+        while self._parts:  # each is let go as soon as it is used
+            times.append(self._parts.pop(0).select(wall=midnight + pl.col("micros"), offset="offset"))
+        return Moments(
+            pl.concat(times), period="1mo" if monthly else "1d", order=order if mattered else given
+        )
+
+
+def _split(text: pl.Series) -> pl.DataFrame:
+    day = pl.col("rest").cast(pl.Categorical(pl.Categories.random()))  # a quarter of the memory of text
+    return split_clocks(text).select("offset", day=day, micros=pl.when("timed").then("micros").otherwise(0))

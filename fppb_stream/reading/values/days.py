@@ -1,0 +1,121 @@
+"""One written day, and every date that it could stand for."""
+
+import re
+from contextlib import suppress
+from datetime import date
+
+from fppb_stream.reading.formats.names import plain
+
+ORDERS = ("dmy", "mdy", "ymd")
+EPOCH = date(1970, 1, 1)
+LAST_SHORT_YEAR = 2039
+_YEARS = range(1000, 2200)  # any other is a slip of the hand
+
+# English, then Portuguese, Spanish, French, German, Italian and Dutch where they differ.
+_MONTHS = [
+    "january janeiro enero janvier januar janner gennaio januari",
+    "february fevereiro febrero fevrier februar febbraio februari",
+    "march marco marzo mars marz maerz maart mrt mrz",
+    "april abril avril aprile",
+    "may maio mayo mai maggio mei",
+    "june junho junio juin juni giugno",
+    "july julho julio juillet juli luglio",
+    "august agosto aout augustus",
+    "september setembro septiembre setiembre septembre settembre",
+    "october outubro octubre octobre oktober ottobre",
+    "november novembro noviembre novembre",
+    "december dezembro diciembre decembre dezember dicembre",
+]
+_WEEKDAYS = [
+    "monday segunda lunes lundi montag lunedi maandag",
+    "tuesday terca martes mardi dienstag martedi dinsdag",
+    "wednesday weds quarta miercoles mercredi mittwoch mercoledi woensdag",
+    "thursday quinta jueves jeudi donnerstag giovedi donderdag",
+    "friday sexta viernes vendredi freitag venerdi vrijdag",
+    "saturday sabado samedi samstag sabato zaterdag",
+    "sunday domingo dimanche sonntag domenica zondag",
+]
+_FILLER = re.compile(r"st|nd|rd|th|er|o|de|del|of|at|t|feira|as?|um|年|月|日")
+_ZONE = re.compile(
+    r"[a-z]{1,2}[sd]?t|utc|z|mes?z|msk|wib|wita|uhr|hrs?|h"
+)  # "oct" and "set" look like zones too
+
+
+def readings(text: str, year_first: bool = False) -> dict[str, int]:
+    """Days since 1970 under each order of the parts that makes a date. Most texts allow only one date.
+
+    Beside a month's name, the day is taken to come before a two-digit year unless `year_first`.
+    """
+    words = re.findall(r"[0-9]+|[^\W\d]+", plain(text[:80]))
+    numbers = [word for word in words if word.isdigit()]
+    named = [word for word in words if not word.isdigit()]
+    lengths = [len(number) for number in numbers]
+    if named and len(numbers) < 3 and lengths != [8]:
+        return _named(named, numbers, year_first)
+    if not all(map(_is_filler, named)):
+        return {}
+    if lengths == [8]:
+        (digits,) = numbers
+        found = _only(digits[:4], digits[4:6], digits[6:]) if "1700" < digits < "2200" else {}
+        return found or readings(f"{digits[:2]}/{digits[2:4]}/{digits[4:]}")
+    if len(numbers) == 2 and 4 in lengths and "." not in text:
+        year, month_number = sorted(numbers, key=len, reverse=True)
+        return _only(year, month_number, "1")
+    if len(numbers) != 3:
+        return {}
+    first, second, third = numbers
+    if len(first) == 4:
+        return _only(first, second, third)
+    ways = {"dmy": (third, second, first), "mdy": (third, first, second), "ymd": (first, second, third)}
+    return {order: day for order, parts in ways.items() if (day := _day(*parts)) is not None}
+
+
+def _named(words: list[str], numbers: list[str], year_first: bool) -> dict[str, int]:
+    """The last name of a month is the month, as "mar" is also a Tuesday and weekdays come first."""
+    place = max((at for at, word in enumerate(words) if len(_months(word)) == 1), default=None)
+    if place is None or not all(map(_is_filler, words[:place] + words[place + 1 :])):
+        return {}
+    (month,) = _months(words[place])
+    if len(numbers) == 1 and len(numbers[0]) == 4:
+        return _only(numbers[0], str(month), "1")
+    if len(numbers) != 2:
+        return {}
+    day, year = sorted(numbers, key=lambda number: len(number) == 4)
+    if year_first and len(year) == 2:
+        day, year = year, day
+    return _only(year, str(month), day)
+
+
+def is_a_month(text: str) -> bool:
+    """Whether a text that `readings` takes names no day, as 2024-01 and January 2024 do not."""
+    return bool(re.fullmatch(r"\D*\d{4}\D*|\d{4}\D\d\d?|\d\d?\D\d{4}", text))
+
+
+def _months(word: str) -> list[int]:
+    return _begun_by(word, _MONTHS) if len(word) >= 3 else []
+
+
+def _is_weekday(word: str) -> bool:
+    return len(word) >= 2 and bool(_begun_by(word, _WEEKDAYS))
+
+
+def _is_filler(word: str) -> bool:
+    """Whether it adds nothing to the date."""
+    return bool(_FILLER.fullmatch(word) or _is_weekday(word) or (_ZONE.fullmatch(word) and not _months(word)))
+
+
+def _begun_by(word: str, table: list[str]) -> list[int]:
+    return [at for at, names in enumerate(table, 1) if any(name.startswith(word) for name in names.split())]
+
+
+def _only(year: str, month: str, day: str) -> dict[str, int]:
+    found = _day(year, month, day)
+    return {} if found is None else dict.fromkeys(ORDERS, found)
+
+
+def _day(year: str, month: str, day: str) -> int | None:
+    if len(year) in (2, 4) and len(month) <= 2 and len(day) <= 2:
+        full = int(year) if len(year) == 4 else LAST_SHORT_YEAR - (LAST_SHORT_YEAR - int(year)) % 100
+        with suppress(ValueError):
+            return (date(full, int(month), int(day)) - EPOCH).days if full in _YEARS else None
+    return None

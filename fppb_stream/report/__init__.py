@@ -1,0 +1,1 @@
+"""Results for people: sentences, charts, the HTML page and the dashboards' server."""

@@ -1,0 +1,29 @@
+"""Where each policy's sweeps ended, over time."""
+
+import altair as alt
+import polars as pl
+
+from fppb_stream.queries.timeline import endpoints_over_time
+from fppb_stream.report.charts import style
+from fppb_stream.report.view import View
+
+
+def draw(view: View) -> alt.LayerChart | None:
+    windows = endpoints_over_time(view.table("rounds", every_policy=True)).drop("variant").collect()
+    if windows.is_empty():
+        return None
+    place = style.place_axis(view, "Endpoint")
+    shared = style.base(windows).encode(style.time_axis(windows), style.by_policy(view, windows))
+    few = windows["round"].n_unique() < 40
+    layers = [
+        shared.mark_area(opacity=0.15).encode(alt.Y("endpoint_min:Q", **place), alt.Y2("endpoint_max")),
+        shared.mark_line(strokeWidth=1.5, point=few).encode(alt.Y("endpoint:Q", **place)),
+    ]
+    note = "Mean and range in each stretch of rounds"
+    note += f", in replication {view.replication}." if view.study.kind in ("simulation", "replay") else "."
+    best = view.table("curves").select(pl.col("best_endpoint").head(1)).drop_nulls().collect()
+    if best.height:
+        rule = style.base(best).mark_rule(color=style.INK, strokeDash=[4, 4])
+        layers.append(rule.encode(alt.Y("best_endpoint:Q", **place)))
+        note += " Dashed: the best fixed endpoint."
+    return style.titled(layers, "Where the sweeps ended", note)

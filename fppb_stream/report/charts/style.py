@@ -1,0 +1,107 @@
+"""What all charts share: size, type, colours and axes."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import altair as alt
+import polars as pl
+
+from fppb_stream.report.view import View
+
+WIDTH, HEIGHT = 640, 300
+INK, FAINT = "#222222", "#9a9a9a"
+# Okabe and Ito's colours, then Tol's, which stay apart under colour blindness.
+_OWN = {"thompson": "#0072B2", "cif-ucb": "#D55E00", "elimination": "#009E73", "fixed": "#777777"}
+_SPARE = ["#CC79A7", "#E69F00", "#56B4E9", "#332288", "#999933", "#882255", "#44AA99", "#000000"]
+
+
+def finished(chart: Any) -> Any:
+    actions = {"export": True, "source": False, "compiled": False, "editor": False}  # the editor is online
+    font = "Helvetica, Arial, 'Liberation Sans', sans-serif"
+    return (
+        chart.properties(usermeta={"embedOptions": {"renderer": "svg", "actions": actions}})
+        .configure(font=font, background="white")
+        .configure_view(stroke=None, continuousWidth=WIDTH, continuousHeight=HEIGHT)
+        .configure_axis(gridColor="#ececec", labelFontSize=12, titleFontSize=13, titleFontWeight="normal")
+        .configure_legend(
+            orient="top", title=None, labelFontSize=12, labelLimit=320, symbolOpacity=1, columns=4
+        )
+        .configure_title(
+            anchor="start", fontSize=15, subtitleFontSize=12, subtitleColor="#555555", limit=WIDTH + 60
+        )
+    )
+
+
+def titled(layers: Sequence[Any], title: str, subtitle: str) -> alt.LayerChart:
+    chart: Any = alt.layer(*layers)
+    layered: alt.LayerChart = chart.properties(
+        title=alt.Title(title, subtitle=subtitle), width=WIDTH, height=HEIGHT
+    )
+    return layered
+
+
+def colours(view: View) -> dict[str, str]:
+    """A built-in policy has the same colour in every study, and any policy has one colour within a study."""
+    policies, spare = view.study.policies, cycle(_SPARE)
+    chosen = {policy: _OWN[policy] for policy in policies if policy in _OWN}
+    for policy in (policy for policy in policies if policy not in chosen):
+        own = _OWN.get(policy.partition(":")[0])
+        chosen[policy] = own if own and own not in chosen.values() else next(spare)
+    return {policy: chosen[policy] for policy in policies}
+
+
+def colour_of(view: View) -> str:
+    return colours(view).get(view.policy or "", _OWN["thompson"])
+
+
+def legend(field: str, keyed: dict[str, str]) -> alt.Color:
+    return alt.Color(f"{field}:N", scale=alt.Scale(domain=list(keyed), range=list(keyed.values())))
+
+
+def by_policy(view: View, shown: pl.DataFrame) -> alt.Color:
+    present = set(shown["policy"])
+    return legend("policy", {policy: colour for policy, colour in colours(view).items() if policy in present})
+
+
+def place_axis(view: View, title: str | None, grid: bool = True) -> dict[str, Any]:
+    """The whole line, running the way that sweeps do. With no title it has no labels either."""
+    line = view.line
+    scale = alt.Scale(
+        domain=sorted([line.start, line.end]), reverse=line.end < line.start, nice=False, zero=False
+    )
+    axis = alt.Axis(tickCount=10, grid=grid, labels=title is not None)
+    return {"title": f"{title} ({line.unit})" if title and line.unit else title, "scale": scale, "axis": axis}
+
+
+def rate_title(view: View) -> str:
+    return f"Events per {view.line.unit or 'unit of line'} and round"
+
+
+def time_axis(rows: pl.DataFrame) -> alt.X:
+    """Dates, where every row has one."""
+    if "date" in rows.columns and not rows["date"].has_nulls():
+        return alt.X("date:T", title=None, axis=alt.Axis(tickCount=8))
+    return alt.X(
+        "round:Q", title="Round", scale=alt.Scale(nice=False, zero=False), axis=alt.Axis(tickCount=8)
+    )
+
+
+def whose(view: View) -> str:
+    """For a subtitle."""
+    if view.study.kind == "advice":
+        return "the log"
+    replication = f", replication {view.replication}" if view.study.kind != "agent" else ""
+    return f"{view.policy}{replication}" + (f", to round {view.upto:,}" if view.upto else "")
+
+
+def dashed(view: View) -> str:
+    return "Dashed: every recorded event." if view.study.kind == "replay" else "Dashed: the truth."
+
+
+def base(rows: pl.DataFrame) -> Any:
+    """A chart of these rows. Six figures are plenty for a picture, and keep a page small."""
+    floats, labels = pl.col(pl.Float64).round_sig_figs(6), pl.col(pl.Categorical).cast(pl.String)
+    dates = pl.col(pl.Datetime).dt.to_string("%Y-%m-%dT%H:%M:%S%.3f")
+    with alt.utils.schemapi.debug_mode(False):  # checking each row against the schema takes seconds
+        return alt.Chart(alt.InlineData(rows.with_columns(floats, labels, dates).to_dicts()))

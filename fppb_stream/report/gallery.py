@@ -1,0 +1,61 @@
+"""Every chart by name. Altair is slow to import, so the drawing modules are loaded when one is asked for."""
+
+from collections.abc import Iterable
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from fppb_stream.report.view import View
+from fppb_stream.store.folder import Folder
+from fppb_stream.support.errors import InputError, quoted, suggest
+
+if TYPE_CHECKING:
+    import altair as alt
+
+Chart: TypeAlias = "alt.LayerChart | alt.VConcatChart"
+
+OF_STUDY = ("variants",)
+OF_VARIANT = ("regret", "endpoints")
+OF_POLICY = ("catch", "intensity", "path", "round", "cells")
+NAMES = (*OF_STUDY, *OF_VARIANT, *OF_POLICY)
+
+
+def draw(view: View, names: Iterable[str], **options: Any) -> dict[str, Chart]:
+    """Those of these charts for which the study has data."""
+    style = import_module("fppb_stream.report.charts.style")
+    drawn = {
+        name: import_module(f"fppb_stream.report.charts.{name}_chart").draw(view, **options) for name in names
+    }
+    return {name: style.finished(chart) for name, chart in drawn.items() if chart is not None}
+
+
+def charts(
+    study: Folder,
+    *,
+    variant: str | None = None,
+    policy: str | None = None,
+    replication: int | None = None,
+    upto: int | None = None,
+) -> dict[str, Chart]:
+    """Every chart that the study has data for, by default of its first variant, policy and replication."""
+    return draw(View.of(study, variant, policy, replication, upto), NAMES)
+
+
+def chart(
+    study: Folder,
+    name: str,
+    *,
+    variant: str | None = None,
+    policy: str | None = None,
+    replication: int | None = None,
+    upto: int | None = None,
+) -> Chart:
+    """One of `charts`. Its `save` method writes PNG, SVG, PDF or HTML."""
+    if name not in NAMES:
+        raise InputError(f"there is no chart {quoted(name)}; {suggest(name, NAMES)}")
+    # With no policy named, it is the first that has such a chart.
+    for each in (
+        [policy] if policy or name not in OF_POLICY else study.metadata.variant(variant).policies or [None]
+    ):
+        if drawn := draw(View.of(study, variant, each, replication, upto), [name]):
+            return drawn[name]
+    raise InputError(f"the study has no data for the chart {name!r} with these choices")

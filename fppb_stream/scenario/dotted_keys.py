@@ -1,0 +1,67 @@
+"""Dotted keys, such as `parameters.fade`, which `--set` and `[vary]` use to reach into a scenario."""
+
+import copy
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from fppb_stream.policies.registry import PolicySpec
+from fppb_stream.support.errors import InputError, quoted, suggest
+
+_SOURCES = ("intensity", "cumulative", "log")
+
+
+def with_values(data: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a scenario's data with these keys set. None removes a key."""
+    changed = dict(data)
+    for key, value in values.items():
+        first, *rest = key.split(".")
+        if first == "policies" and rest:
+            changed[first] = _set_policies(list(changed.get(first, [])), key, value)
+        elif first == "vary" and rest:
+            changed[first] = _set(dict(flattened(changed.get(first, {}))), [".".join(rest)], value, key)
+        else:
+            if first == "events" and rest and rest[0] in _SOURCES and value is not None:
+                for source in _SOURCES:  # a new source takes the place of the old
+                    changed = _set(changed, [first, source], None, key)
+            changed = _set(changed, [first, *rest], value, key)
+    return changed
+
+
+def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads an unquoted dotted key as nested tables; this gives the dotted keys back."""
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _set(table: Any, path: list[str], value: Any, key: str) -> dict[str, Any]:
+    if not isinstance(table, Mapping) or len(path) > 4:
+        raise InputError(
+            f"{quoted(key)} reaches inside a value that has no keys; set the whole value instead"
+        )
+    changed = dict(table)
+    if len(path) > 1:
+        changed[path[0]] = _set(table.get(path[0], {}), path[1:], value, key)
+    elif value is None:
+        changed.pop(path[0], None)
+    else:
+        changed[path[0]] = copy.copy(value)
+    return changed
+
+
+def _set_policies(policies: list[Any], key: str, value: Any) -> list[Any]:
+    """`policies.WHICH.option`, where WHICH is a label, a name or a place in the list from 0."""
+    which, _, option = key.removeprefix("policies.").rpartition(".")
+    specs = [PolicySpec.of(policy) for policy in policies]
+    chosen = [at for at, spec in enumerate(specs) if which in (str(at), spec.label)]
+    chosen = chosen or [at for at, spec in enumerate(specs) if which == spec.name]
+    if not chosen:
+        hint = suggest(which, [spec.label for spec in specs])
+        raise InputError(f"{quoted(key)} names no policy (write policies.NAME.key); {hint}")
+    for at in chosen:
+        if specs[at].own is not None:
+            raise InputError(f"{quoted(key)} names a Python object, whose settings are its own")
+        policies[at] = _set(specs[at].table(), [option], value, key)
+    return policies

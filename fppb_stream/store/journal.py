@@ -1,0 +1,180 @@
+"""The live agent's journal: an Arrow IPC stream with one single-row batch for each request acknowledged.
+
+Each record ends with a checksum of its values and a fixed mark. A write that was cut short has no mark, and
+so can be told from damage to a record that was once whole.
+"""
+
+import os
+import struct
+import zlib
+from collections.abc import Sequence
+from enum import IntEnum
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from fppb_stream.store.atomic import sync_descriptor, write_whole
+from fppb_stream.store.schemas import to_batch
+from fppb_stream.support.arrays import Floats
+from fppb_stream.support.errors import InputError
+
+JOURNAL = "journal.arrows"
+_MARK = b"\xf7pp\xb5"
+_SCHEMA = pa.schema(
+    {
+        "op": pa.int64(),
+        "sweep": pa.int64(),
+        "so_far": pa.int64(),
+        "date": pa.timestamp("us"),
+        "endpoint": pa.float64(),
+        "probability": pa.float64(),
+        "positions": pa.list_(pa.float64()),
+        "check": pa.binary(8),
+    }
+)
+_ROW = pa.struct(_SCHEMA)
+_NUMBERS = struct.Struct("<qqqqdd")
+_NOTHING = np.empty(0)
+
+
+class Op(IntEnum):
+    BEGIN = 1
+    ASK = 2
+    TELL = 3
+    CANCEL = 4
+
+
+class Entry(NamedTuple):
+    """A journal opens with BEGIN, and then an ASK for each sweep that was already out."""
+
+    op: int
+    sweep: int
+    """For BEGIN, the sweeps asked for so far."""
+    so_far: int = 0
+    """For BEGIN, the parts that hold all earlier results. For TELL, the sweeps asked for so far."""
+    date: int = 0
+    """When the sweep was asked for, in microseconds of UTC."""
+    endpoint: float = 0.0
+    probability: float = 0.0
+    positions: Floats = _NOTHING
+
+
+class Reading(NamedTuple):
+    entries: list[Entry]
+    length: int
+    """The bytes that hold them."""
+    torn: bytes
+    """What follows: a last write that was cut short, and so never acknowledged."""
+
+
+def damaged(path: Path, what: str) -> InputError:
+    return InputError(f"{path} is damaged: {what}. Nothing was changed; restore it from a copy")
+
+
+def _checksum(entry: Entry) -> bytes:
+    return struct.pack("<I", zlib.crc32(_NUMBERS.pack(*entry[:-1]) + entry.positions.astype("<f8").tobytes()))
+
+
+def _encode(entry: Entry) -> bytes:
+    row = pa.array([(*entry[:-1], entry.positions.tolist(), _checksum(entry) + _MARK)], _ROW)
+    return bytes(pa.RecordBatch.from_struct_array(row).serialize())
+
+
+def _decode(source: pa.BufferReader) -> Entry | None:
+    try:
+        batch = pa.ipc.read_record_batch(pa.ipc.read_message(source), _SCHEMA)
+        batch.validate(full=True)
+        op, sweep, so_far, date, endpoint, probability, positions, check = (c[0] for c in batch.columns)
+        numbers = op.as_py(), sweep.as_py(), so_far.as_py(), date.value, endpoint.as_py(), probability.as_py()
+        entry = Entry(*numbers, np.array(positions.as_py(), np.float64))
+        return entry if check.as_py()[:4] == _checksum(entry) else None
+    except (pa.ArrowException, OSError, EOFError, IndexError, TypeError, struct.error):
+        return None
+
+
+def read(path: Path) -> Reading:
+    try:
+        content = path.read_bytes()
+    except FileNotFoundError:
+        raise damaged(path, "it is missing") from None
+    source = pa.BufferReader(content)
+    try:
+        if pa.ipc.read_schema(pa.ipc.read_message(source)) != _SCHEMA:
+            raise pa.ArrowInvalid
+    except (pa.ArrowException, OSError, EOFError):
+        raise damaged(path, "its start is unreadable") from None
+    entries, length = [], source.tell()
+    while length < len(content) and (entry := _decode(source)):
+        entries.append(entry)
+        length = source.tell()
+    tail = content[length:]
+    # A disk may store the end of a write before its start, which then reads as zeros.
+    unwritten_start = tail.count(_MARK) == 1 and tail.startswith(bytes(8))
+    if (_MARK in tail and not unwritten_start) or not entries or entries[0].op != Op.BEGIN:
+        raise damaged(path, f"record {len(entries) + 1}, at byte {length}, is unreadable")
+    return Reading(entries, length, tail)
+
+
+def begin(path: Path, entries: Sequence[Entry]) -> int:
+    """Replace the journal with a new one, in one step. Gives its length."""
+    content = bytes(_SCHEMA.serialize()) + b"".join(map(_encode, entries))
+    write_whole(path, content)
+    return len(content)
+
+
+class Appender:
+    def __init__(self, path: Path, length: int):
+        self._file = path.open("r+b", buffering=0)
+        self.length = length
+        self._ragged = True  # whether the file may hold bytes beyond `length`
+
+    def append(self, entry: Entry) -> None:
+        """Returns once the entry is on the disk. If it raises, the journal is as it was."""
+        record = _encode(entry)
+        try:
+            self.trim()
+            self._ragged = True
+            left = memoryview(record)
+            while left:
+                left = left[os.write(self._file.fileno(), left) :]
+            sync_descriptor(self._file.fileno())
+        except BaseException:
+            self.trim()
+            raise
+        self.length += len(record)
+        self._ragged = False
+
+    def trim(self) -> None:
+        if self._ragged:
+            self._file.truncate(self.length)
+            self._file.seek(self.length)
+            self._ragged = False
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def as_tables(entries: Sequence[Entry], policy: str) -> dict[str, pa.RecordBatch]:
+    """The results among these entries, as rows of `rounds` and `detections`, in the order told."""
+    told = [entry for entry in entries if entry.op == Op.TELL]
+    sweep, asked, date = (np.array([entry[i] for entry in told], np.int64) for i in (1, 2, 3))
+    counts = np.array([len(entry.positions) for entry in told], np.int64)
+    keys = {"variant": "base", "policy": policy, "replication": 1}
+    rounds = to_batch(
+        "rounds",
+        **keys,
+        round=sweep,
+        time=sweep.astype(np.float64),
+        reported=asked + 1.0,
+        date=date.view("datetime64[us]"),
+        endpoint=np.array([entry.endpoint for entry in told], np.float64),
+        probability=np.array([entry.probability for entry in told], np.float64),
+        detected=counts,
+    )
+    positions = np.concatenate([_NOTHING, *(entry.positions for entry in told)])
+    return {
+        "rounds": rounds,
+        "detections": to_batch("detections", **keys, round=np.repeat(sweep, counts), position=positions),
+    }

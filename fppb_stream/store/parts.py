@@ -1,0 +1,51 @@
+"""Arrow IPC files, each holding a part of a table."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pyarrow as pa
+
+from fppb_stream.store.atomic import sync
+from fppb_stream.store.schemas import SCHEMAS
+
+EMPTY_PART = "0-empty.arrow"
+"""Every table has this part with no rows, so that a scan of the folder always finds a schema."""
+_PART_ROWS = 1 << 17
+_OPTIONS = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+
+
+def stem_of(variant: int, replication: int) -> str:
+    return f"v{variant:04}-r{replication:07}"
+
+
+def encode(table: str, batches: Sequence[pa.RecordBatch]) -> bytes:
+    # An IPC file has one dictionary a column.
+    rows = pa.Table.from_batches(batches, SCHEMAS[table]).unify_dictionaries().combine_chunks()
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_file(sink, rows.schema, options=_OPTIONS) as writer:
+        writer.write_table(rows)
+    return bytes(sink.getvalue())
+
+
+class PartWriter:
+    """Writes rows to `folder/table/stem-N.arrow`, starting a new part whenever one grows large."""
+
+    def __init__(self, folder: Path, table: str, stem: str, part_rows: float = _PART_ROWS):
+        self._folder, self._table, self._stem, self._part_rows = folder / table, table, stem, part_rows
+        self._batches: list[pa.RecordBatch] = []
+        self._rows = self._parts = 0
+
+    def write(self, batch: pa.RecordBatch) -> None:
+        self._batches.append(batch)
+        self._rows += batch.num_rows
+        if self._rows >= self._part_rows:
+            self.flush()
+
+    def flush(self) -> None:
+        if not self._batches:
+            return
+        self._folder.mkdir(parents=True, exist_ok=True)
+        path = self._folder / f"{self._stem}-{self._parts:06}.arrow"
+        path.write_bytes(encode(self._table, self._batches))
+        sync(path)
+        self._batches, self._rows, self._parts = [], 0, self._parts + 1

@@ -1,0 +1,75 @@
+"""The columns of each table. They are a promise to stored studies: add to them, never change them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+FORMAT = 1
+
+SUMMARY_TABLES = ("cells", "curves")
+DETAIL_TABLES = ("rounds", "detections", "events")
+_LABEL = pa.dictionary(pa.int32(), pa.string())
+_COUNT, _MEASURE = pa.int64(), pa.float64()
+_KEYS = {"variant": _LABEL, "policy": _LABEL, "replication": _COUNT}
+
+
+def _schema(keys: Mapping[str, pa.DataType], **columns: pa.DataType) -> pa.Schema:
+    return pa.schema({**keys, **columns})
+
+
+SCHEMAS: dict[str, pa.Schema] = {
+    "curves": _schema(
+        _KEYS,
+        round=_COUNT,
+        endpoint=_MEASURE,
+        detected=_COUNT,
+        regret=_MEASURE,
+        expected=_MEASURE,
+        best_endpoint=_MEASURE,
+    ),
+    "rounds": _schema(
+        _KEYS,
+        round=_COUNT,
+        time=_MEASURE,
+        reported=_MEASURE,
+        date=pa.timestamp("us"),
+        endpoint=_MEASURE,
+        probability=_MEASURE,
+        detected=_COUNT,
+        expected=_MEASURE,
+        regret=_MEASURE,
+    ),
+    "detections": _schema(_KEYS, round=_COUNT, event=_COUNT, time=_MEASURE, position=_MEASURE),
+    "events": _schema(
+        {"variant": _LABEL, "replication": _COUNT},
+        round=_COUNT,
+        event=_COUNT,
+        time=_MEASURE,
+        expires=_MEASURE,
+        position=_MEASURE,
+    ),
+    "cells": _schema(_KEYS, left=_MEASURE, right=_MEASURE, exposure=_MEASURE, index=_MEASURE, cif=_MEASURE),
+}
+
+
+def to_batch(table: str, **columns: Any) -> pa.RecordBatch:
+    """Rows of a table from arrays. A single value fills its column; one left out, None or NaN is null."""
+    schema = SCHEMAS[table]
+    size = max(len(value) for value in columns.values() if isinstance(value, np.ndarray | pa.Array))
+    return pa.record_batch([_column(columns.get(f.name), f.type, size) for f in schema], schema=schema)
+
+
+def _column(value: Any, kind: pa.DataType, size: int) -> pa.Array:
+    if value is None:
+        return pa.nulls(size, kind)
+    if isinstance(value, pa.Array):
+        return value
+    if isinstance(value, str):
+        return pa.DictionaryArray.from_arrays(_from_numpy(np.zeros(size, np.int32), pa.int32()), [value])
+    return _from_numpy(value if isinstance(value, np.ndarray) else np.full(size, value), kind)
+
+
+def _from_numpy(values: Any, kind: pa.DataType) -> pa.Array:
+    return pa.array(values, kind, from_pandas=True)  # which here means only that NaN and NaT are null

@@ -1,0 +1,136 @@
+"""A study's folder while a run holds it.
+
+Workers write to a staging area, and only the holder of the lock moves parts into the tables. A task's parts
+move in an order that leaves a mark last: `curves` for its summaries, the first part of `events` for its
+detail. Parts without their mark are what a crash left, and the next run removes them.
+"""
+
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from fppb_stream.store.atomic import is_vacant, lock_folder, sync
+from fppb_stream.store.manifest import MANIFEST, REPORT, Manifest, make_tables, read_manifest, write_manifest
+from fppb_stream.store.schemas import DETAIL_TABLES, SCHEMAS, SUMMARY_TABLES
+from fppb_stream.support.errors import InputError
+
+_STAGING = ".staging"
+_FIRST = "-000000.arrow"
+_BEING_REPLACED = ""  # the identity of a study that is partly deleted
+
+
+class Stored(NamedTuple):
+    summarised: set[tuple[str, int]]
+    """Variants and replications."""
+    logged: set[str]
+    """Stems."""
+
+
+class StudyWriter:
+    def __init__(self, folder: Path):
+        self.folder = folder
+        self._resumed: Manifest | None = None
+        self._staging = folder / _STAGING / uuid.uuid4().hex  # a killed run's workers may still use theirs
+
+    def begin(self, manifest: Manifest, overwrite: bool) -> None:
+        old = _existing(self.folder, manifest, overwrite)
+        if old and (overwrite or old.identity == _BEING_REPLACED):
+            self._clear(old)
+        else:
+            self._resumed = old
+        shutil.rmtree(self.folder / _STAGING, ignore_errors=True)
+        self.write_manifest(manifest)
+        make_tables(self.folder)
+
+    def write_manifest(self, manifest: Manifest) -> None:
+        write_manifest(self.folder, manifest.resuming(self._resumed) if self._resumed else manifest)
+
+    def staging(self, stem: str) -> Path:
+        """A new place for each attempt, since a failed one may have left parts."""
+        return self._staging / f"{stem}-{uuid.uuid4().hex[:8]}"
+
+    def publish(self, staged: Path) -> None:
+        for table in (*DETAIL_TABLES, *SUMMARY_TABLES):
+            for part in sorted((staged / table).glob("*.arrow"), reverse=True):
+                if table == "events" and part.name.endswith(_FIRST):
+                    sync(self.folder / table)
+                part.replace(self.folder / table / part.name)
+            if (staged / table).exists():
+                sync(self.folder / table)
+        shutil.rmtree(staged, ignore_errors=True)
+
+    def stored(self) -> Stored:
+        summarised: set[tuple[str, int]] = set()
+        for part in self._parts("curves"):
+            try:
+                summarised.update(
+                    pl.read_ipc(part.read_bytes(), columns=["variant", "replication"]).unique().rows()
+                )
+            except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+                raise InputError(
+                    f"{part} is damaged; delete it, and the same command makes it again"
+                ) from None
+        logged = {_stem(part) for part in self._parts("events") if part.name.endswith(_FIRST)}
+        marks = dict.fromkeys(DETAIL_TABLES, logged) | {"cells": set(map(_stem, self._parts("curves")))}
+        for table, marked in marks.items():
+            for part in self._parts(table):
+                if _stem(part) not in marked:
+                    part.unlink()
+        return Stored(summarised, logged)
+
+    def _clear(self, manifest: Manifest) -> None:
+        """Remove a study's own files, and leave any that the user put beside them."""
+        write_manifest(self.folder, manifest.changed(identity=_BEING_REPLACED, complete=False))
+        for table in SCHEMAS:
+            for part in self._parts(table):
+                part.unlink()
+        (self.folder / REPORT).unlink(missing_ok=True)
+
+    def _parts(self, table: str) -> list[Path]:
+        return list((self.folder / table).glob("v*-r*.arrow"))
+
+
+def _stem(part: Path) -> str:
+    return part.name.rpartition("-")[0]
+
+
+@contextmanager
+def claim(folder: Path, manifest: Manifest, overwrite: bool) -> Iterator[StudyWriter]:
+    """Hold a folder for this study: a new one, one to resume, or one to replace."""
+    _existing(folder, manifest, overwrite)  # before the lock's file is put in a folder that may not be ours
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = lock_folder(folder)
+    except (PermissionError, NotADirectoryError, FileNotFoundError) as error:
+        raise InputError(f"{folder} cannot be written to: {error.strerror}; choose another --out") from None
+    try:
+        writer = StudyWriter(folder.resolve())
+        writer.begin(manifest, overwrite)
+        yield writer
+    finally:
+        shutil.rmtree(folder / _STAGING, ignore_errors=True)
+        lock.release()
+
+
+def _existing(folder: Path, manifest: Manifest, overwrite: bool) -> Manifest | None:
+    """The study that is there, which this one must be allowed to resume or replace."""
+    if is_vacant(folder):
+        return None
+    if not (folder / MANIFEST).exists():
+        raise InputError(f"{folder} is not empty and holds no study; choose another --out")
+    old = read_manifest(folder)
+    if old.kind == "agent":
+        raise InputError(
+            f"{folder} holds a live agent's records, which no run replaces; choose another --out"
+        )
+    if not overwrite and old.identity not in (manifest.identity, _BEING_REPLACED):
+        raise InputError(
+            f"{folder} holds a different study (another scenario, log or version of fppb-stream); "
+            "choose another --out, or add --overwrite to replace it"
+        )
+    return old
