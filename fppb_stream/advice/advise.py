@@ -25,9 +25,7 @@ from fppb_stream.reading.positions import Ends
 from fppb_stream.scenario.from_log import log_scenario
 from fppb_stream.scenario.scenario import Scenario, keys_of, log_paths, policies_of
 from fppb_stream.scenario.world import detection_from, stops_from
-from fppb_stream.store.manifest import (
-    read_manifest,
-)
+from fppb_stream.store.manifest import read_manifest
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.errors import InputError
 

@@ -11,12 +11,7 @@ from fppb_stream.advice.result import Advice
 from fppb_stream.policies.base import Problem
 from fppb_stream.reading.history import History
 from fppb_stream.scenario.scenario import Scenario, keys_of, log_paths
-from fppb_stream.store.manifest import (
-    Manifest,
-    default_folder,
-    digest,
-    new_manifest,
-)
+from fppb_stream.store.manifest import Manifest, default_folder, digest, new_manifest
 from fppb_stream.store.parts import PartWriter, stem_of
 from fppb_stream.store.schemas import to_batch
 from fppb_stream.store.writer import claim

@@ -3,14 +3,7 @@
 import keyword
 from typing import Annotated, Any, Self
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    field_validator,
-    model_validator,
-)
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from fppb_stream.model.curve import CurveKey, is_number
 from fppb_stream.model.distribution import Distribution

@@ -165,14 +165,14 @@ def _cache_key(spec: object, keys: Keys) -> str:
 
 
 @lru_cache(maxsize=64)
-def _detection(steps_to_reproduce: str, key: str, line: Line) -> Detection:
-    spec, parameters = json.loads(steps_to_reproduce)
+def _detection(cache_key: str, key: str, line: Line) -> Detection:
+    spec, parameters = json.loads(cache_key)
     return Detection(spec, line, parameters, key)
 
 
 @lru_cache(maxsize=64)
-def _intensity(steps_to_reproduce: str, key: str, line: Line) -> Intensity:
-    spec, parameters = json.loads(steps_to_reproduce)
+def _intensity(cache_key: str, key: str, line: Line) -> Intensity:
+    spec, parameters = json.loads(cache_key)
     if key == "cumulative":
         return Intensity.from_cumulative(
             make_curve(spec, "events.cumulative", line, ("x", "y", "f"), parameters)
