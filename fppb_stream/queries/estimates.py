@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fppb_stream.events.thinning import cumulative_at_moments
 from fppb_stream.model.confidence import candidate_endpoints, catch_band, catch_evidence
 from fppb_stream.model.curve import make_curve
 from fppb_stream.model.detection import Detection
@@ -14,6 +13,7 @@ from fppb_stream.model.diagnostics import dispersion
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
 from fppb_stream.model.pooled import Pooled, Sweeps
+from fppb_stream.model.time_average import mean_cumulative
 from fppb_stream.policies.base import Problem
 from fppb_stream.store.folder import Folder, sweeps_in
 from fppb_stream.store.manifest import VariantInfo
@@ -167,4 +167,4 @@ def _true_cumulative(known: VariantInfo, line: Line, edges: Floats) -> Floats | 
     curve = make_curve(known.intensity, "events.intensity", line, ("x", "f", "t"), known.parameters)
     if not curve.uses_time:
         return Intensity.from_rate(curve).cumulative(edges)
-    return np.asarray(cumulative_at_moments(curve, known.rounds, len(edges) - 1, 1024).mean(axis=0))
+    return mean_cumulative(curve, known.rounds, edges)
