@@ -139,4 +139,4 @@ def _sweeps(
 
 def _joined(first: Sweeps, second: Sweeps) -> Sweeps:
     later = second._replace(offsets=second.offsets[1:] + len(first.positions))
-    return Sweeps._make(map(np.append, first, later))
+    return Sweeps(*map(np.append, first[:4], later[:4]))

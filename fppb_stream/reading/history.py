@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.line import Line
 from fppb_stream.model.pooled import Sweeps
+from fppb_stream.model.stretches import lengths
 from fppb_stream.support import limits
 from fppb_stream.support.arrays import Floats, Ints, Mask, offsets_of
 from fppb_stream.support.errors import InputError
@@ -24,6 +25,10 @@ class Audit:
     skipped: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    period: str | None = None
+    """The length of a round, such as `1d`, if the log has dates; `log` if the whole log is one round."""
+    clock: bool = False
+    """Whether the positions were times of day, read as hours."""
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -56,6 +61,13 @@ class History:
     audit: Audit
     unfiltered: Mask | None = None
     """Among sweeps, the rounds that stem from a log of every event, and so missed nothing."""
+    starts: Floats | None = None
+    """Where each sweep began. None if all set out from the start of the line."""
+    periods: Ints | None = None
+    """The period in which each sweep was made, from 0 and with gaps. A team's sweeps share one."""
+    observers: Ints | None = None
+    """A number for whoever made each sweep, by the log's `observer_column`."""
+    observer_column: str | None = None
 
     @property
     def rounds(self) -> int:
@@ -65,7 +77,9 @@ class History:
         """A log of every event is the same as sweeps of the whole line that miss nothing."""
         if self.endpoints is None:
             return Sweeps(np.ones(self.rounds), np.ones(self.rounds), self.offsets, self.positions)
-        probabilities = detection(self.endpoints)
+        probabilities = detection(
+            self.endpoints if self.starts is None else lengths(self.starts, self.endpoints)
+        )
         if self.unfiltered is not None:
             probabilities = np.where(self.unfiltered, 1.0, probabilities)
         impossible = (probabilities == 0) & (np.diff(self.offsets) > 0)
@@ -89,7 +103,8 @@ class History:
         content = hashlib.sha256(repr((self.line.start, self.line.end)).encode())
         for array in (self.offsets, self.positions, self.times, self.dates, self.endpoints):
             content.update(b"none" if array is None else np.ascontiguousarray(array).view(np.uint8).data)
-        content.update(b"" if self.unfiltered is None else self.unfiltered.tobytes())
+        for array in (self.unfiltered, self.starts, None if self.starts is None else self.periods):
+            content.update(b"" if array is None else array.tobytes())
         return content.hexdigest()
 
 

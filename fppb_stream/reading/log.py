@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from fppb_stream.model.line import read_place
 from fppb_stream.reading.from_files import read_files
 from fppb_stream.reading.from_study import read_stored
+from fppb_stream.reading.groups import Groups
 from fppb_stream.reading.history import History
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.positions import Ends
@@ -39,6 +40,10 @@ def read_history(log: Paths, options: LogOptions, ends: Ends, *, prefer_events: 
     if len(paths) > 1:
         raise InputError("a study's folder cannot be read together with other logs")
     return read_stored(paths[0], options, ends, prefer_events)
+
+
+def read_groups(log: Paths, options: LogOptions, ends: Ends) -> Groups:
+    raise InputError("--by cannot be read yet")
 
 
 def read_log(

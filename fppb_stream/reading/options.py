@@ -1,13 +1,24 @@
 """The options for reading a log, checked. `flags.py` declares them."""
 
+import math
+import os
 import re
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BaseModel, ConfigDict, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, InstanceOf, field_validator, model_validator
 
 from fppb_stream.reading.flags import LogFlags
+from fppb_stream.reading.frames import Frame, is_frame
 from fppb_stream.support.errors import InputError, quoted
+
+FIT = "fit"
+"""The route that is traced through the events themselves."""
+COLUMNS = ("position", "time", "round", "count", "swept", "swept_from", "by", "x", "y")
+"""The options that name a column."""
 
 _UNITS = {
     "s": (1, "s"),
@@ -41,7 +52,58 @@ def read_period(text: str) -> Period:
 class LogOptions(LogFlags, BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
-    @field_validator("position", "time", "round", "count", "swept", "since", "until", "sheet", mode="before")
+    sweeps: str | InstanceOf[Frame] | None = None
+    swept_from: str | None = None
+    sweeps_sheet: str | None = None
+    by: str | None = None
+    group: str | None = None
+    route: str | None = None
+    x: str | None = None
+    y: str | None = None
+    crs: str | None = None
+    within: float | None = None
+    reverse_route: bool = False
+    derive: list[str] | None = None
+
+    def __hash__(self) -> int:
+        return hash(repr(vars(self)))
+
+    def located(self, folder: Path) -> Self:
+        """With the files that it names found from this folder."""
+        files = {"sweeps": self.sweeps, "route": None if self.route == FIT else self.route}
+        return self.model_copy(
+            update={
+                key: str((folder / Path(name).expanduser()).resolve())
+                for key, name in files.items()
+                if isinstance(name, str)
+            }
+        )
+
+    @field_validator("sweeps", "route", mode="before")
+    @classmethod
+    def _as_file(cls, value: Any) -> Any:
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        return Frame.of(value) if is_frame(value) else value
+
+    @field_validator("derive", mode="before")
+    @classmethod
+    def _as_list(cls, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return [f"{name}={sql}" for name, sql in value.items()]
+        return [value] if isinstance(value, str) else list(value) if isinstance(value, tuple) else value
+
+    @field_validator("within", mode="before")
+    @classmethod
+    def _metres(cls, value: Any) -> float:
+        with suppress(TypeError, ValueError):
+            if not isinstance(value, bool) and 0 < float(value) < math.inf:
+                return float(value)
+        raise InputError(f"{quoted(value)} is not a distance; write a number of metres above 0, such as 250")
+
+    @field_validator(
+        *COLUMNS, "group", "since", "until", "every", "sheet", "sweeps_sheet", "crs", mode="before"
+    )
     @classmethod
     def _as_text(cls, value: Any) -> Any:
         """TOML reads 2020-01-01 as a date and 2 as a number, where either is meant as text."""
@@ -88,3 +150,23 @@ class LogOptions(LogFlags, BaseModel):
         if self.round and (dated := [k for k in ("every", "since", "until", "timezone") if getattr(self, k)]):
             raise ValueError(f"--{dated[0]} needs --time; with --round, choose rows with --where")
         return self
+
+    @model_validator(mode="after")
+    def _none_idle(self) -> Self:
+        """An option that would be ignored is a sign of another that was forgotten."""
+        for key in ("x", "y", "crs", "within", "reverse_route"):
+            if getattr(self, key) and not self.route:
+                raise ValueError(
+                    f"{flag(key)} is for placing rows on a route; add --route FILE or --route fit"
+                )
+        if bool(self.x) != bool(self.y):
+            raise ValueError("give both --x and --y, or neither")
+        if self.swept_from and not self.swept:
+            raise ValueError("--swept-from says where sweeps began; add --swept for where they ended")
+        if self.group is not None and not self.by:
+            raise ValueError("--group chooses one value of a column; name the column with --by")
+        return self
+
+
+def flag(key: str) -> str:
+    return f"--{key.replace('_', '-')}"

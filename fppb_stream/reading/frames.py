@@ -1,0 +1,109 @@
+"""A table in memory that stands where a file would: Polars, pandas, or any Arrow stream."""
+
+import hashlib
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from fppb_stream.support.errors import InputError
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+def is_frame(value: object) -> bool:
+    return (
+        isinstance(value, Frame | pl.LazyFrame) or _is_pandas(value) or hasattr(value, "__arrow_c_stream__")
+    )
+
+
+class Frame:
+    """Its rows are taken once, as a stream can be read only once. Frames with the same content are equal."""
+
+    name = "the frame"
+
+    def __init__(self, rows: pl.DataFrame):
+        self.rows = rows
+
+    @classmethod
+    def of(cls, table: Any) -> "Frame":
+        if isinstance(table, Frame):
+            return table
+        try:
+            return cls(_rows_of(table))
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, ValueError, TypeError) as error:
+            why = str(error).partition("\n")[0][:200]
+            raise InputError(f"this {type(table).__name__} cannot be read as a table: {why}") from None
+
+    @cached_property
+    def digest(self) -> str:
+        content = hashlib.sha256(repr(self.rows.schema).encode())
+        for column in self.rows:
+            if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object):
+                content.update(repr(column.to_list()).encode())
+            else:  # as text, since Polars' own hashes change with its version
+                values = column.to_physical() if column.dtype.is_temporal() else column
+                content.update(values.to_frame().write_csv().encode())
+        return content.hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Frame) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        return f"<frame {self.digest[:16]}>"
+
+
+def from_arrow(table: "pa.Table") -> pl.DataFrame:
+    """Polars knows named zones and whole hours but not +05:30, so such moments are passed as text."""
+    import pyarrow as pa
+
+    columns = [column.cast(pa.string()) if has_an_offset(column.type) else column for column in table.columns]
+    return pl.DataFrame(pa.table(columns, names=list(_distinct(table.column_names))))
+
+
+def has_an_offset(kind: "pa.DataType") -> bool:
+    return (getattr(kind, "tz", None) or "").startswith(("+", "-"))
+
+
+def _distinct(names: list[str]) -> Iterator[str]:
+    """Names match whatever spaces follow them, so twins stay twins."""
+    return (name + " " * names[:at].count(name) for at, name in enumerate(names))
+
+
+def _rows_of(table: Any) -> pl.DataFrame:
+    if isinstance(table, pl.DataFrame | pl.LazyFrame):
+        return table.lazy().collect()
+    import pyarrow as pa
+
+    return from_arrow(_from_pandas(table) if _is_pandas(table) else pa.table(table))
+
+
+def _is_pandas(value: object) -> bool:
+    return any(
+        kind.__name__ == "DataFrame" and kind.__module__.startswith("pandas") for kind in type(value).__mro__
+    )
+
+
+def _from_pandas(table: Any) -> "pa.Table":
+    """An index of dates, or one with a name, is a column. One that mixes numbers and text is text."""
+    import pyarrow as pa
+
+    if table.index.dtype.kind == "M" or any(name is not None for name in table.index.names):
+        table = table.reset_index(allow_duplicates=True)
+
+    def converted(column: Any) -> "pa.Array[Any]":
+        try:
+            array = pa.array(column, from_pandas=True)
+            if not isinstance(array.type, pa.BaseExtensionType):
+                return array
+        except (pa.ArrowException, TypeError, OverflowError):
+            pass
+        return pa.array([str(value) for value in column], pa.string(), mask=column.isna().to_numpy())
+
+    columns = [converted(column) for _, column in table.items()]
+    return pa.table(columns, names=list(map(str, table.columns)))
