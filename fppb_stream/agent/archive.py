@@ -15,8 +15,8 @@ TABLES = ("rounds", "detections")
 
 
 class Archive:
-    def __init__(self, folder: Path):
-        self._folder = folder
+    def __init__(self, folder: Path, format: int):
+        self._folder, self._format = folder, format
         self._spans: list[tuple[int, int]] = []
         """The lowest and the highest sweep in each part."""
 
@@ -58,7 +58,7 @@ class Archive:
         """They count as the archive's only after `adopt`."""
         self.discard_next()
         for table in reversed(TABLES):
-            content = encode(table, [tables[table]])
+            content = encode(table, [tables[table]], self._format)
             write_whole(self._folder / table / f"{len(self) + 1:08}-{checksum_of(content)}.arrow", content)
 
     def discard_next(self) -> None:

@@ -16,6 +16,7 @@ from fppb_stream.agent.archive import TABLES, Archive
 from fppb_stream.store import journal
 from fppb_stream.store.atomic import write_whole
 from fppb_stream.store.journal import JOURNAL, Appender, Entry, Op
+from fppb_stream.store.manifest import read_manifest
 from fppb_stream.support.arrays import Floats
 
 JOURNAL_RECORDS = 8192
@@ -94,7 +95,9 @@ class DurableRecords(Records):
 
     def __init__(self, folder: Path, policy: str):
         super().__init__()
-        self._path, self._policy, self._archive = folder / JOURNAL, policy, Archive(folder)
+        manifest = read_manifest(folder)
+        self._path, self._archive = folder / JOURNAL, Archive(folder, manifest.format)
+        self._policy, self._start = policy, manifest.variant().line.start
         self._appender: Appender | None = None
         self._recent: dict[int, Entry] = {}
         self._until_move = JOURNAL_RECORDS
@@ -113,7 +116,7 @@ class DurableRecords(Records):
         self._recent = {entry.sweep: entry for entry in reading.entries if entry.op == Op.TELL}
         self._until_move = JOURNAL_RECORDS - len(self._recent)
         yield from self._archive.load(reading.entries[0].so_far)
-        tables = journal.as_tables(list(self._recent.values()), self._policy)
+        tables = journal.as_tables(list(self._recent.values()), self._policy, self._start)
         rounds, detections = (cast(pl.DataFrame, pl.from_arrow(tables[table])) for table in TABLES)
         yield rounds, detections
         for path in self._archive.leftovers(set(self._recent)):
@@ -155,7 +158,11 @@ class DurableRecords(Records):
 
     def _move(self) -> None:
         """Replacing the journal is the one step that hands its results to the archive."""
-        tables = journal.as_tables(list(self._recent.values()), self._policy) if self._recent else None
+        tables = (
+            journal.as_tables(list(self._recent.values()), self._policy, self._start)
+            if self._recent
+            else None
+        )
         if tables:
             self._archive.write_next(tables)
         self._close_journal()  # from here, a failure leaves it to `load` to see which journal is in place

@@ -11,8 +11,8 @@ from fppb_stream.model.line import Line
 from fppb_stream.model.pooled import Sweeps
 from fppb_stream.store import journal
 from fppb_stream.store.manifest import MANIFEST, read_manifest
-from fppb_stream.store.parts import EMPTY_PART
-from fppb_stream.store.schemas import SCHEMAS
+from fppb_stream.store.parts import EMPTY_PART, list_parts
+from fppb_stream.store.schemas import SCHEMAS, SUMMARY_TABLES, schemas_of
 from fppb_stream.support.arrays import offsets_of
 from fppb_stream.support.errors import InputError, quoted, suggest
 
@@ -65,6 +65,10 @@ class Folder:
     def cells(self) -> pl.LazyFrame:
         return self.table("cells")
 
+    @property
+    def best_stretches(self) -> pl.LazyFrame:
+        return self.table("best_stretches")
+
     def line(self, variant: str | None = None) -> Line:
         """Its `start`, `end` and `unit`. A variant that is left out is the first."""
         return self.metadata.variant(variant).line
@@ -85,37 +89,65 @@ class Folder:
         live = self.kind == "agent" and name in ("rounds", "detections")
         if live and (self.complete or (self._home / journal.JOURNAL).exists()):
             return self._live(name)
+        if name not in schemas_of(self.metadata.format):
+            return self._best_of_curves()
         rows = self._scan(name, self._parts(name))
         # A folder may hold more replications than its last run asked for.
         rows = rows.filter(pl.col("replication") <= self.metadata.replications)
-        if name in ("curves", "cells") and len(self.variants) > 1:
+        if name in SUMMARY_TABLES and len(self.variants) > 1:
             # Their parts span variants, so replications added later would otherwise come last.
             rank = pl.col("variant").cast(pl.String).cast(pl.Enum(self.variants))
             return rows.sort(rank, "replication", maintain_order=True)
         return rows
 
     def _parts(self, name: str) -> list[Path]:
-        return sorted((self._home / name).glob("*.arrow"))
+        return list_parts(self._home / name)
 
     def _scan(self, name: str, parts: list[Path]) -> pl.LazyFrame:
         if not parts:
             return cast(pl.DataFrame, pl.from_arrow(SCHEMAS[name].empty_table())).lazy()
-        return pl.scan_ipc(parts, glob=False, hive_partitioning=False)
+        rows = pl.scan_ipc(parts, glob=False, hive_partitioning=False)
+        return self._filled(name, rows) if self.metadata.format == 1 else rows
+
+    def _filled(self, name: str, rows: pl.LazyFrame) -> pl.LazyFrame:
+        """Format 1 knew only one searcher, who set out from the start of the line."""
+        added = {"searcher": pl.lit(1, pl.Int64), "start": self._line_start()}
+        return rows.with_columns(**{key: added[key] for key in added if key in SCHEMAS[name].names})
+
+    def _best_of_curves(self) -> pl.LazyFrame:
+        """`best_stretches`, for a format that had no such table."""
+        last = self.curves.filter(pl.col("round") == pl.col("round").max().over("variant"))
+        last = last.drop_nulls("best_endpoint").unique(
+            ["variant", "replication"], keep="first", maintain_order=True
+        )
+        reward = (pl.col("expected") + pl.col("regret")) / pl.col("round")
+        return last.select("variant", "replication", "start", end="best_endpoint", reward=reward)
+
+    def _line_start(self) -> pl.Expr:
+        starts = {label: info.line.start for label, info in self.metadata.variants.items()}
+        if len(set(starts.values())) == 1:
+            return pl.lit(self.line().start, pl.Float64)
+        return pl.col("variant").cast(pl.String).replace_strict(starts, return_dtype=pl.Float64)
 
     def _live(self, name: str) -> pl.LazyFrame:
         """The journal is read first: it says which parts come before it, and those never change."""
         entries = journal.read(self._home / journal.JOURNAL).entries
         parts = [p for p in self._parts(name) if p.name == EMPTY_PART or int(p.name[:8]) <= entries[0].so_far]
-        tail = cast(pl.DataFrame, pl.from_arrow(journal.as_tables(entries, self.policies[0])[name]))
+        recent = journal.as_tables(entries, self.policies[0], self.line().start)
+        tail = cast(pl.DataFrame, pl.from_arrow(recent[name]))
         return pl.concat([self._scan(name, parts), tail.lazy()])
 
 
 def sweeps_in(rounds: pl.DataFrame, detections: pl.DataFrame, line: Line) -> Sweeps:
-    """One policy's rows of one replication as sweeps, in the order of `rounds`."""
-    order = rounds.select("round").with_row_index("sweep")
+    """One policy's rows of one replication as sweeps, in the order of `rounds`.
+
+    Frames scanned straight from a folder of format 1 have no `searcher` and no `start`, and need none.
+    """
+    keys = ["round", "searcher"] if "searcher" in rounds and "searcher" in detections else ["round"]
+    order = rounds.select(keys).with_row_index("sweep")
     found = (
-        detections.select("round", "position")
-        .join(order, "round", maintain_order="left")
+        detections.select(*keys, "position")
+        .join(order, keys, maintain_order="left", validate="m:1")
         .sort("sweep", maintain_order=True)
     )
     offsets = offsets_of(np.bincount(found["sweep"].to_numpy(), minlength=rounds.height))

@@ -156,7 +156,7 @@ class Appender:
         self._file.close()
 
 
-def as_tables(entries: Sequence[Entry], policy: str) -> dict[str, pa.RecordBatch]:
+def as_tables(entries: Sequence[Entry], policy: str, start: float) -> dict[str, pa.RecordBatch]:
     """The results among these entries, as rows of `rounds` and `detections`, in the order told."""
     told = [entry for entry in entries if entry.op == Op.TELL]
     sweep, asked, date = (np.array([entry[i] for entry in told], np.int64) for i in (1, 2, 3))
@@ -172,6 +172,7 @@ def as_tables(entries: Sequence[Entry], policy: str) -> dict[str, pa.RecordBatch
         endpoint=np.array([entry.endpoint for entry in told], np.float64),
         probability=np.array([entry.probability for entry in told], np.float64),
         detected=counts,
+        start=start,
     )
     positions = np.concatenate([_NOTHING, *(entry.positions for entry in told)])
     return {

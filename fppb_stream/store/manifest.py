@@ -10,9 +10,10 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
 
 from fppb_stream.model.line import Line
+from fppb_stream.model.stretches import Team
 from fppb_stream.store.atomic import write_whole
 from fppb_stream.store.parts import EMPTY_PART, encode
-from fppb_stream.store.schemas import FORMAT, SCHEMAS
+from fppb_stream.store.schemas import FORMAT, schemas_of
 from fppb_stream.support.errors import InputError, quoted, suggest
 from fppb_stream.support.version import __version__
 
@@ -40,7 +41,9 @@ class VariantInfo(_Section):
     cumulative: Any = None
     assumed_detection: Any = None
     stops: list[float] | None = None
+    team: Team = Team()
     lingering: bool = False
+    mean_lifetime: float | None = None
     model_based: bool = False
     covered_to: float | None = None
     settings: dict[str, Any] = {}
@@ -74,6 +77,9 @@ class Manifest(_Section):
     warm_start: WarmStart | None = None
     variants: dict[str, VariantInfo]
     versions: dict[str, str] = {}
+    """Of what began the study."""
+    later_versions: list[dict[str, str]] = []
+    """Of each other installation that went on with it."""
     precision: PrecisionInfo | None = None
     _json: dict[str, Any] = PrivateAttr()
 
@@ -92,13 +98,16 @@ class Manifest(_Section):
         return self.parse(self._json | keys)
 
     def resuming(self, old: "Manifest") -> Self:
-        """With the keys of `old` that this version does not know."""
+        """With the format and versions of `old`, and those of its keys that this version does not know."""
         unknown = {key: value for key, value in old._json.items() if key not in Manifest.model_fields}
         variants = {
             label: variant | _unknown_keys(old._json["variants"].get(label, {}))
             for label, variant in self._json["variants"].items()
         }
-        return self.changed(variants=variants, **unknown)
+        known = self.versions in (old.versions, *old.later_versions)
+        later = old.later_versions + [self.versions] * (not known)
+        versions = {"versions": old.versions} | ({"later_versions": later} if later else {})
+        return self.changed(**unknown | versions, format=old.format, variants=variants)
 
     @property
     def replications(self) -> int:
@@ -120,6 +129,11 @@ def digest(data: object) -> str:
     return hashlib.sha256(json.dumps(data, sort_keys=True, default=str).encode()).hexdigest()
 
 
+def identity_of(*content: object) -> str:
+    """What makes a study the same study. The salt never changes, so a later release finds the same folder."""
+    return digest([*content, "0.1.0"])
+
+
 def default_folder(name: str, identity: str) -> Path:
     safe = "".join(letter if letter.isalnum() else "-" for letter in name)[:48].strip("-")
     return RUNS / f"{safe or 'study'}-{identity[:8]}"
@@ -137,11 +151,11 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
     write_whole(folder / MANIFEST, json.dumps(manifest.as_json(), indent=1, allow_nan=False).encode())
 
 
-def make_tables(folder: Path) -> None:
-    for table in SCHEMAS:
+def make_tables(folder: Path, format: int = FORMAT) -> None:
+    for table in schemas_of(format):
         (folder / table).mkdir(exist_ok=True)
         if not (folder / table / EMPTY_PART).exists():
-            write_whole(folder / table / EMPTY_PART, encode(table, []))
+            write_whole(folder / table / EMPTY_PART, encode(table, [], format))
 
 
 def read_manifest(folder: Path) -> Manifest:

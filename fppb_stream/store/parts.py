@@ -6,7 +6,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from fppb_stream.store.atomic import sync
-from fppb_stream.store.schemas import SCHEMAS
+from fppb_stream.store.schemas import FORMAT, schemas_of
 
 EMPTY_PART = "0-empty.arrow"
 """Every table has this part with no rows, so that a scan of the folder always finds a schema."""
@@ -18,13 +18,28 @@ def stem_of(variant: int, replication: int) -> str:
     return f"v{variant:04}-r{replication:07}"
 
 
-def encode(table: str, batches: Sequence[pa.RecordBatch]) -> bytes:
-    # An IPC file has one dictionary a column.
-    rows = pa.Table.from_batches(batches, SCHEMAS[table]).unify_dictionaries().combine_chunks()
+def list_parts(table: Path) -> list[Path]:
+    """Hidden files, such as the `._` twins that macOS leaves on other file systems, are no parts."""
+    return sorted(table.glob("[!.]*.arrow"))
+
+
+def encode(table: str, batches: Sequence[pa.RecordBatch], format: int = FORMAT) -> bytes:
+    schema = schemas_of(format)[table]
+    rows = pa.Table.from_batches([batch.select(schema.names) for batch in batches], schema)
+    rows = rows.unify_dictionaries().combine_chunks()  # an IPC file has one dictionary a column
     sink = pa.BufferOutputStream()
     with pa.ipc.new_file(sink, rows.schema, options=_OPTIONS) as writer:
         writer.write_table(rows)
     return bytes(sink.getvalue())
+
+
+def convert_parts(folder: Path, format: int) -> None:
+    """Cut new parts down to the tables and columns of an older format."""
+    for part in folder.glob("*/[!.]*.arrow"):
+        if (table := part.parent.name) in schemas_of(format):
+            batches = pa.ipc.open_file(part.read_bytes()).read_all().to_batches()
+            part.write_bytes(encode(table, batches, format))
+            sync(part)
 
 
 class PartWriter:

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-FORMAT = 1
+FORMAT = 2
 
-SUMMARY_TABLES = ("cells", "curves")
+SUMMARY_TABLES = ("cells", "best_stretches", "curves")
 DETAIL_TABLES = ("rounds", "detections", "events")
 _LABEL = pa.dictionary(pa.int32(), pa.string())
 _COUNT, _MEASURE = pa.int64(), pa.float64()
 _KEYS = {"variant": _LABEL, "policy": _LABEL, "replication": _COUNT}
+_WORLD_KEYS = {"variant": _LABEL, "replication": _COUNT}
 
 
 def _schema(keys: Mapping[str, pa.DataType], **columns: pa.DataType) -> pa.Schema:
@@ -28,6 +29,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         regret=_MEASURE,
         expected=_MEASURE,
         best_endpoint=_MEASURE,
+        start=_MEASURE,
     ),
     "rounds": _schema(
         _KEYS,
@@ -40,10 +42,14 @@ SCHEMAS: dict[str, pa.Schema] = {
         detected=_COUNT,
         expected=_MEASURE,
         regret=_MEASURE,
+        searcher=_COUNT,
+        start=_MEASURE,
     ),
-    "detections": _schema(_KEYS, round=_COUNT, event=_COUNT, time=_MEASURE, position=_MEASURE),
+    "detections": _schema(
+        _KEYS, round=_COUNT, event=_COUNT, time=_MEASURE, position=_MEASURE, searcher=_COUNT
+    ),
     "events": _schema(
-        {"variant": _LABEL, "replication": _COUNT},
+        _WORLD_KEYS,
         round=_COUNT,
         event=_COUNT,
         time=_MEASURE,
@@ -51,12 +57,26 @@ SCHEMAS: dict[str, pa.Schema] = {
         position=_MEASURE,
     ),
     "cells": _schema(_KEYS, left=_MEASURE, right=_MEASURE, exposure=_MEASURE, index=_MEASURE, cif=_MEASURE),
+    "best_stretches": _schema(_WORLD_KEYS, start=_MEASURE, end=_MEASURE, reward=_MEASURE),
+}
+_FORMAT_1 = {
+    table: pa.schema(field for field in schema if field.name not in ("searcher", "start"))
+    for table, schema in SCHEMAS.items()
+    if table != "best_stretches"
 }
 
 
+def schemas_of(format: int) -> dict[str, pa.Schema]:
+    """A folder keeps the format that it was begun in, so that all the parts of a table have one schema."""
+    return _FORMAT_1 if format == 1 else SCHEMAS
+
+
 def to_batch(table: str, **columns: Any) -> pa.RecordBatch:
-    """Rows of a table from arrays. A single value fills its column; one left out, None or NaN is null."""
-    schema = SCHEMAS[table]
+    """Rows of a table from arrays. A single value fills its column; None or NaN is null.
+
+    A column that is left out is null too, but for `searcher`, which is then 1.
+    """
+    schema, columns = SCHEMAS[table], {"searcher": 1} | columns
     size = max(len(value) for value in columns.values() if isinstance(value, np.ndarray | pa.Array))
     return pa.record_batch([_column(columns.get(f.name), f.type, size) for f in schema], schema=schema)
 

@@ -16,7 +16,8 @@ import polars as pl
 
 from fppb_stream.store.atomic import is_vacant, lock_folder, sync
 from fppb_stream.store.manifest import MANIFEST, REPORT, Manifest, make_tables, read_manifest, write_manifest
-from fppb_stream.store.schemas import DETAIL_TABLES, SCHEMAS, SUMMARY_TABLES
+from fppb_stream.store.parts import EMPTY_PART, convert_parts, list_parts
+from fppb_stream.store.schemas import DETAIL_TABLES, FORMAT, SCHEMAS, SUMMARY_TABLES, schemas_of
 from fppb_stream.support.errors import InputError
 
 _STAGING = ".staging"
@@ -45,7 +46,11 @@ class StudyWriter:
             self._resumed = old
         shutil.rmtree(self.folder / _STAGING, ignore_errors=True)
         self.write_manifest(manifest)
-        make_tables(self.folder)
+        make_tables(self.folder, self._format)
+
+    @property
+    def _format(self) -> int:
+        return self._resumed.format if self._resumed else FORMAT
 
     def write_manifest(self, manifest: Manifest) -> None:
         write_manifest(self.folder, manifest.resuming(self._resumed) if self._resumed else manifest)
@@ -55,8 +60,10 @@ class StudyWriter:
         return self._staging / f"{stem}-{uuid.uuid4().hex[:8]}"
 
     def publish(self, staged: Path) -> None:
-        for table in (*DETAIL_TABLES, *SUMMARY_TABLES):
-            for part in sorted((staged / table).glob("*.arrow"), reverse=True):
+        if self._format != FORMAT:
+            convert_parts(staged, self._format)
+        for table in filter(schemas_of(self._format).__contains__, (*DETAIL_TABLES, *SUMMARY_TABLES)):
+            for part in reversed(list_parts(staged / table)):
                 if table == "events" and part.name.endswith(_FIRST):
                     sync(self.folder / table)
                 part.replace(self.folder / table / part.name)
@@ -76,10 +83,10 @@ class StudyWriter:
                     f"{part} is damaged; delete it, and the same command makes it again"
                 ) from None
         logged = {_stem(part) for part in self._parts("events") if part.name.endswith(_FIRST)}
-        marks = dict.fromkeys(DETAIL_TABLES, logged) | {"cells": set(map(_stem, self._parts("curves")))}
-        for table, marked in marks.items():
+        scored = {_stem(part) for part in self._parts("curves")}
+        for table in SCHEMAS:
             for part in self._parts(table):
-                if _stem(part) not in marked:
+                if _stem(part) not in (logged if table in DETAIL_TABLES else scored):
                     part.unlink()
         return Stored(summarised, logged)
 
@@ -89,6 +96,7 @@ class StudyWriter:
         for table in SCHEMAS:
             for part in self._parts(table):
                 part.unlink()
+            (self.folder / table / EMPTY_PART).unlink(missing_ok=True)  # it may be of an older format
         (self.folder / REPORT).unlink(missing_ok=True)
 
     def _parts(self, table: str) -> list[Path]:

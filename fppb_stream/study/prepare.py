@@ -10,10 +10,9 @@ from fppb_stream.reading.history import History
 from fppb_stream.scenario.histories import Histories
 from fppb_stream.scenario.scenario import Scenario, keys_of, policies_of, variants_of
 from fppb_stream.scenario.world import World
-from fppb_stream.store.manifest import Manifest, digest, new_manifest
+from fppb_stream.store.manifest import Manifest, identity_of, new_manifest
 from fppb_stream.study.tasks import Variant
 from fppb_stream.support.errors import InputError
-from fppb_stream.support.version import __version__
 
 EngineName: TypeAlias = Literal["auto", "stream", "batch"]
 
@@ -78,9 +77,7 @@ class PreparedStudy:
         if self.history:  # what was read counts, and not from where or how
             keys["events"] = keys["events"].get("lifetime")
             keys["line"] = keys["line"]["unit"]
-        return digest(
-            [keys, [spec.label for spec in policies_of(self.scenario)], histories.digests(), __version__]
-        )
+        return identity_of(keys, [spec.label for spec in policies_of(self.scenario)], histories.digests())
 
 
 def _variant_info(variant: Variant, world: World, policies: Mapping[str, Policy]) -> dict[str, Any]:
@@ -96,6 +93,7 @@ def _variant_info(variant: Variant, world: World, policies: Mapping[str, Policy]
         "assumed_detection": variant.keys.searcher.assumed_detection,
         "stops": None if stops is None else world.line.position(stops).tolist(),
         "lingering": world.lifetime is not None,
+        "mean_lifetime": world.lifetime and world.lifetime.average,
         "model_based": swept,
         "covered_to": float(world.line.position(world.problem.limit)),
         "policies": {label: variant.policies[label].settings(policy) for label, policy in policies.items()},

@@ -82,8 +82,8 @@ def test_two_runs_cannot_write_one_folder():
 
 def test_a_newer_format_is_refused():
     manifest = run(MADE).path / "manifest.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 2}))
-    with pytest.raises(fppb.InputError, match=r"format 2.*upgrade"):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 3}))
+    with pytest.raises(fppb.InputError, match=r"format 3.*upgrade"):
         fppb.Study(manifest.parent)
 
 
