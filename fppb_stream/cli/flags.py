@@ -27,11 +27,9 @@ def switch(name: str, help: str) -> tuple[Any, Any]:
 
 
 def _log_flag(name: str, kind: Any, help: Help) -> tuple[Any, Any]:
-    return (
-        switch(f"--{name.replace('_', '-')}", help.text)
-        if kind is bool
-        else flag(str, help.metavar, help.text)
-    )
+    if kind is bool:
+        return switch(f"--{name.replace('_', '-')}", help.text)
+    return flag(list[str] if list[str] in (kind, *get_args(kind)) else str, help.metavar, help.text)
 
 
 LINE: Flags = {
@@ -40,6 +38,10 @@ LINE: Flags = {
     "end": flag(str, "B", "The far end of the line."),
     "unit": flag(str, "TEXT", "The line's unit, for tables and charts."),
     "stops": flag(str, "A,B,...", "The only places to turn round."),
+    "searchers": flag(int, "N", "How many go out each round (default 1). More than one have a free start."),
+    "free_start": switch("--free-start", "A sweep may begin anywhere."),
+    "loop": switch("--loop", "The line's end joins its start: a ring road, or the 24 hours."),
+    "mean_lifetime": flag(float, "ROUNDS", "How long an event lies there, on average, if it is not found."),
 }
 LOG: Flags = {name: _log_flag(name, *get_args(hint)) for name, hint in LogFlags.__annotations__.items()}
 OUTPUT: Flags = {
@@ -87,7 +89,8 @@ def given(flags: dict[str, Any], *groups: Flags) -> dict[str, Any]:
     """Those of these groups that the user set, as keywords of the Python API."""
     from fppb_stream.policies.registry import read_value
 
-    chosen = {name: flags[name] for group in groups for name in group if flags[name] not in (None, False)}
+    values = {name: flags[name] for group in groups for name in group}
+    chosen = {name: value for name, value in values.items() if value is not None and value is not False}
     if chosen.get("detection", "").lstrip().startswith("["):
         chosen["detection"] = read_value(chosen["detection"])
     if "stops" in chosen:
