@@ -1,40 +1,83 @@
-"""Compilation with Numba, behind a cache that cannot go stale.
+"""Kernels: functions that are compiled when first called, or run as plain Python where the job is small."""
 
-Numba checks only the file that a function is written in, so it would keep a loop compiled against an old
-version of a rule in another file. The cache folder is therefore named after all the compiled source.
-"""
-
-import hashlib
-import os
-import tempfile
-from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+import functools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FunctionType
 from typing import Any, TypeAlias, TypeVar, cast
 
-import numba
 import numpy as np
-import platformdirs
 
 F = TypeVar("F", bound=Callable[..., Any])
 Record: TypeAlias = Any
-"""One row of a structured array. Compiled code reads its fields as attributes, Python by name."""
+"""One row of a structured array. Kernels read its fields as attributes, other code by name."""
+
+_interpreting = ContextVar("interpreting", default=False)
+
+
+class _Kernel:
+    def __init__(self, function: Callable[..., Any]):
+        functools.update_wrapper(self, function)
+        self._function = function
+
+    def __call__(self, *arguments: Any) -> Any:
+        if _interpreting.get():
+            return self._function(*[_Fields(a) if isinstance(a, np.void) else a for a in arguments])
+        return self._compiled(*arguments)
+
+    def __reduce__(self) -> str:
+        return self._function.__qualname__
+
+    @functools.cached_property
+    def _compiled(self) -> Any:
+        from fppb_stream.support.compiler import dispatcher
+
+        return dispatcher(self._function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What Numba asks of a global, when one kernel calls another."""
+        return self._compiled._numba_type_
+
+
+class _Fields:
+    """A record whose fields are attributes, as they are in compiled code."""
+
+    def __init__(self, row: Record):
+        vars(self).update({name: row[name] for name in row.dtype.names if row.dtype[name].shape}, _row=row)
+
+    def __getattr__(self, name: str) -> Any:
+        value = self._row[name]
+        return _Fields(value) if isinstance(value, np.void) else value
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self._row[name] = value
+
+    def __getitem__(self, name: str) -> Any:
+        return getattr(self, name)
+
+    __setitem__ = __setattr__
 
 
 def kernel(function: F) -> F:
-    """Compile a function that allocates nothing, so that Numba need count no references in it."""
-    folder = _cache_folder()
-    compiler: Any = numba  # its type stubs leave out these settings
-    usual, compiler.config.CACHE_DIR = compiler.config.CACHE_DIR, folder
+    """Mark a function for Numba. It must allocate nothing, and take its arguments by position."""
+    return cast(F, _Kernel(function))
+
+
+@contextmanager
+def interpreted(when: bool = True) -> Iterator[None]:
+    """Run kernels as plain Python: some hundred times slower, but with no Numba to import or to wait for."""
+    token = _interpreting.set(when)
     try:
-        return cast(F, compiler.njit(cache=bool(folder), error_model="numpy", _nrt=False)(function))
+        with np.errstate(all="ignore" if when else None):  # compiled code overflows and divides in silence
+            yield
     finally:
-        compiler.config.CACHE_DIR = usual
+        _interpreting.reset(token)
 
 
 def specialised(template: F, name: str, **rules: Callable[..., Any]) -> F:
-    """Compile a copy of `template` in which the named globals are these kernels.
+    """A kernel from a copy of `template` in which the named globals are these kernels.
 
     Numba cannot cache a function that takes kernels as arguments or holds them in a closure.
     """
@@ -52,24 +95,3 @@ def record(dtype: np.dtype[np.void], **values: Any) -> Record:
         else:
             row[name] = value
     return row
-
-
-@cache
-def _cache_folder() -> str:
-    """The first writable home for the cache, or "" to compile afresh in each process."""
-    package = Path(__file__).parent.parent
-    digest = hashlib.sha256()
-    for path in sorted(package.rglob("*.py")):
-        source = path.read_bytes()
-        if b"support.jit import" in source or path == Path(__file__):
-            digest.update(source)
-    homes = [os.environ.get("NUMBA_CACHE_DIR"), package / "__pycache__", platformdirs.user_cache_dir("fppb")]
-    for home in filter(None, homes):
-        folder = Path(home) / f"kernels-{digest.hexdigest()[:12]}"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return str(folder)
-    return ""

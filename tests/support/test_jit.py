@@ -1,9 +1,22 @@
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
+import pytest
 from helpers import FPPB, ROOT
+
+from fppb_stream.agent.planner import Planner
+from fppb_stream.model.detection import Detection
+from fppb_stream.model.line import Line
+from fppb_stream.model.seeds import Seeds
+from fppb_stream.policies.base import Problem
+from fppb_stream.policies.registry import PolicySpec
+from fppb_stream.support.cache import cache_folder
+from fppb_stream.support.jit import interpreted
 
 
 def test_workers_load_compiled_code_when_the_package_cannot_be_written_to():
@@ -17,3 +30,47 @@ def test_workers_load_compiled_code_when_the_package_cannot_be_written_to():
     command += ["--replications", "2", "--detail", "2", "--overwrite", "--jobs"]
     first, second = (subprocess.check_output([*command, jobs], env=environment, text=True) for jobs in "12")
     assert "data saved" in first and "data saved" not in second and "data loaded" in second
+
+
+def test_a_damaged_cache_mends_itself():
+    environment = os.environ | {"NUMBA_CACHE_DIR": "cache", "NUMBA_DEBUG_CACHE": "1"}
+    command = [
+        sys.executable,
+        "-c",
+        "from fppb_stream.model.random import *; print(hash_uniform(np.uint64(1)))",
+    ]
+
+    def call():
+        return subprocess.check_output(command, env=environment, text=True)
+
+    number = call().split()[-1]
+    for pattern in ("*.nbi", "*.nbc"):
+        for path in Path("cache").rglob(pattern):
+            path.write_bytes(path.read_bytes()[:40])
+        mending = call()
+        assert "data saved" in mending and mending.split()[-1] == number
+    assert "data saved" not in call()
+
+
+def test_no_cache_is_put_where_windows_would_find_its_paths_too_long(monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", "deep/" * 30)
+    assert "deep" in cache_folder("probe").parts
+    monkeypatch.setattr("fppb_stream.support.cache.sys", SimpleNamespace(platform="win32"))
+    assert "deep" not in cache_folder("probe").parts
+
+
+@pytest.mark.parametrize(
+    "policy", ["thompson", "thompson:half_life=9", "cif-ucb:lipschitz=9,max_rate=9", "elimination"]
+)
+def test_a_policy_chooses_alike_whether_or_not_it_is_compiled(policy):
+    def choices():
+        problem = Problem(Line(), Detection("exp(-2*f)", Line()), rounds=100)
+        planner = Planner(PolicySpec.of(policy).prototype(problem), problem, Seeds(0, 1))
+        rng = np.random.default_rng(0)
+        for sweep in range(1, 30):
+            yield (endpoint := planner.ask())
+            planner.tell(sweep, endpoint, np.sort(rng.random(rng.poisson(8)) * endpoint))
+
+    with interpreted():
+        slowly = list(choices())
+    assert slowly == list(choices())
