@@ -1,0 +1,63 @@
+"""A route: where on the Earth each place of the line is."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fppb_stream.support.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """Vertices in WGS 84 degrees, close enough together that straight steps between them will do."""
+
+    longitudes: Floats
+    latitudes: Floats
+    places: Floats
+    """Where each vertex is, in the line's units. They rise all the way, or fall all the way."""
+    unit: str = ""
+
+    @property
+    def start(self) -> float:
+        return float(self.places[0])
+
+    @property
+    def end(self) -> float:
+        return float(self.places[-1])
+
+    def coordinates(self, places: ArrayLike) -> tuple[Floats, Floats]:
+        """Longitudes and latitudes. A place beyond an end of the route is at that end."""
+        rising = slice(None, None, 1 if self.start < self.end else -1)
+        wanted, known = np.asarray(places, np.float64), self.places[rising]
+        longitudes = np.interp(wanted, known, np.unwrap(self.longitudes, period=360)[rising])
+        return longitudes - 360 * np.round(longitudes / 360), np.interp(wanted, known, self.latitudes[rising])
+
+    def stretch(self, start: float, end: float, across_join: bool = False) -> tuple[Floats, Floats]:
+        """The vertices from one place to another, or the other way round a loop."""
+        if across_join:
+            low, high = sorted((self.start, self.end))
+            leaves, returns = (high, low) if end < start else (low, high)
+            places = np.append(self._between(start, leaves), self._between(returns, end))
+            return self.coordinates(places)
+        return self.coordinates(self._between(start, end))
+
+    def _between(self, start: float, end: float) -> Floats:
+        inner = np.sort(self.places[(self.places > min(start, end)) & (self.places < max(start, end))])
+        return np.concatenate([[start], inner if start < end else inner[::-1], [end]])
+
+    def as_json(self) -> dict[str, Any]:
+        arrays = {name: getattr(self, name).tolist() for name in ("longitudes", "latitudes", "places")}
+        return {"unit": self.unit, **arrays}
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Self:
+        longitudes, latitudes, places = np.array(
+            [data["longitudes"], data["latitudes"], data["places"]], np.float64
+        )
+        return cls(longitudes, latitudes, places, str(data["unit"]))
+
+    def digest(self) -> bytes:
+        return hashlib.sha256(np.stack([self.longitudes, self.latitudes, self.places]).tobytes()).digest()
