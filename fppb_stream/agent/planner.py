@@ -1,12 +1,14 @@
 """The part of the agent that both the simulated searcher and a field team talk to."""
 
 import copy
+import math
 import numbers
 
 import numpy as np
 
 from fppb_stream.model.pooled import Sweeps
 from fppb_stream.model.seeds import Seeds, Stream
+from fppb_stream.model.stretches import Plan, check_plan, progress
 from fppb_stream.policies.base import Policy, Problem, Report
 from fppb_stream.policies.compiled import CompiledPolicy
 from fppb_stream.support.arrays import Floats, Ints
@@ -14,60 +16,114 @@ from fppb_stream.support.errors import InputError, quoted
 
 
 class Planner:
-    """Starts its own copy of a policy, numbers its sweeps, and holds it to the line and the stops."""
+    """Starts its own copy of a policy, numbers its choices, and holds it to the line and the stops."""
 
     def __init__(self, prototype: Policy, problem: Problem, seeds: Seeds):
         self.problem = problem
         self.policy = copy.deepcopy(prototype)
         self.asked = 0
-        self._trusted = isinstance(prototype, CompiledPolicy)
+        self._compiled = self.policy if isinstance(self.policy, CompiledPolicy) else None
         if hasattr(self.policy, "start"):
             self.policy.start(problem, seeds.generator(Stream.POLICY))
 
     def ask(self) -> float:
-        """The endpoint of sweep number `asked`, which this counts up."""
-        endpoint = self.policy.choose()
-        if not self._trusted:
-            endpoint = self._allowed(endpoint)
+        """In the paper's case, the endpoint of sweep number `asked`, which this counts up."""
+        endpoint: float = self._compiled.choose() if self._compiled else self._endpoint(self.policy.choose())
         self.asked += 1
         return endpoint
 
-    def tell(self, sweep: int, endpoint: float, positions: Floats) -> None:
-        self.policy.learn(Report(sweep, endpoint, self.problem.detection.at(endpoint), positions))
+    def ask_plan(self) -> tuple[Floats, Floats]:
+        """In any case, the starts and ends of plan number `asked`, which this counts up."""
+        if not self.problem.team.free_start:
+            return np.zeros(1), np.array([self.ask()])
+        plan = self._compiled.plan() if self._compiled else self._plan(self.policy.choose())
+        self.asked += 1
+        return plan
+
+    def tell(
+        self,
+        sweep: int,
+        endpoint: float,
+        positions: Floats,
+        start: float = 0.0,
+        probability: float | None = None,
+    ) -> None:
+        """One sweep of plan number `sweep`. By default its probability is the one that the policy assumes."""
+        if probability is None:
+            length = endpoint - start + (endpoint < start)
+            probability = self.problem.detection.at(length) if self.problem.knows_detection else math.nan
+        if self._compiled:
+            self._compiled.learn_sweep(sweep, start, endpoint, probability, positions)
+            return
+        if endpoint < start:
+            positions = positions[np.argsort(progress(start, endpoint, positions), kind="stable")]
+        self.policy.learn(Report(sweep, endpoint, probability, positions, start))
 
     def restore(self, ids: Ints, asked: Ints, sweeps: Sweeps) -> None:
-        """Go through a history again. Sweep `ids[i]` was told when `asked[i]` sweeps had been asked for."""
-        if isinstance(self.policy, CompiledPolicy):
-            self.policy.restore(np.diff(asked, prepend=self.asked), sweeps)
+        """Go through a history again. Sweep i, of plan `ids[i]`, was told after `asked[i]` plans were made."""
+        if self._compiled:
+            self._compiled.restore(np.diff(asked, prepend=self.asked), ids.astype(np.int64), sweeps)
             self.asked = int(asked.max(initial=self.asked))
             return
-        for i, (endpoint, probability) in enumerate(zip(sweeps.endpoints, sweeps.probabilities, strict=True)):
+        starts = getattr(sweeps, "starts", None)
+        starts = np.zeros(len(ids)) if starts is None else starts
+        rows = zip(ids.tolist(), starts.tolist(), sweeps.endpoints.tolist(), strict=True)
+        for i, (sweep, start, endpoint) in enumerate(rows):
             self.catch_up(asked[i])
             found = np.sort(sweeps.positions[sweeps.offsets[i] : sweeps.offsets[i + 1]])
-            self.policy.learn(Report(int(ids[i]), float(endpoint), float(probability), found))
+            self.tell(max(sweep, 0), endpoint, found, start, float(sweeps.probabilities[i]))
 
     def warm_up(self, sweeps: Sweeps) -> None:
-        """Learn from sweeps that were not this policy's choices."""
-        none = np.zeros(len(sweeps.endpoints), np.int64)
-        self.restore(none, none, sweeps)
+        """Learn from sweeps that were not this policy's choices. The last of their rounds counts as round 0."""
+        rounds = getattr(sweeps, "rounds", None)
+        rounds = np.arange(len(sweeps.endpoints)) if rounds is None else rounds
+        self.listen(rounds - rounds.max(initial=0), sweeps)
+
+    def listen(self, ids: Ints, sweeps: Sweeps) -> None:
+        """Learn from the sweeps of another's plans, with these numbers, and choose nothing."""
+        self.restore(ids, np.full(len(ids), self.asked), sweeps)
 
     def catch_up(self, asked: int) -> None:
         while self.asked < asked:
-            self.ask()
+            self.ask_plan()
 
-    def _allowed(self, endpoint: object) -> float:
-        name, stops, limit = type(self.policy).__name__, self.problem.stops, self.problem.limit
-        if not isinstance(endpoint, numbers.Real) or not 0 <= float(endpoint) <= limit:
-            raise InputError(
-                f"policy {name} chose {quoted(endpoint)} in round {self.asked + 1}; "
-                f"an endpoint is a fraction of the line, from 0 to {limit:g}"
-            )
+    @property
+    def leads(self) -> bool:
+        """Whether the policy can say which plan looks best."""
+        return hasattr(self._compiled, "leading_plan")
+
+    def leading_plan(self) -> Plan | None:
+        """The plan that looks best so far, if the policy `leads` and has found anything."""
+        return getattr(self._compiled, "leading_plan", lambda: None)()
+
+    def _endpoint(self, choice: object) -> float:
+        stops, limit = self.problem.stops, self.problem.limit
+        if isinstance(choice, list | tuple) or getattr(choice, "ndim", 0) == 2:
+            return float(self._plan(choice)[1][0])
+        if not isinstance(choice, numbers.Real) or not 0 <= float(choice) <= limit:
+            raise self._refusal(choice, f"; an endpoint is a fraction of the line, from 0 to {limit:g}")
         if stops is None:
-            return float(endpoint)
-        nearest = float(stops[np.abs(stops - float(endpoint)).argmin()])
-        if abs(nearest - float(endpoint)) > 1e-9:
-            raise InputError(
-                f"policy {name} chose {quoted(endpoint)} in round {self.asked + 1}, which is not one of "
-                "searcher.stops; it should choose from problem.stops"
+            return float(choice)
+        nearest = float(stops[np.abs(stops - float(choice)).argmin()])
+        if abs(nearest - float(choice)) > 1e-9:
+            raise self._refusal(
+                choice, ", which is not one of searcher.stops; it should choose from problem.stops"
             )
         return nearest
+
+    def _plan(self, choice: object) -> tuple[Floats, Floats]:
+        if isinstance(choice, numbers.Real):
+            raise self._refusal(
+                choice,
+                "; one endpoint is only for the paper's case, and with a free start, a team or a loop, "
+                "choose must give a list of stretches, each (start, end)",
+            )
+        problem = self.problem
+        try:
+            return check_plan(choice, problem.team, problem.line, problem.stops, problem.limit)
+        except InputError as error:
+            raise self._refusal(choice, f": {error}") from None
+
+    def _refusal(self, choice: object, reason: str) -> InputError:
+        name = type(self.policy).__name__
+        return InputError(f"policy {name} chose {quoted(choice)} in round {self.asked + 1}{reason}")

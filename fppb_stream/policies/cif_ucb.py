@@ -12,7 +12,8 @@ from pydantic import Field
 from fppb_stream.model.line import Line
 from fppb_stream.model.random import RANDOM_STATE, uniform
 from fppb_stream.policies.base import Problem
-from fppb_stream.policies.compiled import CompiledPolicy, Floor, Options
+from fppb_stream.policies.compiled import Floor, Options
+from fppb_stream.policies.endpoint_policy import EndpointPolicy
 from fppb_stream.support import limits
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.errors import InputError
@@ -140,7 +141,7 @@ class CifUcbOptions(Options):
     floor: Floor = 0.01
 
 
-class CifUcb(CompiledPolicy):
+class CifUcb(EndpointPolicy):
     choose_rule, learn_rule = select, learn
     honours_stops = False
 

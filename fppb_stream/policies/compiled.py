@@ -1,26 +1,22 @@
 """The base of the built-in policies, whose rules are compiled and written once for every caller.
 
-Such a policy keeps its whole state in one record and picks from a fixed menu of endpoints. So a compiled loop
-can look up what any choice yields, and never has to evaluate a formula.
+Such a policy keeps its whole state in one record, and the length of each sweep comes from a fixed menu. So a
+compiled loop can look up what any choice yields, and never has to evaluate a formula.
 """
 
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cache
-from typing import Annotated, Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from fppb_stream.model.pooled import Sweeps
 from fppb_stream.policies.base import Policy, Problem, Report
-from fppb_stream.support import limits
 from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.jit import F, Record, specialised
 
-GRID = 1024
-MENU = limits.STOPS
-"""Room for the stops, or for the grid and the corners."""
 Floor = Annotated[float, Field(ge=1e-9, le=1)]
 
 
@@ -29,20 +25,41 @@ class Options(BaseModel):
 
 
 class Menu(NamedTuple):
-    endpoints: Floats
+    lengths: Floats
     probabilities: Floats
+    """What the policy is to be told of a sweep of each length."""
+
+    @classmethod
+    def of(cls, problem: Problem, lengths: Floats) -> "Menu":
+        known = problem.knows_detection
+        return cls(lengths, problem.detection(lengths) if known else np.full(len(lengths), np.nan))
+
+    @property
+    def endpoints(self) -> Floats:
+        """A sweep from the start of the line ends at its length."""
+        return self.lengths
+
+
+def choose_plan(state: Record, lengths: Floats, starts: Floats, ends: Floats, choices: Ints) -> int:
+    """Write a round's stretches, and where each one's length is in the menu's `lengths`; give their number.
+
+    This and `learn_sweep` stand for a policy's own rules in a loop given to `CompiledPolicy.compile`.
+    """
+    raise NotImplementedError
+
+
+def learn_sweep(
+    state: Record, sweep: int, start: float, end: float, probability: float, positions: Floats
+) -> None:
+    """Take in a sweep of the `sweep`th plan. Its positions may be in any order."""
+    raise NotImplementedError
 
 
 class CompiledPolicy(Policy):
-    choose_rule: ClassVar[Callable[[Record], int]]
-    """Gives a place in the menu."""
-    learn_rule: ClassVar[Callable[[Record, float, float, Floats], None]]
-    """Takes an endpoint, its probability and the positions found, in any order."""
     state: Record
 
-    def __init__(self, problem: Problem, endpoints: Floats, **settings: Any):
-        self.problem = problem
-        self.menu = Menu(endpoints, problem.detection(endpoints))
+    def __init__(self, problem: Problem, menu: Menu, **settings: Any):
+        self.problem, self.menu = problem, menu
         self.settings = settings
         """The values in force, defaults included, for the manifest."""
 
@@ -52,68 +69,104 @@ class CompiledPolicy(Policy):
         vars(copy).update(vars(self))
         return copy
 
+    @classmethod
+    @abstractmethod
+    def rules(cls) -> dict[str, Callable[..., Any]]:
+        """The kernels for `choose_plan` and `learn_sweep`, by those names."""
+
     @abstractmethod
     def new_state(self, seed: int) -> Record: ...
 
     def start(self, problem: Problem, rng: np.random.Generator) -> None:
         self.state = self.new_state(int(rng.integers(1 << 63)))
         # Numba takes several times longer to unpack a record than an array that holds one.
-        self._held, self._choose, self._learn = self.state.base, self.compile(_choose), self.compile(_learn)
+        self._held, self._plan, self._learn = self.state.base, self.compile(_plan), self.compile(_learn)
+        searchers = self.problem.team.count
+        self._room = np.zeros(searchers), np.zeros(searchers), np.zeros(searchers, np.int64)
 
-    def choose(self) -> float:
-        return self.menu.endpoints.item(self._choose(self._held))
+    def plan(self) -> tuple[Floats, Floats]:
+        """The starts and ends of the next round's stretches."""
+        count = self._plan(self._held, self.menu.lengths, *self._room)
+        return self._room[0][:count].copy(), self._room[1][:count].copy()
+
+    def choose(self) -> Any:
+        starts, ends = self.plan()
+        if self.problem.team.free_start:
+            return list(zip(starts.tolist(), ends.tolist(), strict=True))
+        return ends.item(0)
 
     def learn(self, report: Report) -> None:
-        self._learn(self._held, report.endpoint, report.probability, report.positions)
+        self.learn_sweep(report.sweep, report.start, report.endpoint, report.probability, report.positions)
 
-    def restore(self, choices_before: Ints, sweeps: Sweeps) -> None:
-        """Go through a history again: before sweep i is learnt, `choices_before[i]` choices are made."""
-        self.compile(_restore)(self.state, choices_before, *sweeps)
+    def learn_sweep(
+        self, sweep: int, start: float, end: float, probability: float, positions: Floats
+    ) -> None:
+        self._learn(self._held, sweep, start, end, self.told(probability), positions)
+
+    def told(self, probabilities: Any) -> Any:
+        """What the rules are told of sweeps with these detection probabilities."""
+        return probabilities
+
+    def restore(self, choices_before: Ints, ids: Ints, sweeps: Sweeps) -> None:
+        """Go through a history again: before sweep i is learnt, `choices_before[i]` choices are made.
+
+        The sweeps are learnt as they were made, whether or not the choices come out the same.
+        """
+        starts = getattr(sweeps, "starts", None)
+        starts = np.zeros(len(ids)) if starts is None else starts
+        told = (
+            ids,
+            starts,
+            sweeps.endpoints,
+            self.told(sweeps.probabilities),
+            sweeps.offsets,
+            sweeps.positions,
+        )
+        self.compile(_restore)(self.state, self.menu.lengths, self._room, choices_before, *told)
 
     @classmethod
     def compile(cls, loop: F) -> F:
-        """Compile a loop that calls this module's `choose` and `learn`, with this policy's rules for them."""
+        """Compile a loop that calls `choose_plan` and `learn_sweep`, with this policy's rules for them."""
         compiled: F = _specialised(loop, cls)
         return compiled
 
 
 def choose(state: Record) -> int:
-    """Stands for a policy's `choose_rule` in a loop given to `CompiledPolicy.compile`."""
     raise NotImplementedError
 
 
 def learn(state: Record, endpoint: float, probability: float, positions: Floats) -> None:
-    """Stands for a policy's `learn_rule` in a loop given to `CompiledPolicy.compile`."""
     raise NotImplementedError
 
 
 @cache
 def _specialised(loop: Any, policy: type[CompiledPolicy]) -> Any:
-    return specialised(loop, policy.__name__, choose=policy.choose_rule, learn=policy.learn_rule)
+    return specialised(loop, policy.__name__, **policy.rules())
 
 
-def _choose(held: Record) -> int:
-    return choose(held[0])
+def _plan(held: Record, lengths: Floats, starts: Floats, ends: Floats, choices: Ints) -> int:
+    return choose_plan(held[0], lengths, starts, ends, choices)
 
 
-def _learn(held: Record, endpoint: float, probability: float, positions: Floats) -> None:
-    learn(held[0], endpoint, probability, positions)
+def _learn(held: Record, sweep: int, start: float, end: float, probability: float, positions: Floats) -> None:
+    learn_sweep(held[0], sweep, start, end, probability, positions)
 
 
 def _restore(
-    state: Record, choices: Ints, endpoints: Floats, probabilities: Floats, offsets: Ints, positions: Floats
+    state: Record,
+    lengths: Floats,
+    room: tuple[Floats, Floats, Ints],
+    choices_before: Ints,
+    ids: Ints,
+    starts: Floats,
+    ends: Floats,
+    probabilities: Floats,
+    offsets: Ints,
+    positions: Floats,
 ) -> None:
-    for i in range(len(endpoints)):
-        for _ in range(choices[i]):
-            choose(state)
-        learn(state, endpoints[i], probabilities[i], positions[offsets[i] : offsets[i + 1]])
-
-
-def endpoints_within_reach(problem: Problem, floor: float) -> Floats:
-    """The stops, or else a fine grid and the detection function's corners, as far as sweeping is of use."""
-    reach = problem.detection.reach(floor, problem.limit)
-    if problem.stops is not None:
-        return problem.stops[: max(1, int(np.searchsorted(problem.stops, reach, side="right")))]
-    corners = problem.detection.corners
-    corners = corners[(corners > 0) & (corners < reach)]
-    return np.union1d(np.linspace(0, reach, GRID + 1)[1:], corners[:: len(corners) // (MENU - GRID) + 1])
+    for i in range(len(ids)):
+        for _ in range(choices_before[i]):
+            choose_plan(state, lengths, room[0], room[1], room[2])
+        learn_sweep(
+            state, ids[i], starts[i], ends[i], probabilities[i], positions[offsets[i] : offsets[i + 1]]
+        )

@@ -10,7 +10,8 @@ import numpy as np
 from pydantic import Field
 
 from fppb_stream.policies.base import Problem
-from fppb_stream.policies.compiled import MENU, CompiledPolicy, Floor, Options, endpoints_within_reach
+from fppb_stream.policies.compiled import Floor, Options
+from fppb_stream.policies.endpoint_policy import MENU, EndpointPolicy, endpoints_within_reach
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.jit import Record, kernel, record
 
@@ -79,7 +80,7 @@ class EliminationOptions(Options):
     floor: Floor = 0.01
 
 
-class Elimination(CompiledPolicy):
+class Elimination(EndpointPolicy):
     choose_rule, learn_rule = choose, learn
 
     def __init__(self, problem: Problem, options: EliminationOptions):

@@ -13,8 +13,10 @@ from pydantic import Field
 
 from fppb_stream.model.pooled import BINS, POOL, credit, gather
 from fppb_stream.model.random import RANDOM_STATE, gamma, near_normal, uniform
+from fppb_stream.model.stretches import Plan
 from fppb_stream.policies.base import Problem
-from fppb_stream.policies.compiled import MENU, CompiledPolicy, Floor, Options, endpoints_within_reach
+from fppb_stream.policies.compiled import Floor, Options
+from fppb_stream.policies.endpoint_policy import MENU, EndpointPolicy, endpoints_within_reach
 from fppb_stream.policies.smoothing import fit_line, straight_radius
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.jit import Record, kernel, record
@@ -178,7 +180,7 @@ class ThompsonOptions(Options):
     floor: Floor = 1e-4
 
 
-class Thompson(CompiledPolicy):
+class Thompson(EndpointPolicy):
     choose_rule, learn_rule = choose, learn
 
     def __init__(self, problem: Problem, options: ThompsonOptions):
@@ -197,6 +199,15 @@ class Thompson(CompiledPolicy):
             endpoint=endpoints,
             probability=self.menu.probabilities,
         )
+
+    def leading_plan(self) -> Plan | None:
+        """The plan that looks best, once anything has been found. Asking changes no later choice."""
+        if not self.state["total"]:
+            return None
+        place, bins = lead(self.state)[0], self.state["bins"]
+        ends, edges = self.menu.endpoints[[place]], np.linspace(0, self.state["reach"], bins + 1)
+        events = np.interp(ends, edges, np.append(0, np.cumsum(self.state["rate"][:bins])))
+        return Plan(np.zeros(1), ends, self.menu.probabilities[place] * events)
 
     def leader(self) -> float | None:
         """The endpoint that looks best, once anything has been found. Asking changes no later choice."""
