@@ -60,7 +60,7 @@ class Planner:
         self.policy.learn(Report(sweep, endpoint, probability, positions, start))
 
     def restore(self, ids: Ints, asked: Ints, sweeps: Sweeps) -> None:
-        """Go through a history again. Sweep i, of plan `ids[i]`, was told after `asked[i]` plans were made."""
+        """Go through a history again. Sweep i, of plan `ids[i]`, was told after `asked[i]` plans."""
         if self._compiled:
             self._compiled.restore(np.diff(asked, prepend=self.asked), ids.astype(np.int64), sweeps)
             self.asked = int(asked.max(initial=self.asked))
@@ -74,7 +74,7 @@ class Planner:
             self.tell(max(sweep, 0), endpoint, found, start, float(sweeps.probabilities[i]))
 
     def warm_up(self, sweeps: Sweeps) -> None:
-        """Learn from sweeps that were not this policy's choices. The last of their rounds counts as round 0."""
+        """Learn from sweeps that were not this policy's choices. Their last round counts as round 0."""
         rounds = getattr(sweeps, "rounds", None)
         rounds = np.arange(len(sweeps.endpoints)) if rounds is None else rounds
         self.listen(rounds - rounds.max(initial=0), sweeps)

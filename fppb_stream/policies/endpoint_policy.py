@@ -36,8 +36,12 @@ class EndpointPolicy(CompiledPolicy):
             "learn_sweep": specialised(_learn_sweep, cls.__name__, **own),
         }
 
+    def start(self, problem: Problem, rng: np.random.Generator) -> None:
+        super().start(problem, rng)
+        self._choose = self.compile(_choose)
+
     def choose(self) -> float:
-        return self.menu.endpoints.item(self.compile(_choose)(self._held))
+        return self.menu.lengths.item(self._choose(self._held))
 
 
 def choose(state: Record) -> int:
