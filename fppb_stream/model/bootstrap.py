@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fppb_stream.model.pooled import Sweeps, tally
+from fppb_stream.model.exposure import tally
+from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support.arrays import Floats
 
 DRAWS = 2000

@@ -1,16 +1,17 @@
-"""The pooled estimate of the cumulative intensity, from sweeps that end anywhere, in any order.
+"""The pooled estimate of the cumulative intensity, from sweeps of any stretches, in any order.
 
 Each bin of the line keeps what was found in it and its exposure: the sum of the detection probabilities of
-the sweeps that covered it. Found over exposure estimates the bin's events a round, whatever endpoints were
+the sweeps that covered it. Found over exposure estimates the bin's events a round, whatever stretches were
 chosen. A policy feeds `POOL` one sweep at a time; `Pooled` takes a whole log at once.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from fppb_stream.support.arrays import Floats, Ints, group_of
+from fppb_stream.model.exposure import exposure_at, tally
+from fppb_stream.model.sweeps import Sweeps as Sweeps
+from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.jit import Record, kernel
 
 BINS = 1024
@@ -22,15 +23,6 @@ POOL = np.dtype(
         ("partial", "f8", BINS),  # the share of that which the bin itself gets
     ]
 )
-
-
-class Sweeps(NamedTuple):
-    """Finished sweeps. Sweep i found `positions[offsets[i]:offsets[i + 1]]`."""
-
-    endpoints: Floats
-    probabilities: Floats
-    offsets: Ints
-    positions: Floats
 
 
 @kernel
@@ -64,23 +56,25 @@ def gather(found: Floats, ended: Floats, partial: Floats, counts: Floats, exposu
 
 @dataclass(frozen=True)
 class Pooled:
-    """The estimate at each of `places`, the right ends of the bins. Beyond the last there is no evidence."""
+    """The estimate in the bins from `lefts` to `places`. Bins that no sweep covered are left out."""
 
     places: Floats
     found: Floats
     exposure: Floats
+    lefts: Floats
 
     @classmethod
-    def of(cls, sweeps: Sweeps, places: Floats | None = None) -> "Pooled":
-        """Pool sweeps into bins that end at `places`.
+    def of(cls, sweeps: Sweeps, places: Floats | None = None, mean_lifetime: float | None = None) -> "Pooled":
+        """Pool sweeps into bins that end at `places`, allowing for events that linger so many rounds.
 
         By default a bin ends wherever an event or a sweep does, which makes the estimate exactly unbiased.
         """
         if places is None:
-            places = np.union1d(sweeps.positions, sweeps.endpoints)
-        found, exposure = tally(sweeps, places, np.zeros(len(sweeps.endpoints), np.int64))
-        known = exposure[0] > 0
-        return cls(places[known], found[0, known], exposure[0, known])
+            places, found, exposure = _at_every_place(sweeps, mean_lifetime)
+        else:
+            (found,), (exposure,) = tally(sweeps, places, _one_group(sweeps), mean_lifetime)
+        known = exposure > 0
+        return cls(places[known], found[known], exposure[known], np.append(0.0, places)[:-1][known])
 
     @property
     def masses(self) -> Floats:
@@ -93,27 +87,41 @@ class Pooled:
     def upto(self, endpoints: Floats) -> Floats:
         return np.append(0.0, self.cumulative)[np.searchsorted(self.places, endpoints, side="right")]
 
+    def within(self, starts: Floats, ends: Floats) -> Floats:
+        """The events a round on each stretch, both ends included."""
+        return self.upto(ends) - self.upto(np.nextafter(starts, -1)) + (ends < starts) * self.masses.sum()
+
     @property
     def variance(self) -> Floats:
         """Of `cumulative`, if the counts are Poisson."""
         return np.cumsum(self.found / self.exposure**2)
 
 
-def tally(sweeps: Sweeps, places: Floats, groups: Ints) -> tuple[Floats, Floats]:
-    """What was found in each bin and its exposure, with a row for each group of sweeps."""
-    shape = int(groups.max(initial=0)) + 1, len(places) + 1  # the extra bin takes what lies beyond
+def _at_every_place(sweeps: Sweeps, mean_lifetime: float | None) -> tuple[Floats, Floats, Floats]:
+    edges = sweeps.endpoints if sweeps.starts is None else np.append(sweeps.starts, sweeps.endpoints)
+    places = np.union1d(sweeps.positions, edges)
+    found = np.bincount(np.searchsorted(places, sweeps.positions), minlength=len(places)).astype(np.float64)
+    if sweeps.starts is None:
+        exposure = tally(sweeps, places, _one_group(sweeps))[1][0]
+    else:
+        exposure = exposure_at(sweeps, places)
+    if mean_lifetime is not None and len(places):
+        exposure *= _lingering_factor(sweeps, np.unique(edges), places, mean_lifetime)
+    return places, found, exposure
 
-    def summed(rows: Ints, bins: Ints, weights: Floats | None = None) -> Floats:
-        flat = np.bincount(rows * shape[1] + bins, weights, shape[0] * shape[1])
-        return flat.astype(np.float64).reshape(shape)
 
-    last = np.searchsorted(places, sweeps.endpoints)
-    lefts, rights = np.append(0.0, places)[last], np.append(places, np.inf)[last]
-    share = np.divide(sweeps.endpoints - lefts, rights - lefts, out=np.ones(len(last)), where=rights > lefts)
-    found = summed(groups[group_of(sweeps.offsets)], np.searchsorted(places, sweeps.positions))
-    ended = summed(groups, last, sweeps.probabilities)
-    partial = summed(groups, last, sweeps.probabilities * share)
-    counts, exposures = np.empty(shape), np.empty(shape)
-    for row in range(shape[0]):
-        gather(found[row], ended[row], partial[row], counts[row], exposures[row])
-    return counts[:, :-1], exposures[:, :-1]
+def _lingering_factor(sweeps: Sweeps, edges: Floats, places: Floats, mean_lifetime: float) -> Floats:
+    """By how much lingering changes the exposure at each place. It is worked out in some hundreds of bins."""
+    grid = np.union1d(np.linspace(0, 1, 257)[1:], edges[edges > 0][:: len(edges) // 256 + 1])
+    plain, lingering = (tally(sweeps, grid, _one_group(sweeps), mean)[1][0] for mean in (None, mean_lifetime))
+    if not (swept := plain > 0).any():
+        return np.ones(len(places))
+    bins = np.searchsorted(grid, places)
+    bins = np.where(swept[bins], bins, bins + 1)  # a start that nothing else covered goes with what follows
+    return np.asarray(
+        (lingering[swept] / plain[swept])[(np.cumsum(swept) - 1).clip(0)[bins.clip(max=len(grid) - 1)]]
+    )
+
+
+def _one_group(sweeps: Sweeps) -> Ints:
+    return np.zeros(len(sweeps.endpoints), np.int64)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from fppb_stream.model.pooled import POOL, Pooled, Sweeps, credit, gather
+from fppb_stream.model.stretches import lengths, stretch_of
 from fppb_stream.support.arrays import offsets_of
 from fppb_stream.support.jit import record
 
@@ -39,3 +40,56 @@ def test_one_sweep_at_a_time_in_any_order_is_the_same_as_all_at_once():
     gather(pool["found"], pool["ended"], pool["partial"], counts, exposures)
     whole = Pooled.of(sweeps, np.arange(1, 17) / 16)
     assert (counts == whole.found).all() and exposures == pytest.approx(whole.exposure)
+
+
+def team_sweeps(rng, rounds, places, masses, loop):
+    """Two searchers on whole tenths of the line, who often share an end, among events at whole tenths."""
+    rows, found = [], []
+    for number in range(rounds):
+        cuts = np.sort(rng.choice(11, 4, replace=False)) / 10
+        cuts[2] = cuts[1] if rng.random() < 0.5 else cuts[2]
+        starts, ends = (cuts[1::2], cuts[[2, 0]]) if loop and cuts[1] < cuts[2] else (cuts[::2], cuts[1::2])
+        events = np.repeat(places, rng.poisson(masses))
+        owners = stretch_of(starts, ends, events, loop)
+        for at, chance in enumerate(np.exp(-lengths(starts, ends))):
+            rows.append((ends[at], chance, starts[at], number))
+            found.append(events[(owners == at) & (rng.random(len(events)) < chance)])
+    ends, chances, starts, numbers = np.array(rows).T
+    offsets = offsets_of(np.array(list(map(len, found))))
+    return Sweeps(ends, chances, offsets, np.concatenate(found), starts, numbers.astype(int))
+
+
+@pytest.mark.parametrize("loop", [False, True])
+def test_events_at_starts_shared_ends_and_the_join_are_estimated_without_bias(loop):
+    places, masses = np.arange(11) / 10, np.arange(20.0, 31)
+    pooled = Pooled.of(team_sweeps(np.random.default_rng(2), 1000, places, masses, loop))
+    assert (pooled.places == places).all()
+    assert (abs(pooled.masses - masses) < 3.5 * np.sqrt(masses / pooled.exposure)).all()
+
+
+def test_bins_that_nobody_swept_are_left_out_and_a_find_at_a_start_is_kept():
+    starts, ends, finds = np.array([0.25, 0.875]), np.array([0.5, 0.125]), np.array([0.25, 0.0, 0.9])
+    sweeps = Sweeps(ends, np.array([0.5, 0.8]), np.array([0, 1, 3]), finds, starts)
+    pooled = Pooled.of(sweeps, np.arange(1, 5) / 4)
+    assert pooled.lefts.tolist() == [0, 0.25, 0.75] and pooled.found.sum() == 3
+    assert pooled.exposure == pytest.approx([0.4, 0.5, 0.4])
+    assert Pooled.of(sweeps).within(starts, ends) == pytest.approx([1 / 0.5, 2 / 0.8])
+
+
+def test_the_estimate_is_unbiased_when_events_linger_between_sweeps():
+    rng, rounds = np.random.default_rng(3), np.flatnonzero(np.random.default_rng(4).random(600) < 0.7)
+    born = rng.uniform(0, 600, 60_000)
+    places, gone = rng.random(len(born)), born + rng.exponential(2.5, len(born))
+    starts, found = rng.choice([0, 0.3], len(rounds)), []
+    ends = starts + rng.choice([0.4, 0.7], len(rounds))
+    for number, start, end in zip(rounds + 1, starts, ends, strict=True):
+        there = (born < number) & (gone > number + (places - start) / (end - start))
+        seen = np.flatnonzero(there & (places >= start) & (places <= end))
+        seen = seen[rng.random(len(seen)) < 0.6]
+        gone[seen] = 0
+        found.append(places[seen])
+    offsets = offsets_of(np.array(list(map(len, found))))
+    sweeps = Sweeps(ends, np.full(len(ends), 0.6), offsets, np.concatenate(found), starts, rounds)
+    for bins in (None, np.arange(1, 21) / 20):
+        thirds = np.diff(Pooled.of(sweeps, bins, mean_lifetime=2.5).upto(np.array([0, 0.3, 0.7, 1])))
+        assert thirds == pytest.approx([30, 40, 30], rel=0.035)

@@ -1,0 +1,125 @@
+"""How much chance the sweeps had of finding an event, at each place or in each bin of the line.
+
+A bin ends at one of `places` and includes that end. The first bin includes the start of the line too.
+"""
+
+import numpy as np
+
+from fppb_stream.model.stretches import covers, progress
+from fppb_stream.model.sweeps import Sweeps
+from fppb_stream.support.arrays import Floats, Ints, Mask, group_of
+
+_ROUNDING = 1e-12
+
+
+def tally(
+    sweeps: Sweeps, places: Floats, groups: Ints, mean_lifetime: float | None = None
+) -> tuple[Floats, Floats]:
+    """What was found in each bin and its mean exposure, with a row for each group of sweeps."""
+    found = summed(groups[group_of(sweeps.offsets)], bins_of(sweeps, places), None, groups, places)[:, :-1]
+    if mean_lifetime is not None:
+        return found, _lingering_exposure(sweeps, places, groups, mean_lifetime)
+    exposure = _exposure_upto(sweeps.endpoints, sweeps.probabilities, places, groups)
+    if sweeps.starts is None:
+        return found, exposure
+    wrapped = sweeps.probabilities * (sweeps.endpoints < sweeps.starts)
+    exposure += _exposure_upto(np.ones(len(wrapped)), wrapped, places, groups)
+    return found, _less(exposure, _exposure_upto(sweeps.starts, sweeps.probabilities, places, groups))
+
+
+def bins_of(sweeps: Sweeps, places: Floats) -> Ints:
+    """The bin of each find. One at the very start of its sweep goes in a bin that the sweep covered."""
+    if sweeps.starts is None:
+        return np.searchsorted(places, sweeps.positions)
+    sweep = group_of(sweeps.offsets)
+    starts, ends = sweeps.starts[sweep], sweeps.endpoints[sweep]
+    positions = np.where(_across_the_join(sweeps), 1 - sweeps.positions, sweeps.positions)
+    positions = np.where((positions == 0) & (ends < starts), 1.0, positions)
+    at_start = (positions == starts) & (starts != ends)
+    return np.where(
+        at_start, np.searchsorted(places, positions % 1, side="right"), np.searchsorted(places, positions)
+    )
+
+
+def summed(rows: Ints, bins: Ints, weights: Floats | None, groups: Ints, places: Floats) -> Floats:
+    """Weights by group and bin. An extra bin takes what lies beyond the last place."""
+    shape = int(groups.max(initial=0)) + 1, len(places) + 1
+    return np.bincount(rows * shape[1] + bins, weights, shape[0] * shape[1]).astype(np.float64).reshape(shape)
+
+
+def exposure_at(sweeps: Sweeps, places: Floats) -> Floats:
+    """The exposure of events that lie exactly at these places, as those recorded to a whole km do."""
+    starts, ends, chances = sweeps.every_start, sweeps.endpoints, sweeps.probabilities
+    loop = bool((ends < starts).any() or _across_the_join(sweeps).any())
+    shared = _starts_where_another_ends(sweeps, loop)
+
+    def upto(edges: Floats, weights: Floats) -> Floats:
+        order = np.argsort(edges)
+        return np.append(0.0, np.cumsum(weights[order]))[np.searchsorted(edges[order], places, side="right")]
+
+    begun = upto(np.where(shared, np.nextafter(starts, 2), starts), chances) + chances[ends < starts].sum()
+    exposure = _less(begun, upto(np.nextafter(ends, 2), chances))
+    if loop:
+        at_join = covers(starts, ends, 0.0, loop=True) & ~(shared & (starts % 1 == 0))
+        exposure[places % 1 == 0] = chances[at_join].sum()
+    return exposure
+
+
+def _across_the_join(sweeps: Sweeps) -> Mask:
+    """The finds at one end of a loop, by a sweep that touched only the other."""
+    sweep = group_of(sweeps.offsets)
+    on_stretch = covers(sweeps.every_start[sweep], sweeps.endpoints[sweep], sweeps.positions)
+    return np.asarray(~on_stretch & (sweeps.positions % 1 == 0))
+
+
+def _starts_where_another_ends(sweeps: Sweeps, loop: bool) -> Mask:
+    """An event at such a start is the other sweep's."""
+    starts, ends = (edges % 1 if loop else edges for edges in (sweeps.every_start, sweeps.endpoints))
+    rounds = sweeps.every_round
+    return np.asarray(np.isin(rounds + 1j * starts, (rounds + 1j * ends)[starts != ends]))
+
+
+def _exposure_upto(ends: Floats, chances: Floats, places: Floats, groups: Ints) -> Floats:
+    """From sweeps that run from the start of the line to `ends`."""
+    last = np.searchsorted(places, ends)
+    lefts, rights = np.append(0.0, places)[last], np.append(places, np.inf)[last]
+    share = np.divide(ends - lefts, rights - lefts, out=np.ones(len(last)), where=rights > lefts)
+    ended, partial = (summed(groups, last, weights, groups, places) for weights in (chances, chances * share))
+    return np.asarray(np.cumsum(ended[:, :0:-1], axis=1)[:, ::-1] + partial[:, :-1])
+
+
+def _less(exposure: Floats, part: Floats) -> Floats:
+    """Where nobody swept, the difference is exactly zero."""
+    return np.where(exposure - part > _ROUNDING * exposure, exposure - part, 0.0)
+
+
+def _lingering_exposure(sweeps: Sweeps, places: Floats, groups: Ints, mean_lifetime: float) -> Floats:
+    """Follows the stock that a unit of intensity has left lying in each bin, from an empty line."""
+    lefts, starts, ends = np.append(0.0, places[:-1]), sweeps.every_start, sweeps.endpoints
+    exposure = np.zeros((int(groups.max(initial=0)) + 1, len(places)))
+    stock, taken = np.zeros((2, len(places)))
+    passes: dict[tuple[float, float], tuple[Floats, Floats]] = {}
+    for i, waited in enumerate(np.diff(sweeps.every_round, prepend=-1).tolist()):
+        if waited:
+            born = -mean_lifetime * np.expm1(-waited / mean_lifetime)
+            stock, taken = stock * (1 - taken).clip(0) * np.exp(-waited / mean_lifetime) + born, taken * 0
+        if (stretch := (starts[i], ends[i])) not in passes:
+            passes = passes if len(passes) < 1000 else {}
+            passes[stretch] = _passing(*stretch, lefts, places, mean_lifetime)
+        share, surviving = passes[stretch]
+        exposure[groups[i]] += sweeps.probabilities[i] * surviving * stock
+        taken += sweeps.probabilities[i] * share
+    return exposure
+
+
+def _passing(
+    start: float, end: float, lefts: Floats, rights: Floats, lifetime: float
+) -> tuple[Floats, Floats]:
+    """The share of each bin that a sweep covers, and that share times what is left when it gets there."""
+    share, surviving = np.zeros((2, len(lefts)))
+    for near, far in [(start, end)] if start <= end else [(start, 1.0), (0.0, end)]:
+        low, high = lefts.clip(near, far), rights.clip(near, far)
+        part = np.divide(high - low, rights - lefts, out=(low == lefts) * 1.0, where=rights > lefts)
+        share += part
+        surviving += part * np.exp(-progress(start, end, (low + high) / 2) / lifetime)
+    return share, surviving
