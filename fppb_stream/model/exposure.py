@@ -103,6 +103,10 @@ def _lingering_exposure(sweeps: Sweeps, places: Floats, groups: Ints, mean_lifet
         if waited:
             born = -mean_lifetime * np.expm1(-waited / mean_lifetime)
             stock, taken = stock * (1 - taken).clip(0) * np.exp(-waited / mean_lifetime) + born, taken * 0
+        if sweeps.unfiltered is not None and sweeps.unfiltered[i]:
+            exposure[groups[i]] += 1
+            taken += 1
+            continue
         if (stretch := (starts[i], ends[i])) not in passes:
             passes = passes if len(passes) < 1000 else {}
             passes[stretch] = _passing(*stretch, lefts, places, mean_lifetime)

@@ -19,6 +19,8 @@ class Sweeps(NamedTuple):
     """None if all set out from the start of the line."""
     rounds: Ints | None = None
     """The round in which each was made, from 0 and in order. None if there was one in every round."""
+    unfiltered: Mask | None = None
+    """Those that stand for a round in a log of every event, and so missed nothing, however brief."""
 
     @property
     def every_start(self) -> Floats:
@@ -27,6 +29,10 @@ class Sweeps(NamedTuple):
     @property
     def every_round(self) -> Ints:
         return np.arange(len(self.endpoints)) if self.rounds is None else self.rounds
+
+    @property
+    def every_unfiltered(self) -> Mask:
+        return np.zeros(len(self.endpoints), np.bool_) if self.unfiltered is None else self.unfiltered
 
     @property
     def outings(self) -> Ints:
@@ -45,12 +51,14 @@ class Sweeps(NamedTuple):
             self.positions[kept[group_of(self.offsets)]],
             None if self.starts is None else self.starts[kept],
             None if self.rounds is None else self.rounds[kept],
+            None if self.unfiltered is None else self.unfiltered[kept],
         )
 
     def joined(self, later: "Sweeps") -> "Sweeps":
         """These, and then others whose rounds follow on."""
         starts = np.append(self.every_start, later.every_start)
         rounds = np.append(self.every_round, later.every_round + self.every_round.max(initial=-1) + 1)
+        unfiltered = np.append(self.every_unfiltered, later.every_unfiltered)
         return Sweeps(
             np.append(self.endpoints, later.endpoints),
             np.append(self.probabilities, later.probabilities),
@@ -58,4 +66,5 @@ class Sweeps(NamedTuple):
             np.append(self.positions, later.positions),
             None if self.starts is None and later.starts is None else starts,
             None if self.rounds is None and later.rounds is None else rounds,
+            unfiltered if unfiltered.any() else None,
         )
