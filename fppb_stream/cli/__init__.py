@@ -8,21 +8,20 @@ from typing import Annotated, NoReturn
 import typer
 
 from fppb_stream.cli import advise, agent, dashboard, query, replay, report, run, scenarios
+from fppb_stream.cli.help import GroupedCommand
 from fppb_stream.support.errors import InputError, RunError
 from fppb_stream.support.text import printable
 from fppb_stream.support.version import __version__
 
 app = typer.Typer(
-    add_completion=False,
+    epilog="Example: fppb advise roadkill.csv, and then fppb report",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (run.run, replay.replay, advise.advise, agent.agent, query.query, report.report):
-    app.command()(command)
-app.command()(dashboard.dashboard)
-app.command()(scenarios.scenarios)
+for module in (advise, replay, run, agent, report, dashboard, query, scenarios):
+    app.command(cls=GroupedCommand)(getattr(module, module.__name__.rpartition(".")[2]))
 
 
 def _show_version(asked: bool) -> None:
@@ -45,7 +44,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # a narrow console shows what it cannot encode as escapes
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="fppb")
+        app(prog_name="fppb", windows_expand_args=False)  # a * in SQL or in a formula is no wildcard
     except InputError as error:
         _fail(str(error), 2)
     except (RunError, OSError) as error:

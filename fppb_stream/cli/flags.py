@@ -33,11 +33,11 @@ def _log_flag(name: str, kind: Any, help: Help) -> tuple[Any, Any]:
 
 
 LINE: Flags = {
-    "detection": flag(str, "FORMULA", "The chance of finding each event, by endpoint y or fraction swept f."),
+    "detection": flag(str, "FORMULA", "The chance of finding each event, by the length or fraction f swept."),
     "start": flag(str, "A", "Where sweeps set out: a number, 06:00 or 112+450."),
     "end": flag(str, "B", "The far end of the line."),
     "unit": flag(str, "TEXT", "The line's unit, for tables and charts."),
-    "stops": flag(str, "A,B,...", "The only places to turn round."),
+    "stops": flag(str, "A,B,...", "The only places where a sweep may end, or with a free start begin."),
     "searchers": flag(int, "N", "How many go out each round (default 1). More than one have a free start."),
     "free_start": switch("--free-start", "A sweep may begin anywhere."),
     "loop": switch("--loop", "The line's end joins its start: a ring road, or the 24 hours."),
@@ -111,7 +111,8 @@ def scenario_changes(flags: dict[str, Any]) -> dict[str, Any]:
 
 
 Logs = Annotated[
-    list[str], typer.Argument(metavar="LOG...", help="Files, or a study's folder.", show_default=False)
+    list[str],
+    typer.Argument(metavar="LOG", help="One or more files, or a study's folder.", show_default=False),
 ]
 StudyFolder = Annotated[
     Path | None, typer.Argument(metavar="[DIR]", help="A study (default: the newest in runs/).")
