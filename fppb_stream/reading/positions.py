@@ -22,10 +22,16 @@ _CLOCK_WORDS = {"time", "hour", "hhmm", "hora", "heure", "uhrzeit", "zeit"}
 
 
 class Ends(NamedTuple):
-    """Those that the user gave."""
+    """What the user said of the line."""
 
     start: float | None = None
     end: float | None = None
+    loop: bool = False
+    unit: str = ""
+
+    @property
+    def given(self) -> list[float]:
+        return [place for place in (self.start, self.end) if place is not None]
 
 
 class Places(NamedTuple):
@@ -41,16 +47,16 @@ def read_places(row_filter: RowFilter, ends: Ends, options: LogOptions) -> Place
     """Positions and endpoints share a unit, so are read together."""
 
     def on_line(values: pl.Series) -> pl.Series:
-        low, high = sorted(end for end in ends if end is not None)
+        low, high = sorted(ends.given)
         return values.is_between(low, high)
 
     roles, audit = ["position", "swept"] if row_filter.has("swept") else ["position"], row_filter.audit
     what, column = " or ".join(map(row_filter.heading, roles)), row_filter.column(*roles)
     if len(names := {plain(table.headings["position"]) for table in row_filter.tables}) > 1:
         audit.warn(f"positions are from columns named {' and '.join(sorted(names))}, taken to share a unit")
-    read, of_day = read_numbers(column, what, options.decimal, audit, None if None in ends else on_line)
+    read, of_day = read_numbers(column, what, options.decimal, audit, on_line if ends.given[1:] else None)
     places, overnight = read.to_numpy(), None
-    short = all(end is not None and 0 <= end <= 48 for end in ends)
+    short = len(ends.given) == 2 and all(0 <= end <= 48 for end in ends.given)
     if short and _are_hhmm(places, column, row_filter.tables[0].headings["position"]):
         places, of_day = (places // 100 * 60 + places % 100) / 60, True
     if of_day:

@@ -1,1 +1,1 @@
-"""`--where`: a condition in SQL on a log's own columns."""
+"""`--where` and `--derive`: expressions in SQL on a log's own columns."""

@@ -1,37 +1,27 @@
 """Which rows meet the condition, and which of the others still show that a sweep was made."""
 
-from collections.abc import Collection
-from itertools import islice, product
+import re
 
 import numpy as np
 import polars as pl
 
 from fppb_stream.reading.formats.columns import WHERE
 from fppb_stream.reading.formats.loading import as_text
+from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.values.numbers import is_blank
-from fppb_stream.reading.where.comparable import comparable
-from fppb_stream.reading.where.conditions import aligned
+from fppb_stream.reading.where.evaluation import Evaluation
+from fppb_stream.reading.where.sql import Sql
 from fppb_stream.support.arrays import Mask
-from fppb_stream.support.errors import InputError, quoted
+from fppb_stream.support.formatting import count
 
 REASON = "left out by --where"
 _NOTHING = r"(?i)^(no \w|none\b|nothing\b|empty$)"
 
 
-def _refusal(sql: str, why: object) -> InputError:
-    return InputError(
-        f"--where {quoted(sql, 200)} cannot be applied: {str(why).splitlines()[0]}. "
-        """Write it like "kind = 'deer' AND km > 10", with double quotes around a name that has spaces"""
-    )
-
-
 def columns_named(sql: str | None) -> list[str]:
-    try:
-        return sorted(set(pl.sql_expr(sql).meta.root_names())) if sql else []
-    except pl.exceptions.PolarsError as error:
-        raise _refusal(str(sql), error) from None
+    return Sql("--where", sql).columns() if sql else []
 
 
 def apply(row_filter: RowFilter, options: LogOptions) -> Mask:
@@ -43,8 +33,14 @@ def apply(row_filter: RowFilter, options: LogOptions) -> Mask:
     if not options.where:
         return np.zeros(len(row_filter.kept), np.bool_)
 
-    conditions = [_Condition(table.rows, options) for table in row_filter.tables]
-    failed = ~pl.concat(condition.answers for condition in conditions).fill_null(False).to_numpy()
+    conditions = [_condition(table.rows, options, row_filter.audit) for table in row_filter.tables]
+    answers = pl.concat(condition.solve(condition.text, _complaint) for condition in conditions)
+    failed = ~answers.fill_null(False).to_numpy()
+    if answers.has_nulls() and re.search(r"(?i)!=|<>|\bNOT (?!NULL)", options.where):
+        row_filter.audit.note(
+            f"--where also leaves out {count(answers.null_count(), 'row')} with a blank, which is neither "
+            "equal nor unequal to anything; IS NULL tests for one"
+        )
     of_finds = [
         name
         for name in columns_named(options.where)
@@ -80,27 +76,10 @@ def _of_finds(row_filter: RowFilter, name: str) -> bool:
     return (varies or worded) and not of_empty_sweeps.is_in(finds["value"].implode()).any()
 
 
-class _Condition:
-    """Of one file's rows, under the first choice of its columns' types by which it can be worked out."""
+def _condition(rows: pl.DataFrame, options: LogOptions, audit: Audit) -> Evaluation:
+    columns = {name: rows[WHERE + name] for name in columns_named(options.where)}
+    return Evaluation(Sql("--where", str(options.where)), columns, rows.height, options, audit)
 
-    def __init__(self, rows: pl.DataFrame, options: LogOptions):
-        sql, failures = str(options.where), []
-        columns = {name: comparable(rows[WHERE + name].rename(name), options) for name in columns_named(sql)}
-        self._test = pl.sql_expr(aligned(sql, {name: c.respell for name, c in columns.items()}, WHERE))
-        written = [column.ways[-1].rename(WHERE + name) for name, column in columns.items()]
-        for typed in islice(product(*(column.ways for column in columns.values())), 256):
-            try:
-                self._rows = pl.DataFrame([*typed, *written, rows["row"].rename(WHERE)])
-                self.answers = self.not_knowing(())
-            except pl.exceptions.PolarsError as error:
-                failures.append(str(error))
-                continue
-            if self.answers.dtype == pl.Boolean:
-                return
-            failures.append("it is not true or false for each row")
-        raise next((column.doubt for column in columns.values() if column.doubt), _refusal(sql, failures[0]))
 
-    def not_knowing(self, names: Collection[str]) -> pl.Series:
-        """The answers if these columns were null."""
-        unknown = [c.clear(c.len()) for c in self._rows if c.name.removeprefix(WHERE) in names]
-        return self._rows.with_columns(unknown).with_columns(self._test.alias(WHERE))[WHERE]
+def _complaint(answers: pl.Series) -> str | None:
+    return None if answers.dtype == pl.Boolean else "it is not true or false for each row"
