@@ -19,7 +19,7 @@ _NARROWEST = 1e-18
 
 
 class FormulaCurve:
-    """A formula of the position (`x` or `y`), the fraction of the line `f` and perhaps the time `t`."""
+    """A formula of the position (`x` or `y`), the fraction `f` or `length` up to it, and the time `t`."""
 
     def __init__(self, formula: Formula, key: str, line: Line):
         self.formula, self.key, self.line = formula, key, line
@@ -28,12 +28,16 @@ class FormulaCurve:
 
     def __call__(self, fraction: Floats, time: Floats | float = 0.0) -> Floats:
         place = self.line.interpolate(fraction) if self.formula.uses & {"x", "y"} else fraction
-        return self.formula(x=place, y=place, f=fraction, t=np.asarray(time))
+        length = fraction * self.line.length if "length" in self.formula.uses else fraction
+        return self.formula(x=place, y=place, f=fraction, length=length, t=np.asarray(time))
 
     def bounds(self, left: Floats, right: Floats, times: Range | None = None) -> Range:
         ends = self.line.interpolate(left), self.line.interpolate(right)
         places = np.minimum(*ends), np.maximum(*ends)
-        return self.formula.bounds(x=places, y=places, f=(left, right), t=times or (left, right))
+        lengths = left * self.line.length, right * self.line.length
+        return self.formula.bounds(
+            x=places, y=places, f=(left, right), length=lengths, t=times or (left, right)
+        )
 
 
 class PointCurve:

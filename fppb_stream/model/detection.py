@@ -1,4 +1,4 @@
-"""The detection function: the chance that a sweep to an endpoint finds each event that it passes."""
+"""The detection function: the chance that a sweep of some length finds each event that it passes."""
 
 from collections.abc import Mapping
 
@@ -15,7 +15,7 @@ _UNSEEN = 1e-3  # the most that the function may stray between two knots, beyond
 
 
 class Detection:
-    """Checked to stay within [0, 1] and never to rise. It is called with fractions of the line."""
+    """Checked to stay within [0, 1] and never to rise. It is called with the fraction swept."""
 
     def __init__(
         self,
@@ -24,7 +24,9 @@ class Detection:
         parameters: Mapping[str, float] | None = None,
         key: str = "searcher.detection",
     ):
-        self._curve = make_curve(spec, key, line, ("y", "f"), parameters or {})
+        parameters = parameters or {}
+        names = ("y", "f") if "length" in parameters else ("y", "f", "length")
+        self._curve = make_curve(spec, key, line, names, parameters)
         self._check(self._curve.knots)
         self.knots = subdivide(self._curve, self._bends)
         values = self._check(self.knots)

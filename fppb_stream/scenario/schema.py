@@ -9,6 +9,7 @@ from fppb_stream.model.curve import CurveKey, is_number
 from fppb_stream.model.distribution import Distribution
 from fppb_stream.model.formulas.formula import RESERVED
 from fppb_stream.model.line import Place
+from fppb_stream.model.stretches import MOST_SEARCHERS
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.support import limits
 from fppb_stream.support.errors import quoted
@@ -36,6 +37,11 @@ def _at_most(limit: int) -> BeforeValidator:
     return BeforeValidator(check)
 
 
+def _unless(default: object) -> Any:
+    """Leaves a key out of dumps at its default, so that a study that predates it keeps its identity."""
+    return Field(exclude_if=lambda value: value == default)
+
+
 DurationKey = Annotated[Distribution, BeforeValidator(_duration)]
 
 
@@ -47,6 +53,7 @@ class LineKeys(Section):
     start: Place | None = None
     end: Place | None = None
     unit: str = ""
+    loop: Annotated[bool, _unless(False)] = False
 
 
 class EventKeys(LogOptions):
@@ -73,6 +80,8 @@ class SearcherKeys(Section):
     assumed_detection: CurveKey = None
     stops: Annotated[list[Place], Field(min_length=1, max_length=limits.STOPS)] | None = None
     report_delay: DurationKey | None = None
+    free_start: Annotated[bool, _unless(False)] = False
+    count: Annotated[int, Field(ge=1), _at_most(MOST_SEARCHERS), _unless(1)] = 1
 
 
 class Keys(Section):

@@ -21,6 +21,7 @@ from fppb_stream.model.line import Line
 from fppb_stream.model.optimum import Best, best_endpoint
 from fppb_stream.model.pooled import Pooled
 from fppb_stream.model.seeds import Seeds, Stream
+from fppb_stream.model.stretches import Team
 from fppb_stream.policies.base import Problem
 from fppb_stream.reading.history import History
 from fppb_stream.scenario.schema import Keys
@@ -49,6 +50,10 @@ class World:
     @property
     def line(self) -> Line:
         return self.problem.line
+
+    @property
+    def team(self) -> Team:
+        return self.problem.team
 
     @property
     def needs_clock(self) -> bool:
@@ -99,6 +104,8 @@ def build_world(keys: Keys, history: History | None) -> World:
         stops=stops,
         limit=limit,
         steepness=cache(partial(source.steepness, detection)),
+        team=team_from(keys),
+        mean_lifetime=lifetime.average if lifetime else None,
     )
     return World(
         rounds=rounds,
@@ -119,6 +126,10 @@ def line_from(keys: Keys) -> Line:
     return Line(0.0 if start is None else start, 1.0 if end is None else end, keys.line.unit)
 
 
+def team_from(keys: Keys) -> Team:
+    return Team(keys.searcher.count, keys.searcher.free_start, keys.line.loop)
+
+
 def stops_from(keys: Keys, line: Line, limit: float = 1.0) -> Floats | None:
     if keys.searcher.stops is None:
         return None
@@ -127,7 +138,9 @@ def stops_from(keys: Keys, line: Line, limit: float = 1.0) -> Floats | None:
         raise InputError(
             f"searcher.stops all lie beyond the farthest sweep in the log, {line.describe(limit)}"
         )
-    return np.asarray(stops[stops <= limit])
+    stops = np.asarray(stops[stops <= limit])
+    team_from(keys).check_stops(stops)
+    return stops
 
 
 def detection_from(keys: Keys, line: Line, key: str) -> Detection:
