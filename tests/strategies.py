@@ -5,10 +5,12 @@ def formulas(*names):
     def larger(parts):
         return st.one_of(
             st.builds(
-                "({} {} {})".format, parts, st.sampled_from(["+", "-", "*", "/", "^", "<", ">="]), parts
+                "({} {} {})".format, parts, st.sampled_from(["+", "-", "*", "/", "%", "^", "<", ">="]), parts
             ),
             st.builds(
-                "{}({})".format, st.sampled_from(["exp", "log", "sqrt", "sin", "cos", "abs", "-"]), parts
+                "{}({})".format,
+                st.sampled_from(["exp", "log", "sqrt", "sin", "cos", "abs", "floor", "-"]),
+                parts,
             ),
             st.builds("{}({}, {})".format, st.sampled_from(["min", "max"]), parts, parts),
             st.builds("where({}, {}, {})".format, parts, parts, parts),

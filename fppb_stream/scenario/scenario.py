@@ -11,6 +11,7 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
+from fppb_stream.model.formulas.formula import check_syntax
 from fppb_stream.policies.registry import DEFAULT, PolicySpec, spell
 from fppb_stream.scenario.dotted_keys import flattened, with_values
 from fppb_stream.scenario.schema import Keys
@@ -40,6 +41,7 @@ class Scenario:
             raise InputError(f"two policies are labelled {quoted(repeated[0])}; give one another label")
         self._vary = dict(sorted(flattened(self._keys.vary), key=lambda item: item[0]))
         self._check_vary()
+        self._check_formulas()
 
     @classmethod
     def load(cls, source: str | Path) -> "Scenario":
@@ -119,10 +121,16 @@ class Scenario:
             raise InputError(f"variants times replications is over the limit of {limits.RUNS:,}")
         self._check_parameters(self._vary)
 
+    def _check_formulas(self) -> None:
+        """Names and values are checked at the run, as `replace` may yet supply a parameter or a line."""
+        for key, written in self._keys.curves.items():
+            for formula in self._vary.get(key, [written]):
+                if isinstance(formula, str) and formula.strip():
+                    check_syntax(formula, key)
+
     def _check_parameters(self, changes: Mapping[str, Any]) -> None:
         """A misspelt parameter would be set to no effect."""
-        events, searcher = self._keys.events, self._keys.searcher
-        formulas = [events.intensity, events.cumulative, searcher.detection, searcher.assumed_detection]
+        formulas = self._keys.curves.values()
         words = set(re.findall(r"\w+", repr([*formulas, *changes.values(), *self._vary.values()])))
         for key in changes:
             section, _, name = key.partition(".")

@@ -97,6 +97,16 @@ class Keys(Section):
     policies: list[Any] = []
     vary: dict[str, Any] = {}
 
+    @property
+    def curves(self) -> dict[str, Any]:
+        """The keys that may hold a formula."""
+        return {
+            "events.intensity": self.events.intensity,
+            "events.cumulative": self.events.cumulative,
+            "searcher.detection": self.searcher.detection,
+            "searcher.assumed_detection": self.searcher.assumed_detection,
+        }
+
     @field_validator("parameters")
     @classmethod
     def _usable_names(cls, parameters: dict[str, float]) -> dict[str, float]:

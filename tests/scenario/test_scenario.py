@@ -1,3 +1,4 @@
+import math
 import tomllib
 from pathlib import Path
 
@@ -8,6 +9,8 @@ from hypothesis import strategies as st
 from strategies import formulas
 
 import fppb_stream as fppb
+from fppb_stream.model.detection import Detection
+from fppb_stream.model.line import Line
 from fppb_stream.support.shipped import shipped_scenarios
 
 
@@ -116,3 +119,35 @@ def test_any_formulas_give_a_result_or_a_clear_error(intensity, detection):
 
 def test_setting_a_table_stops_its_keys_being_varied():
     assert fppb.Scenario.load("carcasses").replace({"events.lifetime": 2}).to_dict()["vary"] == {}
+
+
+@pytest.mark.parametrize("formula", ["20 - * x", "expo(x)", "min(x)", "x.real", "(1"])
+@pytest.mark.parametrize("key", ["events.intensity", "events.cumulative", "searcher.detection"])
+def test_a_formula_that_is_malformed_fails_as_the_scenario_is_made(key, formula):
+    with pytest.raises(fppb.InputError, match=key):
+        scenario(changes={key: formula})
+    with pytest.raises(fppb.InputError, match=key):
+        scenario(vary={key: ["1", formula]})
+
+
+def test_a_scenario_may_be_completed_after_it_is_made():
+    template = scenario("rate*(5 - x)", "", line={"end": 9})
+    made = template.replace({"parameters.rate": 2, "line.end": 4, "searcher.detection": "exp(-f)"})
+    assert run(made).summary()["detected"].item() > 0
+
+
+def test_the_keys_for_teams_leave_no_trace_at_their_defaults():
+    spelt = scenario(changes={"line.loop": False, "searcher.count": 1, "searcher.free_start": False})
+    assert spelt.to_dict() == scenario().to_dict()
+    assert spelt.to_dict()["searcher"] == {"detection": "exp(-y)"}
+
+
+def test_more_searchers_than_the_stops_allow_are_refused():
+    with pytest.raises(fppb.InputError, match=r"more searchers \(3\) than the stops allow \(2\)"):
+        run(scenario(changes={"searcher.count": 3, "searcher.stops": [0, 0.5, 1]}))
+
+
+def test_length_is_the_distance_swept_unless_a_parameter_has_that_name():
+    line = Line(300, 200)
+    assert Detection("exp(-length/50)", line).at(0.25) == pytest.approx(math.exp(-0.5))
+    assert Detection("floor + f*0*floor(f)/length", line, {"length": 4, "floor": 0.2}).at(0) == 0.2

@@ -36,6 +36,7 @@ FUNCTIONS = {
     "sin": Operation(1, np.sin, interval_arithmetic.sine),
     "cos": Operation(1, np.cos, interval_arithmetic.cosine),
     "abs": Operation(1, np.abs, interval_arithmetic.absolute),
+    "floor": Operation(1, np.floor, interval_arithmetic.floor),
     "min": Operation(2, np.minimum, interval_arithmetic.minimum),
     "max": Operation(2, np.maximum, interval_arithmetic.maximum),
     "where": Operation(3, _where, interval_arithmetic.where),
@@ -46,6 +47,7 @@ _OPERATIONS = FUNCTIONS | {
     "Sub": Operation(2, np.subtract, interval_arithmetic.subtract),
     "Mult": Operation(2, np.multiply, interval_arithmetic.multiply),
     "Div": Operation(2, np.divide, interval_arithmetic.divide),
+    "Mod": Operation(2, np.remainder, interval_arithmetic.remainder),
     "Pow": Operation(2, np.power, interval_arithmetic.power),
     "USub": Operation(1, np.negative, interval_arithmetic.negative),
     "UAdd": Operation(1, np.positive, lambda a: a),
@@ -56,7 +58,8 @@ _OPERATIONS = FUNCTIONS | {
     "Eq": _comparison(np.equal, interval_arithmetic.equal),
     "NotEq": _comparison(np.not_equal, interval_arithmetic.unequal),
 }
-RESERVED = frozenset({"x", "y", "f", "t", "pi", *FUNCTIONS})
+RESERVED = frozenset({"x", "y", "f", "t", "pi", *FUNCTIONS}) - {"floor"}
+"""No parameter may have these names. One called `floor` or `length` is older than the built-in name."""
 
 
 class Formula:
@@ -153,7 +156,7 @@ class Formula:
                 yield from [name] * calls
             case _:
                 raise InputError(
-                    f"{self._key} is not plain arithmetic; it may hold numbers, names, + - * / **, "
+                    f"{self._key} is not plain arithmetic; it may hold numbers, names, + - * / % **, "
                     f"comparisons and the functions {', '.join(FUNCTIONS)}"
                 )
 
@@ -175,6 +178,16 @@ class Formula:
         if given != FUNCTIONS[name].arity:
             raise InputError(f"{self._key} gives {name} {given} arguments; it takes {FUNCTIONS[name].arity}")
         return 1
+
+
+class _AnyNames(Formula):
+    def _name(self, name: str) -> str:
+        return name
+
+
+def check_syntax(text: str, key: str) -> None:
+    """Refuse a formula that no choice of parameters could mend."""
+    _AnyNames(text, key, (), {})
 
 
 def _allowed(operator: ast.AST) -> bool:

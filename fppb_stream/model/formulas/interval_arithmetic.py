@@ -51,6 +51,12 @@ def divide(a: Range, b: Range) -> Range:
     return multiply(a, _reciprocal(b))
 
 
+def remainder(a: Range, b: Range) -> Range:
+    """It has the sign of `b`, and rises with `a` between two multiples of it."""
+    unbroken = (b[0] == b[1]) & (a[0] // b[0] == a[1] // b[0])
+    return where_true(unbroken, (a[0] % b[0], a[1] % b[0]), (np.minimum(b[0], 0.0), np.maximum(b[1], 0.0)))
+
+
 def absolute(a: Range) -> Range:
     return np.maximum(np.maximum(a[0], -a[1]), 0.0), np.maximum(-a[0], a[1])
 
@@ -120,5 +126,6 @@ def opened(a: Range) -> Range:
 
 
 exp = _rising(np.exp)
+floor = _rising(np.floor)
 log = _rising(np.log, least=0.0)
 sqrt = _rising(np.sqrt, least=0.0)
