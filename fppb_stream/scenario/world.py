@@ -22,12 +22,14 @@ from fppb_stream.model.optimum import Best, best_endpoint
 from fppb_stream.model.pooled import Pooled
 from fppb_stream.model.seeds import Seeds, Stream
 from fppb_stream.model.stretches import Team
-from fppb_stream.policies.base import Problem
+from fppb_stream.policies.base import Problem, UnknownDetection
 from fppb_stream.reading.history import History
 from fppb_stream.scenario.schema import Keys
 from fppb_stream.support import limits
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.errors import InputError
+
+UNKNOWN = "unknown"
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,14 +98,14 @@ def build_world(keys: Keys, history: History | None) -> World:
         raise InputError(
             "events.lifetime cannot be used with --swept, whose estimate assumes that none linger"
         )
-    assumed = detection if keys.searcher.assumed_detection is None else None
+    unknown = keys.searcher.assumed_detection == UNKNOWN and UNKNOWN not in keys.parameters
     problem = Problem(
         line=line,
-        detection=assumed or detection_from(keys, line, "assumed_detection"),
+        detection=UnknownDetection() if unknown else _assumed(keys, detection, line),
         rounds=rounds,
         stops=stops,
         limit=limit,
-        steepness=cache(partial(source.steepness, detection)),
+        steepness=None if unknown else cache(partial(source.steepness, detection)),
         team=team_from(keys),
         mean_lifetime=lifetime.average if lifetime else None,
     )
@@ -145,6 +147,12 @@ def stops_from(keys: Keys, line: Line, limit: float = 1.0) -> Floats | None:
 
 def detection_from(keys: Keys, line: Line, key: str) -> Detection:
     return _detection(_cache_key(getattr(keys.searcher, key), keys), f"searcher.{key}", line)
+
+
+def _assumed(keys: Keys, true: Detection, line: Line) -> Detection:
+    return (
+        true if keys.searcher.assumed_detection is None else detection_from(keys, line, "assumed_detection")
+    )
 
 
 def intensity_curve(keys: Keys, line: Line) -> Curve:
