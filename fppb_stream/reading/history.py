@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.line import Line
-from fppb_stream.model.pooled import Sweeps
+from fppb_stream.model.route import Route
 from fppb_stream.model.stretches import lengths
+from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support import limits
 from fppb_stream.support.arrays import Floats, Ints, Mask, offsets_of
 from fppb_stream.support.errors import InputError
@@ -68,6 +69,8 @@ class History:
     observers: Ints | None = None
     """A number for whoever made each sweep, by the log's `observer_column`."""
     observer_column: str | None = None
+    route: Route | None = None
+    """Where on the Earth the line is, if the log was placed on a route."""
 
     @property
     def rounds(self) -> int:
@@ -76,7 +79,8 @@ class History:
     def sweeps(self, detection: Detection) -> Sweeps:
         """A log of every event is the same as sweeps of the whole line that miss nothing."""
         if self.endpoints is None:
-            return Sweeps(np.ones(self.rounds), np.ones(self.rounds), self.offsets, self.positions)
+            every = np.ones(self.rounds, np.bool_)
+            return Sweeps(every * 1.0, every * 1.0, self.offsets, self.positions, unfiltered=every)
         probabilities = detection(
             self.endpoints if self.starts is None else lengths(self.starts, self.endpoints)
         )
@@ -88,12 +92,21 @@ class History:
                 f"the log has finds from a sweep to {self.line.describe(self.endpoints[impossible][0])}, "
                 "where the detection function is 0; check --detection, --start and --end"
             )
-        return Sweeps(self.endpoints, probabilities, self.offsets, self.positions)
+        return Sweeps(
+            self.endpoints,
+            probabilities,
+            self.offsets,
+            self.positions,
+            self.starts,
+            self.periods,
+            self.unfiltered,
+        )
 
     def covered_to(self, detection: Detection) -> float:
         """How far the log has evidence."""
         sweeps = self.sweeps(detection)
-        farthest = float(sweeps.endpoints[sweeps.probabilities > 0].max(initial=0))
+        reach = np.where(sweeps.endpoints < sweeps.every_start, 1.0, sweeps.endpoints)  # across a loop's join
+        farthest = float(reach[sweeps.probabilities > 0].max(initial=0))
         if not farthest:
             raise InputError("no sweep in the log could have found anything; check --swept and --detection")
         return farthest
@@ -105,6 +118,7 @@ class History:
             content.update(b"none" if array is None else np.ascontiguousarray(array).view(np.uint8).data)
         for array in (self.unfiltered, self.starts, None if self.starts is None else self.periods):
             content.update(b"" if array is None else array.tobytes())
+        content.update(b"" if self.route is None else self.route.digest())
         return content.hexdigest()
 
 

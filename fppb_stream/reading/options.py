@@ -2,51 +2,23 @@
 
 import math
 import os
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import BaseModel, ConfigDict, InstanceOf, field_validator, model_validator
 
 from fppb_stream.reading.flags import LogFlags
 from fppb_stream.reading.frames import Frame, is_frame
+from fppb_stream.reading.values.periods import Period, read_period  # noqa: F401
 from fppb_stream.support.errors import InputError, quoted
 
 FIT = "fit"
 """The route that is traced through the events themselves."""
 COLUMNS = ("position", "time", "round", "count", "swept", "swept_from", "by", "x", "y")
 """The options that name a column."""
-
-_UNITS = {
-    "s": (1, "s"),
-    "m": (60, "s"),
-    "min": (60, "s"),
-    "h": (3600, "s"),
-    "d": (86400, "s"),
-    "w": (1, "w"),
-    "mo": (1, "mo"),
-    "q": (3, "mo"),
-    "y": (12, "mo"),
-}
-_WORDS = {"second": "s", "minute": "m", "hour": "h", "day": "d", "week": "w", "month": "mo", "year": "y"}
-
-
-class Period(NamedTuple):
-    size: int
-    unit: str
-    """`s` for seconds, `w` for calendar weeks, `mo` for calendar months."""
-
-
-def read_period(text: str) -> Period:
-    if match := re.fullmatch(r"(\d{0,6})\s*([a-zA-Z]+)", text.strip()):
-        word = match[2] if match[2] == "M" else match[2].lower()  # 1M could be a minute or a month
-        unit = _UNITS.get(_WORDS.get(word.removesuffix("s"), word))
-        if unit and int(match[1] or 1):
-            return Period(int(match[1] or 1) * unit[0], unit[1])
-    raise InputError(f"{quoted(text)} is not a period; write it like 30m, 6h, 1d, 1w, 1mo or 1y")
 
 
 class LogOptions(LogFlags, BaseModel):

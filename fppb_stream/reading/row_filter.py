@@ -7,6 +7,7 @@ import polars as pl
 
 from fppb_stream.reading.formats.loading import LogFile, as_text
 from fppb_stream.reading.history import Audit
+from fppb_stream.reading.options import flag
 from fppb_stream.support.arrays import Mask
 from fppb_stream.support.errors import InputError, quoted
 
@@ -16,6 +17,8 @@ class RowFilter:
         self.tables, self.audit, self._lenient = tables, audit, skip_unreadable
         audit.rows = sum(table.rows.height for table in tables)
         self.kept: Mask = np.ones(audit.rows, np.bool_)
+        self.chosen: Mask = np.ones(audit.rows, np.bool_)
+        """The rows that --where keeps."""
 
     def has(self, role: str) -> bool:
         return role in self.tables[0].headings
@@ -39,11 +42,16 @@ class RowFilter:
         bad = np.flatnonzero(np.asarray(rows, np.bool_) & self.kept)
         if len(bad) and not self._lenient:
             more = f" ({len(bad) - 1:,} more like it)" if len(bad) > 1 else ""
-            mend = f"check --{role}" if len(bad) > max(self.kept.sum() / 2, 2) else "mend it"
-            raise InputError(
-                f"{self.cite(int(bad[0]), role)} {complaint}{more}; {mend}, or add --skip-unreadable"
-            )
+            mend = self._mend(len(bad), role, respell=reason is None or reason.startswith("unreadable"))
+            raise InputError(f"{self.cite(int(bad[0]), role)} {complaint}{more}; {mend}")
         self.skip(rows, reason or f"unreadable {role}")
+
+    def _mend(self, bad: int, role: str, respell: bool) -> str:
+        """Skipping most of the rows would mend nothing."""
+        if bad > max(self.kept.sum() / 2, 2):
+            return f"check {flag(role)}" + ", or make a column that can be read with --derive" * respell
+        mend = "mend it" if bad == 1 else "mend them" + ", respell them with --derive" * (respell and bad > 3)
+        return mend + ", or add --skip-unreadable" * bool(bad < self.kept.sum())
 
     def close(self) -> None:
         """Let the files' text go, once no more rows can be cited. It is most of the memory."""
