@@ -16,22 +16,24 @@ _UNSEEN = 1.0  # events that a Poisson draw adds along the line, so that having 
 
 @dataclass(frozen=True)
 class Blocks:
-    """Finds and exposures, with a row for each block of consecutive sweeps and a column for each bin."""
+    """Finds and exposures, with a row for each block of consecutive rounds and a column for each bin."""
 
     places: Floats
     found: Floats
     exposure: Floats
 
     @classmethod
-    def of(cls, sweeps: Sweeps, places: Floats) -> "Blocks":
-        """Blocks are about √n sweeps long, so both their length and their number grow with the log."""
-        total = len(sweeps.endpoints)
+    def of(cls, sweeps: Sweeps, places: Floats, mean_lifetime: float | None = None) -> "Blocks":
+        """Blocks are about √n rounds long, so both their length and their number grow with the log."""
+        total = int(sweeps.outings[-1]) + 1
         blocks = min(total, max(20, min(math.isqrt(total), 400)))
-        return cls(places, *tally(sweeps, places, np.arange(total) * blocks // total))
+        return cls(places, *tally(sweeps, places, sweeps.outings * blocks // total, mean_lifetime))
 
     @cached_property
     def total_exposure(self) -> Floats:
-        return np.asarray(self.exposure.sum(axis=0).clip(1e-300))
+        """Infinite where nobody swept, so that such a bin has no events and no error."""
+        total = self.exposure.sum(axis=0)
+        return np.where(total > 0, total, np.inf)
 
     @cached_property
     def masses(self) -> Floats:

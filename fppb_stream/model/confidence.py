@@ -7,7 +7,8 @@ import numpy as np
 from fppb_stream.model.bootstrap import DRAWS, Blocks
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.line import Line
-from fppb_stream.model.pooled import Pooled, Sweeps
+from fppb_stream.model.pooled import Pooled
+from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.errors import InputError
 

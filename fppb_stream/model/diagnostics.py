@@ -5,10 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fppb_stream.model.bootstrap import Blocks
-from fppb_stream.model.pooled import Pooled, Sweeps
-from fppb_stream.support.arrays import Floats
+from fppb_stream.model.exposure import tally
+from fppb_stream.model.pooled import Pooled
+from fppb_stream.model.sweeps import Sweeps
+from fppb_stream.support.arrays import Floats, Ints
 
 _SHUFFLES = 999
+_GRID = np.linspace(0, 1, 257)[1:]
+_MOST_ROWS = 4000
 
 
 class Dispersion(NamedTuple):
@@ -22,10 +26,16 @@ class Dispersion(NamedTuple):
         return abs(self.z) > 3.3 and not 2 / 3 < self.ratio < 1.5
 
 
-def dispersion(sweeps: Sweeps, pooled: Pooled) -> Dispersion:
+def dispersion(sweeps: Sweeps, pooled: Pooled, mean_lifetime: float | None = None) -> Dispersion:
     """Pearson's statistic, each sweep's count against what the pooled estimate expects of it."""
-    expected = sweeps.probabilities * pooled.upto(sweeps.endpoints)
-    counts, expected = np.diff(sweeps.offsets)[expected > 0], expected[expected > 0]
+    counts = np.diff(sweeps.offsets).astype(np.float64)
+    expected = sweeps.probabilities * pooled.within(sweeps.every_start, sweeps.endpoints)
+    if mean_lifetime is not None and not sweeps.every_unfiltered.all():
+        # A sweep's share depends on those before it, so it takes a row of a table; a long log shares rows.
+        rows = np.arange(len(counts)) * min(len(counts), _MOST_ROWS) // len(counts)
+        table = Blocks(_GRID, *tally(sweeps, _GRID, rows, mean_lifetime))
+        counts, expected = table.found.sum(axis=1), table.expected.sum(axis=1)
+    counts, expected = counts[expected > 0], expected[expected > 0]
     if len(counts) < 2:
         return Dispersion(1.0, 0.0)
     ratio = float(((counts - expected) ** 2 / expected).sum() / (len(counts) - 1))
@@ -49,8 +59,24 @@ def _has_trend(surplus: Floats, rng: np.random.Generator) -> bool:
     """Whether the running sum over blocks strays farther in their real order than in shuffled ones."""
     surplus = surplus - surplus.mean(axis=0)
 
-    def stray(rows: Floats) -> float:
-        return float((np.cumsum(rows, axis=0) ** 2).sum(axis=0).max())
+    def stray(orders: Ints) -> Floats:
+        return np.asarray((np.cumsum(surplus[orders], axis=1) ** 2).sum(axis=1).max(axis=1))
 
-    real = stray(surplus) - 1e-9
-    return sum(stray(rng.permutation(surplus)) >= real for _ in range(_SHUFFLES)) < 0.01 * _SHUFFLES
+    orders = np.tile(np.arange(len(surplus)), (_SHUFFLES, 1))
+    real, as_far = stray(orders[:1])[0] - 1e-9, 0
+    for some in np.array_split(rng.permuted(orders, axis=1), 20):
+        if (as_far := as_far + int((stray(some) >= real).sum())) >= 0.01 * _SHUFFLES:
+            return False
+    return True
+
+
+def goes_with(values: Floats, groups: Ints) -> bool:
+    """Whether the groups explain over a twentieth of the variance of the values, well beyond chance."""
+    groups = np.unique(groups, return_inverse=True)[1]
+    sizes, values = np.bincount(groups), values - values.mean()
+    between, total = float((np.bincount(groups, values) ** 2 / sizes).sum()), float(values @ values)
+    if not (1 < len(sizes) <= len(values) / 2 and total > 0):
+        return False
+    by_chance = (len(sizes) - 1) / (len(values) - 1)  # the mean share explained; its spread follows
+    spread = np.sqrt(2 * by_chance * (1 - by_chance) / (len(values) + 1))
+    return bool(between / total - by_chance > max(0.05, 4.5 * spread))

@@ -16,8 +16,8 @@ def tally(
     sweeps: Sweeps, places: Floats, groups: Ints, mean_lifetime: float | None = None
 ) -> tuple[Floats, Floats]:
     """What was found in each bin and its mean exposure, with a row for each group of sweeps."""
-    found = summed(groups[group_of(sweeps.offsets)], bins_of(sweeps, places), None, groups, places)[:, :-1]
-    if mean_lifetime is not None:
+    found = _summed(groups[group_of(sweeps.offsets)], bins_of(sweeps, places), None, groups, places)[:, :-1]
+    if mean_lifetime is not None and not sweeps.every_unfiltered.all():
         return found, _lingering_exposure(sweeps, places, groups, mean_lifetime)
     exposure = _exposure_upto(sweeps.endpoints, sweeps.probabilities, places, groups)
     if sweeps.starts is None:
@@ -41,7 +41,7 @@ def bins_of(sweeps: Sweeps, places: Floats) -> Ints:
     )
 
 
-def summed(rows: Ints, bins: Ints, weights: Floats | None, groups: Ints, places: Floats) -> Floats:
+def _summed(rows: Ints, bins: Ints, weights: Floats | None, groups: Ints, places: Floats) -> Floats:
     """Weights by group and bin. An extra bin takes what lies beyond the last place."""
     shape = int(groups.max(initial=0)) + 1, len(places) + 1
     return np.bincount(rows * shape[1] + bins, weights, shape[0] * shape[1]).astype(np.float64).reshape(shape)
@@ -84,7 +84,9 @@ def _exposure_upto(ends: Floats, chances: Floats, places: Floats, groups: Ints) 
     last = np.searchsorted(places, ends)
     lefts, rights = np.append(0.0, places)[last], np.append(places, np.inf)[last]
     share = np.divide(ends - lefts, rights - lefts, out=np.ones(len(last)), where=rights > lefts)
-    ended, partial = (summed(groups, last, weights, groups, places) for weights in (chances, chances * share))
+    ended, partial = (
+        _summed(groups, last, weights, groups, places) for weights in (chances, chances * share)
+    )
     return np.asarray(np.cumsum(ended[:, :0:-1], axis=1)[:, ::-1] + partial[:, :-1])
 
 
