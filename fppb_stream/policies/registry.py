@@ -3,7 +3,7 @@
 import copy
 import inspect
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from typing import Any
@@ -11,23 +11,15 @@ from typing import Any
 from pydantic import ValidationError
 
 from fppb_stream.policies.base import Policy, Problem
-from fppb_stream.policies.cif_ucb import CifUcb, CifUcbOptions
-from fppb_stream.policies.compiled import CompiledPolicy, Options
-from fppb_stream.policies.elimination import Elimination, EliminationOptions
+from fppb_stream.policies.built_in import BUILT_IN as _BUILT_IN
+from fppb_stream.policies.built_in import make_built_in
+from fppb_stream.policies.compiled import CompiledPolicy
 from fppb_stream.policies.fingerprint import fingerprint
-from fppb_stream.policies.fixed import Fixed, FixedOptions
-from fppb_stream.policies.thompson import Thompson, ThompsonOptions
 from fppb_stream.support.errors import InputError, quoted, suggest
 from fppb_stream.support.validation import explain
 
 DEFAULT = "thompson"
 _PLUGINS = "fppb_stream.policies"
-_BUILT_IN: dict[str, tuple[Callable[[Problem, Any], Policy], type[Options]]] = {
-    "cif-ucb": (CifUcb, CifUcbOptions),
-    "thompson": (Thompson, ThompsonOptions),
-    "elimination": (Elimination, EliminationOptions),
-    "fixed": (Fixed, FixedOptions),
-}
 
 
 @dataclass(frozen=True)
@@ -86,9 +78,8 @@ class PolicySpec:
     def prototype(self, problem: Problem) -> Policy:
         """The policy, not yet started. Each replication starts a deep copy of it."""
         if self.own is None and self.name in _BUILT_IN:
-            kind, options = _BUILT_IN[self.name]
-            self._check_stops(kind, problem)
-            return kind(problem, options.model_validate(self.options))
+            self._check_stops(_BUILT_IN[self.name][0], problem)
+            return make_built_in(self.name, problem, self.options)
         own = self.own if self.own is not None else entry_points(group=_PLUGINS)[self.name].load()
         try:
             policy: Policy = own(**self.options) if isinstance(own, type) else copy.deepcopy(own)
@@ -136,12 +127,25 @@ def read_value(text: str) -> Any:
 def _parse(spelling: str) -> dict[str, Any]:
     name, _, keys = spelling.partition(":")
     table: dict[str, Any] = {"name": name.strip()}
-    for pair in filter(str.strip, keys.split(",")):
+    for pair in filter(str.strip, _split(keys)):
         key, equals, value = map(str.strip, pair.partition("="))
         if not equals or key in table:
             raise InputError(f"policy {quoted(spelling)} should look like NAME:key=value,other=value")
         table[key] = value if key == "label" else read_value(value)
     return table
+
+
+def _split(keys: str) -> list[str]:
+    """At the commas that are not inside brackets."""
+    pairs, depth = [""], 0
+    for piece in keys.split(","):
+        pairs[-1] += piece
+        depth += sum(map(piece.count, "[{")) - sum(map(piece.count, "]}"))
+        if depth > 0:
+            pairs[-1] += ","
+        else:
+            pairs.append("")
+    return keys.split(",") if depth else pairs
 
 
 def _check_methods(policy: object) -> None:

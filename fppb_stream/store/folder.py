@@ -1,5 +1,7 @@
 """A stored study, read as Polars LazyFrames."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import cast
 
@@ -8,12 +10,13 @@ import polars as pl
 
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.line import Line
-from fppb_stream.model.pooled import Sweeps
+from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.store import journal
+from fppb_stream.store.damage import check_parts
 from fppb_stream.store.manifest import MANIFEST, read_manifest
 from fppb_stream.store.parts import EMPTY_PART, list_parts
 from fppb_stream.store.schemas import SCHEMAS, SUMMARY_TABLES, schemas_of
-from fppb_stream.support.arrays import offsets_of
+from fppb_stream.support.arrays import Floats, Ints, offsets_of
 from fppb_stream.support.errors import InputError, quoted, suggest
 
 
@@ -106,6 +109,7 @@ class Folder:
     def _scan(self, name: str, parts: list[Path]) -> pl.LazyFrame:
         if not parts:
             return cast(pl.DataFrame, pl.from_arrow(SCHEMAS[name].empty_table())).lazy()
+        check_parts(parts, self.metadata)
         rows = pl.scan_ipc(parts, glob=False, hive_partitioning=False)
         return self._filled(name, rows) if self.metadata.format == 1 else rows
 
@@ -138,6 +142,17 @@ class Folder:
         return pl.concat([self._scan(name, parts), tail.lazy()])
 
 
+@contextmanager
+def naming_damage(folder: Folder) -> Iterator[None]:
+    """If reading fails, and a part is damaged deep inside a large table, say that instead."""
+    try:
+        yield
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, InputError) as error:
+        for table in () if isinstance(error, BrokenPipeError) else schemas_of(folder.metadata.format):
+            check_parts(folder._parts(table), folder.metadata, thorough=True)
+        raise
+
+
 def sweeps_in(rounds: pl.DataFrame, detections: pl.DataFrame, line: Line) -> Sweeps:
     """One policy's rows of one replication as sweeps, in the order of `rounds`.
 
@@ -154,4 +169,19 @@ def sweeps_in(rounds: pl.DataFrame, detections: pl.DataFrame, line: Line) -> Swe
     endpoints, positions = (
         line.fraction(column.to_numpy()) for column in (rounds["endpoint"], found["position"])
     )
-    return Sweeps(endpoints, rounds["probability"].to_numpy(writable=True), offsets, positions)
+    probabilities = rounds["probability"].to_numpy(writable=True)
+    return Sweeps(endpoints, probabilities, offsets, positions, _starts(rounds, line), _outings(rounds))
+
+
+def _starts(rounds: pl.DataFrame, line: Line) -> Floats | None:
+    if "start" not in rounds:
+        return None
+    starts = line.fraction(rounds["start"].fill_null(line.start).to_numpy())
+    return starts if starts.any() else None
+
+
+def _outings(rounds: pl.DataFrame) -> Ints | None:
+    """Each sweep's round, from 0, where a team made several a round and the rows are in order."""
+    numbers = rounds["round"].to_numpy()
+    steps = np.diff(numbers)
+    return numbers - numbers[0] if (steps == 0).any() and (steps >= 0).all() else None

@@ -15,6 +15,7 @@ from fppb_stream.store.atomic import write_whole
 from fppb_stream.store.parts import EMPTY_PART, encode
 from fppb_stream.store.schemas import FORMAT, schemas_of
 from fppb_stream.support.errors import InputError, quoted, suggest
+from fppb_stream.support.paths import when_free
 from fppb_stream.support.version import __version__
 
 MANIFEST = "manifest.json"
@@ -81,6 +82,10 @@ class Manifest(_Section):
     later_versions: list[dict[str, str]] = []
     """Of each other installation that went on with it."""
     precision: PrecisionInfo | None = None
+    code: dict[str, str] | None = None
+    """The fingerprint of each of the user's policies and functions. Release 0.1 kept none."""
+    warnings: list[str] = []
+    """What anyone who reads the results should know."""
     _json: dict[str, Any] = PrivateAttr()
 
     @classmethod
@@ -98,7 +103,7 @@ class Manifest(_Section):
         return self.parse(self._json | keys)
 
     def resuming(self, old: "Manifest") -> Self:
-        """With the format and versions of `old`, and those of its keys that this version does not know."""
+        """With the format, versions and warnings of `old`, and its keys that this version does not know."""
         unknown = {key: value for key, value in old._json.items() if key not in Manifest.model_fields}
         variants = {
             label: variant | _unknown_keys(old._json["variants"].get(label, {}))
@@ -107,7 +112,9 @@ class Manifest(_Section):
         known = self.versions in (old.versions, *old.later_versions)
         later = old.later_versions + [self.versions] * (not known)
         versions = {"versions": old.versions} | ({"later_versions": later} if later else {})
-        return self.changed(**unknown | versions, format=old.format, variants=variants)
+        warnings = list(dict.fromkeys(old.warnings + self.warnings))
+        kept = unknown | versions | ({"warnings": warnings} if warnings else {})
+        return self.changed(**kept, format=old.format, variants=variants)
 
     @property
     def replications(self) -> int:
@@ -164,7 +171,7 @@ def read_manifest(folder: Path) -> Manifest:
         why = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
         raise InputError(f"{folder} is not a study: {why}")
     try:
-        manifest = json.loads(path.read_bytes())
+        manifest = json.loads(when_free(path.read_bytes))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is damaged, or is not a study's: {error}") from None
     if isinstance(manifest, dict) and isinstance(manifest.get("format"), int) and manifest["format"] > FORMAT:

@@ -18,6 +18,10 @@ def stem_of(variant: int, replication: int) -> str:
     return f"v{variant:04}-r{replication:07}"
 
 
+def stem_in(part: Path) -> str:
+    return part.name.rpartition("-")[0]
+
+
 def list_parts(table: Path) -> list[Path]:
     """Hidden files, such as the `._` twins that macOS leaves on other file systems, are no parts."""
     return sorted(table.glob("[!.]*.arrow"))

@@ -9,16 +9,20 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
 
 from fppb_stream.store.atomic import is_vacant, lock_folder, sync
+from fppb_stream.store.damage import check_parts
 from fppb_stream.store.manifest import MANIFEST, REPORT, Manifest, make_tables, read_manifest, write_manifest
-from fppb_stream.store.parts import EMPTY_PART, convert_parts, list_parts
+from fppb_stream.store.parts import EMPTY_PART, convert_parts, list_parts, stem_in
+from fppb_stream.store.routes import ROUTES
 from fppb_stream.store.schemas import DETAIL_TABLES, FORMAT, SCHEMAS, SUMMARY_TABLES, schemas_of
 from fppb_stream.support.errors import InputError
+from fppb_stream.support.paths import when_free
 
 _STAGING = ".staging"
 _FIRST = "-000000.arrow"
@@ -46,65 +50,60 @@ class StudyWriter:
             self._resumed = old
         shutil.rmtree(self.folder / _STAGING, ignore_errors=True)
         self.write_manifest(manifest)
-        make_tables(self.folder, self._format)
-
-    @property
-    def _format(self) -> int:
-        return self._resumed.format if self._resumed else FORMAT
+        make_tables(self.folder, self._manifest.format)
 
     def write_manifest(self, manifest: Manifest) -> None:
-        write_manifest(self.folder, manifest.resuming(self._resumed) if self._resumed else manifest)
+        self._manifest = manifest.resuming(self._resumed) if self._resumed else manifest
+        write_manifest(self.folder, self._manifest)
 
     def staging(self, stem: str) -> Path:
         """A new place for each attempt, since a failed one may have left parts."""
         return self._staging / f"{stem}-{uuid.uuid4().hex[:8]}"
 
     def publish(self, staged: Path) -> None:
-        if self._format != FORMAT:
-            convert_parts(staged, self._format)
-        for table in filter(schemas_of(self._format).__contains__, (*DETAIL_TABLES, *SUMMARY_TABLES)):
+        if self._manifest.format != FORMAT:
+            convert_parts(staged, self._manifest.format)
+        for table in filter(
+            schemas_of(self._manifest.format).__contains__, (*DETAIL_TABLES, *SUMMARY_TABLES)
+        ):
             for part in reversed(list_parts(staged / table)):
                 if table == "events" and part.name.endswith(_FIRST):
                     sync(self.folder / table)
-                part.replace(self.folder / table / part.name)
+                when_free(partial(part.replace, self.folder / table / part.name))
             if (staged / table).exists():
                 sync(self.folder / table)
         shutil.rmtree(staged, ignore_errors=True)
 
     def stored(self) -> Stored:
-        summarised: set[tuple[str, int]] = set()
-        for part in self._parts("curves"):
-            try:
-                summarised.update(
-                    pl.read_ipc(part.read_bytes(), columns=["variant", "replication"]).unique().rows()
-                )
-            except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
-                raise InputError(
-                    f"{part} is damaged; delete it, and the same command makes it again"
-                ) from None
-        logged = {_stem(part) for part in self._parts("events") if part.name.endswith(_FIRST)}
-        scored = {_stem(part) for part in self._parts("curves")}
+        """What is whole. The rest is removed."""
+        logged = {stem_in(part) for part in self._parts("events") if part.name.endswith(_FIRST)}
+        scored = {stem_in(part) for part in self._parts("curves")}
         for table in SCHEMAS:
             for part in self._parts(table):
-                if _stem(part) not in (logged if table in DETAIL_TABLES else scored):
-                    part.unlink()
-        return Stored(summarised, logged)
+                if stem_in(part) not in (logged if table in DETAIL_TABLES else scored):
+                    _delete(part)
+            check_parts(self._parts(table), self._manifest, thorough=table == "curves")
+        keys = (
+            pl.read_ipc(p.read_bytes(), columns=["variant", "replication"]) for p in self._parts("curves")
+        )
+        return Stored({row for rows in keys for row in rows.unique().rows()}, logged)
 
     def _clear(self, manifest: Manifest) -> None:
         """Remove a study's own files, and leave any that the user put beside them."""
         write_manifest(self.folder, manifest.changed(identity=_BEING_REPLACED, complete=False))
         for table in SCHEMAS:
             for part in self._parts(table):
-                part.unlink()
-            (self.folder / table / EMPTY_PART).unlink(missing_ok=True)  # it may be of an older format
-        (self.folder / REPORT).unlink(missing_ok=True)
+                _delete(part)
+            _delete(self.folder / table / EMPTY_PART)  # it may be of an older format
+        for name in (REPORT, ROUTES):
+            _delete(self.folder / name)
 
     def _parts(self, table: str) -> list[Path]:
         return list((self.folder / table).glob("v*-r*.arrow"))
 
 
-def _stem(part: Path) -> str:
-    return part.name.rpartition("-")[0]
+def _delete(path: Path) -> None:
+    when_free(partial(path.unlink, missing_ok=True))
 
 
 @contextmanager

@@ -76,7 +76,9 @@ class PreparedStudy:
         del keys["replications"]
         if self.history:  # what was read counts, and not from where or how
             keys["events"] = keys["events"].get("lifetime")
-            keys["line"] = keys["line"]["unit"]
+            keys["line"] = (
+                [keys["line"]["unit"], "loop"] if keys["line"].get("loop") else keys["line"]["unit"]
+            )
         return identity_of(keys, [spec.label for spec in policies_of(self.scenario)], histories.digests())
 
 
@@ -92,6 +94,7 @@ def _variant_info(variant: Variant, world: World, policies: Mapping[str, Policy]
         "detection": variant.keys.searcher.detection,
         "assumed_detection": variant.keys.searcher.assumed_detection,
         "stops": None if stops is None else world.line.position(stops).tolist(),
+        "team": asdict(world.team),
         "lingering": world.lifetime is not None,
         "mean_lifetime": world.lifetime and world.lifetime.average,
         "model_based": swept,

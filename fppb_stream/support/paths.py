@@ -1,0 +1,31 @@
+"""Where file systems differ: letter case, stray hidden files, and files that a reader holds open."""
+
+import os
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
+WINDOWS = os.name == "nt"
+_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
+
+
+def is_one_of(path: Path, others: Iterable[Path]) -> bool:
+    """Whether it is one of these under any name: by a link, or in other letter case where that is ignored."""
+    return path.exists() and any(other.exists() and path.samefile(other) for other in others)
+
+
+def is_litter(path: Path) -> bool:
+    """Whether a file manager left it there."""
+    return path.name.startswith("._") or path.name.lower() in (".ds_store", "thumbs.db", "desktop.ini")
+
+
+def when_free(action: Callable[[], T]) -> T:
+    """Windows refuses to rename or delete a file while a reader or a virus scanner has it open, so wait."""
+    for pause in _PAUSES if WINDOWS else ():
+        try:
+            return action()
+        except PermissionError:
+            time.sleep(pause)
+    return action()
