@@ -6,19 +6,21 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.model.line import Line
-from fppb_stream.reading.formats.loading import as_text
-from fppb_stream.reading.formats.names import plain, words_of
+from fppb_stream.reading.formats.names import plain
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.values.dates import in_zone, read_moments
-from fppb_stream.reading.values.numbers import is_blank, read_numbers
+from fppb_stream.reading.values.hours import as_hours, names_a_time
+from fppb_stream.reading.values.numbers import is_blank, read_amounts, read_numbers
 from fppb_stream.reading.values.numeric_dates import DAY
+from fppb_stream.reading.values.ranges import ends_of_ranges
+from fppb_stream.reading.values.strays import warn_of_strays
 from fppb_stream.support import limits
 from fppb_stream.support.arrays import Floats, Ints, Mask
 from fppb_stream.support.errors import InputError
 
-_CLOCK_WORDS = {"time", "hour", "hhmm", "hora", "heure", "uhrzeit", "zeit"}
+_ROLES = ("position", "swept", "swept_from")
 
 
 class Ends(NamedTuple):
@@ -41,6 +43,7 @@ class Places(NamedTuple):
     endpoints: Floats | None
     overnight: Mask | None
     """On a line of hours that runs past 24, which places are after midnight."""
+    starts: Floats | None = None
 
 
 def read_places(row_filter: RowFilter, ends: Ends, options: LogOptions) -> Places:
@@ -50,29 +53,39 @@ def read_places(row_filter: RowFilter, ends: Ends, options: LogOptions) -> Place
         low, high = sorted(ends.given)
         return values.is_between(low, high)
 
-    roles, audit = ["position", "swept"] if row_filter.has("swept") else ["position"], row_filter.audit
+    roles, audit = list(filter(row_filter.has, _ROLES)), row_filter.audit
+    nowhere = np.full(len(row_filter.kept), np.nan)
+    if not roles:
+        return Places(nowhere, None, None)
     what, column = " or ".join(map(row_filter.heading, roles)), row_filter.column(*roles)
-    if len(names := {plain(table.headings["position"]) for table in row_filter.tables}) > 1:
+    headings = [table.headings[roles[0]] for table in row_filter.tables]
+    if len(names := set(map(plain, headings))) > 1:
         audit.warn(f"positions are from columns named {' and '.join(sorted(names))}, taken to share a unit")
-    read, of_day = read_numbers(column, what, options.decimal, audit, on_line if ends.given[1:] else None)
+    column = _without_ranges(column, len(nowhere) if row_filter.has("position") else 0)
+    plausible, timely = on_line if len(ends.given) == 2 else None, names_a_time(headings[0])
+    read, of_day = read_numbers(column, what, options.decimal, audit, plausible, named_as_time=timely)
     places, overnight = read.to_numpy(), None
-    short = len(ends.given) == 2 and all(0 <= end <= 48 for end in ends.given)
-    if short and _are_hhmm(places, column, row_filter.tables[0].headings["position"]):
-        places, of_day = (places // 100 * 60 + places % 100) / 60, True
+    if not of_day and (hours := as_hours(places, column, headings[0], ends.given, audit)) is not None:
+        places, of_day = hours, True
     if of_day:
         audit.note(f"{what} holds times of day, in hours")
+        audit.clock = True
         places = _in_zone(places, column, options, what) if options.timezone else places
         places, overnight = _past_midnight(places, ends, audit)
-    positions, *endpoints = places.reshape(len(roles), -1)
-    return Places(positions, endpoints[0] if endpoints else None, overnight)
+    by_role = dict(zip(roles, places.reshape(len(roles), -1), strict=True))
+    return Places(
+        by_role.get("position", nowhere), by_role.get("swept"), overnight, by_role.get("swept_from")
+    )
 
 
-def _are_hhmm(places: Floats, column: pl.Series, name: str) -> bool:
-    """Whether they are times such as 0630 and 1445, given that the line is too short for such numbers."""
-    some = places[:10_000][~np.isnan(places[:10_000])]
-    spelt = (some % 1 == 0) & (some % 100 < 60) & (some >= 0) & (some <= 2400)
-    hinted = words_of(name) & _CLOCK_WORDS or as_text(column.head(10_000)).str.contains(r"^0\d{3}$").any()
-    return bool(hinted and len(some) and spelt.all() and np.median(some) >= 100)
+def _without_ranges(column: pl.Series, positions: int) -> pl.Series:
+    """A sweep of 0-10 did not end at 5, so after the positions a range is left unread."""
+    if column.dtype != pl.String or positions == column.len():
+        return column
+    distinct = column.slice(positions).unique().drop_nulls()
+    ranges = distinct.filter(ends_of_ranges(distinct.str.strip_chars())[1].is_not_null())
+    ends = column.slice(positions)
+    return pl.concat([column.head(positions), ends.set(ends.is_in(ranges.implode()), None)])
 
 
 def _in_zone(hours: Floats, column: pl.Series, options: LogOptions, what: str) -> Floats:
@@ -110,12 +123,8 @@ def read_counts(row_filter: RowFilter, decimal: str | None) -> tuple[Ints, Mask]
     if not row_filter.has("count"):
         return np.broadcast_to(np.int64(1), len(row_filter.kept)), np.zeros(len(row_filter.kept), np.bool_)
 
-    def whole(values: pl.Series) -> pl.Series:
-        return values == values.round()
-
-    counts = read_numbers(
-        row_filter.column("count"), row_filter.heading("count"), decimal, row_filter.audit, whole
-    ).values.to_numpy()
+    column, what = row_filter.column("count"), row_filter.heading("count")
+    counts = read_amounts(column, what, decimal, row_filter.audit).to_numpy()
     blank = blanks(row_filter, "count", counts)
     row_filter.reject(
         ~blank & ~((counts >= 0) & (counts == counts.round())), "count", "is not a count of events"
@@ -129,16 +138,21 @@ def read_counts(row_filter: RowFilter, decimal: str | None) -> tuple[Ints, Mask]
     return counts.astype(np.int64), blank
 
 
-def line_through(ends: Ends, positions: Floats, endpoints: Floats, row_filter: RowFilter) -> Line:
+def line_through(
+    ends: Ends, positions: Floats, endpoints: Floats, audit: Audit | RowFilter, starts: Floats | None = None
+) -> Line:
     """The data's range stands in for an end that was not given. `endpoints` go with `positions`, if any."""
     if ends.start is not None and ends.end is not None:
         return Line(ends.start, ends.end)
-    places = np.append(positions, endpoints)
+    audit = audit if isinstance(audit, Audit) else audit.audit
+    places = np.concatenate([positions, endpoints, [] if starts is None else starts])
     low, high = float(np.nanmin(places)), float(np.nanmax(places))
     if ends.start is not None:
         downward = ends.start >= high
     elif ends.end is not None:
         downward = ends.end <= low
+    elif starts is not None:
+        downward = (starts > endpoints).sum() > (starts < endpoints).sum() and not ends.loop
     else:
         downward = len(endpoints) > 0 and (positions > endpoints).sum() > (positions < endpoints).sum()
     start, end = (high, low) if downward else (low, high)
@@ -147,7 +161,9 @@ def line_through(ends: Ends, positions: Floats, endpoints: Floats, row_filter: R
         raise InputError(
             f"every position in the log is {start:g}, which makes no line; give --start and --end"
         )
-    row_filter.audit.note(
-        f"the line runs from {start:g} to {end:g}, by the data's range; set --start and --end"
-    )
+    audit.note(f"the line runs from {start:g} to {end:g}, by the data's range; set --start and --end")
+    if ends.start is None:
+        warn_of_strays(places, start, end, "--start", audit)
+    if ends.end is None:
+        warn_of_strays(places, end, start, "--end", audit)
     return Line(start, end)

@@ -1,8 +1,6 @@
 """Which round each row belongs to."""
 
-import re
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +9,17 @@ from numpy.typing import NDArray
 
 from fppb_stream.reading.formats.loading import as_text
 from fppb_stream.reading.history import Audit
-from fppb_stream.reading.options import LogOptions, Period, read_period
+from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.row_filter import RowFilter
+from fppb_stream.reading.values import plain_clock
 from fppb_stream.reading.values.dates import in_zone, read_moments
+from fppb_stream.reading.values.labels import in_order
 from fppb_stream.reading.values.numbers import is_blank
 from fppb_stream.reading.values.numeric_dates import DAY
+from fppb_stream.reading.values.periods import Period, clock_units, last_moment, read_period
 from fppb_stream.support.arrays import Floats, Ints, Mask
 from fppb_stream.support.errors import InputError, quoted
+from fppb_stream.support.formatting import count
 
 _FIRST_MONDAY = 4 * DAY
 _TOTAL = r"(?i)^((grand |sub-?)?total[es]?|sum|summe):?$"
@@ -51,7 +53,7 @@ class Calendar:
             numbers = (_months(clock) - self._origin) // size
         else:
             self._origin = int(first - ((first - _FIRST_MONDAY) % (7 * DAY) if unit == "w" else first % DAY))
-            numbers = (clock - self._origin) // self._length
+            numbers = (clock - self._origin) // self._period.microseconds
         began = self._starts(numbers)
         return numbers, (clock - began) / (self._starts(numbers + 1) - began)
 
@@ -61,13 +63,9 @@ class Calendar:
     def days(self, rows: Mask) -> Ints:
         return self._clock[rows] // DAY
 
-    @property
-    def _length(self) -> int:
-        return self._period.size * (7 * DAY if self._period.unit == "w" else 10**6)
-
     def _starts(self, numbers: Ints) -> Ints:
         if self._period.unit != "mo":
-            return self._origin + numbers * self._length
+            return self._origin + numbers * self._period.microseconds
         months = (self._origin + numbers * self._period.size).astype("datetime64[M]")
         return months.astype("datetime64[us]").view(np.int64)
 
@@ -93,8 +91,11 @@ def read_numbered(row_filter: RowFilter) -> Numbered:
     whole = ((numbers == numbers.round()) & (numbers.abs() < 2**53)).fill_null(False)
     if whole.sum() > 0.9 * int((~blank).sum()):
         row_filter.reject(~whole, "round", "is not a whole number, as the other rounds are")
-        return Numbered(numbers.set(~whole, 0).cast(pl.Int64).to_numpy())
-    labels = _in_order(text.filter(~blank).unique())
+        numbered = Numbered(numbers.set(~whole, 0).cast(pl.Int64).to_numpy())
+        if not row_filter.chosen.all():
+            _warn_of_others_rounds(numbered.numbers, whole.to_numpy(), row_filter)
+        return numbered
+    labels = in_order(text.filter(~blank.to_numpy() & row_filter.chosen).unique())
     row_filter.audit.note(
         f"each of the {len(labels):,} values of {row_filter.heading('round')} is a round, in sorted order"
     )
@@ -103,34 +104,45 @@ def read_numbered(row_filter: RowFilter) -> Numbered:
     )
 
 
-def _in_order(labels: pl.Series) -> list[str]:
-    ordered = pl.Series(sorted(labels, key=_natural), dtype=pl.String)
-    with suppress(InputError):
-        if ordered.head(100).str.contains(r"\d\D+\d").all():
-            wall = read_moments([ordered], "", None, Audit()).times["wall"]
-            ordered = (
-                ordered if wall.has_nulls() else ordered.gather(np.argsort(wall.to_numpy(), stable=True))
-            )
-    return ordered.to_list()
+def _warn_of_others_rounds(numbers: Ints, used: Mask, row_filter: RowFilter) -> None:
+    """Numbers may count days, which pass whatever was found, or may only name the surveys of several lines."""
+    ours, theirs = (np.unique(numbers[used & rows]) for rows in (row_filter.chosen, ~row_filter.chosen))
+    if not len(ours) or row_filter.has("swept"):
+        return
+    between = np.setdiff1d(theirs[(theirs > ours[0]) & (theirs < ours[-1])], ours)
+    if len(between):
+        row_filter.audit.warn(
+            f"{count(len(between), 'round')} of {row_filter.heading('round')}, such as {between[0]}, had only rows "
+            "that --where left out; with --skip-empty such a round does not count as one with no events"
+        )
 
 
-def _natural(label: str) -> tuple[list[str], str]:
-    return [
-        part.zfill(30) if part.isdigit() else part.casefold() for part in re.split(r"(\d+)", label)
-    ], label
+def _skip_timeless(row_filter: RowFilter, unread: Mask, complaint: str) -> None:
+    if unread.any():
+        row_filter.skip(pl.concat(is_blank(table.rows["time"]) for table in row_filter.tables), "blank time")
+        _skip_totals(row_filter, row_filter.column("time"))
+        row_filter.reject(unread, "time", complaint)
+
+
+def _read_plain_clock(row_filter: RowFilter, options: LogOptions, length: float) -> Calendar:
+    ticks = plain_clock.read_clock(row_filter, options)
+    _skip_timeless(row_filter, np.isnan(ticks), "is not a number, as --every with no unit needs")
+    for reason, rows in plain_clock.beyond_bounds(ticks, options):
+        row_filter.skip(rows, reason)
+    row_filter.audit.note(f"a round is {options.every} of the units of {row_filter.heading('time')}")
+    return Calendar(plain_clock.as_days(ticks, length), read_period("1d"), dated=False)
 
 
 def read_calendar(row_filter: RowFilter, options: LogOptions, overnight: Mask | None) -> Calendar:
     """Rows that are `overnight` belong to the day before."""
+    if length := clock_units(options.every):
+        return _read_plain_clock(row_filter, options, length)
     audit, columns = row_filter.audit, [table.rows["time"] for table in row_filter.tables]
     times, dated, natural, order = read_moments(
         columns, row_filter.heading("time"), options.date_order, audit
     )
     unread = times["wall"].is_null()
-    if unread.any():
-        row_filter.skip(pl.concat(map(is_blank, columns)), "blank time")
-        _skip_totals(row_filter, row_filter.column("time"))
-        row_filter.reject(unread, "time", "is not a date")
+    _skip_timeless(row_filter, unread.to_numpy(), "is not a date")
     if options.timezone:
         if times["offset"].null_count() > unread.sum():
             audit.note(f"times with no offset were taken to be in {options.timezone} already")
@@ -153,7 +165,10 @@ def read_calendar(row_filter: RowFilter, options: LogOptions, overnight: Mask | 
         )
     if dated and not options.every and natural == "1d" and _are_firsts(clock[row_filter.kept][:1000]):
         audit.warn("the dates are all firsts of months; if each stands for its month, add --every 1mo")
-    audit.note(f"a round is {options.every or natural}")
+    if not dated:
+        plain_clock.warn_if_not_days(clock[row_filter.kept], row_filter)
+    audit.period = options.every or natural
+    audit.note(f"a round is {audit.period}")
     return Calendar(clock, period, dated)
 
 
@@ -179,6 +194,4 @@ def _bound(options: LogOptions, flag: str, order: str | None) -> int:
         raise InputError(f"--{flag} {quoted(text)} is not a date; write it like 2024-01-31")
     if flag == "since" or ":" in text:
         return int(moment)
-    unit = {"1y": "Y", "1mo": "M", "1d": "D"}[period]
-    following = np.datetime64(int(moment), "us").astype(f"datetime64[{unit}]") + np.timedelta64(1, unit)  # type: ignore[call-overload]
-    return int(following.astype("datetime64[us]").astype(np.int64)) - 1
+    return last_moment(moment, period)

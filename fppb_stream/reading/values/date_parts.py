@@ -4,11 +4,19 @@ import polars as pl
 
 from fppb_stream.reading.formats.columns import TIME_PART
 from fppb_stream.reading.formats.loading import LogFile, as_text
+from fppb_stream.reading.formats.names import words_of
 from fppb_stream.reading.values.numbers import is_blank
 
 # A date that was stored as a moment has a time of midnight, and a spreadsheet's time has a date in 1899.
 _MIDNIGHT = r"(?i)[T ](00?:00(:00)?(\.0+)?|12:00(:00)? ?AM) ?(Z|[+-]\d\d(:?\d\d)?)?$"
 _PADDING = r"^1899-12-3[01] |\.0$"
+_WHOLE_DATE = r"\d[-/. ]+\w+[-/., ]+\d|^\pL+ \d+, \d|^\d{8}$"
+_NAMES = {
+    "year": {"year", "yr", "ano", "annee", "jahr", "anno", "jaar"},
+    "month": {"month", "mon", "mes", "mois", "monat", "mese", "maand"},
+    "week": {"week", "wk", "kw", "semana", "semaine", "woche", "settimana"},
+    "day": {"day", "doy", "yday", "jday", "julian", "dia", "jour", "tag", "giorno", "dag"},
+}
 
 
 def with_whole_dates(table: LogFile) -> LogFile:
@@ -16,15 +24,50 @@ def with_whole_dates(table: LogFile) -> LogFile:
     later = [role for role in table.headings if role.startswith(TIME_PART)]
     if not later:
         return table
-    parts = [_text(table.rows[role]) for role in ["time", *later]]
-    split = 3 if parts[0].drop_nulls().head(1000).str.contains(r"^(\d{1,4}|\pL+)$").all() else 1
+    parts = _in_order([(table.headings[role], _text(table.rows[role])) for role in ["time", *later]])
+    split = 3 if _mostly(parts[0], r"^(\d{1,4}|\pL+\.?)$") else 1
     day = pl.concat_str(parts[:split], separator=" ").str.replace(_MIDNIGHT, "")
     whole = pl.when(day.is_not_null()).then(
         pl.concat_str(day, _clock(parts[split:]), separator=" ", ignore_nulls=True)
     )
     headings = {role: name for role, name in table.headings.items() if role not in later}
     headings["time"] = "+".join(table.headings[role] for role in ["time", *later])
-    return LogFile(table.name, headings, table.rows.drop(later).with_columns(time=whole))
+    return table._replace(headings=headings, rows=table.rows.drop(later).with_columns(time=whole))
+
+
+def _in_order(named: list[tuple[str, pl.Series]]) -> list[pl.Series]:
+    """The date first, or its parts from the year down, as far as their values or names tell them."""
+    parts = [part for _, part in named]
+    dated = [
+        at
+        for at, part in enumerate(parts)
+        if _mostly(part, _WHOLE_DATE) and not _mostly(part, r"^\d\d?[:.]\d\d[:.]\d\d$")
+    ]
+    if dated:
+        return [parts.pop(dated[0]), *parts]
+    kinds = [_kind(name) for name, _ in named]
+    known = {kind: parts[kinds.index(kind)] for kind in _NAMES if kinds.count(kind) == 1}
+    rest = [part for kind, part in zip(kinds, parts, strict=True) if kind not in known]
+    match list(known):
+        case ["year", "week"]:
+            return [known["year"] + "-W" + known["week"], *rest]
+        case ["year", "day"] if (
+            not rest or _mostly(known["day"], r"^\d+$") and known["day"].str.len_bytes().max() == 3
+        ):
+            return [known["year"] + "-" + known["day"].str.zfill(3), *rest]
+        case ["year", "month", "day"] if _mostly(known["year"], r"^\d{4}$"):
+            return [*known.values(), *rest]
+    return parts
+
+
+def _kind(heading: str) -> str | None:
+    kinds = [kind for kind, names in _NAMES.items() if words_of(heading) & names]
+    return kinds[-1] if kinds else None  # the last, as "day of year" is a day
+
+
+def _mostly(part: pl.Series, pattern: str) -> bool:
+    sample = part.drop_nulls().head(1000)
+    return 2 * sample.str.contains(pattern).sum() >= max(sample.len(), 1)
 
 
 def _text(column: pl.Series) -> pl.Series:
@@ -36,6 +79,7 @@ def _clock(parts: list[pl.Series]) -> pl.Expr:
     if len(parts) != 1:
         return pl.concat_str([part.str.zfill(2) for part in parts] or [None], separator=":")
     (time,) = parts
-    if time.str.contains(r"^\d{3,4}$").any():
-        return pl.lit(time.str.zfill(4).str.replace(r"^(\d\d)(\d\d)$", "${1}:${2}"))
+    if _mostly(time.filter(time.str.contains(r"^\d+$")).unique(), r"^\d{3,4}$"):  # then 5 is 00:05
+        time = time.str.zfill(4).zip_with(time.str.contains(r"^\d+$"), time)
+    time = time.str.replace(r"^(\d\d?)[.,]?(\d\d)$", "${1}:${2}")
     return pl.lit(time.str.replace(r"^(\d\d?)$", "${1}:00"))

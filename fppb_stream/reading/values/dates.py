@@ -1,16 +1,18 @@
 """Columns of dates and times, read as the clock on the wall showed them."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from typing import NamedTuple
 
 import polars as pl
 
 from fppb_stream.reading.formats.loading import as_text
+from fppb_stream.reading.formats.names import plain
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.values.clocks import split_clocks
-from fppb_stream.reading.values.days import EPOCH, ORDERS, is_a_month, readings
+from fppb_stream.reading.values.days import EPOCH, ORDERS, period_of, readings
 from fppb_stream.reading.values.numeric_dates import DAY, NumericDates, from_excel, read_numeric_dates
 from fppb_stream.support.errors import InputError
 
@@ -114,9 +116,12 @@ class _Written:
         if mattered := any(len({ways.get(o) for o in ORDERS}) > 1 for ways in self._days.values()):
             audit.note(f"dates in {what} have the {_SPELT[order]}")
         known = {text: ways[order] * DAY for text, ways in self._days.items() if order in ways}
-        months = set(filter(is_a_month, known))
-        if not (monthly := 2 * len(months) > len(known)):  # among days, a month is a date that lacks one
-            known = {text: day for text, day in known.items() if text not in months}
+        periods = {text: period_of(text) for text in known}
+        tally = Counter(periods.values())
+        period = max(["1d", *sorted(tally)], key=tally.__getitem__)
+        known = {text: day for text, day in known.items() if periods[text] == period}  # a month is no day
+        if period == "1mo":
+            _check_short_years(known, what)
         # A spreadsheet's date cell that lost its format shows as a day number among the dates.
         serials = pl.Series(
             [text for text in self._days if re.fullmatch(r"[1-6]\d{4}(\.\d+)?", text)], dtype=pl.String
@@ -126,8 +131,21 @@ class _Written:
         times = []
         while self._parts:  # each is let go as soon as it is used
             times.append(self._parts.pop(0).select(wall=midnight + pl.col("micros"), offset="offset"))
-        return Moments(
-            pl.concat(times), period="1mo" if monthly else "1d", order=order if mattered else given
+        return Moments(pl.concat(times), period=period, order=order if mattered else given)
+
+
+def _check_short_years(months: Iterable[str], what: str) -> None:
+    """Jan-23 is a month of 2023, unless the numbers vary as the days of a month do and years would not."""
+    short = [text for text in months if not re.search(r"\d{4}", text)]
+    numbers = {int(re.sub(r"\D", "", text)) for text in short}
+    names = {plain(re.sub(r"[\W\d]", "", text)) for text in short}
+    if not numbers or not numbers <= set(range(1, 32)):
+        return
+    span = max(numbers) - min(numbers) + 1
+    if span > len(names) and (len(names) < 12 or span > 27 or len(numbers) < span):
+        raise InputError(
+            f"{what} has dates with no year, such as {short[0]!r}; add one, "
+            """as in --derive "full=date || ' 2024'" --time full, or write years with four digits"""
         )
 
 

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from datetime import date
+from datetime import date, timedelta
 
 from fppb_stream.reading.formats.names import plain
 
@@ -39,6 +39,14 @@ _FILLER = re.compile(r"st|nd|rd|th|er|o|de|del|of|at|t|feira|as?|um|年|月|日"
 _ZONE = re.compile(
     r"[a-z]{1,2}[sd]?t|utc|z|mes?z|msk|wib|wita|uhr|hrs?|h"
 )  # "oct" and "set" look like zones too
+_YEAR, _WEEK, _QUARTER = r"(?P<year>\d{4})", r"(?:w|wk|week|kw|cw)[ .]?(?P<week>\d\d?)", r"q(?P<quarter>\d)"
+_COUNTED = [
+    re.compile(form, re.IGNORECASE)
+    for form in (
+        rf"{_YEAR}[-/_ ]?(?:{_WEEK}(?:-?(?P<weekday>\d))?|{_QUARTER}|(?<=-)(?P<day>\d{{3}}))",
+        rf"(?:{_WEEK}|{_QUARTER})[-/,_ ]+{_YEAR}",
+    )
+]
 
 
 def readings(text: str, year_first: bool = False) -> dict[str, int]:
@@ -46,6 +54,8 @@ def readings(text: str, year_first: bool = False) -> dict[str, int]:
 
     Beside a month's name, the day is taken to come before a two-digit year unless `year_first`.
     """
+    if counted := _counted(text):
+        return {} if counted[0] is None else dict.fromkeys(ORDERS, counted[0])
     words = re.findall(r"[0-9]+|[^\W\d]+", plain(text[:80]))
     numbers = [word for word in words if word.isdigit()]
     named = [word for word in words if not word.isdigit()]
@@ -76,7 +86,7 @@ def _named(words: list[str], numbers: list[str], year_first: bool) -> dict[str, 
     if place is None or not all(map(_is_filler, words[:place] + words[place + 1 :])):
         return {}
     (month,) = _months(words[place])
-    if len(numbers) == 1 and len(numbers[0]) == 4:
+    if len(numbers) == 1 and len(numbers[0]) in (2, 4):
         return _only(numbers[0], str(month), "1")
     if len(numbers) != 2:
         return {}
@@ -86,9 +96,29 @@ def _named(words: list[str], numbers: list[str], year_first: bool) -> dict[str, 
     return _only(year, str(month), day)
 
 
-def is_a_month(text: str) -> bool:
-    """Whether a text that `readings` takes names no day, as 2024-01 and January 2024 do not."""
-    return bool(re.fullmatch(r"\D*\d{4}\D*|\d{4}\D\d\d?|\d\d?\D\d{4}", text))
+def period_of(text: str) -> str:
+    """What a text that `readings` takes stands for: a day, or a week, month or quarter from that day."""
+    if counted := _counted(text):
+        return counted[1]
+    return "1mo" if re.fullmatch(r"\D*(\d\d|\d{4})\D*|\d{4}\D\d\d?|\d\d?\D\d{4}", text) else "1d"
+
+
+def _counted(text: str) -> tuple[int | None, str] | None:
+    """The first day and the period of a text that counts weeks, quarters or days in a year."""
+    found = next(filter(None, (form.fullmatch(text) for form in _COUNTED)), None)
+    if not found:
+        return None
+    parts = {name: int(part) for name, part in found.groupdict().items() if part}
+    year, day = parts["year"], None
+    period = "1q" if "quarter" in parts else "1w" if parts.keys() == {"year", "week"} else "1d"
+    with suppress(ValueError, OverflowError):
+        if "week" in parts:
+            day = date.fromisocalendar(year, parts["week"], parts.get("weekday", 1))
+        elif "quarter" in parts:
+            day = date(year, 3 * parts["quarter"] - 2, 1)
+        elif (nth := date(year, 1, 1) + timedelta(parts["day"] - 1)).year == year:
+            day = nth
+    return (day - EPOCH).days if day and year in _YEARS else None, period
 
 
 def _months(word: str) -> list[int]:

@@ -53,6 +53,7 @@ def apply(row_filter: RowFilter, options: LogOptions) -> Mask:
     if row_filter.has("swept"):
         by = f"finds by {', '.join(of_finds)}, and their sweeps still count" if of_finds else "whole sweeps"
         row_filter.audit.note(f"--where chooses {by}")
+    row_filter.chosen &= ~failed | shows_a_sweep
     row_filter.skip(failed & ~shows_a_sweep, REASON)
     return shows_a_sweep
 
