@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from fppb_stream.reading.formats.loading import as_text
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
+from fppb_stream.reading.periods import Period, clock_units, last_moment, read_period
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.values import plain_clock
 from fppb_stream.reading.values.dates import in_zone, read_moments
 from fppb_stream.reading.values.labels import in_order
 from fppb_stream.reading.values.numbers import is_blank
 from fppb_stream.reading.values.numeric_dates import DAY
-from fppb_stream.reading.values.periods import Period, clock_units, last_moment, read_period
 from fppb_stream.support.arrays import Floats, Ints, Mask
 from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.formatting import count
@@ -105,15 +105,15 @@ def read_numbered(row_filter: RowFilter) -> Numbered:
 
 
 def _warn_of_others_rounds(numbers: Ints, used: Mask, row_filter: RowFilter) -> None:
-    """Numbers may count days, which pass whatever was found, or may only name the surveys of several lines."""
+    """Numbers may count days, which pass whatever is found, or only name the surveys of several lines."""
     ours, theirs = (np.unique(numbers[used & rows]) for rows in (row_filter.chosen, ~row_filter.chosen))
     if not len(ours) or row_filter.has("swept"):
         return
     between = np.setdiff1d(theirs[(theirs > ours[0]) & (theirs < ours[-1])], ours)
     if len(between):
         row_filter.audit.warn(
-            f"{count(len(between), 'round')} of {row_filter.heading('round')}, such as {between[0]}, had only rows "
-            "that --where left out; with --skip-empty such a round does not count as one with no events"
+            f"{count(len(between), 'round')} of {row_filter.heading('round')}, such as {between[0]}, had "
+            "only rows that --where left out; --skip-empty stops them counting as rounds with no events"
         )
 
 

@@ -211,7 +211,7 @@ def test_days_with_no_year_are_not_months_and_the_hint_mends_them():
 def test_day_numbers_in_doubt_are_pointed_out_and_the_hint_mends_them():
     lines = "n,km", "19753,1", "19755,2"
     (hint,) = re.findall(r'--derive "(.*)"', read(*lines, time="n").audit.warnings[0])
-    assert first_day(read(*lines, derive=[hint], time="day")) == "1954-01-29"
+    assert first_day(read(*lines, derive=[hint.replace("COLUMN", "n")], time="day")) == "1954-01-29"
 
 
 def test_until_takes_a_whole_week():

@@ -51,8 +51,8 @@ def _in_order(named: list[tuple[str, pl.Series]]) -> list[pl.Series]:
     match list(known):
         case ["year", "week"]:
             return [known["year"] + "-W" + known["week"], *rest]
-        case ["year", "day"] if (
-            not rest or _mostly(known["day"], r"^\d+$") and known["day"].str.len_bytes().max() == 3
+        case ["year", "day"] if not rest or (
+            _mostly(known["day"], r"^\d+$") and known["day"].str.len_bytes().max() == 3
         ):
             return [known["year"] + "-" + known["day"].str.zfill(3), *rest]
         case ["year", "month", "day"] if _mostly(known["year"], r"^\d{4}$"):

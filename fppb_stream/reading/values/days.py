@@ -35,7 +35,7 @@ _WEEKDAYS = [
     "saturday sabado samedi samstag sabato zaterdag",
     "sunday domingo dimanche sonntag domenica zondag",
 ]
-_FILLER = re.compile(r"st|nd|rd|th|er|o|de|del|of|at|t|feira|as?|um|年|月|日")
+_FILLER = re.compile(r"st|nd|rd|th|er|o|de|del|of|on|at|t|feira|as?|um|年|月|日")
 _ZONE = re.compile(
     r"[a-z]{1,2}[sd]?t|utc|z|mes?z|msk|wib|wita|uhr|hrs?|h"
 )  # "oct" and "set" look like zones too

@@ -32,7 +32,9 @@ def among_times(
     if not sure:
         return hours.fill_null(numbers) if numbers.is_between(0, 24).all() and hours.max() else None
     plain = numbers.to_numpy()
-    compact = text.str.contains(r"^\d{3,4}$").to_numpy() & ~np.isnan(plain)
+    compact = text.str.contains(r"^\d{3,4}$").to_numpy()
+    if compact.sum() > hours.count():  # then 15 is a quarter past midnight
+        compact = text.str.contains(r"^\d{1,4}$").to_numpy()
     read = np.where(compact, _from_hhmm(plain), np.where((plain >= 0) & (plain <= LAST_HOUR), plain, np.nan))
     if hours.count() < numbers.count() and 2 * np.isfinite(read).sum() < numbers.count():
         return None
@@ -62,7 +64,7 @@ def as_hours(
     padded, bounded = text.str.contains(r"^0\d{3}(\d\d)?$").any(), len(ends) == 2
     read = _from_hhmmss if np.median(some) >= 10_000 else _from_hhmm
     spoilt = np.isnan(read(some)).sum()
-    if np.median(some) < 100 and not padded or spoilt > max(1, len(some) / 10) or 2 * spoilt >= len(some):
+    if (np.median(some) < 100 and not padded) or spoilt > max(1, len(some) / 10) or 2 * spoilt >= len(some):
         return None
     if (named and padded) or (bounded and (named or (padded and np.median(some) >= 100))):
         return read(numbers)

@@ -61,7 +61,7 @@ def _day_numbers(numbers: pl.Series, typical: float, what: str, audit: Audit) ->
     if typical < _LAST_OF_R:
         audit.warn(
             f"{what} was read as R's day numbers, so {int(typical)} is {as_r}; if they are Excel's and that "
-            f"is {as_excel}, give --time a column from --derive \"day=DATE '1899-12-30' + n * INTERVAL '1 day'\""
+            f"is {as_excel}, use --time day --derive \"day=DATE '1899-12-30' + COLUMN * INTERVAL '1 day'\""
         )
         return NumericDates((numbers * 86_400).round() * 10**6)
     if typical < -_EXCEL_EPOCH:

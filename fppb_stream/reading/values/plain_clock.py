@@ -42,7 +42,7 @@ def read_clock(row_filter: RowFilter, options: LogOptions) -> Floats:
     if (
         read is None
         or read.of_day
-        or 2 * written.str.contains(r"\d[-/]\d|\pL{4}|\..*\.").sum() > written.len()
+        or 2 * written.str.contains(r"\d[-/]\d|\pL{3}|\..*\.").sum() > written.len()
     ):
         raise InputError(
             f"--every {options.every} has no unit, so is for a plain clock, but {what} holds dates or times; "

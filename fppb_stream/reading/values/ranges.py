@@ -6,7 +6,8 @@ import polars as pl
 from fppb_stream.reading.history import Audit
 
 _END = r"(?:[\pL.]+ ?)?[-−]?\d[\d.,:+h]*(?: ?[\pL.]+)??"
-_RANGE = rf"(?i)^({_END})(?:\s*(?:--?|[–—~～〜]|\.\.)\s*?|\s+(?:to|a|à|al|bis|até|tot)\s+)\s*({_END})$"
+_BETWEEN = r"\s*(?:[-–—~\uff5e\u301c]|\.\.)\s*|\s+(?:to|a|à|al|bis|até|tot)\s+"
+_RANGE = rf"(?i)^({_END})(?:{_BETWEEN})({_END})$"
 _INTERVAL = r"^[\[(\]]\s*(-?[\d.:e+]+)\s*[,;]\s*(-?[\d.:e+]+)\s*[\])\[]$"  # as R and pandas label bins
 _NO_RANGE = r"^(19|20)\d\d-\d\d?$|^\d+-(0\d+|\pL{3,})$|^\pL{3,}-\d+$"  # such as a number made into a date
 _WITH_OFFSET = r"^\d\d:\d\d(:\d\d(\.\d+)?)? ?-(0\d|1[0-2]):?[03]0$"
@@ -16,7 +17,7 @@ def ends_of_ranges(text: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The first end of each, or the whole text if it is no range; and the second end, or null."""
     if not text.str.contains(r"\d.*[^\d.,].*\d|\d\.\.\d").any():
         return text, text.clear(text.len())
-    spelt = text.str.replace(_INTERVAL, "${1}~${2}").str.replace(r"(\d)--(\d)", "${1}~-${2}")
+    spelt = text.str.replace(_INTERVAL, "${1}~${2}")
     first, second = spelt.str.extract_groups(_RANGE).struct.unnest()
     padded = text.str.contains(r"^0\d+-0\d+$|^\d\d-00$|^\d{4}-0\d{3}$")
     ranged = first.is_not_null() & (padded | ~text.str.contains(_NO_RANGE)) & ~_have_offsets(text)
@@ -33,7 +34,7 @@ def _have_offsets(text: pl.Series) -> pl.Series:
     times = text.filter(maybe)
     offsets = times.str.extract(r"-(.*)").n_unique()
     precise = times.str.contains(r":\d\d:|-\d{4}$").any()
-    return maybe & bool(precise or offsets <= 2 and offsets < times.len())
+    return maybe & bool(precise or (offsets <= 2 and offsets < times.len()))
 
 
 def middles(values: pl.Series, seconds: pl.Series, of_day: bool, what: str, audit: Audit) -> pl.Series:

@@ -62,7 +62,7 @@ def _of_finds(row_filter: RowFilter, name: str) -> bool:
     """Whether a column of a log of sweeps tells of each find, and not of its whole sweep."""
     headings, clock = row_filter.tables[0].headings, "round" if row_filter.has("round") else "time"
     roles = {role for role, heading in headings.items() if heading == headings[WHERE + name]}
-    if roles & {"position", "count", clock, "swept"}:
+    if roles & {"position", "count", clock, "swept", "swept_from"}:
         return bool(roles & {"position", "count"})
     column, empty = row_filter.column(WHERE + name), is_blank(row_filter.column("position"))
     values = as_text(column).set(is_blank(column), None)

@@ -81,8 +81,8 @@ class Sql:
 
     def columns(self) -> list[str]:
         tokens = Tokens(self.text)
-        times = {at: f"'{tokens[at]}'" for at in tokens.places if re.match(r"\d.*:", tokens[at])}
-        return sorted(set(self.parse(tokens.replaced(times)).meta.root_names()))
+        bare = {at: f"'{tokens[at]}'" for at in tokens.places if re.match(r"\d.*(:|\..*\.)", tokens[at])}
+        return sorted(set(self.parse(tokens.replaced(bare)).meta.root_names()))
 
     def _check_end(self, text: str, tokens: Tokens, expression: pl.Expr) -> None:
         """Polars takes a last word for the result's name. It is harmless only as in `km > 5 km`."""
