@@ -43,7 +43,6 @@ class Places(NamedTuple):
     endpoints: Floats | None
     overnight: Mask | None
     """On a line of hours that runs past 24, which places are after midnight."""
-    starts: Floats | None = None
 
 
 def read_places(row_filter: RowFilter, ends: Ends, options: LogOptions) -> Places:
@@ -73,9 +72,7 @@ def read_places(row_filter: RowFilter, ends: Ends, options: LogOptions) -> Place
         places = _in_zone(places, column, options, what) if options.timezone else places
         places, overnight = _past_midnight(places, ends, audit)
     by_role = dict(zip(roles, places.reshape(len(roles), -1), strict=True))
-    return Places(
-        by_role.get("position", nowhere), by_role.get("swept"), overnight, by_role.get("swept_from")
-    )
+    return Places(by_role.get("position", nowhere), by_role.get("swept"), overnight)
 
 
 def _without_ranges(column: pl.Series, positions: int) -> pl.Series:

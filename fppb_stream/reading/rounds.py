@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from fppb_stream.reading.formats.loading import as_text
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
-from fppb_stream.reading.periods import Period, clock_units, last_moment, read_period
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.values import plain_clock
 from fppb_stream.reading.values.dates import in_zone, read_moments
 from fppb_stream.reading.values.labels import in_order
 from fppb_stream.reading.values.numbers import is_blank
 from fppb_stream.reading.values.numeric_dates import DAY
+from fppb_stream.reading.values.periods import Period, clock_units, last_moment, read_period
 from fppb_stream.support.arrays import Floats, Ints, Mask
 from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.formatting import count

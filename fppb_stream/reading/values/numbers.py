@@ -55,10 +55,8 @@ def read_numbers(
     values = read_figures(ends, what, decimal, audit, plausible)
     left = values.is_null().arg_true()
     left = values.scatter(left, read_marks(ends.gather(left), what, audit)).is_null().arg_true()
-    hours = pl.repeat(None, ends.len(), dtype=pl.Float64, eager=True)
-    hours = among_times(
-        ends, values, hours.scatter(left, hours_of_day(ends.gather(left))), what, audit, named_as_time
-    )
+    times = values.clear(values.len()).scatter(left, hours_of_day(ends.gather(left)))
+    hours = among_times(ends, values, times, what, audit, named_as_time)
     values = middles(values if hours is None else hours, seconds, hours is not None, what, audit)
     return Numbers(_spread(text, distinct, values), hours is not None)
 

@@ -15,8 +15,8 @@ def warn_of_strays(places: Floats, end: float, other_end: float, flag: str, audi
     if most < 1:
         return
     depths = np.abs(places - end)
-    outermost = np.argpartition(depths, most)[: most + 1]
-    outermost = places[outermost[np.argsort(depths[outermost])]]
+    rows = np.argpartition(depths, most)[: most + 1]
+    outermost = places[rows[np.argsort(depths[rows])]]
     gaps, rests = np.abs(np.diff(outermost)), np.abs(outermost[1:] - other_end)
     # Among a few places a wide gap comes by chance, so it must be the wider to count.
     (wide,) = np.nonzero((gaps > rests * max(0.5, 12 / len(places))) & (rests > 0))

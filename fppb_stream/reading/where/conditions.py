@@ -16,7 +16,8 @@ _BLANK_TESTS = {"=": "IS", "!=": "IS NOT"}
 
 def aligned(sql: Sql, columns: Mapping[str, Respell], as_written: str) -> str:
     """A column that is matched against a pattern is renamed, to begin with `as_written`."""
-    tokens, changes = Tokens(sql.text), {}
+    tokens = Tokens(sql.text)
+    changes: dict[int, str] = {}
     for column, operator, at in _comparisons(tokens, columns):
         token = tokens[at]
         if token.upper() in ("NULL", "''") and operator in _BLANK_TESTS and tokens[at - 1] in COMPARING:

@@ -104,7 +104,8 @@ def _with_text(sql: str, columns: Collection[str]) -> str:
 
 def _with_numbers(sql: str) -> str:
     """Text that a function has cut out is a number where it stands in arithmetic."""
-    tokens, changes = Tokens(sql), {}
+    tokens = Tokens(sql)
+    changes: dict[int, str] = {}
     for last in tokens.places:
         opening = tokens.opening(last) if tokens[last] == ")" else None
         if opening is None or tokens.word(first := opening - 1) not in _GIVES_TEXT:
