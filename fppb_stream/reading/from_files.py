@@ -24,7 +24,7 @@ from fppb_stream.support.errors import InputError
 def read_files(paths: Sequence[Path], options: LogOptions, ends: Ends) -> History:
     row_filter = _load(paths, options)
     other_finds = filtering.apply(row_filter, options)
-    positions, endpoints, overnight = read_places(row_filter, ends, options)
+    positions, endpoints, overnight = read_places(row_filter, ends, options)[:3]
     if endpoints is None:
         return _every_event(row_filter, options, ends, positions, overnight)
     return _swept(row_filter, options, ends, positions, endpoints, other_finds)
