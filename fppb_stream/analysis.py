@@ -7,9 +7,12 @@ from fppb_stream.queries.comparisons import (
     summary,
     totals,
 )
-from fppb_stream.queries.estimates import catch_curve, coverage, estimated_intensity, poisson_check, truth
+from fppb_stream.queries.coverage import coverage
+from fppb_stream.queries.estimates import catch_curve, estimated_intensity, poisson_check
 from fppb_stream.queries.sql import query
+from fppb_stream.queries.studies import combine
 from fppb_stream.queries.timeline import detection_delays, endpoints_over_time, regret_over_time
+from fppb_stream.queries.truth import truth
 from fppb_stream.report.gallery import chart, charts
 from fppb_stream.report.page import write_report
 
@@ -17,6 +20,7 @@ __all__ = [
     "catch_curve",
     "chart",
     "charts",
+    "combine",
     "coverage",
     "detection_delays",
     "endpoints_over_time",

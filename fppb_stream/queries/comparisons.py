@@ -3,6 +3,7 @@
 import polars as pl
 
 from fppb_stream.queries.student_t import mean_of, with_intervals
+from fppb_stream.queries.studies import policy_keys, variant_keys, warn_if_mixed
 from fppb_stream.store.folder import Folder
 
 _POLICY_KEYS = ["variant", "policy"]
@@ -10,14 +11,52 @@ _POLICY_KEYS = ["variant", "policy"]
 
 def totals(curves: pl.LazyFrame) -> pl.LazyFrame:
     """The last row of each replication."""
-    return curves.filter(pl.col("round") == pl.col("round").max().over("variant"))
+    warn_if_mixed(curves)
+    return _totals(curves)
 
 
 def summary(curves: pl.LazyFrame) -> pl.LazyFrame:
     """Totals over the horizon with 95% intervals, for each variant and policy."""
+    warn_if_mixed(curves)
+    return _summary(curves)
+
+
+def regret_curves(curves: pl.LazyFrame) -> pl.LazyFrame:
+    """Mean running regret and catch at each logged round, with 95% intervals."""
+    warn_if_mixed(curves)
+    return with_intervals(curves, [*policy_keys(curves), "round"], ["regret", "detected"])
+
+
+def paired_differences(curves: pl.LazyFrame) -> pl.LazyFrame:
+    """Each `policy` less each `baseline`. They met the same events, so most of the noise cancels."""
+    warn_if_mixed(curves)
+    keys, same = policy_keys(curves), [*variant_keys(curves), "replication", "round"]
+    last = _totals(curves).select(*same, "policy", "detected", "regret")
+    pairs = last.join(last.rename({"policy": "baseline"}), same, maintain_order="left_right")
+    pairs = pairs.filter(pl.col("policy") != pl.col("baseline"))
+    pairs = pairs.with_columns(pl.col(name) - pl.col(f"{name}_right") for name in ("detected", "regret"))
+    return with_intervals(pairs, [*keys, "baseline"], ["detected", "regret"])
+
+
+def growth_exponents(curves: pl.LazyFrame, since: float = 0.1) -> pl.LazyFrame:
+    """The slope of log mean regret on log round, from the share `since` of the horizon to its end."""
+    warn_if_mixed(curves)
+    keys = policy_keys(curves)
+    late = curves.filter(pl.col("round") >= since * pl.col("round").max().over(keys))
+    means = late.group_by(*keys, "round", maintain_order=True).agg(pl.col("regret").mean())
+    across, up = pl.col("round").log(), pl.when(pl.col("regret") > 0).then(pl.col("regret").log())
+    slope = pl.when(up.null_count() == 0).then(pl.cov(across, up) / across.var())
+    return means.group_by(keys, maintain_order=True).agg(exponent=slope.fill_nan(None))
+
+
+def _totals(curves: pl.LazyFrame) -> pl.LazyFrame:
+    return curves.filter(pl.col("round") == pl.col("round").max().over(policy_keys(curves)))
+
+
+def _summary(curves: pl.LazyFrame) -> pl.LazyFrame:
     more = *map(mean_of, ["expected", "endpoint", "best_endpoint"]), pl.col("round").max()
     best = pl.col("expected") + pl.col("regret")
-    return with_intervals(totals(curves), _POLICY_KEYS, ["detected", "regret"], *more).select(
+    return with_intervals(_totals(curves), policy_keys(curves), ["detected", "regret"], *more).select(
         pl.exclude("expected", "endpoint", "best_endpoint", "round"),
         efficiency=pl.when(best > 0).then(pl.col("expected") / best).when(best.is_not_null()).then(1.0),
         final_endpoint="endpoint",
@@ -27,38 +66,13 @@ def summary(curves: pl.LazyFrame) -> pl.LazyFrame:
     )
 
 
-def regret_curves(curves: pl.LazyFrame) -> pl.LazyFrame:
-    """Mean running regret and catch at each logged round, with 95% intervals."""
-    return with_intervals(curves, [*_POLICY_KEYS, "round"], ["regret", "detected"])
-
-
-def paired_differences(curves: pl.LazyFrame) -> pl.LazyFrame:
-    """Each `policy` less each `baseline`. They met the same events, so most of the noise cancels."""
-    last = totals(curves).select(*_POLICY_KEYS, "replication", "detected", "regret")
-    pairs = last.join(
-        last.rename({"policy": "baseline"}), ["variant", "replication"], maintain_order="left_right"
-    )
-    pairs = pairs.filter(pl.col("policy") != pl.col("baseline"))
-    pairs = pairs.with_columns(pl.col(name) - pl.col(f"{name}_right") for name in ("detected", "regret"))
-    return with_intervals(pairs, [*_POLICY_KEYS, "baseline"], ["detected", "regret"])
-
-
-def growth_exponents(curves: pl.LazyFrame, since: float = 0.1) -> pl.LazyFrame:
-    """The slope of log mean regret on log round, from the share `since` of the horizon to its end."""
-    late = curves.filter(pl.col("round") >= since * pl.col("round").max().over("variant"))
-    means = late.group_by(*_POLICY_KEYS, "round", maintain_order=True).agg(pl.col("regret").mean())
-    across, up = pl.col("round").log(), pl.when(pl.col("regret") > 0).then(pl.col("regret").log())
-    slope = pl.when(up.null_count() == 0).then(pl.cov(across, up) / across.var())
-    return means.group_by(_POLICY_KEYS, maintain_order=True).agg(exponent=slope.fill_nan(None))
-
-
 def summary_of(study: Folder) -> pl.DataFrame:
     """In the order that the scenario gave. Sweeps that were really made have a catch and no regret."""
     if study.kind in ("agent", "advice"):
-        return summary(_as_curves(study.rounds)).collect().with_columns(pl.col(_POLICY_KEYS).cast(pl.String))
+        return _summary(_as_curves(study.rounds)).collect().with_columns(pl.col(_POLICY_KEYS).cast(pl.String))
     return (
         _order(study)
-        .join(_labels_as_text(summary(study.curves)), _POLICY_KEYS, maintain_order="left")
+        .join(_labels_as_text(_summary(study.curves)), _POLICY_KEYS, maintain_order="left")
         .drop("place")
     )
 

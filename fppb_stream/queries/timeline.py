@@ -2,7 +2,8 @@
 
 import polars as pl
 
-_POLICY_KEYS = ["variant", "policy"]
+from fppb_stream.queries.studies import policy_keys, variant_keys, warn_if_mixed
+
 _WINDOWS = 200
 
 
@@ -12,41 +13,65 @@ def _window(rounds: pl.LazyFrame, every: int | None) -> pl.Expr:
     return ((pl.col("round") - 1) // every).alias("window")
 
 
-def _in_order(windows: pl.LazyFrame) -> pl.LazyFrame:
-    return windows.sort(pl.col(_POLICY_KEYS).cast(pl.String), "window").drop("window")
+def _in_order(windows: pl.LazyFrame, *within: str) -> pl.LazyFrame:
+    return windows.sort(pl.col(policy_keys(windows)).cast(pl.String), "window", *within).drop("window")
 
 
 def endpoints_over_time(rounds: pl.LazyFrame, every: int | None = None) -> pl.LazyFrame:
-    """The mean, least and greatest endpoint in each window of `every` rounds (by default, 200 windows)."""
-    endpoint = pl.col("endpoint")
-    windows = rounds.group_by(*_POLICY_KEYS, _window(rounds, every)).agg(
+    """The mean, least and greatest endpoint in each window of `every` rounds (by default, 200 windows).
+
+    Each `searcher` of a team has rows of its own, with its mean `start`.
+    """
+    warn_if_mixed(rounds)
+    endpoint, stretches = pl.col("endpoint"), {"searcher", "start"} <= rounds.collect_schema().keys()
+    searcher, places = (["searcher"], ["endpoint", "start"]) if stretches else ([], ["endpoint"])
+    windows = rounds.group_by(*policy_keys(rounds), _window(rounds, every), *searcher).agg(
         pl.col("round", "date").max(),
-        endpoint.mean(),
+        *(_typical(name) if stretches else pl.mean(name) for name in places),
         endpoint_min=endpoint.min(),
         endpoint_max=endpoint.max(),
     )
-    return _in_order(windows)
+    last = [*searcher, *places[1:]]
+    return _in_order(windows, *searcher).select(pl.exclude(last), *last)
+
+
+def _typical(name: str) -> pl.Expr:
+    """The mean, unless only some of the sweeps crossed the join of a loop: then one of the middle ones."""
+    heading = (pl.col("endpoint") - pl.col("start")).sign()
+    middle = pl.col(name).sort_by("endpoint", "start").get(pl.len() // 2)
+    return pl.when(heading.max() - heading.min() == 2).then(middle).otherwise(pl.mean(name)).alias(name)
 
 
 def regret_over_time(rounds: pl.LazyFrame, every: int | None = None) -> pl.LazyFrame:
     """Running regret and catch at the end of each window, averaged over the logged replications."""
-    windows = rounds.group_by(*_POLICY_KEYS, _window(rounds, every)).agg(
-        pl.col("round", "date").max(), pl.col("regret", "detected").mean(), first=pl.col("round").min()
+    warn_if_mixed(rounds)
+    keys, scores = policy_keys(rounds), pl.col("regret", "detected")
+    windows = rounds.group_by(*keys, _window(rounds, every)).agg(
+        pl.col("round", "date").max(),
+        scores.mean() * (pl.len() / rounds_among(rounds)),
+        first=pl.min("round"),
     )
-    running = (
-        (pl.col("regret", "detected") * (pl.col("round") - pl.col("first") + 1)).cum_sum().over(_POLICY_KEYS)
-    )
+    running = (scores * (pl.col("round") - pl.col("first") + 1)).cum_sum().over(keys)
     return _in_order(windows).with_columns(running).drop("first")
+
+
+def rounds_among(rounds: pl.LazyFrame) -> pl.Expr:
+    """How many rounds some rows are of. A team has several rows a round."""
+    if {"replication", "round", "searcher"} <= rounds.collect_schema().keys():
+        return pl.struct("replication", "round").n_unique()
+    return pl.len()
 
 
 def detection_delays(events: pl.LazyFrame, detections: pl.LazyFrame) -> pl.LazyFrame:
     """For each policy, the share of all events that it found, and how many rounds they had lain by then."""
-    born = events.select("variant", "replication", "event", born="time")
+    warn_if_mixed(events, "event")
+    world, keys = variant_keys(events), policy_keys(detections)
+    born = events.select(*world, "replication", "event", born="time")
     delay = pl.col("time") - pl.col("born")
-    found = detections.join(born, ["variant", "replication", "event"]).group_by(_POLICY_KEYS)
+    found = detections.join(born, [*world, "replication", "event"]).group_by(keys)
     delays = found.agg(
         found=pl.len().cast(pl.Int64), mean=delay.mean(), median=delay.median(), p90=delay.quantile(0.9)
     )
-    counts = events.group_by("variant").agg(events=pl.len().cast(pl.Int64))
-    shares = delays.join(counts, "variant").with_columns(share=pl.col("found") / pl.col("events"))
-    return shares.sort(pl.col(_POLICY_KEYS).cast(pl.String))
+    counts = events.group_by(world).agg(events=pl.len().cast(pl.Int64))
+    shares = delays.join(counts, world).with_columns(share=pl.col("found") / pl.col("events"))
+    return shares.sort(pl.col(keys).cast(pl.String))

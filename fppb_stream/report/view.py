@@ -14,6 +14,7 @@ from fppb_stream.model.seeds import Seeds
 from fppb_stream.policies.base import Problem
 from fppb_stream.policies.cif_ucb import CifUcb, CifUcbOptions
 from fppb_stream.queries import estimates
+from fppb_stream.queries.truth import truth
 from fppb_stream.store.folder import Folder, sweeps_in
 from fppb_stream.store.manifest import VariantInfo
 from fppb_stream.support.arrays import offsets_of
@@ -81,7 +82,7 @@ class View:
 
     @cached_property
     def truth(self) -> pl.DataFrame:
-        return estimates.truth(self.study, self.variant).collect()
+        return truth(self.study, self.variant).collect()
 
     @cached_property
     def catches(self) -> pl.DataFrame:

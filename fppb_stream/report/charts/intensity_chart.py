@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.queries.estimates import intensity_columns
-from fppb_stream.queries.estimates import truth as true_curves
+from fppb_stream.queries.truth import truth as true_curves
 from fppb_stream.report.charts import style
 from fppb_stream.report.view import View
 

@@ -1,0 +1,52 @@
+"""How often each part of the line was swept."""
+
+import numpy as np
+import polars as pl
+
+from fppb_stream.model.line import Line
+from fppb_stream.queries.studies import policy_keys, warn_if_mixed
+from fppb_stream.queries.timeline import rounds_among
+
+_ROUNDING = 1e-9
+
+
+def coverage(rounds: pl.LazyFrame, line: Line, bins: int = 100) -> pl.LazyFrame:
+    """By position, the `share` of rounds that swept it, and the chance that an event there is `found`."""
+    warn_if_mixed(rounds)
+    keys = policy_keys(rounds)
+    spans = _spans(rounds, line, bins).group_by(*keys, "first", "last", "wraps")
+    swept = spans.agg(pl.len(), pl.col("probability").sum(), known=pl.col("probability").count() > 0)
+    places = pl.LazyFrame({"bin": np.arange(bins + 1), "position": line.position(np.arange(bins + 1) / bins)})
+    after, before = pl.col("bin") >= pl.col("first"), pl.col("bin") <= pl.col("last")
+    passed = pl.when("wraps").then(after | before).otherwise(after & before)
+    sums = swept.join(places, how="cross").group_by(*keys, "bin", "position")
+    totals = sums.agg(
+        share=pl.col("len").filter(passed).sum(),
+        found=pl.when(pl.any("known")).then(pl.col("probability").filter(passed).sum()),
+    )
+    shares = totals.join(rounds.group_by(keys).agg(rounds=rounds_among(rounds)), keys)
+    shares = shares.with_columns(pl.col("share", "found") / pl.col("rounds"))
+    return shares.sort(pl.col(keys).cast(pl.String), "bin").drop("bin", "rounds")
+
+
+def _spans(rounds: pl.LazyFrame, line: Line, bins: int) -> pl.LazyFrame:
+    """The `first` and `last` even places that each sweep passed, and whether it `wraps` round a loop."""
+    rounds = rounds.with_columns(start=pl.coalesce("^start$", pl.lit(line.start, pl.Float64)))
+    start, end = (
+        (pl.col(name) - line.start) / (line.end - line.start) * bins for name in ("start", "endpoint")
+    )
+    first = pl.when("shared").then((start + _ROUNDING).floor() + 1).otherwise((start - _ROUNDING).ceil())
+    return _marking_shared(rounds).with_columns(
+        first=first, last=(end + _ROUNDING).floor(), wraps=end < start
+    )
+
+
+def _marking_shared(rounds: pl.LazyFrame) -> pl.LazyFrame:
+    """A start is `shared` if another stretch of its round ends there. The place then counts for that one."""
+    if "searcher" not in rounds.collect_schema() or rounds.filter(searcher=2).head(1).collect().is_empty():
+        return rounds.with_columns(shared=False)
+    same = [*policy_keys(rounds), "replication", "round"]
+    ends = rounds.filter(pl.col("endpoint") != pl.col("start")).select(*same, start="endpoint", shared=True)
+    return rounds.join(ends.unique(), [*same, "start"], "left").with_columns(
+        pl.col("shared").fill_null(False)
+    )

@@ -1,0 +1,60 @@
+"""The world as it truly is, which a simulation knows and a replay has recorded."""
+
+import numpy as np
+import polars as pl
+
+from fppb_stream.model.curve import make_curve
+from fppb_stream.model.intensity import Intensity
+from fppb_stream.model.line import Line
+from fppb_stream.model.time_average import mean_cumulative
+from fppb_stream.store.folder import Folder
+from fppb_stream.store.manifest import VariantInfo
+from fppb_stream.support.arrays import Floats
+
+
+def truth(study: Folder, variant: str | None = None, points: int = 400) -> pl.LazyFrame:
+    """A simulation's `intensity`, `cumulative`, `probability` and `catch` by position, averaged over time.
+
+    Of a replayed log of every event, it is that of the recorded events. Otherwise there are no rows.
+    """
+    known, line = study.metadata.variant(variant), study.line(variant)
+    edges = np.linspace(0, 1, points + 1)
+    recorded = study.kind == "replay" and not known.model_based
+    totals = _recorded_cumulative(study, variant, edges) if recorded else _true_cumulative(known, line, edges)
+    if totals is None:
+        edges = totals = np.empty(0)
+    chances = study.detection(variant)(edges)
+    slopes = np.gradient(totals, edges) / line.length if len(edges) else totals
+    catches = np.full(len(edges), np.nan) if known.lingering else chances * totals
+    columns = {
+        "position": line.position(edges),
+        "intensity": slopes,
+        "cumulative": totals,
+        "probability": chances,
+        "catch": catches,
+    }
+    return pl.LazyFrame(columns, nan_to_null=True)
+
+
+def _recorded_cumulative(study: Folder, variant: str | None, edges: Floats) -> Floats | None:
+    events = study.events.filter(variant=variant or study.variants[0])
+    first = events.select(pl.min("replication")).collect().item()
+    if first is None:
+        return None
+    positions = events.filter(replication=first).select("position").collect().to_series().to_numpy()
+    counts = np.bincount(
+        np.searchsorted(edges, study.line(variant).fraction(positions)), minlength=len(edges)
+    )
+    return np.asarray(np.cumsum(counts) / study.metadata.variant(variant).rounds)
+
+
+def _true_cumulative(known: VariantInfo, line: Line, edges: Floats) -> Floats | None:
+    if known.cumulative is not None:
+        curve = make_curve(known.cumulative, "events.cumulative", line, ("x", "y", "f"), known.parameters)
+        return Intensity.from_cumulative(curve).cumulative(edges)
+    if known.intensity is None:
+        return None
+    curve = make_curve(known.intensity, "events.intensity", line, ("x", "f", "t"), known.parameters)
+    if not curve.uses_time:
+        return Intensity.from_rate(curve).cumulative(edges)
+    return mean_cumulative(curve, known.rounds, edges)
