@@ -12,6 +12,7 @@ import polars as pl
 
 from fppb_stream.queries.comparisons import summary_of
 from fppb_stream.report import gallery, sentences
+from fppb_stream.report.paths import file_names, shortened
 from fppb_stream.report.reproduce import steps_to_reproduce
 from fppb_stream.report.view import View
 from fppb_stream.store.atomic import user_file
@@ -29,12 +30,13 @@ def write_report(study: Folder, output: str | Path | None = None) -> Path:
     import vl_convert
 
     path, page = Path(output or study.path / REPORT), _Page(study)
-    body = "\n".join(page.sections())
+    names = file_names(study.metadata.scenario)
+    body = shortened("\n".join(page.sections()), {escape(path): escape(name) for path, name in names.items()})
     assets = files("fppb_stream.report") / "assets"
     html = Template((assets / "report.html").read_text("utf-8")).substitute(
         title=escape(page.title),
         body=body,
-        data=json.dumps(page.data, separators=(",", ":")).replace("<", "\\u003c"),
+        data=json.dumps(shortened(page.data, names), separators=(",", ":")).replace("<", "\\u003c"),
         vega=vl_convert.javascript_bundle().replace("</script", "<\\/script"),  # type: ignore[call-arg]
         style=(assets / "report.css").read_text("utf-8"),
         script=(assets / "report.js").read_text("utf-8"),
@@ -113,7 +115,7 @@ class _Page:
                 )
             yield self._charts(View.of(study), gallery.OF_STUDY)
             yield _table(sentences.summary_table(study, self._summary))
-        if audit := study.metadata.log or (study.metadata.warm_start and study.metadata.warm_start.log):
+        if audit := sentences.audit_of(study):
             yield _tag("h2", "How the log was read")
             yield f"<ul>{''.join(_tag('li', line) for line in sentences.audit_lines(audit))}</ul>"
         yield _tag("h2", "How to reproduce this")
@@ -124,8 +126,7 @@ class _Page:
         study, view = self._study, View.of(self._study, variant)
         answer = "".join(_tag("p", line) for line in sentences.conclusion(view, self._summary))
         yield f'<div class="answer">{answer}</div>'
-        warnings = [*sentences.caveats(study), *(study.metadata.log or {}).get("warnings", [])]
-        for warning in [*warnings, *study.metadata.advice.get("warnings", [])]:
+        for warning in sentences.warnings_of(study):
             yield _tag("p", f"{warning[0].upper()}{warning[1:]}.", 'class="warning"')
         yield self._slider(view)
         if study.kind in ("simulation", "replay"):

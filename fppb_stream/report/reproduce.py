@@ -4,42 +4,50 @@ import shlex
 from typing import Any
 
 from fppb_stream.policies.registry import PolicySpec, spell
+from fppb_stream.report.paths import file_names, shortened
 from fppb_stream.scenario.scenario import toml_of
 from fppb_stream.store.folder import Folder
+
+_FLAGS = {"count": "searchers"}  # of the searcher's keys, where the flag has another name
 
 
 def steps_to_reproduce(study: Folder) -> list[tuple[str, str]]:
     """Steps, each a sentence and the text that goes with it."""
-    scenario, versions = study.metadata.scenario, study.metadata.versions
-    made_with = (
-        "It was made with these versions:",
-        ", ".join(f"{name} {number}" for name, number in versions.items()),
+    metadata, names = study.metadata, file_names(study.metadata.scenario)
+    scenario, beside = (
+        shortened(metadata.scenario, names),
+        ", in the folder that has the log" * bool(metadata.log),
     )
+    steps = [("It was made with these versions:", _listed(metadata.versions))]
+    steps += [("It was carried on with these:", _listed(versions)) for versions in metadata.later_versions]
     if study.kind == "agent":
-        steps = [
-            (
-                "Start the agent again where it stopped:",
-                shlex.join(["fppb", "agent", "--state", str(study.path)]),
-            )
-        ]
-    elif study.kind == "advice":
-        steps = [("Run:", _advise(scenario, study.metadata.current))]
-    else:
-        own = any("fingerprint" in policy for policy in scenario["policies"])
-        how = " A policy with a fingerprint was a Python object: pass it to fppb_stream.run instead." * own
-        steps = [
-            (f"Save this as scenario.toml.{how}", toml_of(scenario)),
-            ("Then run:", "fppb run scenario.toml"),
-        ]
-    return [made_with, *steps]
+        command = shlex.join(["fppb", "agent", "--state", study.path.resolve().name])
+        return [*steps, ("Start the agent again where it stopped:", command)]
+    if study.kind == "advice":
+        return [*steps, (f"Run this{beside}:", _advise(scenario, metadata.current))]
+    how = " What has a fingerprint was a Python object: pass it to fppb_stream again." * _has_code(scenario)
+    save = f"Save this as scenario.toml{beside}.{how}"
+    return [*steps, (save, toml_of(scenario)), ("Then run:", "fppb run scenario.toml")]
+
+
+def _listed(versions: dict[str, str]) -> str:
+    return ", ".join(f"{name} {number}" for name, number in versions.items())
+
+
+def _has_code(keys: Any) -> bool:
+    if isinstance(keys, dict):
+        return "fingerprint" in keys or _has_code(list(keys.values()))
+    return isinstance(keys, list) and any(map(_has_code, keys))
 
 
 def _advise(scenario: dict[str, Any], current: float | None) -> str:
-    flags = scenario["events"] | scenario["line"] | scenario["searcher"] | {"current": current}
+    searcher = {_FLAGS.get(key, key): value for key, value in scenario.get("searcher", {}).items()}
+    flags = scenario["events"] | scenario["line"] | searcher | {"current": current}
     if "fingerprint" not in scenario["policies"][0]:
         flags["policy"] = PolicySpec.of(scenario["policies"][0]).label
     words = ["fppb", "advise", *flags.pop("log")]
     for key, value in (flags | {"seed": scenario["seed"]}).items():
-        if value not in (None, ""):
-            words.append(f"--{key.replace('_', '-')}" + ("" if value is True else f"={spell(value)}"))
+        for each in value if key == "derive" else [value]:
+            if each is not None and each is not False and each != "":
+                words.append(f"--{key.replace('_', '-')}" + ("" if each is True else f"={spell(each)}"))
     return shlex.join(words)

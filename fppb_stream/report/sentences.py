@@ -56,6 +56,21 @@ def caveats(study: Folder) -> list[str]:
     return found
 
 
+def audit_of(study: Folder) -> Mapping[str, Any]:
+    """How the study's log was read, or a live agent's warm start. It is empty if there was none."""
+    return study.metadata.log or (study.metadata.warm_start.log if study.metadata.warm_start else {})
+
+
+def warnings_of(study: Folder) -> list[str]:
+    """Everything that a reader should know, each once."""
+    found = [
+        *caveats(study),
+        *study.metadata.advice.get("warnings", []),
+        *audit_of(study).get("warnings", []),
+    ]
+    return list(dict.fromkeys(found))
+
+
 def summary_table(study: Folder, summary: pl.DataFrame) -> TextTable:
     labels = ["variant", "policy"] if summary["variant"].n_unique() > 1 else ["policy"]
     unit = study.line().unit
