@@ -2,133 +2,148 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import polars as pl
-
-from fppb_stream.advice.result import Advice
+from fppb_stream.advice import warnings
+from fppb_stream.advice.detection_source import DetectionSource, source_of
+from fppb_stream.advice.estimate import Estimate, problem_on
+from fppb_stream.advice.groups import advice_by_group
+from fppb_stream.advice.intervals import around_endpoint, around_stretches, span, under_any
+from fppb_stream.advice.optimism import holdout
+from fppb_stream.advice.plans import best_split, best_with_one_more, next_plan
+from fppb_stream.advice.practice import practice_on
+from fppb_stream.advice.request import Current, Request, request_for
+from fppb_stream.advice.result import Advice, covered_of, stretches_of
+from fppb_stream.advice.robust_plan import most_robust
 from fppb_stream.advice.saving import Inputs, save_advice
-from fppb_stream.advice.warnings import data_warnings
-from fppb_stream.agent.planner import Planner
-from fppb_stream.model.confidence import candidate_endpoints, catch_band, catch_evidence, confidence_intervals
+from fppb_stream.advice.sensitivity import around, sensitivity, wide_range
 from fppb_stream.model.diagnostics import dispersion, drift
-from fppb_stream.model.line import read_place
-from fppb_stream.model.pooled import Pooled
 from fppb_stream.model.seeds import Seeds, Stream
-from fppb_stream.policies.base import Problem
-from fppb_stream.policies.registry import DEFAULT
-from fppb_stream.reading.history import History
-from fppb_stream.reading.log import Paths, read_history
+from fppb_stream.model.stretches import Plan
+from fppb_stream.reading.log import read_groups, read_history
 from fppb_stream.reading.positions import Ends
-from fppb_stream.scenario.from_log import log_scenario
-from fppb_stream.scenario.scenario import Scenario, keys_of, log_paths, policies_of
-from fppb_stream.scenario.world import detection_from, stops_from
-from fppb_stream.store.manifest import read_manifest
-from fppb_stream.support.arrays import Floats
-from fppb_stream.support.errors import InputError
+from fppb_stream.reading.sources import Log
+from fppb_stream.scenario.scenario import keys_of, log_paths, policies_of
+from fppb_stream.support.jit import interpreted
+
+_SMALL = 100_000  # a policy learns this many sweeps and events sooner than it could be compiled
 
 
 def advise(
-    log: Paths,
+    log: Log,
     *,
-    current: float | str | None = None,
+    current: Current = None,
     policy: Any = None,
     seed: int = 0,
     out: str | Path | None = None,
     overwrite: bool = False,
+    export: str | Path | None = None,
     **flags: Any,
 ) -> Advice:
-    """How far to sweep, by a log of either kind. The keywords are the flags of `fppb advise`.
+    """Where to sweep, by a log of either kind. The keywords are the flags of `fppb advise`.
 
-    Nothing is written unless `out` names a folder.
+    Nothing is written unless `out` names a folder, or `export` a file.
     """
 
     def save(advice: Advice, inputs: Inputs) -> str | None:
         return None if out is None else save_advice(advice, inputs, Path(out), overwrite)
 
-    return advise_on(log_scenario(log, **flags), policy, seed, current, save)
+    return advise_on(request_for(log, current=current, policy=policy, seed=seed, export=export, **flags), save)
 
 
 def advise_on(
-    scenario: Scenario,
-    policy: Any,
-    seed: int,
-    current: float | str | None,
+    request: Request,
     save: Callable[[Advice, Inputs], str | None],
+    progress: Callable[[float], None] = lambda share: None,
 ) -> Advice:
-    scenario = scenario.replace(
-        policies=[_usual_policy(log_paths(scenario)[0]) if policy is None else policy], seed=seed
-    )
-    keys, seeds = keys_of(scenario), Seeds(seed, 1)
-
     # Read.
-    ends = Ends(keys.line.start, keys.line.end)
-    history = read_history(log_paths(scenario), keys.events.log_options, ends, prefer_events=False)
-    line = replace(history.line, unit=keys.line.unit or history.line.unit)
-    problem = Problem(line, detection_from(keys, line, "detection"), stops=stops_from(keys, line))
-    usual = None if current is None else line.locate(read_place(current), "--current")
+    keys, sources = keys_of(request.scenario), log_paths(request.scenario)
+    options, ends = keys.events.log_options, Ends(keys.line.start, keys.line.end, keys.line.loop, keys.line.unit)
+    groups = read_groups(sources, options, ends) if options.by and options.group is None else None
+    histories = list(groups.histories.values()) if groups else [read_history(sources, options, ends, prefer_events=False)]
 
-    # Estimate.
-    sweeps, covered = history.sweeps(problem.detection), history.covered_to(problem.detection)
-    if usual is not None and usual > covered:
-        raise InputError(f"--current is beyond the farthest sweep in the log, {line.describe(covered)}")
-    pooled = Pooled.of(sweeps)
+    # Estimate detection, unless it is given. Then estimate the events, choose the plan and put intervals on it.
+    source = source_of(request, histories)
+    with interpreted(sum(history.rounds + len(history.positions) for history in histories) < _SMALL):
+        if groups:
+            advice, estimates = advice_by_group(groups, source, partial(advice_from, request, source), progress)
+        else:
+            estimates = [Estimate.of(None, histories[0], problem_on(histories[0], keys, source.on))]
+            advice = advice_from(request, source, estimates)
 
-    # Choose the plan, and the sweep that would teach the most.
-    endpoints = candidate_endpoints(pooled, problem.detection, line, problem.stops)
-    planner = Planner(policies_of(scenario)[0].prototype(problem), problem, seeds)
-    planner.warm_up(sweeps)
+    # Store.
+    return replace(advice, out=save(advice, Inputs(request, source, estimates)))
+
+
+def advice_from(request: Request, source: DetectionSource, estimates: list[Estimate]) -> Advice:
+    """For a team on one line, or for one that is shared among several."""
+    first, seeds = estimates[0], Seeds(source.keys.seed, 1)
+    line, team, rng = first.line, first.problem.team, seeds.generator(Stream.RESAMPLING)
+    practices, practice_name = practice_on(estimates, request.current)
+
+    # Choose the plan, and the one that would teach the most.
+    plans, one_more = best_with_one_more(estimates)
+    if source.name == "assumed":
+        alternatives = wide_range(estimates)
+        plans = [e.scored(*plan[:2]) for e, plan in zip(estimates, most_robust(alternatives), strict=True)]
+    else:
+        alternatives = around(source, estimates, plans)
+    following = next_plan(estimates, plans, policies_of(request.scenario)[0], seeds)
 
     # Put intervals on it.
-    (practice, practice_name), rng = _practice(history, problem, usual), seeds.generator(Stream.RESAMPLING)
-    evidence = catch_evidence(sweeps, pooled, problem.detection, endpoints, practice.clip(max=covered), rng)
-    bounds, reward = confidence_intervals(evidence), float(evidence.catches[evidence.best])
-    spread, changes = dispersion(sweeps, pooled), drift(evidence.blocks, rng)
-    warnings = data_warnings(spread, changes, len(sweeps.positions), history.rounds)
-    if covered < (1 if problem.stops is None else problem.stops[-1]) and bounds.endpoint[1] >= 0.97 * covered:
-        warnings.append(
-            f"the log says nothing beyond {line.describe(covered)}, and the best endpoint may lie there"
-        )
-    near, far = sorted(line.position(bounds.endpoint).tolist())
-    advice = Advice(
-        endpoint=float(line.position(evidence.endpoints[evidence.best])),
-        endpoint_ci=(near, far),
+    if team.free_start:
+        bounds = around_stretches(estimates, plans, one_more, practices, source.fit, rng)
+    else:
+        bounds = around_endpoint(first, plans[0], practices[0], source.fit, rng)
+    if source.name == "assumed":
+        bounds = under_any(alternatives, bounds, plans, practices)
+
+    # Say it, with its warnings.
+    spread = dispersion(first.sweeps, first.pooled, first.problem.mean_lifetime)
+    changes, reward = drift(bounds.blocks[0], rng), sum(plan.reward for plan in plans)
+    stretches, next_stretches = stretches_of(estimates, plans), stretches_of(estimates, following)
+    return Advice(
+        endpoint=None if team.free_start else stretches[0]["end"],
+        endpoint_ci=bounds.endpoint and span(line.position(bounds.endpoint)),
         reward=reward,
         reward_ci=bounds.reward,
-        current_reward=evidence.current,
-        gain=reward - evidence.current,
+        current_reward=bounds.current,
+        gain=reward - bounds.current,
         gain_ci=bounds.gain,
         current=practice_name,
-        next_sweep=float(line.position(planner.ask())),
-        covered_to=float(line.position(covered)),
-        rounds=history.rounds,
+        next_sweep=None if team.free_start else next_stretches[0]["end"],
+        covered_to=float(line.position(first.pooled.places[-1])),
+        rounds=max(each.rounds for each in estimates),
         unit=line.unit,
         dispersion=spread.ratio,
         drifted=bool(changes),
-        warnings=warnings,
-        log=history.audit.as_json(),
-        curve=pl.DataFrame(catch_band(evidence, line)),
+        warnings=[
+            *warnings.of_the_method(source, first),
+            *warnings.of_the_data(first, spread, changes),
+            *warnings.of_the_coverage(first, bounds.endpoint),
+            *warnings.of_the_fit(source, first, plans[0]),
+            *first.history.audit.warnings,
+        ],
+        log=first.history.audit.as_json(),
+        curve=bounds.curve,
+        searchers=team.count,
+        free_start=team.free_start,
+        loop=team.loop,
+        mean_lifetime=first.problem.mean_lifetime,
+        stretches=[each | {"reward_ci": ci} for each, ci in zip(stretches, bounds.stretches, strict=True)],
+        next_stretches=next_stretches,
+        optimism=bounds.optimism,
+        one_more_searcher=bounds.one_more_searcher,
+        holdout=holdout(estimates, _robust_plans if source.name == "assumed" else best_split),
+        covered=covered_of(estimates),
+        detection_source=source.name,
+        detection=source.written(line),
+        detection_band=source.band(),
+        sensitivity=sensitivity(alternatives, plans),
     )
 
-    # Store.
-    return replace(advice, out=save(advice, Inputs(scenario, history, problem, usual)))
 
-
-def _practice(history: History, problem: Problem, usual: float | None) -> tuple[Floats, str]:
-    if usual is not None:
-        return np.array([usual]), f"sweeping to {problem.line.describe(usual)}"
-    made = history.endpoints
-    if made is not None and history.unfiltered is not None:
-        made = made[~history.unfiltered]
-    if made is None or not len(made):
-        return np.ones(1), "sweeping the whole line"
-    return made, "the sweeps in the log"
-
-
-def _usual_policy(log: Path) -> Any:
-    """A live agent's own, unless that is a Python object."""
-    manifest = read_manifest(log) if log.is_dir() else None
-    own = manifest.scenario["policy"] if manifest and manifest.kind == "agent" else DEFAULT
-    return DEFAULT if "fingerprint" in own else own
+def _robust_plans(estimates: list[Estimate]) -> list[Plan]:
+    return most_robust(wide_range(estimates))

@@ -1,28 +1,104 @@
-"""What an advice warns of."""
+"""What an advice warns of. A warning names a flag only if that flag would help."""
 
-from fppb_stream.model.diagnostics import Dispersion
-from fppb_stream.support.formatting import count, figure
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from fppb_stream.advice.detection_source import DetectionSource
+from fppb_stream.advice.estimate import Estimate
+from fppb_stream.advice.intervals import Interval
+from fppb_stream.model.diagnostics import Dispersion, goes_with
+from fppb_stream.model.exposure import covered
+from fppb_stream.model.stretches import Plan, lengths
+from fppb_stream.support.formatting import count, figure, place
+
+WAS_ASSUMED = "detection was assumed"
+_CHANGES = {"rate": "the rate of events", "pattern": "the pattern along the line"}
 
 
-def data_warnings(spread: Dispersion, changes: list[str], events: int, rounds: int) -> list[str]:
-    warnings = []
+def of_the_method(source: DetectionSource, estimate: Estimate) -> Iterator[str]:
+    """Those that hold for every line."""
+    if source.name == "assumed":
+        swept = estimate.history.endpoints is not None
+        why = "the sweeps are too few or too alike in length to" if swept else "a log of every event cannot"
+        yield (
+            f"{WAS_ASSUMED}, as {why} show how it fades; this plan holds up best over a wide range of "
+            "curves, and you would do better with --detection, or with a log of sweeps of different lengths"
+        )
+    if estimate.lifetime and source.name != "given":
+        yield (
+            "when events linger, the level of detection matters as well as its shape, and this log cannot "
+            "show it; a very short sweep was taken to find everything, so give --detection if it does not"
+        )
+
+
+def of_the_data(estimate: Estimate, spread: Dispersion, changes: list[str]) -> Iterator[str]:
     if spread.far_from_poisson:
-        how = (
-            "events come in bursts; the intervals allow for that"
-            if spread.ratio > 1
-            else "they are more even"
-        )
-        warnings.append(f"counts are far from Poisson, with {figure(spread.ratio)} times its variance: {how}")
+        how = "events come in bursts; the intervals allow for that" if spread.ratio > 1 else "they are more even"
+        yield f"counts are far from Poisson, with {figure(spread.ratio)} times its variance: {how}"
     if changes:
-        what = " and ".join(
-            {"rate": "the rate of events", "pattern": "the pattern along the line"}[c] for c in changes
-        )
-        warnings.append(
-            f"{what} drifted during the log, so this is "
-            "advice for its average; try --since, or a policy with a half_life"
-        )
+        hint = "" if estimate.history.dates is None else "; --since keeps to the recent part"
+        what = " and ".join(_CHANGES[change] for change in changes)
+        yield f"{what} drifted during the log, so this is advice for its average{hint}"
+    events, rounds = len(estimate.sweeps.positions), estimate.rounds
     if events < 30 or rounds < 20:
-        warnings.append(
-            f"with {count(events, 'event')} in {count(rounds, 'round')} to go on, the intervals are rough"
+        yield f"with {count(events, 'event')} in {count(rounds, 'round')} to go on, the intervals are rough"
+    if estimate.lifetime and rounds < 0.6 * (span := int(np.ptp(estimate.sweeps.every_round)) + 1):
+        yield (
+            f"the log has sweeps in only {rounds:,} of its {span:,} rounds, but the advice is for a sweep in "
+            "every round; to sweep less often, lengthen the round with --every, and give --mean-lifetime in those"
         )
-    return warnings
+
+
+def of_the_coverage(estimate: Estimate, endpoint_ci: Interval | None) -> Iterator[str]:
+    line, stops, (starts, ends) = estimate.line, estimate.problem.stops, covered(estimate.sweeps)
+    gaps = np.column_stack([np.append(0.0, ends), np.append(starts, 1.0)])
+    gaps = gaps.clip(*((0, 1) if stops is None or endpoint_ci else (stops[0], stops[-1])))
+    if endpoint_ci:
+        gaps = gaps[:-1]
+        if ends[-1] < (1 if stops is None else stops[-1]) and endpoint_ci[1] >= 0.97 * ends[-1]:
+            yield f"the log says nothing beyond {line.describe(ends[-1])}, and the best endpoint may lie there"
+        if estimate.sweeps.every_start.any():
+            yield (
+                f"some of the log's sweeps began along the line, but the advice is for one from {line.describe(0)}; "
+                "add --free-start if yours may begin anywhere"
+            )
+    if len(gaps := gaps[gaps[:, 1] - gaps[:, 0] > 0.005]):
+        names = [f"{line.describe(near)} to {line.describe(far)}" for near, far in gaps[:3]]
+        more = f" and {count(len(gaps) - 3, 'more part')}" if len(gaps) > 3 else ""
+        yield (
+            f"the log says nothing of {', '.join(names)}{more}, where no sweep went; "
+            "the advice counts no events there, and a better stretch may lie there"
+        )
+
+
+def of_the_fit(source: DetectionSource, estimate: Estimate, plan: Plan) -> Iterator[str]:
+    if source.fit is None:
+        return
+    (shortest, longest), unit = source.fit.swept, estimate.line.unit
+    sizes = lengths(plan.starts, plan.ends) * estimate.line.length
+    if ((sizes < 0.8 * shortest) | (sizes > 1.1 * longest)).any():
+        yield (
+            f"the log's sweeps were {place(shortest)} to {place(longest, unit)} long, so the fitted detection "
+            "is a guess at the lengths advised; make some sweeps of those lengths"
+        )
+    if confounders := list(_confounders(estimate)):
+        yield (
+            f"the length of a sweep goes with {' and with '.join(confounders)}, so the fitted detection may "
+            "show that and not the effect of length; give --detection, or choose lengths at random"
+        )
+
+
+def _confounders(estimate: Estimate) -> Iterator[str]:
+    history, sizes = estimate.history, estimate.sweeps.lengths
+    order, dates = estimate.sweeps.outings, history.dates
+    times = [order * spans // estimate.rounds for spans in (4, max(math.isqrt(estimate.rounds), 8))]
+    if dates is not None:
+        times.append(dates.astype("datetime64[M]").astype(np.int64) % 12)
+    if any(goes_with(sizes, groups) for groups in times):
+        yield "the season or the period of the log"
+    elif dates is not None and goes_with(sizes, dates.astype("datetime64[D]").astype(np.int64) % 7):
+        yield "the day of the week"
+    if history.observers is not None and goes_with(sizes, history.observers):
+        yield f"the observer in column {history.observer_column!r}"

@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fppb_stream.cli.flags import LINE, LOG, OUTPUT, Flags, Logs, flag, given, taking
@@ -6,38 +7,57 @@ if TYPE_CHECKING:
     from fppb_stream.advice.result import Advice
 
 _OWN: Flags = {
-    "current": flag(str, "Y", "Today's endpoint (default: the log's sweeps, or else the whole line)."),
+    "current": flag(
+        str,
+        "Y|A..B,...",
+        "Today's endpoint, or today's stretches (default: the log's sweeps, or else the whole line).",
+    ),
     "policy": flag(
         str, "NAME[:key=value,...]", "It picks the next sweep (default: an agent's own, or thompson)."
     ),
     "seed": flag(int, "N", "The seed of the resampling and of the next sweep.", 0),
+    "export": flag(Path, "FILE", "Write the stretches to a .geojson or .gpx file."),
 }
 
 
 @taking(LINE, LOG, _OWN, OUTPUT)
 def advise(logs: Logs, **flags: Any) -> None:
-    """Say how far to sweep, by the evidence of a recorded log."""
+    """Say where to sweep, by the evidence of a recorded log."""
     from fppb_stream.advice.advise import advise_on
+    from fppb_stream.advice.request import request_for
     from fppb_stream.advice.saving import Inputs, save_advice
     from fppb_stream.cli import terminal
-    from fppb_stream.report.sentences import advice_sentences
-    from fppb_stream.scenario.from_log import log_scenario
     from fppb_stream.support.errors import InputError
 
+    unsaved = []
+
     def save(advice: "Advice", inputs: Inputs) -> str | None:
-        terminal.show_audit(advice.log)
         try:
             return save_advice(advice, inputs, flags["out"], flags["overwrite"])
         except (InputError, OSError) as error:
             if flags["out"]:
                 raise
-            terminal.warn([f"the advice was not saved: {error}"])
+            unsaved.append(f"the advice was not saved: {error}")
             return None
 
-    scenario = log_scenario(logs, **given(flags, LINE, LOG))
-    advice = advise_on(scenario, flags["policy"], flags["seed"], flags["current"], save)
-    terminal.warn(advice.warnings)
-    if flags["json"]:
+    request = request_for(logs, **{name: flags[name] for name in _OWN}, **given(flags, LINE, LOG))
+    if flags["by"]:
+        with terminal.ProgressBar() as bar:
+            advice = advise_on(request, save, bar.show)
+    else:
+        advice = advise_on(request, save)
+    _show(advice, unsaved, flags["json"])
+
+
+def _show(advice: "Advice", unsaved: list[str], as_json: bool) -> None:
+    from fppb_stream.advice.warnings import WAS_ASSUMED
+    from fppb_stream.cli import terminal
+    from fppb_stream.report.sentences import advice_sentences
+
+    # The sentences themselves begin by saying that detection was assumed.
+    warnings = [warning for warning in advice.warnings if as_json or not warning.startswith(WAS_ASSUMED)]
+    terminal.show_audit(advice.log | {"warnings": [*warnings, *unsaved]})
+    if as_json:
         terminal.print_json(advice.to_dict())
         return
     for sentence in advice_sentences(advice.to_dict()):

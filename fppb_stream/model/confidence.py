@@ -13,6 +13,7 @@ from fppb_stream.support.arrays import Floats
 from fppb_stream.support.errors import InputError
 
 _GRID = 256
+BAND = "endpoint", "catch", "catch_low", "catch_high"
 
 
 class Evidence(NamedTuple):
@@ -95,9 +96,5 @@ def confidence_intervals(evidence: Evidence) -> Intervals:
 
 def catch_band(evidence: Evidence, line: Line) -> dict[str, Floats]:
     bounds = np.vstack([np.quantile(errors, [0.025, 0.975], axis=0) for errors, _ in evidence.errors])
-    return {
-        "endpoint": line.position(evidence.endpoints),
-        "catch": evidence.catches,
-        "catch_low": (evidence.catches + bounds.min(axis=0)).clip(0),
-        "catch_high": evidence.catches + bounds.max(axis=0),
-    }
+    low, high = (evidence.catches + bounds.min(axis=0)).clip(0), evidence.catches + bounds.max(axis=0)
+    return dict(zip(BAND, (line.position(evidence.endpoints), evidence.catches, low, high), strict=True))

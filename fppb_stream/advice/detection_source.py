@@ -1,0 +1,64 @@
+"""Where an advice's detection function comes from: the user, the log's own sweeps, or an assumption."""
+
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from fppb_stream.advice.request import ASSUMED, Request
+from fppb_stream.model.detection import Detection
+from fppb_stream.model.detection_fit import DetectionFit, fit_detection
+from fppb_stream.model.line import Line
+from fppb_stream.model.seeds import Seeds, Stream
+from fppb_stream.reading.history import History
+from fppb_stream.scenario.scenario import keys_of
+from fppb_stream.scenario.schema import Keys
+from fppb_stream.scenario.world import detection_from
+
+
+class DetectionSource(NamedTuple):
+    name: Literal["given", "fitted", "assumed"]
+    keys: Keys
+    fit: DetectionFit | None = None
+
+    def on(self, line: Line) -> Detection:
+        if self.fit:
+            return Detection(self.fit.points(line), line)
+        return detection_from(self.keys, line, "detection")
+
+    def written(self, line: Line) -> Any:
+        """As a formula or a table of points."""
+        spec = self.keys.searcher.detection
+        if self.fit:
+            return self.fit.points(line)
+        if not callable(spec):
+            return spec
+        fractions = np.linspace(0, 1, 257)
+        return np.column_stack([line.position(fractions), self.on(line)(fractions)]).tolist()
+
+    def band(self) -> dict[str, list[float]] | None:
+        if self.fit is None:
+            return None
+        low, high = np.quantile(self.fit.draws, [0.025, 0.975], axis=0)
+        return {
+            "length": self.fit.lengths.tolist(),
+            "detection": self.fit.chances.tolist(),
+            "low": np.minimum(low, self.fit.chances).tolist(),
+            "high": np.maximum(high, self.fit.chances).tolist(),
+            "swept": list(self.fit.swept),
+        }
+
+
+def source_of(request: Request, histories: list[History]) -> DetectionSource:
+    """Several lines share one fitted curve, by the distance swept."""
+    keys = keys_of(request.scenario)
+    if request.detection_given:
+        return DetectionSource("given", keys)
+    logs, placeholder = [], Detection(ASSUMED, Line())
+    for history in histories:
+        if history.endpoints is not None:
+            sweeps = history.sweeps(placeholder)
+            if not sweeps.every_unfiltered.all():
+                logs.append((sweeps.chosen(~sweeps.every_unfiltered), history.line))
+    lifetime, rng = keys.events.lifetime, Seeds(keys.seed, 0).generator(Stream.RESAMPLING)
+    fit = fit_detection(logs, lifetime.average if lifetime else None, rng) if logs else None
+    return DetectionSource("fitted" if fit else "assumed", keys, fit)

@@ -1,0 +1,99 @@
+"""What a log says of one line under one detection function, and what any plan would catch there."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from fppb_stream.model.detection import Detection
+from fppb_stream.model.distribution import Distribution
+from fppb_stream.model.line import Line
+from fppb_stream.model.pooled import Pooled
+from fppb_stream.model.stretches import Plan, lengths, progress, stretch_of
+from fppb_stream.model.sweeps import Sweeps
+from fppb_stream.policies.base import Problem
+from fppb_stream.reading.history import History
+from fppb_stream.scenario.schema import Keys
+from fppb_stream.scenario.world import stops_from, team_from
+from fppb_stream.support.arrays import Floats, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    group: str | None
+    """The line's name, with `--by`."""
+    history: History
+    problem: Problem
+    sweeps: Sweeps
+    pooled: Pooled
+
+    @classmethod
+    def of(cls, group: str | None, history: History, problem: Problem) -> Self:
+        history.covered_to(problem.detection)  # which refuses a log that has no evidence
+        sweeps = history.sweeps(problem.detection)
+        if history.endpoints is None:
+            sweeps = sweeps._replace(unfiltered=np.ones(history.rounds, np.bool_))
+        if history.starts is None and problem.mean_lifetime is None:
+            sweeps = sweeps._replace(rounds=None)  # sweeps from one start are no team, whatever their dates
+        return cls(group, history, problem, sweeps, Pooled.of(sweeps, None, problem.mean_lifetime))
+
+    @property
+    def line(self) -> Line:
+        return self.problem.line
+
+    @property
+    def rounds(self) -> int:
+        return int(self.sweeps.outings[-1]) + 1
+
+    @property
+    def lifetime(self) -> Distribution | None:
+        mean = self.problem.mean_lifetime
+        return None if mean is None else Distribution(distribution="exponential", mean=mean)
+
+    def under(self, detection: Detection) -> Self:
+        """If this were the detection function. The same finds then stand for other numbers of events."""
+        other = replace(self, problem=replace(self.problem, detection=detection))
+        if self.history.endpoints is None:
+            return other
+        chances = np.where(self.sweeps.every_unfiltered, 1.0, detection(self.sweeps.lengths))
+        return other._from(self.sweeps._replace(probabilities=chances))
+
+    def during(self, kept: Mask) -> Self:
+        """From only these of the sweeps."""
+        return self._from(self.sweeps.chosen(kept))
+
+    def _from(self, sweeps: Sweeps) -> Self:
+        return replace(self, sweeps=sweeps, pooled=Pooled.of(sweeps, None, self.problem.mean_lifetime))
+
+    def chance_found(self, probabilities: Floats, passed: Floats | float) -> Floats:
+        """That a stretch swept every round ever finds an event which it passes at this share of the round."""
+        if self.lifetime is None:
+            return probabilities
+        from fppb_stream.model.lingering import chance_found
+
+        return chance_found(probabilities, np.asarray(passed), self.lifetime)
+
+    def scored(self, starts: Floats, ends: Floats) -> Plan:
+        """These stretches, with what each would catch a round."""
+        owners = stretch_of(starts, ends, self.pooled.places, self.problem.team.loop)
+        owners, places, masses = (each[owners >= 0] for each in (owners, self.pooled.places, self.pooled.masses))
+        probabilities = self.problem.detection(lengths(starts, ends))[owners]
+        chances = self.chance_found(probabilities, progress(starts[owners], ends[owners], places))
+        return Plan(starts, ends, np.bincount(owners, masses * chances, len(starts)).astype(np.float64))
+
+
+def catch_of(estimates: list[Estimate], plans: list[Plan]) -> float:
+    """What these plans, one for each line, would catch a round in all."""
+    return sum(each.scored(plan.starts, plan.ends).reward for each, plan in zip(estimates, plans, strict=True))
+
+
+def problem_on(history: History, keys: Keys, detection_on: Callable[[Line], Detection]) -> Problem:
+    line, lifetime = replace(history.line, unit=keys.line.unit or history.line.unit), keys.events.lifetime
+    return Problem(
+        line,
+        detection_on(line),
+        stops=stops_from(keys, line),
+        team=team_from(keys),
+        mean_lifetime=lifetime.average if lifetime else None,
+    )

@@ -1,0 +1,137 @@
+"""The confidence intervals of an advice. docs/model.md explains them, and says how often they cover."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import polars as pl
+
+from fppb_stream.advice.estimate import Estimate, catch_of
+from fppb_stream.advice.optimism import optimism
+from fppb_stream.advice.practice import Practice
+from fppb_stream.advice.resampling import resample
+from fppb_stream.advice.sensitivity import Alternative
+from fppb_stream.model.bootstrap import Blocks
+from fppb_stream.model.confidence import (
+    BAND,
+    Evidence,
+    candidate_endpoints,
+    catch_band,
+    catch_evidence,
+    confidence_intervals,
+)
+from fppb_stream.model.detection_fit import DetectionFit
+from fppb_stream.model.stretches import Plan
+from fppb_stream.support.arrays import Floats
+
+Interval: TypeAlias = tuple[float, float]
+_LUCK_DOUBT = 0.25  # the optimism is an estimate too, so the intervals allow for this much more of it, or less
+
+
+@dataclass(frozen=True)
+class Bounds:
+    reward: Interval
+    gain: Interval
+    stretches: list[Interval]
+    current: float
+    blocks: list[Blocks]
+    endpoint: Interval | None = None
+    curve: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=dict.fromkeys(BAND, pl.Float64)))
+    optimism: float | None = None
+    one_more_searcher: dict[str, Any] | None = None
+
+
+def around_endpoint(
+    estimate: Estimate, plan: Plan, practice: Practice, fit: DetectionFit | None, rng: np.random.Generator
+) -> Bounds:
+    """For the paper's case, where each draw can be given its own best endpoint."""
+    problem, sweeps, pooled = estimate.problem, estimate.sweeps, estimate.pooled
+    endpoints = np.union1d(candidate_endpoints(pooled, problem.detection, problem.line, problem.stops), plan.ends)
+    best = int(np.searchsorted(endpoints, plan.ends[0]))
+    if fit or estimate.lifetime or sweeps.starts is not None or practice.starts.any():
+        drawn = resample(estimate, np.zeros(len(endpoints)), endpoints, practice, fit, rng)
+        drawn.catches[best] = plan.reward
+        errors = list(zip(drawn.errors, drawn.practice_errors, strict=True))
+        evidence = Evidence(endpoints, drawn.catches, best, practice.catch(estimate), errors, drawn.blocks)
+    else:
+        usual = (practice.made.endpoints if practice.made else practice.ends).clip(max=pooled.places[-1])
+        evidence = catch_evidence(sweeps, pooled, problem.detection, endpoints, usual, rng)._replace(best=best)
+    endpoint, reward, gain = confidence_intervals(evidence)
+    curve = pl.DataFrame(catch_band(evidence, problem.line))
+    return Bounds(reward, gain, [reward], evidence.current, [evidence.blocks], endpoint, curve)
+
+
+def around_stretches(
+    estimates: list[Estimate],
+    plans: list[Plan],
+    one_more: list[Plan] | None,
+    practices: list[Practice],
+    fit: DetectionFit | None,
+    rng: np.random.Generator,
+) -> Bounds:
+    """For a free start, where the luck in the choice of plan is measured by cross-validation."""
+    lines, own, larger = [], [], []
+    seed = rng.integers(1 << 63)  # one for all the lines, so that a bad month moves them together
+    for estimate, plan, other, practice in zip(estimates, plans, one_more or plans, practices, strict=True):
+        both = np.append(plan.starts, other.starts), np.append(plan.ends, other.ends)
+        lines.append(resample(estimate, *both, practice, fit, np.random.default_rng(seed)))
+        own.append(lines[-1].errors[..., : len(plan.starts)])
+        larger.append(lines[-1].errors[..., len(plan.starts) :].sum(axis=-1))
+    count = estimates[0].problem.team.count
+    luck = optimism(lines, range(count, count + 1 + (one_more is not None)), rng)
+    rewards, errors = np.concatenate([plan.rewards for plan in plans]), np.concatenate(own, axis=-1)
+    reward, total, spreads = sum(plan.reward for plan in plans), errors.sum(axis=-1), errors.std(axis=(0, 1))
+    current = sum(practice.catch(each) for practice, each in zip(practices, estimates, strict=True))
+    bounds = Bounds(
+        reward=_positive(_interval(reward, luck[0], total)),
+        gain=_interval(reward - current, luck[0], total - sum(line.practice_errors for line in lines)),
+        stretches=[
+            _positive(_interval(rewards[at], luck[0] * spreads[at] / spreads.sum(), errors[..., at]))
+            for at in range(len(rewards))
+        ],
+        current=current,
+        blocks=[line.blocks for line in lines],
+        optimism=float(min(luck[0], reward)),
+    )
+    if one_more is None:
+        return bounds
+    added = max(sum(plan.reward for plan in one_more) - reward, 0.0)
+    interval = _interval(added, max(luck[1] - luck[0], 0), sum(larger) - total)
+    return replace(bounds, one_more_searcher={"gain": added, "gain_ci": interval})
+
+
+def _interval(value: float, luck: float, errors: Floats) -> Interval:
+    """The wider of what the two kinds of draws give, less the luck. It always holds the value itself."""
+    low, high = value + np.quantile(errors, [0.025, 0.975], axis=1)
+    return (
+        float(min(low.min() - luck * (1 + _LUCK_DOUBT), value)),
+        float(max(high.max() - luck * (1 - _LUCK_DOUBT), value)),
+    )
+
+
+def _positive(interval: Interval) -> Interval:
+    return max(interval[0], 0.0), interval[1]
+
+
+def under_any(
+    alternatives: list[Alternative], bounds: Bounds, plans: list[Plan], practices: list[Practice]
+) -> Bounds:
+    """Widened to hold whichever of these detection functions is the truth."""
+    rewards, reward = np.concatenate([plan.rewards for plan in plans]), sum(plan.reward for plan in plans)
+    totals, gains, stretches = [bounds.reward], [bounds.gain], [bounds.stretches]
+    for other in alternatives if reward > 0 else []:
+        catch = catch_of(other.estimates, plans)
+        current = sum(practice.catch(each) for practice, each in zip(practices, other.estimates, strict=True))
+        margins = np.subtract(bounds.gain, reward - bounds.current) * (catch + current) / (reward + bounds.current)
+        each = [e.scored(p.starts, p.ends).rewards for e, p in zip(other.estimates, plans, strict=True)]
+        totals.append(np.multiply(bounds.reward, catch / reward))
+        gains.append(catch - current + margins)
+        stretches.append(np.multiply(bounds.stretches, (np.concatenate(each) / rewards.clip(1e-300))[:, None]))
+    if bounds.endpoint:
+        bounds = replace(bounds, endpoint=span([*bounds.endpoint, *(o.best[0].ends[0] for o in alternatives)]))
+    spans = [span(intervals) for intervals in zip(*stretches, strict=True)]
+    return replace(bounds, reward=span(totals), gain=span(gains), stretches=spans)
+
+
+def span(values: Any) -> Interval:
+    return float(np.min(values)), float(np.max(values))

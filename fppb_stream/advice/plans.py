@@ -1,0 +1,104 @@
+"""The plan that is best on the estimate, and the one to sweep next: on one line, or shared among several."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fppb_stream.advice.estimate import Estimate
+from fppb_stream.model.best_plan import best_plan, best_plans
+from fppb_stream.model.confidence import candidate_endpoints
+from fppb_stream.model.intensity import Intensity
+from fppb_stream.agent.planner import Planner
+from fppb_stream.model.seeds import Seeds
+from fppb_stream.model.stretches import MOST_SEARCHERS, Plan
+from fppb_stream.policies.registry import PolicySpec
+from fppb_stream.support.arrays import Floats
+
+NO_PLAN = Plan(*np.empty((3, 0)))
+
+
+def best_split(estimates: list[Estimate]) -> list[Plan]:
+    """A plan for each line, for the team of their problem."""
+    count = estimates[0].problem.team.count
+    return best_splits(estimates, range(count, count + 1))[0]
+
+
+def best_with_one_more(estimates: list[Estimate]) -> tuple[list[Plan], list[Plan] | None]:
+    """Also the plans for one more searcher, where a team could have one."""
+    team = estimates[0].problem.team
+    if not team.free_start or team.count == MOST_SEARCHERS:
+        return best_split(estimates), None
+    plans, one_more = best_splits(estimates, range(team.count, team.count + 2))
+    return plans, one_more
+
+
+def best_splits(estimates: list[Estimate], counts: range) -> list[list[Plan]]:
+    """A plan for each line, for teams of each of these sizes."""
+    if len(estimates) == 1:
+        return [[plan] for plan in _best_on_line(estimates[0], counts)]
+    options = [[NO_PLAN, *_best_on_line(each, range(1, counts[-1] + 1))] for each in estimates]
+    rewards = np.array([[plan.reward for plan in plans] for plans in options])
+    return [[plans[k] for plans, k in zip(options, share_out(rewards, n), strict=True)] for n in counts]
+
+
+def share_out(rewards: Floats, count: int) -> list[int]:
+    """How many of `count` searchers each line gets, if k of them catch `rewards[line, k]`: a knapsack."""
+    sizes = np.arange(count + 1)
+    left = sizes[:, None] - sizes  # for the earlier lines, out of each number, when this one takes each number
+    best, taken = np.zeros(count + 1), []
+    for row in rewards:
+        totals = np.where(left >= 0, best[left] + row[: count + 1], -np.inf)
+        best = totals.max(axis=1)
+        taken.append((totals >= best[:, None] * (1 - 1e-12)).argmax(axis=1))
+    shares = []
+    for takes in reversed(taken):
+        shares.append(int(takes[count]))
+        count -= shares[-1]
+    return shares[::-1]
+
+
+def next_plan(estimates: list[Estimate], plans: list[Plan], policy: PolicySpec, seeds: Seeds) -> list[Plan]:
+    """What a policy would sweep, having learnt the log. Each of several lines keeps its share of the team."""
+    following = []
+    for estimate, plan in zip(estimates, plans, strict=True):
+        problem = estimate.problem
+        count = len(plan.starts) if estimate.group is not None and problem.team.free_start else problem.team.count
+        if not count:
+            following.append(NO_PLAN)
+            continue
+        problem = replace(problem, team=replace(problem.team, count=count))
+        planner = Planner(policy.prototype(problem), problem, seeds)
+        planner.warm_up(estimate.sweeps)
+        following.append(estimate.scored(*planner.ask_plan()))
+    return following
+
+
+def _best_on_line(estimate: Estimate, counts: range) -> list[Plan]:
+    problem, pooled, team = estimate.problem, estimate.pooled, replace(estimate.problem.team, count=counts[-1])
+    if not team.free_start:
+        return [_best_endpoint(estimate)]
+    if estimate.lifetime:
+        from fppb_stream.model.lingering import best_lingering_plans
+
+        events = Intensity.from_points(pooled.places, pooled.masses)
+        plans = best_lingering_plans(events, problem.detection, estimate.lifetime, team, problem.stops)
+        return plans[counts[0] - 1 :]
+    world = pooled.places, pooled.masses, problem.detection
+    if team.loop or len(counts) == 1:
+        return [best_plan(*world, replace(team, count=count), problem.stops) for count in counts]
+    return best_plans(*world, team, problem.stops)[counts[0] - 1 :]
+
+
+def _best_endpoint(estimate: Estimate) -> Plan:
+    problem, pooled = estimate.problem, estimate.pooled
+    endpoints = candidate_endpoints(pooled, problem.detection, problem.line, problem.stops)
+    if estimate.lifetime and pooled.found.any():
+        from fppb_stream.model.lingering import best_lingering_plans
+
+        events = Intensity.from_points(pooled.places, pooled.masses)
+        stops = None if problem.stops is None else endpoints
+        (plan,) = best_lingering_plans(events, problem.detection, estimate.lifetime, problem.team, stops)
+        return estimate.scored(np.zeros(1), plan.ends.clip(max=pooled.places[-1]) if len(plan.ends) else endpoints[:1])
+    catches = problem.detection(endpoints) * pooled.upto(endpoints)
+    best = np.argmax(catches, keepdims=True)
+    return Plan(np.zeros(1), endpoints[best], catches[best])
