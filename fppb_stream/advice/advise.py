@@ -12,7 +12,7 @@ from fppb_stream.advice.estimate import Estimate, problem_on
 from fppb_stream.advice.groups import advice_by_group
 from fppb_stream.advice.intervals import around_endpoint, around_stretches, span, under_any
 from fppb_stream.advice.optimism import holdout
-from fppb_stream.advice.plans import best_split, best_with_one_more, next_plan
+from fppb_stream.advice.plans import best_split, best_with_one_more, next_plan, reward_of
 from fppb_stream.advice.practice import practice_on
 from fppb_stream.advice.request import Current, Request, request_for
 from fppb_stream.advice.result import Advice, covered_of, stretches_of
@@ -50,7 +50,9 @@ def advise(
     def save(advice: Advice, inputs: Inputs) -> str | None:
         return None if out is None else save_advice(advice, inputs, Path(out), overwrite)
 
-    return advise_on(request_for(log, current=current, policy=policy, seed=seed, export=export, **flags), save)
+    return advise_on(
+        request_for(log, current=current, policy=policy, seed=seed, export=export, **flags), save
+    )
 
 
 def advise_on(
@@ -60,15 +62,28 @@ def advise_on(
 ) -> Advice:
     # Read.
     keys, sources = keys_of(request.scenario), log_paths(request.scenario)
-    options, ends = keys.events.log_options, Ends(keys.line.start, keys.line.end, keys.line.loop, keys.line.unit)
-    groups = read_groups(sources, options, ends) if options.by and options.group is None else None
-    histories = list(groups.histories.values()) if groups else [read_history(sources, options, ends, prefer_events=False)]
+    options, ends = (
+        keys.events.log_options,
+        Ends(keys.line.start, keys.line.end, keys.line.loop, keys.line.unit),
+    )
+    groups = (
+        read_groups(sources, options, ends)
+        if getattr(options, "by", None) and options.group is None
+        else None
+    )
+    histories = (
+        list(groups.histories.values())
+        if groups
+        else [read_history(sources, options, ends, prefer_events=False)]
+    )
 
-    # Estimate detection, unless it is given. Then estimate the events, choose the plan and put intervals on it.
+    # Estimate detection, unless it is given, and then the events. `advice_from` goes on from there.
     source = source_of(request, histories)
     with interpreted(sum(history.rounds + len(history.positions) for history in histories) < _SMALL):
         if groups:
-            advice, estimates = advice_by_group(groups, source, partial(advice_from, request, source), progress)
+            advice, estimates = advice_by_group(
+                groups, source, partial(advice_from, request, source), progress
+            )
         else:
             estimates = [Estimate.of(None, histories[0], problem_on(histories[0], keys, source.on))]
             advice = advice_from(request, source, estimates)
@@ -102,7 +117,7 @@ def advice_from(request: Request, source: DetectionSource, estimates: list[Estim
 
     # Say it, with its warnings.
     spread = dispersion(first.sweeps, first.pooled, first.problem.mean_lifetime)
-    changes, reward = drift(bounds.blocks[0], rng), sum(plan.reward for plan in plans)
+    changes, reward = drift(bounds.blocks[0], rng), reward_of(plans)
     stretches, next_stretches = stretches_of(estimates, plans), stretches_of(estimates, following)
     return Advice(
         endpoint=None if team.free_start else stretches[0]["end"],

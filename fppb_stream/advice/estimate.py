@@ -77,7 +77,9 @@ class Estimate:
     def scored(self, starts: Floats, ends: Floats) -> Plan:
         """These stretches, with what each would catch a round."""
         owners = stretch_of(starts, ends, self.pooled.places, self.problem.team.loop)
-        owners, places, masses = (each[owners >= 0] for each in (owners, self.pooled.places, self.pooled.masses))
+        owners, places, masses = (
+            each[owners >= 0] for each in (owners, self.pooled.places, self.pooled.masses)
+        )
         probabilities = self.problem.detection(lengths(starts, ends))[owners]
         chances = self.chance_found(probabilities, progress(starts[owners], ends[owners], places))
         return Plan(starts, ends, np.bincount(owners, masses * chances, len(starts)).astype(np.float64))
@@ -85,7 +87,9 @@ class Estimate:
 
 def catch_of(estimates: list[Estimate], plans: list[Plan]) -> float:
     """What these plans, one for each line, would catch a round in all."""
-    return sum(each.scored(plan.starts, plan.ends).reward for each, plan in zip(estimates, plans, strict=True))
+    return sum(
+        each.scored(plan.starts, plan.ends).reward for each, plan in zip(estimates, plans, strict=True)
+    )
 
 
 def problem_on(history: History, keys: Keys, detection_on: Callable[[Line], Detection]) -> Problem:

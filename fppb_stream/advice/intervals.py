@@ -8,6 +8,7 @@ import polars as pl
 
 from fppb_stream.advice.estimate import Estimate, catch_of
 from fppb_stream.advice.optimism import optimism
+from fppb_stream.advice.plans import OneMore, reward_of
 from fppb_stream.advice.practice import Practice
 from fppb_stream.advice.resampling import resample
 from fppb_stream.advice.sensitivity import Alternative
@@ -25,7 +26,9 @@ from fppb_stream.model.stretches import Plan
 from fppb_stream.support.arrays import Floats
 
 Interval: TypeAlias = tuple[float, float]
-_LUCK_DOUBT = 0.25  # the optimism is an estimate too, so the intervals allow for this much more of it, or less
+_LUCK_DOUBT = (
+    0.25  # the optimism is an estimate too, so the intervals allow for this much more of it, or less
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,9 @@ def around_endpoint(
 ) -> Bounds:
     """For the paper's case, where each draw can be given its own best endpoint."""
     problem, sweeps, pooled = estimate.problem, estimate.sweeps, estimate.pooled
-    endpoints = np.union1d(candidate_endpoints(pooled, problem.detection, problem.line, problem.stops), plan.ends)
+    endpoints = np.union1d(
+        candidate_endpoints(pooled, problem.detection, problem.line, problem.stops), plan.ends
+    )
     best = int(np.searchsorted(endpoints, plan.ends[0]))
     if fit or estimate.lifetime or sweeps.starts is not None or practice.starts.any():
         drawn = resample(estimate, np.zeros(len(endpoints)), endpoints, practice, fit, rng)
@@ -55,7 +60,9 @@ def around_endpoint(
         evidence = Evidence(endpoints, drawn.catches, best, practice.catch(estimate), errors, drawn.blocks)
     else:
         usual = (practice.made.endpoints if practice.made else practice.ends).clip(max=pooled.places[-1])
-        evidence = catch_evidence(sweeps, pooled, problem.detection, endpoints, usual, rng)._replace(best=best)
+        evidence = catch_evidence(sweeps, pooled, problem.detection, endpoints, usual, rng)._replace(
+            best=best
+        )
     endpoint, reward, gain = confidence_intervals(evidence)
     curve = pl.DataFrame(catch_band(evidence, problem.line))
     return Bounds(reward, gain, [reward], evidence.current, [evidence.blocks], endpoint, curve)
@@ -64,7 +71,7 @@ def around_endpoint(
 def around_stretches(
     estimates: list[Estimate],
     plans: list[Plan],
-    one_more: list[Plan] | None,
+    one_more: OneMore | None,
     practices: list[Practice],
     fit: DetectionFit | None,
     rng: np.random.Generator,
@@ -72,7 +79,8 @@ def around_stretches(
     """For a free start, where the luck in the choice of plan is measured by cross-validation."""
     lines, own, larger = [], [], []
     seed = rng.integers(1 << 63)  # one for all the lines, so that a bad month moves them together
-    for estimate, plan, other, practice in zip(estimates, plans, one_more or plans, practices, strict=True):
+    others = one_more.plans if one_more else plans
+    for estimate, plan, other, practice in zip(estimates, plans, others, practices, strict=True):
         both = np.append(plan.starts, other.starts), np.append(plan.ends, other.ends)
         lines.append(resample(estimate, *both, practice, fit, np.random.default_rng(seed)))
         own.append(lines[-1].errors[..., : len(plan.starts)])
@@ -80,7 +88,7 @@ def around_stretches(
     count = estimates[0].problem.team.count
     luck = optimism(lines, range(count, count + 1 + (one_more is not None)), rng)
     rewards, errors = np.concatenate([plan.rewards for plan in plans]), np.concatenate(own, axis=-1)
-    reward, total, spreads = sum(plan.reward for plan in plans), errors.sum(axis=-1), errors.std(axis=(0, 1))
+    reward, total, spreads = reward_of(plans), errors.sum(axis=-1), errors.std(axis=(0, 1))
     current = sum(practice.catch(each) for practice, each in zip(practices, estimates, strict=True))
     bounds = Bounds(
         reward=_positive(_interval(reward, luck[0], total)),
@@ -95,9 +103,8 @@ def around_stretches(
     )
     if one_more is None:
         return bounds
-    added = max(sum(plan.reward for plan in one_more) - reward, 0.0)
-    interval = _interval(added, max(luck[1] - luck[0], 0), sum(larger) - total)
-    return replace(bounds, one_more_searcher={"gain": added, "gain_ci": interval})
+    interval = _interval(one_more.gain, max(luck[1] - luck[0], 0), sum(larger) - total)
+    return replace(bounds, one_more_searcher={"gain": one_more.gain, "gain_ci": interval})
 
 
 def _interval(value: float, luck: float, errors: Floats) -> Interval:
@@ -117,18 +124,24 @@ def under_any(
     alternatives: list[Alternative], bounds: Bounds, plans: list[Plan], practices: list[Practice]
 ) -> Bounds:
     """Widened to hold whichever of these detection functions is the truth."""
-    rewards, reward = np.concatenate([plan.rewards for plan in plans]), sum(plan.reward for plan in plans)
+    rewards, reward = np.concatenate([plan.rewards for plan in plans]), reward_of(plans)
     totals, gains, stretches = [bounds.reward], [bounds.gain], [bounds.stretches]
     for other in alternatives if reward > 0 else []:
         catch = catch_of(other.estimates, plans)
         current = sum(practice.catch(each) for practice, each in zip(practices, other.estimates, strict=True))
-        margins = np.subtract(bounds.gain, reward - bounds.current) * (catch + current) / (reward + bounds.current)
+        margins = (
+            np.subtract(bounds.gain, reward - bounds.current) * (catch + current) / (reward + bounds.current)
+        )
         each = [e.scored(p.starts, p.ends).rewards for e, p in zip(other.estimates, plans, strict=True)]
         totals.append(np.multiply(bounds.reward, catch / reward))
         gains.append(catch - current + margins)
-        stretches.append(np.multiply(bounds.stretches, (np.concatenate(each) / rewards.clip(1e-300))[:, None]))
+        stretches.append(
+            np.multiply(bounds.stretches, (np.concatenate(each) / rewards.clip(1e-300))[:, None])
+        )
     if bounds.endpoint:
-        bounds = replace(bounds, endpoint=span([*bounds.endpoint, *(o.best[0].ends[0] for o in alternatives)]))
+        bounds = replace(
+            bounds, endpoint=span([*bounds.endpoint, *(o.best[0].ends[0] for o in alternatives)])
+        )
     spans = [span(intervals) for intervals in zip(*stretches, strict=True)]
     return replace(bounds, reward=span(totals), gain=span(gains), stretches=spans)
 

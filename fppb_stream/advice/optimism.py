@@ -32,7 +32,9 @@ def _folds(line: Resampled, rng: np.random.Generator) -> Iterator[tuple[Estimate
     """
     blocks, binned, stops = line.blocks, line.binned, line.binned.problem.stops
     if stops is not None:
-        binned = replace(binned, problem=replace(binned.problem, stops=stops[:: len(stops) // _MOST_STOPS + 1]))
+        binned = replace(
+            binned, problem=replace(binned.problem, stops=stops[:: len(stops) // _MOST_STOPS + 1])
+        )
     found, exposure = binned.pooled.found, blocks.exposure.sum(axis=0)
     if len(blocks.found) >= _FOLDS:
         tenths = [(blocks.found[k::_FOLDS].sum(0), blocks.exposure[k::_FOLDS].sum(0)) for k in range(_FOLDS)]
@@ -50,7 +52,9 @@ def _folds(line: Resampled, rng: np.random.Generator) -> Iterator[tuple[Estimate
         yield seen, unseen
 
 
-def holdout(estimates: list[Estimate], choose: Callable[[list[Estimate]], list[Plan]]) -> dict[str, float] | None:
+def holdout(
+    estimates: list[Estimate], choose: Callable[[list[Estimate]], list[Plan]]
+) -> dict[str, float] | None:
     """The catch a round of the plan that the earlier half of the log gives, on that half and on the later."""
     halves = [each.sweeps.outings < each.rounds // 2 for each in estimates]
     earlier = [each.during(half) for each, half in zip(estimates, halves, strict=True)]
@@ -67,7 +71,9 @@ def holdout(estimates: list[Estimate], choose: Callable[[list[Estimate]], list[P
 
 def _can_plan(estimate: Estimate) -> bool:
     stops = estimate.problem.stops
-    return bool(estimate.pooled.found.any() and (stops is None or stops[0] <= covered(estimate.sweeps)[1][-1]))
+    return bool(
+        estimate.pooled.found.any() and (stops is None or stops[0] <= covered(estimate.sweeps)[1][-1])
+    )
 
 
 def _where_swept(earlier: Estimate, later: Estimate) -> Estimate:

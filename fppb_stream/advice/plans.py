@@ -1,14 +1,15 @@
 """The plan that is best on the estimate, and the one to sweep next: on one line, or shared among several."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from fppb_stream.advice.estimate import Estimate
+from fppb_stream.agent.planner import Planner
 from fppb_stream.model.best_plan import best_plan, best_plans
 from fppb_stream.model.confidence import candidate_endpoints
 from fppb_stream.model.intensity import Intensity
-from fppb_stream.agent.planner import Planner
 from fppb_stream.model.seeds import Seeds
 from fppb_stream.model.stretches import MOST_SEARCHERS, Plan
 from fppb_stream.policies.registry import PolicySpec
@@ -17,19 +18,30 @@ from fppb_stream.support.arrays import Floats
 NO_PLAN = Plan(*np.empty((3, 0)))
 
 
+class OneMore(NamedTuple):
+    """The best plans for a team with one more searcher, and what they add a round."""
+
+    plans: list[Plan]
+    gain: float
+
+
+def reward_of(plans: list[Plan]) -> float:
+    return sum(plan.reward for plan in plans)
+
+
 def best_split(estimates: list[Estimate]) -> list[Plan]:
     """A plan for each line, for the team of their problem."""
     count = estimates[0].problem.team.count
     return best_splits(estimates, range(count, count + 1))[0]
 
 
-def best_with_one_more(estimates: list[Estimate]) -> tuple[list[Plan], list[Plan] | None]:
+def best_with_one_more(estimates: list[Estimate]) -> tuple[list[Plan], OneMore | None]:
     """Also the plans for one more searcher, where a team could have one."""
     team = estimates[0].problem.team
     if not team.free_start or team.count == MOST_SEARCHERS:
         return best_split(estimates), None
     plans, one_more = best_splits(estimates, range(team.count, team.count + 2))
-    return plans, one_more
+    return plans, OneMore(one_more, max(reward_of(one_more) - reward_of(plans), 0.0))
 
 
 def best_splits(estimates: list[Estimate], counts: range) -> list[list[Plan]]:
@@ -44,7 +56,9 @@ def best_splits(estimates: list[Estimate], counts: range) -> list[list[Plan]]:
 def share_out(rewards: Floats, count: int) -> list[int]:
     """How many of `count` searchers each line gets, if k of them catch `rewards[line, k]`: a knapsack."""
     sizes = np.arange(count + 1)
-    left = sizes[:, None] - sizes  # for the earlier lines, out of each number, when this one takes each number
+    left = (
+        sizes[:, None] - sizes
+    )  # for the earlier lines, out of each number, when this one takes each number
     best, taken = np.zeros(count + 1), []
     for row in rewards:
         totals = np.where(left >= 0, best[left] + row[: count + 1], -np.inf)
@@ -62,7 +76,9 @@ def next_plan(estimates: list[Estimate], plans: list[Plan], policy: PolicySpec, 
     following = []
     for estimate, plan in zip(estimates, plans, strict=True):
         problem = estimate.problem
-        count = len(plan.starts) if estimate.group is not None and problem.team.free_start else problem.team.count
+        count = (
+            len(plan.starts) if estimate.group is not None and problem.team.free_start else problem.team.count
+        )
         if not count:
             following.append(NO_PLAN)
             continue
@@ -74,7 +90,11 @@ def next_plan(estimates: list[Estimate], plans: list[Plan], policy: PolicySpec, 
 
 
 def _best_on_line(estimate: Estimate, counts: range) -> list[Plan]:
-    problem, pooled, team = estimate.problem, estimate.pooled, replace(estimate.problem.team, count=counts[-1])
+    problem, pooled, team = (
+        estimate.problem,
+        estimate.pooled,
+        replace(estimate.problem.team, count=counts[-1]),
+    )
     if not team.free_start:
         return [_best_endpoint(estimate)]
     if estimate.lifetime:
@@ -98,7 +118,9 @@ def _best_endpoint(estimate: Estimate) -> Plan:
         events = Intensity.from_points(pooled.places, pooled.masses)
         stops = None if problem.stops is None else endpoints
         (plan,) = best_lingering_plans(events, problem.detection, estimate.lifetime, problem.team, stops)
-        return estimate.scored(np.zeros(1), plan.ends.clip(max=pooled.places[-1]) if len(plan.ends) else endpoints[:1])
+        return estimate.scored(
+            np.zeros(1), plan.ends.clip(max=pooled.places[-1]) if len(plan.ends) else endpoints[:1]
+        )
     catches = problem.detection(endpoints) * pooled.upto(endpoints)
     best = np.argmax(catches, keepdims=True)
     return Plan(np.zeros(1), endpoints[best], catches[best])

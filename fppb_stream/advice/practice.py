@@ -54,10 +54,14 @@ def _on_the_busiest(estimates: list[Estimate]) -> tuple[list[Practice], str]:
     ranks = np.argsort(np.argsort([-each.pooled.masses.sum() for each in estimates], kind="stable"))
     counts = team.count // len(estimates) + (ranks < team.count % len(estimates))
     practices = [
-        Practice(*(equal_shares(replace(team, count=count)) if count else np.empty((2, 0)))) for count in counts
+        Practice(*(equal_shares(replace(team, count=count)) if count else np.empty((2, 0))))
+        for count in counts
     ]
     lines = min(team.count, len(estimates))
-    return practices, f"sweeping the whole of the {'busiest line' if lines == 1 else f'{lines} busiest lines'}"
+    return (
+        practices,
+        f"sweeping the whole of the {'busiest line' if lines == 1 else f'{lines} busiest lines'}",
+    )
 
 
 def _stated(estimate: Estimate, current: Current) -> tuple[Practice, str]:
@@ -84,6 +88,6 @@ def _places_in(current: Current) -> list[list[object]]:
         pairs = [list(pair) if isinstance(pair, list | tuple) else [] for pair in current]
     if [len(pair) for pair in pairs] != [1] and {len(pair) for pair in pairs} != {2}:
         raise InputError(
-            f"--current is {quoted(current)}; write one endpoint, such as 12.5, or stretches, such as 0..20,35..50"
+            f"--current is {quoted(current)}; write an endpoint, like 12.5, or stretches, like 0..20,35..50"
         )
     return pairs

@@ -76,7 +76,8 @@ def _manifest(advice: Advice, inputs: Inputs) -> Manifest:
         scenario=scenario | {"replications": 1},
         current=None if current is None else float(line.position(current)),
         log=advice.log,
-        advice=advice.to_dict() | {"curve": advice.curve.to_dict(as_series=False), "current_stretches": stated},
+        advice=advice.to_dict()
+        | {"curve": advice.curve.to_dict(as_series=False), "current_stretches": stated},
         variants={_label(each): _variant(each, source) for each in estimates},
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fppb_stream.advice.detection_source import DetectionSource
 from fppb_stream.advice.estimate import Estimate, catch_of
-from fppb_stream.advice.plans import best_split
+from fppb_stream.advice.plans import best_split, reward_of
 from fppb_stream.advice.result import stretches_of
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.line import Line
@@ -28,7 +28,7 @@ class Alternative(NamedTuple):
 
     @property
     def best_catch(self) -> float:
-        return sum(plan.reward for plan in self.best)
+        return reward_of(self.best)
 
     def efficiency(self, plans: list[Plan]) -> float:
         return min(catch_of(self.estimates, plans) / self.best_catch, 1.0) if self.best_catch > 0 else 1.0

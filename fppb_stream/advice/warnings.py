@@ -35,7 +35,11 @@ def of_the_method(source: DetectionSource, estimate: Estimate) -> Iterator[str]:
 
 def of_the_data(estimate: Estimate, spread: Dispersion, changes: list[str]) -> Iterator[str]:
     if spread.far_from_poisson:
-        how = "events come in bursts; the intervals allow for that" if spread.ratio > 1 else "they are more even"
+        how = (
+            "events come in bursts; the intervals allow for that"
+            if spread.ratio > 1
+            else "they are more even"
+        )
         yield f"counts are far from Poisson, with {figure(spread.ratio)} times its variance: {how}"
     if changes:
         hint = "" if estimate.history.dates is None else "; --since keeps to the recent part"
@@ -47,7 +51,7 @@ def of_the_data(estimate: Estimate, spread: Dispersion, changes: list[str]) -> I
     if estimate.lifetime and rounds < 0.6 * (span := int(np.ptp(estimate.sweeps.every_round)) + 1):
         yield (
             f"the log has sweeps in only {rounds:,} of its {span:,} rounds, but the advice is for a sweep in "
-            "every round; to sweep less often, lengthen the round with --every, and give --mean-lifetime in those"
+            "every round; if you sweep less often, make a round that long, and scale the lifetime to it"
         )
 
 
@@ -56,13 +60,13 @@ def of_the_coverage(estimate: Estimate, endpoint_ci: Interval | None) -> Iterato
     gaps = np.column_stack([np.append(0.0, ends), np.append(starts, 1.0)])
     gaps = gaps.clip(*((0, 1) if stops is None or endpoint_ci else (stops[0], stops[-1])))
     if endpoint_ci:
-        gaps = gaps[:-1]
+        gaps, last = gaps[:-1], line.describe(ends[-1])
         if ends[-1] < (1 if stops is None else stops[-1]) and endpoint_ci[1] >= 0.97 * ends[-1]:
-            yield f"the log says nothing beyond {line.describe(ends[-1])}, and the best endpoint may lie there"
+            yield f"the log says nothing beyond {last}, and the best endpoint may lie there"
         if estimate.sweeps.every_start.any():
             yield (
-                f"some of the log's sweeps began along the line, but the advice is for one from {line.describe(0)}; "
-                "add --free-start if yours may begin anywhere"
+                "some of the log's sweeps began along the line, but the advice is for one from "
+                f"{line.describe(0)}; add --free-start if yours may begin anywhere"
             )
     if len(gaps := gaps[gaps[:, 1] - gaps[:, 0] > 0.005]):
         names = [f"{line.describe(near)} to {line.describe(far)}" for near, far in gaps[:3]]
@@ -80,8 +84,8 @@ def of_the_fit(source: DetectionSource, estimate: Estimate, plan: Plan) -> Itera
     sizes = lengths(plan.starts, plan.ends) * estimate.line.length
     if ((sizes < 0.8 * shortest) | (sizes > 1.1 * longest)).any():
         yield (
-            f"the log's sweeps were {place(shortest)} to {place(longest, unit)} long, so the fitted detection "
-            "is a guess at the lengths advised; make some sweeps of those lengths"
+            f"the log's sweeps were {place(shortest)} to {place(longest, unit)} long, so the fitted "
+            "detection is a guess at the lengths advised; make some sweeps of those lengths"
         )
     if confounders := list(_confounders(estimate)):
         yield (

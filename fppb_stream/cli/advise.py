@@ -41,7 +41,7 @@ def advise(logs: Logs, **flags: Any) -> None:
             return None
 
     request = request_for(logs, **{name: flags[name] for name in _OWN}, **given(flags, LINE, LOG))
-    if flags["by"]:
+    if flags.get("by"):
         with terminal.ProgressBar() as bar:
             advice = advise_on(request, save, bar.show)
     else:

@@ -135,7 +135,10 @@ def covered(sweeps: Sweeps) -> tuple[Floats, Floats]:
     """The starts and ends of the parts of the line where some sweep could have found an event."""
     starts, ends = (edges[sweeps.probabilities > 0] for edges in (sweeps.every_start, sweeps.endpoints))
     wrapped = ends < starts
-    starts, ends = np.append(starts, np.zeros(wrapped.sum())), np.append(np.where(wrapped, 1.0, ends), ends[wrapped])
+    starts, ends = (
+        np.append(starts, np.zeros(wrapped.sum())),
+        np.append(np.where(wrapped, 1.0, ends), ends[wrapped]),
+    )
     starts, ends = np.sort(starts), np.sort(ends)
     apart = starts[1:] > ends[:-1]
     return np.append(starts[:1], starts[1:][apart]), np.append(ends[:-1][apart], ends[-1:])
