@@ -98,6 +98,12 @@ def test_where_points_out_rows_that_it_narrowly_misses():
     assert places(read(*lines, where="CAST(date AS DATE) <= '2024-01-10'")) == [1, 2, 3]
 
 
+@pytest.mark.parametrize("typed", ["caf\u00e9", "cafe\u0301"])
+def test_an_accent_matches_however_it_is_stored(typed):
+    lines = "round,km,by", "1,1,caf\u00e9", "2,2,cafe\u0301", "3,3,bar"
+    assert places(read(*lines, where=f"\"by\" = '{typed}'")) == [1, 2]
+
+
 ROWS = pl.DataFrame(
     {
         "a": ["1,5", "2", "NA"],
@@ -121,6 +127,8 @@ def made(*specs, **flags):
         (["x=2023"], [2023] * 3),
         (["x = a * 2"], [3, 4, None]),
         (["x=a + code"], [8.5, 14, None]),
+        (["x=1 + code / 60.0"], [1 + 7 / 60, 1 + 12 / 60, 1 + 100 / 60]),
+        (["x=code * 2.5e1 + .5"], [175.5, 300.5, 2500.5]),
         (["x=code / 2"], [3.5, 6, 50]),
         (["x=code || '-' || kind"], ["007-deer", "012-fox", "100-deer"]),
         (["x=CONCAT(kind, code)"], ["deer007", "fox012", "deer100"]),

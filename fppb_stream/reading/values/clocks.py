@@ -5,6 +5,8 @@ import re
 import numpy as np
 import polars as pl
 
+from fppb_stream.reading.values.separators import with_plain_digits
+
 _SECONDS = r"(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
 _TIME = rf"(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d){_SECONDS}|\s?(?P<bare>[ap])\.?\s?m\b\.?)"
 _HALF = r"(?:\s*(?P<half>[ap])\.?\s?m\b\.?)?"
@@ -45,6 +47,7 @@ def split_clocks(text: pl.Series) -> pl.DataFrame:
     shape = re.sub(r"[0-9]", "[0-9]", pl.escape_regex(first[0][:100]))
     if usual.str.contains(f"^{shape}$").all():
         return _all_alike(usual, _CLOCK.search(first[0]))
+    text = with_plain_digits(text)
     text = _usual(text, text)
     written = text.str.extract(_CLOCK.pattern, 0)
     distinct = written.unique().drop_nulls()

@@ -121,7 +121,7 @@ class _Written:
         period = max(["1d", *sorted(tally)], key=tally.__getitem__)
         known = {text: day for text, day in known.items() if periods[text] == period}  # a month is no day
         if period == "1mo":
-            _check_short_years(known, what)
+            _check_short_years(known, what, audit)
         # A spreadsheet's date cell that lost its format shows as a day number among the dates.
         serials = pl.Series(
             [text for text in self._days if re.fullmatch(r"[1-6]\d{4}(\.\d+)?", text)], dtype=pl.String
@@ -134,7 +134,7 @@ class _Written:
         return Moments(pl.concat(times), period=period, order=order if mattered else given)
 
 
-def _check_short_years(months: Iterable[str], what: str) -> None:
+def _check_short_years(months: Iterable[str], what: str, audit: Audit) -> None:
     """Jan-23 is a month of 2023, unless the numbers vary as the days of a month do and years would not."""
     short = [text for text in months if not re.search(r"\d{4}", text)]
     numbers = {int(re.sub(r"\D", "", text)) for text in short}
@@ -142,11 +142,15 @@ def _check_short_years(months: Iterable[str], what: str) -> None:
     if not numbers or not numbers <= set(range(1, 32)):
         return
     span = max(numbers) - min(numbers) + 1
-    if span > len(names) and (len(names) < 12 or span > 27 or len(numbers) < span):
+    if span <= len(names) or (len(names) == 12 and len(numbers) == span < 28):
+        return
+    mend = """add the year, as in --derive "full=date || ' 2024'" --time full"""
+    if len(names) == 1 or span > 10:
         raise InputError(
-            f"{what} has dates with no year, such as {short[0]!r}; add one, "
-            """as in --derive "full=date || ' 2024'" --time full, or write years with four digits"""
+            f"{what} seems to have days with no year, such as {short[0]!r}; {mend}, "
+            "or if they are months, write their years with four digits"
         )
+    audit.warn(f"{short[0]!r} in {what} was read as a month and a year; if it is a day, {mend}")
 
 
 def _split(text: pl.Series) -> pl.DataFrame:

@@ -10,7 +10,13 @@ from fppb_stream.reading.values.clocks import hours_of_day
 from fppb_stream.reading.values.hours import among_times
 from fppb_stream.reading.values.marks import read_marks, without_unit
 from fppb_stream.reading.values.ranges import ends_of_ranges, middles
-from fppb_stream.reading.values.separators import WHOLE_BY_POINTS, Plausible, read_figures, two_readings
+from fppb_stream.reading.values.separators import (
+    WHOLE_BY_POINTS,
+    Plausible,
+    read_figures,
+    two_readings,
+    with_plain_digits,
+)
 
 _BLANK = r"(?i)^(|n[./]?a\.?|#n/a|<na>|nan|nat|null|none|nil|n[./]?d\.?|missing|unknown|\\n|[-–—?.]+)$"
 
@@ -50,7 +56,7 @@ def read_numbers(
     if (numbers := _as_they_stand(text, decimal)) is not None:
         return Numbers(numbers)
     distinct = text.unique().drop_nulls().sort()
-    firsts, seconds = ends_of_ranges(distinct)
+    firsts, seconds = ends_of_ranges(with_plain_digits(distinct))
     ends = without_unit(pl.concat([firsts, seconds.drop_nulls()]), what)
     values = read_figures(ends, what, decimal, audit, plausible)
     left = values.is_null().arg_true()
@@ -67,7 +73,9 @@ def read_amounts(column: pl.Series, what: str, decimal: str | None, audit: Audit
         return _finite(column.cast(pl.Float64))
     text = as_text(column)
     distinct = text.unique().drop_nulls().sort()
-    values = read_figures(distinct, what, decimal, audit, lambda values: values == values.round())
+    values = read_figures(
+        with_plain_digits(distinct), what, decimal, audit, lambda values: values == values.round()
+    )
     in_doubt = distinct.str.contains(r"^[1-9]\d{0,2}[.,]\d{3}$") & (values < 1000)
     if in_doubt.any() and not decimal and not distinct.str.contains(r"^0[.,]|[.,](\d\d?|\d{4,})$").any():
         doubt = two_readings(what, distinct.filter(in_doubt)[0])

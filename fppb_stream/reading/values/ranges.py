@@ -5,22 +5,24 @@ import polars as pl
 
 from fppb_stream.reading.history import Audit
 
-_END = r"(?:[\pL.]+ ?)?[-−]?\d[\d.,:+h]*(?: ?[\pL.]+)??"
+_END = r"(?:[a-z.]+ ?)?[-−]?\d[\d.,:+h]*(?: ?[a-z.]+)??"
 _BETWEEN = r"\s*(?:[-–—~\uff5e\u301c]|\.\.)\s*|\s+(?:to|a|à|al|bis|até|tot)\s+"
 _RANGE = rf"(?i)^({_END})(?:{_BETWEEN})({_END})$"
 _INTERVAL = r"^[\[(\]]\s*(-?[\d.:e+]+)\s*[,;]\s*(-?[\d.:e+]+)\s*[\])\[]$"  # as R and pandas label bins
-_NO_RANGE = r"^(19|20)\d\d-\d\d?$|^\d+-(0\d+|\pL{3,})$|^\pL{3,}-\d+$"  # such as a number made into a date
-_WITH_OFFSET = r"^\d\d:\d\d(:\d\d(\.\d+)?)? ?-(0\d|1[0-2]):?[03]0$"
+_MADE_A_DATE = r"^(19|20)\d\d-\d\d?$|^\d+-0\d+$"  # as a spreadsheet does to some numbers
+_SIGNED = r"(?i)(\de|utc|gmt) ?-"  # an exponent, or an offset from UTC
+_WITH_OFFSET = r"(?i)^\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)? ?-(0\d|1[0-2])(:?[03]0)?$"
 
 
 def ends_of_ranges(text: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The first end of each, or the whole text if it is no range; and the second end, or null."""
-    if not text.str.contains(r"\d.*[^\d.,].*\d|\d\.\.\d").any():
+    if not text.str.contains(rf"\d.*(?:{_BETWEEN}).*\d|^[\[(\]]").any():
         return text, text.clear(text.len())
     spelt = text.str.replace(_INTERVAL, "${1}~${2}")
     first, second = spelt.str.extract_groups(_RANGE).struct.unnest()
     padded = text.str.contains(r"^0\d+-0\d+$|^\d\d-00$|^\d{4}-0\d{3}$")
-    ranged = first.is_not_null() & (padded | ~text.str.contains(_NO_RANGE)) & ~_have_offsets(text)
+    ranged = first.is_not_null() & (padded | ~text.str.contains(_MADE_A_DATE))
+    ranged &= ~text.str.contains(_SIGNED) & ~_have_offsets(text)
     # In 1-3 pm, both are after noon.
     half = second.str.extract(r"(?i)( ?[ap]\.?m\.?)$").set(first.str.contains(r"(?i)[ap]\.?m"), None)
     hours = [end.str.extract(r"^(\d\d?)").cast(pl.Int8) % 12 for end in (first, second)]
@@ -33,7 +35,7 @@ def _have_offsets(text: pl.Series) -> pl.Series:
     maybe = text.str.contains(_WITH_OFFSET)
     times = text.filter(maybe)
     offsets = times.str.extract(r"-(.*)").n_unique()
-    precise = times.str.contains(r":\d\d:|-\d{4}$").any()
+    precise = times.str.contains(r":\d\d:|-\d+$").any()
     return maybe & bool(precise or (offsets <= 2 and offsets < times.len()))
 
 

@@ -17,6 +17,12 @@ _EITHER = r"^[-+]?[1-9]\d{0,2},\d{3}$"
 WHOLE_BY_POINTS = r"^$|^[-+]?(0|[1-9]\d{0,2}(\.\d{3})*)$"
 
 
+def with_plain_digits(text: pl.Series) -> pl.Series:
+    """East Asian keyboards type digits and signs at full width."""
+    wide = text.str.contains("[\uff01-\uff5e]")
+    return text.str.normalize("NFKC").zip_with(wide, text) if wide.any() else text
+
+
 def read_figures(
     text: pl.Series, what: str, decimal: str | None, audit: Audit, plausible: Plausible | None
 ) -> pl.Series:

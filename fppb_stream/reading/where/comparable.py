@@ -31,6 +31,8 @@ def comparable(column: pl.Series, options: LogOptions, audit: Audit) -> Comparab
     if column.dtype.is_nested():
         return Comparable([column])
     text = as_text(column).replace("", None)
+    if text.str.contains(r"\pM").any():  # macOS may store an accent apart from its letter
+        text = text.str.normalize("NFC")
     try:
         typed = _typed(column, text, options, audit)
     except InputError as error:

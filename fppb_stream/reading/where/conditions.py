@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping
+from unicodedata import normalize
 
 from fppb_stream.reading.values.days import readings
 from fppb_stream.reading.where.literals import Literal, Respell
@@ -26,9 +27,12 @@ def aligned(sql: Sql, columns: Mapping[str, Respell], as_written: str) -> str:
             raise sql.mistake(f'nothing compares with NULL; test for a blank with "{column} IS NULL"')
         elif token[0] == "'" or token[0].isdigit():
             text = token[1:-1].replace("''", "'") if token[0] == "'" else token
-            if spelt := columns[column](Literal(sql.flag, text, token[0] == "'", operator)):
+            literal = Literal(sql.flag, normalize("NFC", text), token[0] == "'", operator)
+            if spelt := columns[column](literal):
                 changes[at] = spelt
     for at in tokens.places:
+        if at not in changes and tokens[at].startswith("'"):
+            changes[at] = normalize("NFC", tokens[at])  # as the columns' text is
         if at not in changes and _is_a_bare_date(tokens[at]):
             raise sql.mistake(f"{tokens[at]} would be arithmetic; a date goes in quotes, as in '2024-01-31'")
         if tokens.name(at) in columns and _next_test(tokens, at)[0] in ("LIKE", "ILIKE"):

@@ -21,6 +21,7 @@ _GIVES_TEXT = {
     *("TRIM", "LTRIM", "RTRIM", "LOWER", "UPPER", "REGEXP_EXTRACT", "REGEXP_REPLACE", "REGEXP_SUBSTR"),
 }
 _TAKES_TEXT = {*_GIVES_TEXT, "LENGTH", "STRPOS", "STRPTIME", "STARTS_WITH", "ENDS_WITH", "REGEXP_LIKE"}
+_DECIMAL = re.compile(r"\d+\.\d+")
 _ARITHMETIC = {"+", "-", "*", "/", "%"}
 # Text that is no number becomes NaN, and so is told from a blank.
 _AS_NUMBER = "TRY_CAST(NULLIF(TRIM(REPLACE({0}, ',', '.')), '') AS DOUBLE)"
@@ -105,7 +106,8 @@ def _with_text(sql: str, columns: Collection[str]) -> str:
 def _with_numbers(sql: str) -> str:
     """Text that a function has cut out is a number where it stands in arithmetic."""
     tokens = Tokens(sql)
-    changes: dict[int, str] = {}
+    # Polars would divide by 60.0 in fixed point, and keep six decimals.
+    changes = {at: f"CAST({tokens[at]} AS DOUBLE)" for at in tokens.places if _DECIMAL.fullmatch(tokens[at])}
     for last in tokens.places:
         opening = tokens.opening(last) if tokens[last] == ")" else None
         if opening is None or tokens.word(first := opening - 1) not in _GIVES_TEXT:
