@@ -107,7 +107,8 @@ def _with_numbers(sql: str) -> str:
     """Text that a function has cut out is a number where it stands in arithmetic."""
     tokens = Tokens(sql)
     # Polars would divide by 60.0 in fixed point, and keep six decimals.
-    changes = {at: f"CAST({tokens[at]} AS DOUBLE)" for at in tokens.places if _DECIMAL.fullmatch(tokens[at])}
+    figures = [at for at in tokens.places if tokens[at][0].isdigit()]
+    changes = {at: _DECIMAL.sub(r"CAST(\g<0> AS DOUBLE)", tokens[at]) for at in figures}
     for last in tokens.places:
         opening = tokens.opening(last) if tokens[last] == ")" else None
         if opening is None or tokens.word(first := opening - 1) not in _GIVES_TEXT:
