@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fppb_stream.model.line import Line
 from fppb_stream.support.arrays import Floats
 
 
@@ -35,18 +36,18 @@ class Route:
         longitudes = np.interp(wanted, known, np.unwrap(self.longitudes, period=360)[rising])
         return longitudes - 360 * np.round(longitudes / 360), np.interp(wanted, known, self.latitudes[rising])
 
-    def stretch(self, start: float, end: float, across_join: bool = False) -> tuple[Floats, Floats]:
-        """The vertices from one place to another, or the other way round a loop."""
-        if across_join:
-            low, high = sorted((self.start, self.end))
-            leaves, returns = (high, low) if end < start else (low, high)
-            places = np.append(self._between(start, leaves), self._between(returns, end))
-            return self.coordinates(places)
+    def stretch(self, start: float, end: float, line: Line) -> tuple[Floats, Floats]:
+        """The vertices from one place to another. If the line has them the other way round, it is a loop."""
+        if line.fraction(end) < line.fraction(start):
+            return self.coordinates(np.append(self._between(start, line.end), self._between(line.start, end)))
         return self.coordinates(self._between(start, end))
 
     def _between(self, start: float, end: float) -> Floats:
         inner = np.sort(self.places[(self.places > min(start, end)) & (self.places < max(start, end))])
         return np.concatenate([[start], inner if start < end else inner[::-1], [end]])
+
+    def reversed(self) -> "Route":
+        return Route(self.longitudes[::-1], self.latitudes[::-1], self.places[::-1], self.unit)
 
     def as_json(self) -> dict[str, Any]:
         arrays = {name: getattr(self, name).tolist() for name in ("longitudes", "latitudes", "places")}

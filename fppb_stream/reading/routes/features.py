@@ -1,0 +1,67 @@
+"""What a geometry file of any kind holds: a table of features, with their points and lines."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from fppb_stream.support.arrays import Floats, Ints
+
+WGS84 = "EPSG:4326"
+
+
+class Features(NamedTuple):
+    kind: str
+    """The format, as users know it."""
+    table: pl.DataFrame
+    """The properties, one row a feature."""
+    points: Floats
+    """Rows of x and y."""
+    point_rows: Ints
+    lines: list[Floats]
+    """A polygon's outline is a line too."""
+    line_rows: Ints
+    crs: str | None
+    """None if neither the file nor its format names one."""
+
+
+class FeatureList:
+    """Gathers `Features` one at a time."""
+
+    def __init__(self) -> None:
+        self._properties: list[dict[str, Any]] = []
+        self._points: list[tuple[float, float, int]] = []
+        self._lines: list[tuple[Floats, int]] = []
+
+    def begin(self, properties: dict[str, Any]) -> None:
+        self._properties.append(properties)
+
+    def add_point(self, position: Sequence[Any]) -> None:
+        if len(position) and position[0] is not None:
+            self._points.append((float(position[0]), float(position[1]), len(self._properties) - 1))
+
+    def add_line(self, positions: Sequence[Sequence[Any]]) -> None:
+        if positions:
+            vertices = np.array([(position[0], position[1]) for position in positions], np.float64)
+            self._lines.append((vertices, len(self._properties) - 1))
+
+    def finish(self, kind: str, crs: str | None) -> Features:
+        names = dict.fromkeys(name for row in self._properties for name in row)
+        columns = [_column(name, [row.get(name) for row in self._properties]) for name in names]
+        table = pl.DataFrame(columns or {"feature": np.arange(1, len(self._properties) + 1).astype(str)})
+        points = np.array(self._points, np.float64).reshape(-1, 3)
+        lines, rows = [line for line, _ in self._lines], np.array([row for _, row in self._lines], np.int64)
+        return Features(kind, table, points[:, :2], points[:, 2].astype(np.int64), lines, rows, crs)
+
+
+def _column(name: str, values: list[Any]) -> pl.Series:
+    """Numbers if all its values are, and otherwise text."""
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds == {int} and all(abs(value) < 2**63 for value in values if value):
+        return pl.Series(name, values, pl.Int64)
+    if float in kinds and kinds <= {int, float}:
+        return pl.Series(name, [None if value is None else float(value) for value in values], pl.Float64)
+    if kinds == {bool}:
+        return pl.Series(name, values, pl.Boolean)
+    return pl.Series(name, [None if value is None else str(value) for value in values], pl.String)

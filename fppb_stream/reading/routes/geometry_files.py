@@ -1,0 +1,129 @@
+"""From a path to the features in it. Kinds of file are told apart by their content."""
+
+import re
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+
+from fppb_stream.reading.formats.unpacking import contents
+from fppb_stream.reading.routes.features import Features
+from fppb_stream.support import limits
+from fppb_stream.support.errors import InputError
+from fppb_stream.support.text import decode
+
+GEOMETRY_BYTES = 1 << 30
+"""The limit on a geometry file, which is read whole."""
+
+_SNIFFED = 1 << 16
+_BINARY = {b"\x00\x00\x27\x0a": ".shp", b"SQLite format 3\x00": ".gpkg"}
+_JSON = re.compile(r"[\s\x1e]*[{\[]")
+_FEATURE = re.compile(r'"type"\s*:\s*"Feature|"features"\s*:\s*\[')
+_XML = re.compile(r"(?is)<(\w+:)?(gpx|kml|Document|Folder|Placemark)[\s>]|<!DOCTYPE\s+(gpx|kml)|<!ENTITY")
+_SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+_ZIPPED = (".shp", ".gpkg", ".geojson", ".kml", ".gpx")
+_TABLES = (".csv", ".tsv", ".xlsx", ".parquet")
+
+
+class Wanted(NamedTuple):
+    shape: str
+    """`Point` for a log, or `Line` for a route."""
+    layer: str | None = None
+    encoding: str | None = None
+
+
+class _File(NamedTuple):
+    name: str
+    content: bytes
+    sidecars: dict[str, bytes]
+
+
+def read_features(path: Path, wanted: Wanted) -> Features | None:
+    """None if it is no geometry file. That costs only a look at its first bytes."""
+    if not path.is_file():  # a pipe can be read only once
+        return None
+    try:
+        with path.open("rb") as opened:
+            zipped = opened.read(4) == b"PK\x03\x04"
+        file = _zipped(path, wanted) if zipped else _unzipped(path, wanted)
+    except (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+        raise InputError(f"{path} cannot be read: {error}") from None
+    return None if file is None else _read(file, wanted)
+
+
+def _form(start: bytes, wanted: Wanted) -> str | None:
+    if binary := next((form for magic, form in _BINARY.items() if start.startswith(magic)), None):
+        return binary
+    text = decode(start[: len(start) // 4 * 4]).lstrip()
+    if text.startswith("<"):
+        return ".xml" if _XML.search(text) else None
+    return ".json" if _JSON.match(text) and (wanted.shape == "Line" or _FEATURE.search(text)) else None
+
+
+def _read(file: _File, wanted: Wanted) -> Features | None:
+    form = _form(file.content[:_SNIFFED], wanted)
+    if form == ".json":
+        from fppb_stream.reading.routes.geojson import read_geojson
+
+        return read_geojson(file.name, decode(file.content))
+    if form == ".xml":
+        from fppb_stream.reading.routes.gpx_kml import read_xml
+
+        return read_xml(file.name, file.content)
+    if form is None:
+        raise InputError(f"{file.name} does not hold what its name says")
+    from fppb_stream.reading.routes.gis_files import read_gis
+
+    return read_gis(file.name, {form: file.content, **file.sidecars}, *wanted)
+
+
+def _unzipped(path: Path, wanted: Wanted) -> _File | None:
+    with contents(path) as found:
+        stream = next(found).stream
+        start = stream.read(_SNIFFED)
+        if not (form := _form(start, wanted)):
+            return None
+        _check_size(path.name, path.stat().st_size)
+        content = start + stream.read(GEOMETRY_BYTES)
+        _check_size(path.name, len(content))
+    beside = [path.with_suffix(spelt) for ending in _SIDECARS for spelt in (ending, ending.upper())]
+    beside = [other for other in beside if form == ".shp" and other.is_file()]
+    _check_size(path.name, sum(other.stat().st_size for other in beside))
+    return _File(path.name, content, {other.suffix.lower(): other.read_bytes() for other in beside})
+
+
+def _zipped(path: Path, wanted: Wanted) -> _File | None:
+    with zipfile.ZipFile(path) as archive:
+        members = {PurePosixPath(member.filename.lower()): member for member in archive.infolist()}
+        members = {name: member for name, member in members.items() if not name.name.startswith(".")}
+        if wanted.shape == "Point" and any(name.suffix in _TABLES for name in members):
+            return None
+        if (main := _main_member(path.name, list(members))) is None:
+            return None
+        beside = [main.with_suffix(ending) for ending in _SIDECARS if main.suffix == ".shp"]
+        taken = {name.suffix: members[name] for name in (main, *beside) if name in members}
+        allowance = max(limits.UNPACKED_BYTES, limits.UNPACKED_RATIO * path.stat().st_size)
+        _check_size(path.name, sum(m.file_size for m in taken.values()), min(allowance, GEOMETRY_BYTES))
+        parts = {suffix: archive.read(member) for suffix, member in taken.items()}
+    return _File(f"{path.name}/{members[main].filename}", parts.pop(main.suffix), parts)
+
+
+def _main_member(name: str, members: list[PurePosixPath]) -> PurePosixPath | None:
+    if (doc := PurePosixPath("doc.kml")) in members:  # a KMZ
+        return doc
+    for suffix in _ZIPPED:
+        found = [member for member in members if member.suffix == suffix]
+        if len(found) > 1:
+            listed = ", ".join(member.name for member in found[:10])
+            raise InputError(f"{name} holds several {suffix} files ({listed}); unpack it, and name one")
+        if found:
+            return found[0]
+    return None
+
+
+def _check_size(name: str, size: int, limit: int = GEOMETRY_BYTES) -> None:
+    if size > limit:
+        raise InputError(
+            f"{name} is over the limit of {limit:,} bytes for a geometry file; "
+            "export only the part that you need, or its points as CSV"
+        )

@@ -1,0 +1,93 @@
+"""GPX and KML. Entities are refused, and links are never followed."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import fromstring
+
+from fppb_stream.reading.routes.features import WGS84, FeatureList, Features
+from fppb_stream.support.errors import InputError, quoted
+from fppb_stream.support.text import decode
+
+_DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
+_KML_FIELDS = ("name", "description")
+
+
+def read_xml(name: str, content: bytes) -> Features:
+    root, found = _parse(name, content), FeatureList()
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    try:
+        (_read_gpx if root.tag == "gpx" else _read_kml)(root, found)
+    except (ValueError, LookupError) as error:
+        raise InputError(f"{name} has a coordinate that cannot be read: {quoted(str(error), 90)}") from None
+    features = found.finish("GPX" if root.tag == "gpx" else "KML", WGS84)
+    if not features.table.height and root.find(".//NetworkLink") is not None:
+        raise InputError(f"{name} only links to another file, which is not followed; export the data itself")
+    return features
+
+
+def _parse(name: str, content: bytes) -> Element:
+    """Decoded first, as Python's XML parser knows few encodings and files often misstate theirs."""
+    try:
+        declared = _DECLARED.match(content)
+        text = content.decode(declared[1].decode()) if declared else decode(content)
+    except (LookupError, UnicodeError):
+        text = decode(content)
+    try:
+        root: Element = fromstring(text.lstrip())
+    except DefusedXmlException:
+        raise InputError(f"{name} declares XML entities, which are refused; remove its <!DOCTYPE>") from None
+    except ParseError as error:
+        raise InputError(f"{name} is not valid XML: {error}") from None
+    return root
+
+
+def _leaves(element: Element) -> dict[str, Any]:
+    return {e.tag: e.text.strip() for e in element.iter() if e.text and e.text.strip() and not len(e)}
+
+
+def _read_gpx(root: Element, found: FeatureList) -> None:
+    def position(point: Element) -> tuple[str, str]:
+        return point.attrib["lon"], point.attrib["lat"]
+
+    for waypoint in root.iterfind("wpt"):
+        found.begin(_leaves(waypoint))
+        found.add_point(position(waypoint))
+    # A file with both has the same road twice, and its track is the finer.
+    for way in root.findall("trk[trkseg]") or root.findall("rte"):
+        found.begin({"name": way.findtext("name")})
+        for part in way.findall("trkseg") or [way]:
+            found.add_line([position(point) for point in part if point.tag in ("trkpt", "rtept")])
+
+
+def _read_kml(root: Element, found: FeatureList) -> None:
+    folders = {mark: folder.findtext("name") for folder in root.iter("Folder") for mark in folder}
+    for mark in root.iter("Placemark"):
+        found.begin(dict(_kml_properties(mark, folders.get(mark))))
+        for point in mark.iter("Point"):
+            found.add_point(next(iter(_positions(point)), ()))
+        for path in ("LineString", "outerBoundaryIs/LinearRing"):
+            for line in mark.iterfind(f".//{path}"):
+                found.add_line(_positions(line))
+        for ring in mark.iterfind("LinearRing"):
+            found.add_line(_positions(ring))
+        for track in mark.iter("Track"):
+            found.add_line([coord.text.split() for coord in track.iter("coord") if coord.text])
+
+
+def _kml_properties(mark: Element, folder: str | None) -> Iterator[tuple[str, str | None]]:
+    own = {field: mark.findtext(field) for field in _KML_FIELDS}
+    own |= {"time": mark.findtext("TimeStamp/when") or mark.findtext("TimeSpan/begin"), "folder": folder}
+    yield from ((field, text.strip()) for field, text in own.items() if text)
+    yield from ((data.get("name", "data"), data.findtext("value")) for data in mark.iter("Data"))
+    yield from ((data.get("name", "data"), data.text) for data in mark.iter("SimpleData"))
+
+
+def _positions(geometry: Element) -> list[list[str]]:
+    """Tuples are parted by spaces, but some writers put one after a comma too."""
+    text = " ".join(geometry.findtext("coordinates", "").split()).replace(", ", ",").replace(" ,", ",")
+    return [position.split(",") for position in text.split()]
