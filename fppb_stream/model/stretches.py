@@ -79,7 +79,7 @@ def stretch_of(starts: Floats, ends: Floats, positions: Floats, loop: bool = Fal
     """Which of one plan's stretches has each position, or -1. A shared end is the one's that ends there."""
     if not len(starts):
         return np.full(len(positions), -1)
-    by_end = np.argsort(ends, kind="stable")
+    by_end = np.lexsort((-lengths(starts, ends), ends))
     if loop:
         positions = np.where(positions % 1 == 0, float(ends.max() == 1), positions)
     following = by_end[np.searchsorted(ends[by_end], positions) % len(ends)]

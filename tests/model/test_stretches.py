@@ -46,3 +46,8 @@ def test_a_plan_that_cannot_be_swept_is_refused(plan, team, message):
 def test_a_team_needs_room_between_its_stops():
     with pytest.raises(InputError, match=r"more searchers \(3\) than the stops allow \(2\)"):
         Team(3).check_stops(np.array([0, 0.5, 1]))
+
+
+def test_a_stretch_of_no_length_hides_none_that_ends_at_it():
+    starts, ends = np.array([0.6, 0.9]), np.array([0.6, 0.6])
+    assert stretch_of(starts, ends, np.array([0.3, 0.6, 0.7]), loop=True).tolist() == [1, 1, -1]
