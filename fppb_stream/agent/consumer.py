@@ -1,4 +1,4 @@
-"""The asyncio agent of a simulation: it consumes the searcher's messages one by one."""
+"""The asyncio agent of a simulation: it consumes the searchers' messages one by one."""
 
 import asyncio
 from collections import defaultdict
@@ -7,20 +7,23 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fppb_stream.agent.planner import Planner
+from fppb_stream.support.arrays import Floats
 
-Detected: TypeAlias = tuple[int, float]
-"""A sweep and a position. There are many, and a plain tuple is the cheapest to make."""
+Detected: TypeAlias = tuple[int, int, float]
+"""A round, a searcher and a position. There are many, and a plain tuple is the cheapest to make."""
 
 
 class Finished(NamedTuple):
-    sweep: int
-    endpoint: float
+    round: int
+    searcher: int
+    start: float
+    end: float
 
 
 class Question:
-    """The agent answers it by setting the next endpoint."""
+    """The agent answers it by setting the starts and ends of the next plan."""
 
-    endpoint: float | None = None
+    plan: tuple[Floats, Floats] | None = None
 
 
 Message: TypeAlias = Detected | Finished | Question | None
@@ -28,14 +31,15 @@ Message: TypeAlias = Detected | Finished | Question | None
 
 async def consume(inbox: asyncio.Queue[Message], planner: Planner) -> None:
     """Runs until it is sent None."""
-    found: defaultdict[int, list[float]] = defaultdict(list)
+    found: defaultdict[tuple[int, int], list[float]] = defaultdict(list)
     while True:
         message = await inbox.get() if inbox.empty() else inbox.get_nowait()
         if type(message) is tuple:
-            found[message[0]].append(message[1])
+            found[message[:2]].append(message[2])
         elif isinstance(message, Finished):
-            planner.tell(message.sweep, message.endpoint, np.array(found.pop(message.sweep, ()), np.float64))
+            positions = np.array(found.pop(message[:2], ()), np.float64)
+            planner.tell(message.round, message.end, positions, message.start)
         elif isinstance(message, Question):
-            message.endpoint = planner.ask()
+            message.plan = planner.ask_plan()
         else:
             return

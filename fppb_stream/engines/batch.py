@@ -1,96 +1,106 @@
-"""The batch engine: the paper's rounds as a plain loop, compiled wherever the policy is."""
+"""The batch engine: the rounds as a plain loop, compiled wherever the policy is."""
 
 from functools import lru_cache
 
 import numpy as np
 
 from fppb_stream.agent.planner import Planner
-from fppb_stream.engines.outcome import Found, Outcome, mean_catches
+from fppb_stream.engines.active_events import ActiveEvents
+from fppb_stream.engines.outcome import Outcome
+from fppb_stream.engines.reports import Deliveries, Reports
+from fppb_stream.engines.sweep import Ground, sweep
 from fppb_stream.events.block import Block
 from fppb_stream.policies.base import Policy
-from fppb_stream.policies.compiled import CompiledPolicy, choose, learn
+from fppb_stream.policies.compiled import CompiledPolicy, Menu, choose_plan, learn_sweep
 from fppb_stream.scenario.world import World
-from fppb_stream.support.arrays import Floats, Ints, group_of
+from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.jit import Record
 
 
 class BatchEngine:
     def __init__(self, world: World, prototype: Policy, planner: Planner, logged: bool):
         self._world, self._prototype, self._planner, self._logged = world, prototype, planner, logged
+        self._active, self._reports = ActiveEvents(world, logged), Reports(world.team.count)
 
     def announce(self, block: Block) -> None:
-        """Rounds do not overlap here."""
+        """No clock runs here."""
 
     async def play(self, block: Block) -> Outcome:
-        policy = self._planner.policy
-        outcome = self._compiled(policy, block) if isinstance(policy, CompiledPolicy) else self._plain(block)
-        return outcome._replace(found=_found(block, outcome)) if self._logged else outcome
+        policy, catches = self._planner.policy, None
+        ground, deliveries = self._active.begin(block), self._reports.begin(block)
+        if isinstance(policy, CompiledPolicy):
+            catches = self._compiled(policy, ground, deliveries)
+        else:
+            self._plain(block, ground, deliveries)
+        self._reports.end(ground)
+        return self._active.end(self._logged)._replace(mean_catch=catches)
 
     async def finish(self) -> None:
-        """No report is ever late here."""
+        sweeps, found = self._reports.waiting
+        for row in sweeps:
+            self._tell(row, found)
 
     async def close(self) -> None:
         """It holds nothing open."""
 
-    def _compiled(self, policy: CompiledPolicy, block: Block) -> Outcome:
+    def _compiled(self, policy: CompiledPolicy, ground: Ground, deliveries: Deliveries) -> Floats | None:
         probabilities, catches = _menu_outcomes(self._world, self._prototype)
-        choices, detected = np.empty((2, block.size), np.int64)
-        menu = policy.menu.endpoints, policy.menu.probabilities, probabilities
-        events = block.offsets, block.positions, block.marks
-        room = np.empty(len(block.positions) + 1)
-        policy.compile(_sweep)(policy.state, *menu, *events, room, choices, detected)
-        return Outcome(policy.menu.endpoints[choices], probabilities[choices], detected, catches[choices])
+        plan = *np.zeros((2, ground.searchers)), np.zeros(ground.searchers, np.int64)
+        policy.compile(_play)(policy.state, policy.menu, probabilities, ground, deliveries, *plan)
+        self._planner.asked += len(deliveries.due) - 1
+        return None if catches is None else catches.take(ground.sweeps["choice"])[:, None]
 
-    def _plain(self, block: Block) -> Outcome:
-        endpoints, probabilities = np.empty((2, block.size))
-        detected = np.empty(block.size, np.int64)
-        for i, sweep in enumerate(block.rounds):
-            endpoints[i] = endpoint = self._planner.ask()
-            probabilities[i] = self._world.detection.at(endpoint)
-            events = slice(block.offsets[i], block.offsets[i + 1])
-            positions = block.positions[events]
-            found = np.sort(positions[(positions <= endpoint) & (block.marks[events] < probabilities[i])])
-            detected[i] = len(found)
-            self._planner.tell(sweep, endpoint, found)
-        return Outcome(endpoints, probabilities, detected, mean_catches(self._world, endpoints))
+    def _plain(self, block: Block, ground: Ground, deliveries: Deliveries) -> None:
+        due, slots = deliveries.due.tolist(), deliveries.slots.tolist()
+        for i, round_ in enumerate(block.rounds):
+            starts, ends = self._planner.ask_plan()
+            for searcher in range(len(starts)):
+                self._active.sweep(round_, starts, ends, searcher)
+            for slot in slots[due[i] : due[i + 1]]:
+                if slot < 0:
+                    self._tell(deliveries.earlier[slot], deliveries.earlier_found)
+                else:
+                    self._tell(ground.sweeps[slot], ground.found)
+
+    def _tell(self, row: Record, found: Floats) -> None:
+        round_, start, end, *_, detected, first, _ = row.item()
+        if round_:
+            positions = np.sort(found[first : first + detected])
+            if start and detected and positions[0] < start:  # those past the join of a loop come last
+                positions = np.roll(positions, -np.searchsorted(positions, start))
+            self._planner.tell(round_, end, positions, start)
 
 
-def _sweep(
+def _play(
     state: Record,
-    endpoints: Floats,
-    assumed: Floats,
+    menu: Menu,
     probabilities: Floats,
-    offsets: Ints,
-    positions: Floats,
-    marks: Floats,
-    found: Floats,
+    ground: Ground,
+    deliveries: Deliveries,
+    starts: Floats,
+    ends: Floats,
     choices: Ints,
-    detected: Ints,
 ) -> None:
-    for i in range(len(choices)):
-        choice = choose(state)
-        endpoint, probability = endpoints[choice], probabilities[choice]
-        count = np.uint64(0)
-        for event in range(np.uint64(offsets[i]), np.uint64(offsets[i + 1])):
-            # Written first and kept only if found, since a branch on a coin toss is missed half the time.
-            found[count] = positions[event]
-            count += np.uint64((positions[event] <= endpoint) & (marks[event] < probability))
-        learn(state, endpoint, assumed[choice], found[:count])
-        choices[i], detected[i] = choice, count
+    for i in range(len(deliveries.due) - 1):
+        out = choose_plan(state, menu.lengths, starts, ends, choices)
+        for searcher in range(out):
+            choice = choices[searcher]
+            slot = sweep(ground, i, starts[:out], ends[:out], searcher, probabilities[choice])
+            ground.sweeps[slot]["choice"] = choice
+        for slot in deliveries.slots[deliveries.due[i] : deliveries.due[i + 1]]:
+            row = deliveries.earlier[slot] if slot < 0 else ground.sweeps[slot]
+            found = deliveries.earlier_found if slot < 0 else ground.found
+            if row["round"]:
+                positions = found[row["first"] : row["first"] + row["detected"]]
+                told = menu.probabilities[row["choice"]]
+                learn_sweep(state, row["round"], row["start"], row["end"], told, positions)
 
 
 @lru_cache(maxsize=32)
-def _menu_outcomes(world: World, prototype: CompiledPolicy) -> tuple[Floats, Floats]:
-    """The true detection probability and the expected catch of each endpoint on a policy's menu."""
-    return world.detection(prototype.menu.endpoints), world.mean_catch(prototype.menu.endpoints)
-
-
-def _found(block: Block, outcome: Outcome) -> Found:
-    sweep = group_of(block.offsets)
-    seen = (block.positions <= outcome.endpoint[sweep]) & (block.marks < outcome.probability[sweep])
-    events = np.flatnonzero(seen)
-    events = events[np.lexsort((block.positions[events], sweep[events]))]
-    sweep, positions = sweep[events], block.positions[events]
-    way = np.divide(positions, outcome.endpoint[sweep], out=np.zeros(len(events)), where=positions > 0)
-    rounds = block.first_round + sweep
-    return Found(rounds, block.first_event + events, way + rounds, positions)
+def _menu_outcomes(world: World, prototype: CompiledPolicy) -> tuple[Floats, Floats | None]:
+    """The true detection probability of each length on a menu and, in the paper's case, its expected catch."""
+    lengths = prototype.menu.lengths
+    probabilities = world.detection(lengths)
+    if world.intensity is None or world.lifetime or world.team.free_start:
+        return probabilities, None
+    return probabilities, probabilities * world.intensity.cumulative(lengths)

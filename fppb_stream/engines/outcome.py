@@ -3,9 +3,9 @@
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fppb_stream.events.block import Block
-from fppb_stream.scenario.world import World
 from fppb_stream.support.arrays import Floats, Ints
 
 
@@ -13,22 +13,21 @@ class Found(NamedTuple):
     """Detections, in the order that they were made."""
 
     round: Ints
+    searcher: Ints
     event: Ints
     time: Floats
     position: Floats
 
 
 class Outcome(NamedTuple):
-    """The sweeps of one block's rounds."""
+    """The sweeps of one block."""
 
-    endpoint: Floats
-    probability: Floats
-    detected: Ints
-    mean_catch: Floats
-    """NaN where the intensity is not a known function of place."""
-    delay: Floats | None = None
+    sweeps: NDArray[np.void]
+    """A `SWEEP` for each round and searcher."""
     found: Found | None = None
     """Only in a replication that is logged in full."""
+    mean_catch: Floats | None = None
+    """Of each sweep, where an engine has it to hand."""
 
 
 class Engine(Protocol):
@@ -43,8 +42,3 @@ class Engine(Protocol):
         """Deliver the reports that are still on their way."""
 
     async def close(self) -> None: ...
-
-
-def mean_catches(world: World, endpoints: Floats) -> Floats:
-    distinct, back = np.unique(endpoints, return_inverse=True)
-    return np.asarray(world.mean_catch(distinct)[back])

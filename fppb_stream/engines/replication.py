@@ -1,26 +1,22 @@
 """One replication: its events are drawn once, and every policy plays against them."""
 
 import asyncio
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AsyncExitStack
-from functools import lru_cache, partial
+from functools import partial
 from itertools import chain, pairwise
 from typing import Any
 
 from fppb_stream.agent.planner import Planner
 from fppb_stream.engines.batch import BatchEngine
+from fppb_stream.engines.best_fixed import BestFixed
 from fppb_stream.engines.outcome import Engine
-from fppb_stream.engines.scoring import Scorer, Write, event_rows
+from fppb_stream.engines.scoring import Scorer, Write, best_rows, event_rows
 from fppb_stream.engines.stream import StreamEngine
-from fppb_stream.events.recorded import RecordedSource
-from fppb_stream.model.optimum import Best, best_in_hindsight
 from fppb_stream.model.seeds import Seeds
 from fppb_stream.policies.base import Policy
 from fppb_stream.policies.cif_ucb import CifUcb
 from fppb_stream.scenario.world import World
-from fppb_stream.support.arrays import Floats
-
-_KEPT_EVENTS = 2_000_000  # up to this many positions are held for hindsight; more are drawn again
 
 
 async def replicate(
@@ -35,26 +31,27 @@ async def replicate(
 ) -> None:
     """`advance` is told each block's share of the rounds, once all the policies have played it."""
     seeds = Seeds(world.seed, replication)
-    best = _best(world, seeds)
+    best = BestFixed(world, seeds)
     planners = {label: Planner(policy, world.problem, seeds) for label, policy in policies.items()}
     writers = {label: partial(_write_labelled, write, label) for label in policies}
     async with AsyncExitStack() as stack:
         players: list[tuple[Engine, Scorer]] = []
         for label, planner in planners.items():
             engine: Engine = (
-                StreamEngine(world, planner, seeds, logged)
+                StreamEngine(world, planner, logged)
                 if streamed
                 else BatchEngine(world, policies[label], planner, logged)
             )
             stack.push_async_callback(engine.close)
-            players.append((engine, Scorer(world, best, writers[label])))
+            players.append((engine, Scorer(world, best.plan, writers[label])))
         for block, following in pairwise(chain([None], world.blocks(seeds, streamed or logged), [None])):
-            for engine, scorer in players:
-                if following is not None:
+            if following is not None:
+                for engine, _ in players:
                     engine.announce(following)
-                if block is not None:
-                    scorer.enter(block, await engine.play(block))
             if block is not None:
+                target = best.target(block)
+                for engine, scorer in players:
+                    scorer.enter(block, await engine.play(block), target)
                 if logged:
                     write("events", event_rows(world, block))
                 advance(block.size / world.rounds)
@@ -62,6 +59,7 @@ async def replicate(
         for engine, scorer in players:
             await engine.finish()
             scorer.close()
+    write("best_stretches", best_rows(world, best.plan))
     for label, planner in planners.items():
         if isinstance(planner.policy, CifUcb):
             writers[label]("cells", planner.policy.cells(world.line))
@@ -69,19 +67,3 @@ async def replicate(
 
 def _write_labelled(write: Write, policy: str, table: str, columns: dict[str, Any]) -> None:
     write(table, columns | {"policy": policy})
-
-
-def _best(world: World, seeds: Seeds) -> Best | None:
-    if world.best or world.lifetime:
-        return world.best
-    # Recorded events are the same in every replication.
-    return _hindsight(world, Seeds(0, 0) if isinstance(world.source, RecordedSource) else seeds)
-
-
-@lru_cache(maxsize=1)
-def _hindsight(world: World, seeds: Seeds) -> Best:
-    def positions() -> Iterator[Floats]:
-        return (block.positions for block in world.source.blocks(seeds, timed=False))
-
-    kept = list(positions()) if world.source.mean_count * world.rounds <= _KEPT_EVENTS else None
-    return best_in_hindsight(lambda: kept or positions(), world.rounds, world.detection, world.problem.stops)

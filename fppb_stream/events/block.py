@@ -27,6 +27,8 @@ class Block:
     times: Floats
     """When each was born. Empty unless the source was asked for them."""
     expires: Floats | None = None
+    delays: Floats | None = None
+    """How late each searcher's report of each round will be."""
 
     @property
     def size(self) -> int:

@@ -31,6 +31,22 @@ class Intensity:
     def total(self) -> float:
         return float(self.totals[-1])
 
+    @property
+    def at_points(self) -> bool:
+        """Whether all the events fall at point masses."""
+        return not np.diff(self.totals)[np.diff(self.knots) > 0].any()
+
+    def tabulated(self, fraction: Floats) -> Floats:
+        """As `cumulative`, but read off the table, which is quicker and all but the same."""
+        return np.asarray(np.interp(fraction, self.knots, self.totals))
+
+    def joined(self) -> "Intensity":
+        """On a loop, a point mass at the end is at the start."""
+        if not self.at_points or self.knots[-2] < 1:
+            return self
+        places, piece = np.unique(self.knots[1:] % 1, return_inverse=True)
+        return self.from_points(places, np.bincount(piece, np.diff(self.totals)))
+
     @classmethod
     def from_rate(cls, curve: Curve) -> "Intensity":
         rates(curve, curve.knots)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.intensity import Intensity
+from fppb_stream.model.stretches import Plan
 from fppb_stream.support.arrays import Floats, Ints
 
 _BINS = 1 << 14
@@ -16,6 +17,10 @@ class Best(NamedTuple):
     endpoint: float
     reward: float
     """Its expected catch a round."""
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(np.zeros(1), np.array([self.endpoint]), np.array([self.reward]))
 
 
 def _first_best(endpoints: Floats, rewards: Floats) -> Best:

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,15 +13,17 @@ from fppb_stream.events.block import Block, Source
 from fppb_stream.events.poisson import PoissonSource
 from fppb_stream.events.recorded import RecordedSource
 from fppb_stream.events.thinning import ThinnedSource
+from fppb_stream.model.best_plan import best_plan_of
 from fppb_stream.model.curve import Curve, make_curve
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.distribution import Distribution
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
-from fppb_stream.model.optimum import Best, best_endpoint
+from fppb_stream.model.lingering import best_lingering_plans
+from fppb_stream.model.optimum import best_endpoint
 from fppb_stream.model.pooled import Pooled
 from fppb_stream.model.seeds import Seeds, Stream
-from fppb_stream.model.stretches import Team
+from fppb_stream.model.stretches import Plan, Team
 from fppb_stream.policies.base import Problem, UnknownDetection
 from fppb_stream.reading.history import History
 from fppb_stream.scenario.schema import Keys
@@ -42,8 +44,6 @@ class World:
     problem: Problem
     intensity: Intensity | None
     """Where it is a known function of place alone."""
-    best: Best | None
-    """Where that is the same in every replication, and known in advance."""
     lifetime: Distribution | None
     delay: Distribution | None
     dates: NDArray[np.datetime64] | None
@@ -59,22 +59,47 @@ class World:
 
     @property
     def needs_clock(self) -> bool:
-        """Whether one round reaches into the next, which only the stream engine can follow."""
-        return self.lifetime is not None or self.delay is not None
+        return False
+
+    @cached_property
+    def best(self) -> Plan | None:
+        """The best fixed plan, where that is the same in every replication and known in advance."""
+        return None if self.intensity is None else self.best_for(self.intensity)
+
+    def best_for(self, intensity: Intensity) -> Plan:
+        return _best_plan(intensity, self.detection, self.lifetime, self.team, self.problem.stops)
+
+    def events(self, seeds: Seeds, timed: bool) -> Iterator[Block]:
+        """The source's events. On a loop, those at the end are at the start, which is the same place."""
+        blocks = self.source.blocks(seeds, timed)
+        if not self.team.loop:
+            return blocks
+        return (replace(block, positions=block.positions * (block.positions < 1)) for block in blocks)
 
     def blocks(self, seeds: Seeds, timed: bool) -> Iterator[Block]:
-        if self.lifetime is None:
-            yield from self.source.blocks(seeds, timed)
-            return
-        rng = seeds.generator(Stream.LIFETIMES)
-        for block in self.source.blocks(seeds, timed=True):
-            yield replace(block, expires=block.times + self.lifetime.draw(rng, len(block.times)))
+        """The events with their lifetimes, and the rounds with the delays of their reports."""
+        lifetimes, delays = seeds.generator(Stream.LIFETIMES), seeds.generator(Stream.DELAYS)
+        for block in self.events(seeds, timed or self.lifetime is not None):
+            if self.lifetime:
+                block = replace(block, expires=block.times + self.lifetime.draw(lifetimes, len(block.times)))
+            if self.delay:
+                late = self.delay.draw(delays, block.size * self.team.count)
+                block = replace(block, delays=late.reshape(block.size, -1))
+            yield block
 
-    def mean_catch(self, endpoints: Floats) -> Floats:
-        """The expected catch of a sweep to each endpoint; NaN if the intensity is not a known function."""
-        if self.intensity is None:
-            return np.full(len(endpoints), np.nan)
-        return self.detection(endpoints) * self.intensity.cumulative(endpoints)
+
+def _best_plan(
+    intensity: Intensity,
+    detection: Detection,
+    lifetime: Distribution | None,
+    team: Team,
+    stops: Floats | None,
+) -> Plan:
+    if lifetime:
+        return best_lingering_plans(intensity, detection, lifetime, team, stops, fewest=team.count)[0]
+    if team.free_start:
+        return best_plan_of(intensity, detection, team, stops)
+    return best_endpoint(intensity, detection, stops).plan
 
 
 def build_world(keys: Keys, history: History | None) -> World:
@@ -85,7 +110,7 @@ def build_world(keys: Keys, history: History | None) -> World:
     )
     detection = detection_from(keys, line, "detection")
     rounds = keys.rounds or (history.rounds if history else 0)
-    source = _modelled(keys, line, rounds) if history is None else _recorded(history, rounds, detection)
+    source = _modelled(keys, line, rounds) if history is None else _recorded(keys, history, rounds, detection)
     intensity = source.intensity if isinstance(source, PoissonSource) else None
     limit = history.covered_to(detection) if history else 1.0
     stops = stops_from(keys, line, limit)
@@ -93,10 +118,6 @@ def build_world(keys: Keys, history: History | None) -> World:
     if lifetime and source.mean_count * min(lifetime.average, rounds) > limits.LINGERING_EVENTS:
         raise InputError(
             f"events.lifetime leaves more than the limit of {limits.LINGERING_EVENTS:,} events lying at once"
-        )
-    if lifetime and history and history.endpoints is not None:
-        raise InputError(
-            "events.lifetime cannot be used with --swept, whose estimate assumes that none linger"
         )
     unknown = keys.searcher.assumed_detection == UNKNOWN and UNKNOWN not in keys.parameters
     problem = Problem(
@@ -116,7 +137,6 @@ def build_world(keys: Keys, history: History | None) -> World:
         detection=detection,
         problem=problem,
         intensity=intensity,
-        best=best_endpoint(intensity, detection, stops) if intensity and not lifetime else None,
         lifetime=lifetime,
         delay=delay if delay and delay.average else None,
         dates=history.dates if history and history.endpoints is None else None,
@@ -168,10 +188,12 @@ def _modelled(keys: Keys, line: Line, rounds: int) -> Source:
     return PoissonSource(_intensity(_cache_key(keys.events.intensity, keys), "intensity", line), rounds)
 
 
-def _recorded(history: History, rounds: int, detection: Detection) -> Source:
+def _recorded(keys: Keys, history: History, rounds: int, detection: Detection) -> Source:
     if history.endpoints is not None:
-        fitted = Pooled.of(history.sweeps(detection))
-        return PoissonSource(Intensity.from_points(fitted.places, fitted.masses), rounds)
+        lifetime = keys.events.lifetime
+        fitted = Pooled.of(history.sweeps(detection), mean_lifetime=lifetime.average if lifetime else None)
+        intensity = Intensity.from_points(fitted.places, fitted.masses)
+        return PoissonSource(intensity.joined() if keys.line.loop else intensity, rounds)
     if rounds > history.rounds:
         raise InputError(f"rounds is {rounds:,}, but the log has only {history.rounds:,}")
     events = history.offsets[rounds]

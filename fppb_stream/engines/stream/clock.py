@@ -19,23 +19,27 @@ class Clock:
         self._inbox: asyncio.Queue[Message] = asyncio.Queue(QUEUE_SIZE)
         self._agent = asyncio.create_task(consume(self._inbox, planner))
         self._halts: list[simpy.Event] = []
-        """A decision that the searcher waits for, or the end of its process."""
+        """A decision that the searchers wait for, or the end of their work."""
+        self._decision: simpy.Event | None = None
         self.outbox: list[Message] = []
 
-    def next_endpoint(self) -> simpy.Event:
-        self._halts.append(decision := self._env.event())
-        return decision
+    def next_plan(self) -> simpy.Event:
+        """All who ask at one instant wait for the same decision."""
+        if self._decision is None:
+            self._decision = self._env.event()
+            self._halts.append(self._decision)
+        return self._decision
 
-    async def run(self, process: simpy.Process) -> None:
-        """Until the process ends. An error on either side is raised here."""
+    async def run(self, until: simpy.Event) -> None:
+        """An error on either side is raised here."""
         env, step, halts, outbox = self._env, self._env.step, self._halts, self.outbox
-        process.callbacks.append(halts.append)
+        until.callbacks.append(halts.append)
         while True:
             while not halts and len(outbox) < QUEUE_SIZE:
                 step()
             if not halts:
                 await self._flush()
-            elif (halt := halts.pop()) is process:
+            elif (halt := halts.pop()) is until:
                 return
             else:
                 # A decision waits for all that happens at the same instant, such as a late report's arrival.
@@ -43,9 +47,10 @@ class Clock:
                     step()
                 outbox.append(question := Question())
                 await self._flush()
-                while question.endpoint is None:
+                while question.plan is None:
                     await self._yield_to_agent()
-                halt.succeed(question.endpoint)
+                self._decision = None
+                halt.succeed(question.plan)
 
     async def finish(self) -> None:
         while self._env.peek() < math.inf:

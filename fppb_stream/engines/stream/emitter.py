@@ -1,28 +1,27 @@
 """The SimPy process that makes events active as they are born."""
 
-from collections.abc import Iterable
-from itertools import count, repeat
-from typing import Any
+from collections import defaultdict
 
+import numpy as np
 import simpy
-from numpy.typing import NDArray
 from simpy.events import ProcessGenerator
 
-from fppb_stream.engines.stream.active_events import ActiveEvents
 from fppb_stream.events.block import Block
 
+MOST_BIRTHS = 16
+"""In a round with more events than this, they are laid down in about this many groups."""
 
-def emit(env: simpy.Environment, block: Block, active: ActiveEvents) -> ProcessGenerator:
-    expiries = repeat(0.0) if block.expires is None else _each(block.expires)
-    events = zip(_each(block.positions), count(block.first_event), _each(block.marks), expiries)
-    now, timeout, born = env.now, env.timeout, active.born  # looked up once, as this is the busiest loop
-    for time, round_, event in zip(_each(block.times), _each(block.birth_rounds()), events, strict=True):
+
+def emit(env: simpy.Environment, block: Block, born: defaultdict[int, int]) -> ProcessGenerator:
+    """Count each round's events into `born` as they come."""
+    rounds = block.birth_rounds()
+    at = rounds - block.first_round
+    to_come = block.offsets[1:][at] - 1 - np.arange(len(rounds))
+    last = np.flatnonzero(to_come % -(-np.diff(block.offsets)[at] // MOST_BIRTHS) == 0)
+    births = zip(block.times[last].data, rounds[last].data, np.diff(last, prepend=-1).data, strict=True)
+    now, timeout = env.now, env.timeout  # looked up once, as this is the busiest loop
+    for time, round_, events in births:
         if (wait := time - now) > 0:
             yield timeout(wait)
             now += wait
-        born[round_].append(event)
-
-
-def _each(values: NDArray[Any]) -> Iterable[Any]:
-    """Python numbers, made one at a time so that they stay in the cache."""
-    return values.data
+        born[round_] += events

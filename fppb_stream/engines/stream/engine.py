@@ -1,49 +1,49 @@
 """One replication on the stream engine, a block of rounds at a time."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from itertools import repeat
 
-import numpy as np
 import simpy
 
 from fppb_stream.agent.planner import Planner
-from fppb_stream.engines.outcome import Found, Outcome, mean_catches
-from fppb_stream.engines.stream.active_events import ActiveEvents, LingeringEvents
+from fppb_stream.engines.active_events import ActiveEvents
+from fppb_stream.engines.outcome import Outcome
 from fppb_stream.engines.stream.clock import Clock
 from fppb_stream.engines.stream.emitter import emit
-from fppb_stream.engines.stream.searcher import SweepRecords, search
+from fppb_stream.engines.stream.searcher import search
 from fppb_stream.events.block import Block
-from fppb_stream.model.seeds import Seeds, Stream
 from fppb_stream.scenario.world import World
 
 
 class StreamEngine:
-    def __init__(self, world: World, planner: Planner, seeds: Seeds, logged: bool):
-        self._world, self._logged = world, logged
+    def __init__(self, world: World, planner: Planner, logged: bool):
+        self._searchers, self._logged = world.team.count, logged
         self._env = simpy.Environment()
-        self._active = LingeringEvents() if world.lifetime else ActiveEvents()
+        self._born: defaultdict[int, int] = defaultdict(int)
+        self._active = ActiveEvents(world, noting=True, born=self._born)
         self._clock = Clock(self._env, planner)
-        self._delays = seeds.generator(Stream.DELAYS)
 
     def announce(self, block: Block) -> None:
-        self._env.process(emit(self._env, block, self._active))
+        self._env.process(emit(self._env, block, self._born))
 
     async def play(self, block: Block) -> Outcome:
-        world, records = self._world, SweepRecords()
-        delays = world.delay.draw(self._delays, block.size) if world.delay else None
-        schedule = zip(block.rounds, repeat(0.0) if delays is None else delays.tolist(), strict=False)
-        searcher = search(self._env, self._active, self._clock, world.detection, schedule, records)
-        await self._clock.run(self._env.process(searcher))
-
-        endpoints, probabilities, detected = np.frombuffer(records.sweeps).reshape(-1, 3).T.copy()
-        found = None
-        if self._logged:
-            rounds, events, times, positions = np.frombuffer(records.finds).reshape(-1, 4).T.copy()
-            found = Found(rounds.astype(np.int64), events.astype(np.int64), times, positions)
-        catches = mean_catches(world, endpoints)
-        return Outcome(endpoints, probabilities, detected.astype(np.int64), catches, delays, found)
+        env = self._env
+        self._active.begin(block)
+        team = [
+            env.process(search(env, searcher, self._active, self._clock, _schedule(block, searcher)))
+            for searcher in range(self._searchers)
+        ]
+        await self._clock.run(env.all_of(team))
+        return self._active.end(self._logged)
 
     async def finish(self) -> None:
         await self._clock.finish()
 
     async def close(self) -> None:
         await self._clock.close()
+
+
+def _schedule(block: Block, searcher: int) -> Iterator[tuple[int, float | None]]:
+    delays = repeat(None) if block.delays is None else block.delays[:, searcher].tolist()
+    return zip(block.rounds, delays, strict=False)
