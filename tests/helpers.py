@@ -11,7 +11,7 @@ import fppb_stream as fppb
 
 ROOT = Path(__file__).parent.parent
 FPPB = [sys.executable, "-m", "fppb_stream"]
-TABLES = ["curves", "rounds", "detections", "events", "cells"]
+TABLES = ["curves", "rounds", "detections", "events", "cells", "best_stretches"]
 
 
 def scenario(intensity="20 - 20*x", detection="exp(-y)", changes=None, **keys):

@@ -98,7 +98,7 @@ def _play(
 
 @lru_cache(maxsize=32)
 def _menu_outcomes(world: World, prototype: CompiledPolicy) -> tuple[Floats, Floats | None]:
-    """The true detection probability of each length on a menu and, in the paper's case, its expected catch."""
+    """The true probability of each length on a menu and, in the paper's case, its expected catch."""
     lengths = prototype.menu.lengths
     probabilities = world.detection(lengths)
     if world.intensity is None or world.lifetime or world.team.free_start:

@@ -28,8 +28,9 @@ class BestFixed:
     def __init__(self, world: World, seeds: Seeds):
         # Recorded events are the same in every replication.
         same = isinstance(world.source, RecordedSource)
-        self.plan = world.best or _in_hindsight(world, Seeds(0, 0) if same else seeds)
-        self._active = None if world.best or not len(self.plan.ends) else ActiveEvents(world, noting=False)
+        known = world.best
+        self.plan = known or _in_hindsight(world, Seeds(0, 0) if same else seeds)
+        self._active = None if known or not len(self.plan.ends) else ActiveEvents(world, noting=False)
         self._probabilities = world.detection(lengths(self.plan.starts, self.plan.ends))
 
     def target(self, block: Block) -> Floats | float:

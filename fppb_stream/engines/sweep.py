@@ -89,11 +89,11 @@ def _claim(starts: Floats, ends: Floats, searcher: int, loop: bool) -> tuple[flo
     On a loop no event lies at 1, which is the same place as 0.
     """
     start, end, before, arrival = starts[searcher], ends[searcher], starts[searcher - 1], ends[searcher - 1]
-    alone = searcher == 0 and before == start and arrival == end
     if loop:
         end = 0.0 if end == 1 and start > 0 else end
         arrival = 0.0 if arrival == 1 and before > 0 else arrival
-        start = 0.0 if start == 1 else start
+        start, before = (0.0 if start == 1 else start), (0.0 if before == 1 else before)
+    alone = searcher == 0 and before == start and arrival == end  # the one before the first is the last
     if arrival == start and not alone:
         return start, end
     return (np.nextafter(start, 0.0) if start > 0 else -1.0), end

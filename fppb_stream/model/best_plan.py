@@ -28,7 +28,7 @@ _CLOSE_ENOUGH = 5e-5  # for the cut of a loop, where the plan is not exact anywa
 class Catch(Protocol):
     @property
     def cost(self) -> int:
-        """How many times longer than usual it takes to weigh a stretch."""
+        """So many times fewer stretches than usual are weighed."""
 
     def __call__(self, starts: Floats, ends: Floats, spans: Floats, within: Floats) -> tuple[Floats, Floats]:
         """What stretches with so many events `within` catch, and the most that any event's chance can be."""
@@ -62,7 +62,8 @@ def best_plan(
 
 def best_plan_of(intensity: Intensity, detection: Chance, team: Team, stops: Floats | None = None) -> Plan:
     counts = range(team.count, team.count + 1)
-    return solve(pieces_of(intensity, team, stops), _OneChance(detection), team.loop, counts)[0]
+    catch = _OneChance(detection, 1 if intensity.at_points else 4)  # a curve needs fewer pieces than a log
+    return solve(pieces_of(intensity, team, stops), catch, team.loop, counts)[0]
 
 
 def solve(pieces: Pieces, catch: Catch, loop: bool, counts: range) -> list[Plan]:

@@ -18,7 +18,7 @@ _NODES = 0.5 + 0.5 * np.sqrt(0.6) * np.array([-1.0, 0.0, 1.0])  # Gauss-Legendre
 _WEIGHTS = np.array([5.0, 8.0, 5.0]) / 18
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Intensity:
     """`totals[i]` events are expected a round up to `knots[i]`. A repeated knot holds a point mass."""
 

@@ -63,8 +63,14 @@ def read_place(value: object) -> float:
     if clock := re.fullmatch(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?", text):
         hours, minutes, seconds = (int(part or 0) for part in clock.groups())
         return (hours * 3600 + minutes * 60 + seconds) / 3600
-    if chainage := re.fullmatch(r"(\d+)\+(\d{2,3})", text):
-        return float(".".join(chainage.groups()))
+    if half := re.fullmatch(r"(?i)(1[0-2]|0?\d)(?::([0-5]\d))? ?([ap])\.?m\.?", text):
+        return ((int(half[1]) % 12 + 12 * (half[3] in "pP")) * 60 + int(half[2] or 0)) / 60
+    if mark := re.fullmatch(r"(?i)(?:km?|pk|mp|rp)?\s*(\d{1,9}) ?\+ ?(\d{0,3})(?:\.(\d+))?", text):
+        post, offset, rest = mark.groups("")
+        if rest and (len(offset) <= 1 or not int(offset)):  # a post plus a decimal, as 002+0.850
+            return float(f"{int(post) + int(offset or 0)}.{rest}")
+        if len(offset) >= 2:
+            return float(f"{post}.{offset}{rest}")
     try:
         number = float(text)
     except ValueError:

@@ -13,7 +13,7 @@ from fppb_stream.model.stretches import Plan, Team, lengths
 from fppb_stream.support.arrays import Floats
 
 _ROUGH, _FINE = 16, 512  # the parts of a sweep, over each of which the chance of a find is taken as linear
-_PROBABILITIES = np.union1d(np.geomspace(1e-12, 1, 160), np.linspace(0, 1, 33)[1:])
+_PROBABILITIES = np.union1d(np.geomspace(1e-9, 1, 128), np.linspace(0, 1, 33)[1:])
 _QUANTILES = 1024
 
 
@@ -71,13 +71,15 @@ class _LongRun:
         middles = np.interp((knots[:-1] + knots[1:]) / 2, intensity.knots, intensity.totals)
         self._knots, self._areas = knots, np.append(0.0, np.cumsum(middles * np.diff(knots)))
         self._progress = self._parts(_ROUGH)
-        self._table = chance_found(_PROBABILITIES, self._progress[:, None], lifetime) / _PROBABILITIES
+        # With exponential lifetimes this ratio is linear in the probability, so it interpolates well.
+        chances = chance_found(_PROBABILITIES, self._progress[:, None], lifetime)
+        self._table = _PROBABILITIES / chances.clip(1e-200)
 
     def __call__(self, starts: Floats, ends: Floats, spans: Floats, within: Floats) -> tuple[Floats, Floats]:
         probabilities = self._detection(spans)
         at, share = np.divmod(np.interp(probabilities, _PROBABILITIES, np.arange(len(_PROBABILITIES))), 1)
         low, high = (self._table.take(at.astype(np.int64) + step, axis=1, mode="clip") for step in (0, 1))
-        chances = probabilities * (low + share * (high - low))
+        chances = probabilities / (low + share * (high - low))
         return self._integral(starts, ends, spans, within, self._progress, chances), chances[0]
 
     def rewards(self, starts: Floats, ends: Floats, loop: bool) -> Floats:

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,13 +61,18 @@ class World:
     def needs_clock(self) -> bool:
         return False
 
-    @cached_property
+    @property
     def best(self) -> Plan | None:
         """The best fixed plan, where that is the same in every replication and known in advance."""
-        return None if self.intensity is None else self.best_for(self.intensity)
+        return None if self.intensity is None else _remembered_plan(self.intensity, *self._terms)
 
     def best_for(self, intensity: Intensity) -> Plan:
-        return _best_plan(intensity, self.detection, self.lifetime, self.team, self.problem.stops)
+        return _best_plan(intensity, *self._terms)
+
+    @property
+    def _terms(self) -> tuple[Detection, Distribution | None, Team, bytes | None]:
+        stops = self.problem.stops
+        return self.detection, self.lifetime, self.team, None if stops is None else stops.tobytes()
 
     def events(self, seeds: Seeds, timed: bool) -> Iterator[Block]:
         """The source's events. On a loop, those at the end are at the start, which is the same place."""
@@ -93,13 +98,17 @@ def _best_plan(
     detection: Detection,
     lifetime: Distribution | None,
     team: Team,
-    stops: Floats | None,
+    packed_stops: bytes | None,
 ) -> Plan:
+    stops = None if packed_stops is None else np.frombuffer(packed_stops)
     if lifetime:
         return best_lingering_plans(intensity, detection, lifetime, team, stops, fewest=team.count)[0]
     if team.free_start:
         return best_plan_of(intensity, detection, team, stops)
     return best_endpoint(intensity, detection, stops).plan
+
+
+_remembered_plan = lru_cache(maxsize=64)(_best_plan)  # a world is built again for each task
 
 
 def build_world(keys: Keys, history: History | None) -> World:

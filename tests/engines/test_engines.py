@@ -23,6 +23,7 @@ class Diarist(fppb.Policy):
         self.told = 0.7 * self.told + report.sweep * report.probability + sum(report.positions[:1])
 
 
+EXPONENTIAL = {"distribution": "exponential", "mean": 1.5}
 EVERY = [
     "cif-ucb:confidence=0.3",
     "thompson",
@@ -40,6 +41,8 @@ EVERY = [
         scenario("10 + 10*sin(t/9)*x"),
         scenario(changes={"searcher.assumed_detection": "1 - y/2"}),
         scenario("3000", rounds=12),
+        scenario(changes={"events.lifetime": EXPONENTIAL, "searcher.report_delay": 3}),
+        scenario(changes={"searcher.report_delay": {"distribution": "gamma", "mean": 60, "shape": 0.01}}),
         scenario("0.2", "exp(-f)", line={"start": 0, "end": -70}),
     ],
 )
@@ -106,7 +109,7 @@ def test_a_failure_of_the_simulation_ends_the_run_with_that_error(monkeypatch):
 
 
 def test_lingering_events_match_the_closed_form():
-    made = scenario(changes={"events.lifetime": {"distribution": "exponential", "mean": 1.5}}, rounds=20_000)
+    made = scenario(changes={"events.lifetime": EXPONENTIAL}, rounds=20_000)
     study = run(made, policies=["fixed:endpoint=0.6"])
     x, chance, stay = (np.arange(6000) + 0.5) / 1e4, math.exp(-0.6), math.exp(-1 / 1.5)
     closed = (
@@ -116,7 +119,7 @@ def test_lingering_events_match_the_closed_form():
     assert closed == pytest.approx(3.347, abs=5e-4) and summary["detected"].item() / 20_000 == pytest.approx(
         closed, rel=0.012
     )
-    assert summary["regret"].item() is None and study.rounds.collect()["expected"].count() == 0
+    assert study.rounds.collect()["expected"].mean() == pytest.approx(closed, rel=0.01)
     assert found["event"].is_unique().all() and (found["round"] > found["round_right"]).any()
     assert (found["time"] < found["expires"]).all() and (found["time_right"] < found["round"]).all()
 

@@ -6,7 +6,7 @@ from helpers import scenario
 
 import fppb_stream as fppb
 from fppb_stream.model.detection import Detection
-from fppb_stream.model.line import Line, read_place
+from fppb_stream.model.line import Line, read_place, read_place
 from fppb_stream.model.optimum import best_in_hindsight
 from fppb_stream.scenario.scenario import keys_of
 from fppb_stream.scenario.world import build_world
@@ -16,11 +16,15 @@ def world(made):
     return build_world(keys_of(made), None)
 
 
+def best_of(world):
+    return world.best.ends.item(), world.best.reward
+
+
 def test_the_papers_optima_and_constants():
     first, second = (world(fppb.Scenario.load(name)) for name in ("paper-1", "paper-2"))
     best = 2 - math.sqrt(2)
-    assert first.best == pytest.approx((best, math.exp(-best) * (20 * best - 10 * best**2)), rel=1e-6)
-    assert second.best == pytest.approx((0.8, 4.8), rel=1e-12)
+    assert best_of(first) == pytest.approx((best, math.exp(-best) * (20 * best - 10 * best**2)), rel=1e-6)
+    assert best_of(second) == pytest.approx((0.8, 4.8), rel=1e-12)
     assert first.problem.steepness() == second.problem.steepness() == (20, 20)
 
 
@@ -42,12 +46,12 @@ def test_a_cumulative_and_a_downward_line_in_other_units_give_the_same_world():
     cumulative = scenario(changes={"events.cumulative": "20*x - 10*x^2"})
     downward = scenario("0.002*(x - 50)", "exp(-(150 - y)/100)", line={"start": 150, "end": 50})
     for made in (cumulative, downward):
-        assert world(made).best == pytest.approx(world(scenario()).best, rel=1e-6)
+        assert best_of(world(made)) == pytest.approx(best_of(world(scenario())), rel=1e-6)
 
 
 def test_the_best_endpoint_is_at_a_step_in_detection_or_at_a_stop():
-    assert world(scenario("10", "where(y <= 0.637, 1, 0.2)")).best == pytest.approx((0.637, 6.37))
-    assert world(scenario(changes={"searcher.stops": [0.2, 0.7, 1]})).best.endpoint == 0.7
+    assert best_of(world(scenario("10", "where(y <= 0.637, 1, 0.2)"))) == pytest.approx((0.637, 6.37))
+    assert world(scenario(changes={"searcher.stops": [0.2, 0.7, 1]})).best.ends == [0.7]
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -78,6 +82,18 @@ def test_the_upper_bound_is_the_least_over_levels_of_the_literal_sum():
 
 def test_the_hard_instances_have_the_papers_catches():
     bump, stops = (world(fppb.Scenario.load(name)) for name in ("hard-bump", "hard-stops"))
-    assert bump.best == pytest.approx((0.6, 20 * 0.0135 * 1.0135))
-    assert bump.mean_catch(np.array([0.1, 0.58, 1])) == pytest.approx(20 * 0.0135)
+    assert best_of(bump) == pytest.approx((0.6, 20 * 0.0135 * 1.0135))
+    flat = np.array([0.1, 0.58, 1])
+    assert bump.detection(flat) * bump.intensity.cumulative(flat) == pytest.approx(20 * 0.0135)
     assert stops.mean_catch(stops.problem.stops) == pytest.approx([1, 1, 1, 1, 1.0126, 1, 1, 1])
+
+
+def test_places_are_read_as_marks_and_times_of_day():
+    spellings = {
+        "002+0.850": 2.85,
+        "010+1.020": 11.02,
+        "K112+450": 112.45,
+        "12+50.25": 12.5025,
+        "6:30 PM": 18.5,
+    }
+    assert {text: read_place(text) for text in spellings} == spellings
