@@ -85,7 +85,10 @@ def test_the_hard_instances_have_the_papers_catches():
     assert best_of(bump) == pytest.approx((0.6, 20 * 0.0135 * 1.0135))
     flat = np.array([0.1, 0.58, 1])
     assert bump.detection(flat) * bump.intensity.cumulative(flat) == pytest.approx(20 * 0.0135)
-    assert stops.mean_catch(stops.problem.stops) == pytest.approx([1, 1, 1, 1, 1.0126, 1, 1, 1])
+    allowed = stops.problem.stops
+    assert stops.detection(allowed) * stops.intensity.cumulative(allowed) == pytest.approx(
+        [1, 1, 1, 1, 1.0126, 1, 1, 1]
+    )
 
 
 def test_places_are_read_as_marks_and_times_of_day():
