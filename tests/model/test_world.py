@@ -6,7 +6,7 @@ from helpers import scenario
 
 import fppb_stream as fppb
 from fppb_stream.model.detection import Detection
-from fppb_stream.model.line import Line, read_place, read_place
+from fppb_stream.model.line import Line, read_place
 from fppb_stream.model.optimum import best_in_hindsight
 from fppb_stream.scenario.scenario import keys_of
 from fppb_stream.scenario.world import build_world
