@@ -1,7 +1,7 @@
 """A table in memory that stands where a file would: Polars, pandas, or any Arrow stream."""
 
 import hashlib
-from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,8 @@ from fppb_stream.support.errors import InputError
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+UNCONVERTIBLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, ValueError, TypeError)
 
 
 def is_frame(value: object) -> bool:
@@ -33,7 +35,7 @@ class Frame:
             return table
         try:
             return cls(_rows_of(table))
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, ValueError, TypeError) as error:
+        except UNCONVERTIBLE as error:
             why = str(error).partition("\n")[0][:200]
             raise InputError(f"this {type(table).__name__} cannot be read as a table: {why}") from None
 
@@ -58,21 +60,14 @@ class Frame:
         return f"<frame {self.digest[:16]}>"
 
 
-def from_arrow(table: "pa.Table") -> pl.DataFrame:
+def from_arrow(column: "pa.Array[Any] | pa.ChunkedArray[Any]") -> pl.Series:
     """Polars knows named zones and whole hours but not +05:30, so such moments are passed as text."""
     import pyarrow as pa
 
-    columns = [column.cast(pa.string()) if has_an_offset(column.type) else column for column in table.columns]
-    return pl.DataFrame(pa.table(columns, names=list(_distinct(table.column_names))))
-
-
-def has_an_offset(kind: "pa.DataType") -> bool:
-    return (getattr(kind, "tz", None) or "").startswith(("+", "-"))
-
-
-def _distinct(names: list[str]) -> Iterator[str]:
-    """Names match whatever spaces follow them, so twins stay twins."""
-    return (name + " " * names[:at].count(name) for at, name in enumerate(names))
+    as_text = (getattr(column.type, "tz", None) or "").startswith(("+", "-")) or pa.types.is_decimal256(
+        column.type
+    )
+    return pl.Series(column.cast(pa.string()) if as_text else column)
 
 
 def _rows_of(table: Any) -> pl.DataFrame:
@@ -80,7 +75,13 @@ def _rows_of(table: Any) -> pl.DataFrame:
         return table.lazy().collect()
     import pyarrow as pa
 
-    return from_arrow(_from_pandas(table) if _is_pandas(table) else pa.table(table))
+    arrow = _from_pandas(table) if _is_pandas(table) else pa.table(table)
+    names, columns = arrow.column_names, []
+    for at, name in enumerate(names):
+        with suppress(*UNCONVERTIBLE):  # a column that Polars cannot hold is of no use to a log
+            # Names match whatever spaces follow them, so twins stay twins.
+            columns.append(from_arrow(arrow.column(at)).alias(name + " " * names[:at].count(name)))
+    return pl.DataFrame(columns)
 
 
 def _is_pandas(value: object) -> bool:

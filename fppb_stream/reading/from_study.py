@@ -1,5 +1,6 @@
 """A study's folder as a log: its events, or what one policy's sweeps found."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -7,24 +8,26 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.model.line import Line
-from fppb_stream.model.pooled import Sweeps
+from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.reading.history import Audit, History, in_rounds
-from fppb_stream.reading.options import LogOptions
+from fppb_stream.reading.options import LogOptions, flag
 from fppb_stream.reading.positions import Ends
 from fppb_stream.reading.rounds import outside
+from fppb_stream.reading.where.sql import Sql
 from fppb_stream.store.folder import Folder, sweeps_in
 from fppb_stream.store.manifest import VariantInfo
+from fppb_stream.store.routes import read_routes
 from fppb_stream.store.warm_start import read_warm_start
-from fppb_stream.support.arrays import group_of
+from fppb_stream.support.arrays import Mask, group_of
 from fppb_stream.support.errors import InputError
 
-_FLAGS = {"position", "time", "round", "swept", "where", "since", "until"}
+_FLAGS = {"position", "time", "round", "swept", "swept_from", "where", "since", "until"}
 
 
 def read_stored(path: Path, options: LogOptions, ends: Ends, prefer_events: bool) -> History:
     """One logged replication. `--where` chooses among variants, policies and replications."""
     if stray := options.model_dump(exclude_defaults=True).keys() - _FLAGS:
-        raise InputError(f"--{min(stray).replace('_', '-')} is for files, and {path} is a study")
+        raise InputError(f"{flag(min(stray))} is for files, and {path} is a study")
     folder, audit = Folder(path), Audit()
     if folder.kind == "agent" and options.where:
         raise InputError(f"--where has nothing to choose in {path}; --since and --until choose its sweeps")
@@ -40,11 +43,14 @@ def read_stored(path: Path, options: LogOptions, ends: Ends, prefer_events: bool
     line = Line(
         own.start if ends.start is None else ends.start, own.end if ends.end is None else ends.end, own.unit
     )
-    if table == "rounds":
-        return _sweeps(folder, chosen, line, options, audit)
-    if options.since or options.until:
+    if table == "events" and (options.since or options.until):
         raise InputError(f"--since and --until choose among dated sweeps, and these are the events of {path}")
-    return _events(folder, chosen, line, audit)
+    history = (
+        _events(folder, chosen, line, audit)
+        if table == "events"
+        else _sweeps(folder, chosen, line, options, audit)
+    )
+    return replace(history, route=read_routes(folder.path).get(str(chosen["variant"])))
 
 
 def stored_variant(path: Path, where: str | None) -> VariantInfo:
@@ -57,7 +63,9 @@ def stored_variant(path: Path, where: str | None) -> VariantInfo:
 def inherited_searcher(path: Path, where: str | None, line: Line) -> dict[str, Any]:
     """Keywords for an agent that begins from this folder. Its detection and stops fit only its own line."""
     own = stored_variant(path, where)
-    keys = {"parameters": own.parameters, "unit": line.unit}
+    keys: dict[str, Any] = {"parameters": own.parameters, "unit": line.unit}
+    if own.team.free_start:
+        keys |= {"free_start": True, "searchers": own.team.count, "loop": own.team.loop}
     if (line.start, line.end) == (own.line.start, own.line.end):
         return keys | {"detection": own.detection, "stops": own.stops}
     return keys
@@ -74,7 +82,7 @@ def _first(folder: Folder, table: str, where: str | None) -> dict[str, str | int
     try:
         if where:
             found = found.with_columns(policy=pl.coalesce("^policy$", pl.lit(None, pl.String)))
-            found = found.filter(pl.sql_expr(where)).select(keys)
+            found = found.filter(Sql("--where", where).parse()).select(keys)
     except pl.exceptions.PolarsError as error:
         raise InputError(
             f"on a study, --where chooses by variant, policy and replication: {str(error).splitlines()[0]}"
@@ -101,42 +109,61 @@ def _sweeps(
     folder: Folder, chosen: dict[str, str | int], line: Line, options: LogOptions, audit: Audit
 ) -> History:
     own, detection = folder.line(str(chosen["variant"])), folder.detection(str(chosen["variant"]))
-    rounds = folder.rounds.filter(**chosen).sort("round").collect()
+    rounds = folder.rounds.filter(**chosen).sort("round", "searcher").collect()
     sweeps, dates = sweeps_in(rounds, folder.detections.filter(**chosen).collect(), own), rounds["date"]
     if warm := folder.metadata.warm_start:
         before = read_warm_start(folder.path, warm.checksum)
-        sweeps, dates = _joined(before, sweeps), dates.clear(len(before.endpoints)).append(dates)
+        sweeps, dates = before.joined(sweeps), dates.clear(len(before.endpoints)).append(dates)
         audit.note(f"the first {len(before.endpoints):,} rounds are its warm start")
-    endpoints, positions = (line.fraction(own.position(x)) for x in (sweeps.endpoints, sweeps.positions))
-    if line.fraction(own.start) > 0 or not ((endpoints >= 0) & (endpoints <= 1)).all():
-        raise InputError(
-            f"the sweeps in {folder.path} set out from {own.start:g} towards {own.end:g}, "
-            f"and do not fit the line from {line.start:g} to {line.end:g}"
-        )
-    audit.rows, sweep, made = len(positions), group_of(sweeps.offsets), np.ones(len(endpoints), np.bool_)
-    if (options.since or options.until) and dates.len() and not dates.count():
-        raise InputError(f"--since and --until need dates, and the sweeps in {folder.path} have none")
-    for reason, left_out in outside(dates.dt.epoch("us").fill_null(-(2**62)).to_numpy(), options, None):
-        audit.skip(reason, int((left_out & made)[sweep].sum()))
-        made &= ~left_out
-    if not made.any():
-        raise InputError(f"{folder.path} has no sweeps{' in those dates' * bool(len(made))} to go on")
-    audit.skip("off the line", int((made[sweep] & (positions < 0)).sum()))
-    kept = made[sweep] & (positions >= 0)
-    sweep, each = (np.cumsum(made) - 1)[sweep[kept]], np.ones(kept.sum(), np.int64)
-    found = in_rounds(sweep, np.zeros(len(sweep)), positions[kept], each, int(made.sum()), audit)
-    dates = dates.filter(made)
-    unfiltered = ((sweeps.probabilities == 1) & (detection(sweeps.endpoints) < 1 - 1e-9))[made]
+    unfiltered = (sweeps.probabilities == 1) & (detection(sweeps.lengths) < 1 - 1e-9)
+    sweeps = _on_line(sweeps._replace(unfiltered=unfiltered), own, line, folder.path)
+    audit.rows, made = len(sweeps.positions), _in_dates(sweeps, dates, options, folder.path, audit)
+    sweeps, dates = sweeps.chosen(made), dates.filter(made)
+    kept = sweeps.positions >= 0
+    audit.skip("off the line", int((~kept).sum()))
+    sweep, each = group_of(sweeps.offsets)[kept], np.ones(kept.sum(), np.int64)
     return History(
         line,
-        *found,
+        *in_rounds(sweep, np.zeros(len(sweep)), sweeps.positions[kept], each, len(sweeps.endpoints), audit),
         None if dates.has_nulls() else dates.to_numpy(),
-        endpoints[made],
+        sweeps.endpoints,
         audit,
-        unfiltered if unfiltered.any() else None,
+        unfiltered[made] if unfiltered[made].any() else None,
+        sweeps.starts,
+        None if sweeps.rounds is None else sweeps.rounds - sweeps.rounds[0],
     )
 
 
-def _joined(first: Sweeps, second: Sweeps) -> Sweeps:
-    later = second._replace(offsets=second.offsets[1:] + len(first.positions))
-    return Sweeps(*map(np.append, first[:4], later[:4]))
+def _on_line(sweeps: Sweeps, own: Line, line: Line, path: Path) -> Sweeps:
+    """With places as fractions of another line, which must hold them."""
+    starts, endpoints, positions = (
+        line.fraction(own.position(places))
+        for places in (sweeps.every_start, sweeps.endpoints, sweeps.positions)
+    )
+    fits = ((endpoints >= 0) & (endpoints <= 1)).all()
+    if sweeps.starts is None:
+        fits &= line.fraction(own.start) <= 0
+    elif (sweeps.endpoints < sweeps.starts).any():  # they cross the join of a loop, which cannot move
+        fits &= (line.start, line.end) == (own.start, own.end)
+    else:
+        fits &= ((starts >= 0) & (starts <= endpoints)).all()
+    if not fits:
+        raise InputError(
+            f"the sweeps in {path} ran from {own.start:g} towards {own.end:g}, "
+            f"and do not fit the line from {line.start:g} to {line.end:g}"
+        )
+    return sweeps._replace(
+        starts=None if sweeps.starts is None else starts, endpoints=endpoints, positions=positions
+    )
+
+
+def _in_dates(sweeps: Sweeps, dates: pl.Series, options: LogOptions, path: Path, audit: Audit) -> Mask:
+    made, finds = np.ones(len(sweeps.endpoints), np.bool_), np.diff(sweeps.offsets)
+    if (options.since or options.until) and dates.len() and not dates.count():
+        raise InputError(f"--since and --until need dates, and the sweeps in {path} have none")
+    for reason, left_out in outside(dates.dt.epoch("us").fill_null(-(2**62)).to_numpy(), options, None):
+        audit.skip(reason, int(finds[left_out & made].sum()))
+        made &= ~left_out
+    if not made.any():
+        raise InputError(f"{path} has no sweeps{' in those dates' * bool(len(made))} to go on")
+    return made

@@ -1,9 +1,22 @@
-"""A log of several roads, as one history for each."""
+"""A log of several roads: the rows of each, and then a history for each."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 
+import numpy as np
+import polars as pl
+
+from fppb_stream.reading.formats.names import plain
+from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.history import Audit, History
+from fppb_stream.reading.row_filter import Members, RowFilter
+from fppb_stream.reading.values.labels import in_order
+from fppb_stream.reading.values.numbers import is_blank
+from fppb_stream.support import limits
 from fppb_stream.support.errors import InputError, quoted, suggest
+
+WHOLE = ""
+"""The name of the one group of a log that is read without `--by`."""
 
 
 @dataclass(frozen=True)
@@ -17,10 +30,50 @@ class Groups:
     """Of the whole log."""
 
     def only(self, name: str) -> History:
+        """With all that was said of reading the whole log."""
         if name in self.too_few:
-            raise InputError(
-                f"group {quoted(name)} has too few events to make a line; give --start and --end"
-            )
+            raise InputError(f"group {quoted(name)} has too few events to make a line")
         if name not in self.histories:
             raise InputError(f"the log has no group {quoted(name)}; {suggest(name, self.histories)}")
-        return self.histories[name]
+        own = self.histories[name].audit
+        warnings = [text for text in self.audit.warnings if not text.startswith("in group ")]
+        audit = replace(own, notes=self.audit.notes + own.notes, warnings=warnings + own.warnings)
+        return replace(self.histories[name], audit=audit)
+
+
+def group_names(rows: RowFilter) -> pl.Series:
+    """Null where a row names none. A column of whole numbers that has blanks is often stored as 101.0."""
+    column = rows.column("by")
+    return as_text(column).str.replace(r"^(\d+)\.0$", "${1}").set(is_blank(column), None)
+
+
+def members_of(rows: RowFilter, names: pl.Series) -> dict[str, Members]:
+    """The groups that have a row in use."""
+    by_name = names.to_frame("name").with_row_index().drop_nulls().group_by("name").agg("index")
+    if by_name.height > limits.VARIANTS:
+        raise InputError(
+            f"{rows.heading('by')} names {by_name.height:,} groups, over the limit of {limits.VARIANTS:,}; "
+            f"check --by"
+        )
+    found = {name: index.to_numpy().astype(np.int64) for name, index in zip(*by_name, strict=True)}
+    members: dict[str, Members] = {
+        name: found[name] for name in in_order(by_name["name"]) if rows.kept[found[name]].any()
+    }
+    spellings = Counter(map(plain, members))
+    if alike := [name for name in members if spellings[plain(name)] > 1]:
+        first, second, *_ = (name for name in alike if plain(name) == plain(alike[0]))
+        rows.audit.warn(
+            f"{quoted(first)} and {quoted(second)} in {rows.heading('by')} were taken for two groups; "
+            "if they are one, spell them alike in the log or with --derive"
+        )
+    return members
+
+
+def gathered(histories: dict[str, History], too_few: dict[str, int], rounds: int, audit: Audit) -> Groups:
+    """The whole log's audit gets the sum of the events, and a sign of any warning that a group has."""
+    if WHOLE not in histories:
+        audit.events = sum(history.audit.events for history in histories.values()) + sum(too_few.values())
+        if warned := [(name, h.audit.warnings[0]) for name, h in histories.items() if h.audit.warnings]:
+            more = f" ({len(warned) - 1:,} more groups have warnings of their own)" * (len(warned) > 1)
+            audit.warn(f"in group {quoted(warned[0][0])}, {warned[0][1]}{more}")
+    return Groups(histories, too_few, rounds, audit)

@@ -30,6 +30,8 @@ class Audit:
     """The length of a round, such as `1d`, if the log has dates; `log` if the whole log is one round."""
     clock: bool = False
     """Whether the positions were times of day, read as hours."""
+    heading: str | None = None
+    """The file's name for the column of positions."""
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -79,8 +81,8 @@ class History:
     def sweeps(self, detection: Detection) -> Sweeps:
         """A log of every event is the same as sweeps of the whole line that miss nothing."""
         if self.endpoints is None:
-            every = np.ones(self.rounds, np.bool_)
-            return Sweeps(every * 1.0, every * 1.0, self.offsets, self.positions, unfiltered=every)
+            ones = np.ones(self.rounds)
+            return Sweeps(ones, ones.copy(), self.offsets, self.positions, unfiltered=ones > 0)
         probabilities = detection(
             self.endpoints if self.starts is None else lengths(self.starts, self.endpoints)
         )
@@ -116,8 +118,8 @@ class History:
         content = hashlib.sha256(repr((self.line.start, self.line.end)).encode())
         for array in (self.offsets, self.positions, self.times, self.dates, self.endpoints):
             content.update(b"none" if array is None else np.ascontiguousarray(array).view(np.uint8).data)
-        for array in (self.unfiltered, self.starts, None if self.starts is None else self.periods):
-            content.update(b"" if array is None else array.tobytes())
+        for extra in (self.unfiltered, self.starts, None if self.starts is None else self.periods):
+            content.update(b"" if extra is None else extra.tobytes())
         content.update(b"" if self.route is None else self.route.digest())
         return content.hexdigest()
 

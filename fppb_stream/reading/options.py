@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, InstanceOf, field_validator, model_v
 
 from fppb_stream.reading.flags import LogFlags
 from fppb_stream.reading.frames import Frame, is_frame
-from fppb_stream.reading.values.periods import Period, read_period  # noqa: F401
+from fppb_stream.reading.periods import read_period
 from fppb_stream.support.errors import InputError, quoted
 
 FIT = "fit"
@@ -24,25 +24,28 @@ COLUMNS = ("position", "time", "round", "count", "swept", "swept_from", "by", "x
 class LogOptions(LogFlags, BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
-    sweeps: str | InstanceOf[Frame] | None = None
-    swept_from: str | None = None
-    sweeps_sheet: str | None = None
-    by: str | None = None
-    group: str | None = None
-    route: str | None = None
-    x: str | None = None
-    y: str | None = None
-    crs: str | None = None
-    within: float | None = None
-    reverse_route: bool = False
-    derive: list[str] | None = None
+    sweeps: str | InstanceOf[Frame] | None = None  # type: ignore[assignment]
+
+    @property
+    def lists_sweeps(self) -> bool:
+        """Whether the sweeps have a table of their own."""
+        return self.sweeps is not None or self.sweeps_sheet is not None
+
+    @property
+    def needs_dates(self) -> str | None:
+        """The first option that was given and has no meaning without dates."""
+        return next((key for key in ("every", "since", "until", "timezone") if getattr(self, key)), None)
+
+    @property
+    def route_is_a_file(self) -> bool:
+        return self.route not in (None, FIT)
 
     def __hash__(self) -> int:
         return hash(repr(vars(self)))
 
     def located(self, folder: Path) -> Self:
         """With the files that it names found from this folder."""
-        files = {"sweeps": self.sweeps, "route": None if self.route == FIT else self.route}
+        files = {"sweeps": self.sweeps, "route": self.route if self.route_is_a_file else None}
         return self.model_copy(
             update={
                 key: str((folder / Path(name).expanduser()).resolve())
@@ -119,8 +122,8 @@ class LogOptions(LogFlags, BaseModel):
     def _one_clock(self) -> Self:
         if self.round and self.time:
             raise ValueError("--time and --round both say which round a row is in; give one of them")
-        if self.round and (dated := [k for k in ("every", "since", "until", "timezone") if getattr(self, k)]):
-            raise ValueError(f"--{dated[0]} needs --time; with --round, choose rows with --where")
+        if self.round and self.needs_dates:
+            raise ValueError(f"--{self.needs_dates} needs --time; with --round, choose rows with --where")
         return self
 
     @model_validator(mode="after")

@@ -43,6 +43,7 @@ class Places(NamedTuple):
     endpoints: Floats | None
     overnight: Mask | None
     """On a line of hours that runs past 24, which places are after midnight."""
+    starts: Floats | None = None
 
 
 def read_places(row_filter: RowFilter, ends: Ends, options: LogOptions) -> Places:
@@ -60,6 +61,7 @@ def read_places(row_filter: RowFilter, ends: Ends, options: LogOptions) -> Place
     headings = [table.headings[roles[0]] for table in row_filter.tables]
     if len(names := set(map(plain, headings))) > 1:
         audit.warn(f"positions are from columns named {' and '.join(sorted(names))}, taken to share a unit")
+    audit.heading = row_filter.tables[0].headings.get("position")
     column = _without_ranges(column, len(nowhere) if row_filter.has("position") else 0)
     plausible, timely = on_line if len(ends.given) == 2 else None, names_a_time(headings[0])
     read, of_day = read_numbers(column, what, options.decimal, audit, plausible, named_as_time=timely)
@@ -72,7 +74,9 @@ def read_places(row_filter: RowFilter, ends: Ends, options: LogOptions) -> Place
         places = _in_zone(places, column, options, what) if options.timezone else places
         places, overnight = _past_midnight(places, ends, audit)
     by_role = dict(zip(roles, places.reshape(len(roles), -1), strict=True))
-    return Places(by_role.get("position", nowhere), by_role.get("swept"), overnight)
+    return Places(
+        by_role.get("position", nowhere), by_role.get("swept"), overnight, by_role.get("swept_from")
+    )
 
 
 def _without_ranges(column: pl.Series, positions: int) -> pl.Series:
@@ -136,12 +140,11 @@ def read_counts(row_filter: RowFilter, decimal: str | None) -> tuple[Ints, Mask]
 
 
 def line_through(
-    ends: Ends, positions: Floats, endpoints: Floats, audit: Audit | RowFilter, starts: Floats | None = None
+    ends: Ends, positions: Floats, endpoints: Floats, audit: Audit, starts: Floats | None = None
 ) -> Line:
     """The data's range stands in for an end that was not given. `endpoints` go with `positions`, if any."""
     if ends.start is not None and ends.end is not None:
         return Line(ends.start, ends.end)
-    audit = audit if isinstance(audit, Audit) else audit.audit
     places = np.concatenate([positions, endpoints, [] if starts is None else starts])
     low, high = float(np.nanmin(places)), float(np.nanmax(places))
     if ends.start is not None:

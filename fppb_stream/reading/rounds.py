@@ -1,77 +1,45 @@
 """Which round each row belongs to."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from fppb_stream.reading.formats.loading import as_text
+from fppb_stream.reading.clock import Calendar, Clock, Numbered, months_of
+from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
+from fppb_stream.reading.periods import clock_units, last_moment, read_period
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.values import plain_clock
 from fppb_stream.reading.values.dates import in_zone, read_moments
 from fppb_stream.reading.values.labels import in_order
 from fppb_stream.reading.values.numbers import is_blank
 from fppb_stream.reading.values.numeric_dates import DAY
-from fppb_stream.reading.values.periods import Period, clock_units, last_moment, read_period
-from fppb_stream.support.arrays import Floats, Ints, Mask
+from fppb_stream.support.arrays import Ints, Mask
 from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.formatting import count
 
-_FIRST_MONDAY = 4 * DAY
 _TOTAL = r"(?i)^((grand |sub-?)?total[es]?|sum|summe):?$"
 
 
-class Numbered(NamedTuple):
-    """Rounds that a column names."""
-
-    numbers: Ints
-
-    def place(self, rows: Mask, first_among: Mask) -> tuple[Ints, Floats]:
-        return self.numbers[rows], np.zeros(rows.sum())
-
-    def dates(self, numbers: Ints) -> NDArray[np.datetime64] | None:
-        return None
+def read_clock(row_filter: RowFilter, options: LogOptions, overnight: Mask | None = None) -> Clock:
+    if row_filter.has("round"):
+        return _read_numbered(row_filter)
+    return (
+        _read_calendar(row_filter, options, overnight) if row_filter.has("time") else _one_round(row_filter)
+    )
 
 
-class Calendar:
-    """Rounds that are periods of time."""
-
-    def __init__(self, clock: Ints, period: Period, dated: bool):
-        self._clock, self._period, self._dated = clock, period, dated
-        self._origin = 0
-        """In months for periods of months, else in microseconds."""
-
-    def place(self, rows: Mask, first_among: Mask) -> tuple[Ints, Floats]:
-        """The period of each of these rows, and how far through it the row is."""
-        (size, unit), first, clock = self._period, self._clock[first_among].min(), self._clock[rows]
-        if unit == "mo":
-            self._origin = int(_months(first)) // 12 * 12
-            numbers = (_months(clock) - self._origin) // size
-        else:
-            self._origin = int(first - ((first - _FIRST_MONDAY) % (7 * DAY) if unit == "w" else first % DAY))
-            numbers = (clock - self._origin) // self._period.microseconds
-        began = self._starts(numbers)
-        return numbers, (clock - began) / (self._starts(numbers + 1) - began)
-
-    def dates(self, numbers: Ints) -> NDArray[np.datetime64] | None:
-        return self._starts(numbers).view("datetime64[us]") if self._dated else None
-
-    def days(self, rows: Mask) -> Ints:
-        return self._clock[rows] // DAY
-
-    def _starts(self, numbers: Ints) -> Ints:
-        if self._period.unit != "mo":
-            return self._origin + numbers * self._period.microseconds
-        months = (self._origin + numbers * self._period.size).astype("datetime64[M]")
-        return months.astype("datetime64[us]").view(np.int64)
-
-
-def _months(clock: Ints) -> Ints:
-    return clock.astype("datetime64[us]").astype("datetime64[M]").astype(np.int64)
+def _one_round(row_filter: RowFilter) -> Numbered:
+    for role in filter(row_filter.has, ("position", "by")):
+        _skip_totals(row_filter, row_filter.column(role))
+    row_filter.audit.period = "log"
+    row_filter.audit.warn(
+        "the log has no dates or rounds, so all of it was taken for one round, and a catch a round is a "
+        "total for the whole log; if a column does say when, name it with --time or --round"
+    )
+    return Numbered(np.zeros(len(row_filter.kept), np.int64))
 
 
 def _skip_totals(row_filter: RowFilter, column: pl.Series) -> pl.Series:
@@ -80,7 +48,7 @@ def _skip_totals(row_filter: RowFilter, column: pl.Series) -> pl.Series:
     return totals
 
 
-def read_numbered(row_filter: RowFilter) -> Numbered:
+def _read_numbered(row_filter: RowFilter) -> Numbered:
     """Whole numbers count the rounds, gaps included. Any other labels are put in their natural order."""
     column = row_filter.column("round")
     blank = is_blank(column)
@@ -107,7 +75,7 @@ def read_numbered(row_filter: RowFilter) -> Numbered:
 def _warn_of_others_rounds(numbers: Ints, used: Mask, row_filter: RowFilter) -> None:
     """Numbers may count days, which pass whatever is found, or only name the surveys of several lines."""
     ours, theirs = (np.unique(numbers[used & rows]) for rows in (row_filter.chosen, ~row_filter.chosen))
-    if not len(ours) or row_filter.has("swept"):
+    if not len(ours) or row_filter.of_sweeps:
         return
     between = np.setdiff1d(theirs[(theirs > ours[0]) & (theirs < ours[-1])], ours)
     if len(between):
@@ -133,7 +101,7 @@ def _read_plain_clock(row_filter: RowFilter, options: LogOptions, length: float)
     return Calendar(plain_clock.as_days(ticks, length), read_period("1d"), dated=False)
 
 
-def read_calendar(row_filter: RowFilter, options: LogOptions, overnight: Mask | None) -> Calendar:
+def _read_calendar(row_filter: RowFilter, options: LogOptions, overnight: Mask | None) -> Calendar:
     """Rows that are `overnight` belong to the day before."""
     if length := clock_units(options.every):
         return _read_plain_clock(row_filter, options, length)
@@ -173,7 +141,7 @@ def read_calendar(row_filter: RowFilter, options: LogOptions, overnight: Mask | 
 
 
 def _are_firsts(clock: Ints) -> bool:
-    months = np.unique(_months(clock)).astype("datetime64[M]")
+    months = np.unique(months_of(clock)).astype("datetime64[M]")
     return len(months) > 2 and bool(np.isin(clock, months.astype("datetime64[us]").view(np.int64)).all())
 
 

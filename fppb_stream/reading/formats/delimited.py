@@ -16,10 +16,13 @@ from typing import NamedTuple, TextIO
 import polars as pl
 
 from fppb_stream.reading.formats.columns import WantedColumns
+from fppb_stream.reading.formats.guessing import DATE
+from fppb_stream.reading.formats.names import words_of
+from fppb_stream.reading.formats.vocabulary import DATES
 from fppb_stream.support import limits
 from fppb_stream.support.errors import InputError
 
-DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 SAMPLE_ROWS = 200
 _STRETCH = 16 << 20
 
@@ -58,9 +61,34 @@ def sniff(start: str, wanted: WantedColumns) -> Layout:
         header, *rows = layout.sample[layout.header :]
         asked, obvious, words = wanted.header_score(header)
         even = sum(len(row) == len(header) > 1 for row in rows) / max(sum(map(any, rows)), 1)
-        return asked, obvious, round(even, 1), words
+        return asked, obvious, round(even, 1), words, all(len(row) <= len(header) for row in rows)
 
-    return max(map(layout, DELIMITERS), key=merit)
+    best = max(map(layout, ",;\t|"), key=merit)
+    if len(best.sample[best.header]) > 1:
+        return best
+    spaced = layout(" ")  # as R's write.table leaves it, or else there is just one column
+    header, *rows = (list(filter(None, row)) for row in spaced.sample[spaced.header :])
+    widths = {len(row) - len(header) for row in rows if row}
+    return spaced if len(header) > 1 and widths in ({0}, {1}) else best
+
+
+def has_row_names(start: str, layout: Layout) -> bool:
+    """R's write.table begins each row with a name that has no heading. Unquoted commas look much the same."""
+    header, *rows = layout.sample[layout.header :]
+    rows = [row for row in rows if any(row)]
+    if (
+        not rows
+        or any(len(row) != len(header) + 1 for row in rows)
+        or not any(row[-1].strip() for row in rows)
+    ):
+        return False
+    if len({row[0] for row in rows}) < len(rows) or DATE.fullmatch(rows[0][0]):
+        return False
+    if dates := [at for at, name in enumerate(header) if words_of(name) & set(DATES)]:
+        shifted, unshifted = (bool(DATE.fullmatch(rows[0][dates[0] + shift])) for shift in (1, 0))
+        if shifted != unshifted:
+            return shifted
+    return f'\n"{rows[0][0]}"' in start or (layout.delimiter != "," and all(row[0].isdigit() for row in rows))
 
 
 def cells(name: str, start: str, text: TextIO, layout: Layout) -> Iterator[pl.DataFrame]:
@@ -85,6 +113,8 @@ def _grammar(delimiter: str) -> str:
 
 
 def _regular(stretch: str, delimiter: str, columns: list[str]) -> pl.DataFrame | None:
+    if delimiter == " ":  # several in a row are one
+        return None
     if '"' in stretch and not pl.Series([stretch]).str.contains(f"^{_grammar(delimiter)}$").item():
         return None
     try:

@@ -4,66 +4,152 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from fppb_stream.reading.formats import vocabulary as says
 from fppb_stream.reading.formats.names import plain, words_of
-
-# Most telling first.
-_DATES = ("date", "datetime", "timestamp", "datum", "fecha", "data")
-_TIMES = ("day", "when", "time")
-_POSITIONS = ("position", "chainage", "km", "kilometre", "kilometer", "milepost", "mile", "pos")
-_PARTS = (
-    {"year", "yr", "ano", "annee", "jahr"},
-    {"month", "mo", "mon", "mes", "mois", "monat"},
-    {"day", "dia", "jour", "tag"},
-)
-TELLING = ({*_DATES, *_TIMES}, {"round"}, {*_POSITIONS, "distance"})
-"""The names that mark a row as a header, in groups that mean the same."""
 
 DATE = re.compile(
     r"(?i)(?!1899-12-3|\d+\.\d{3}\.\d{3})([a-z]+\.?,? )?"
     r"(\d{1,4}([-/.])\w{1,9}\3\d{1,4}|\d\d?\w{0,2}\.? [a-z]{3,9}\.?,? \d{2,4}"
-    r"|[a-z]{3,9}\.? \d\d?\w{0,2},? \d{4})"
+    r"|[a-z]{3,9}\.? \d\d?\w{0,2},? \d{4}|\d{4} ?[年년] ?\d\d? ?[月월] ?\d\d? ?[日일])"
     r"([T ,].*)?"
+)
+_LOOSE_DATE = re.compile(
+    r"(?i)(19|20)\d\d(-?[01]\d(-?[0-3]\d.*)?|-?[WQ]\d.*)?|\d\d?[-/](19|20)\d\d|1\d{9}(\d{3})?"
+    r"|(.*\W)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d+.*"
+    r"|\d\d?:\d\d.* \d+[-/.]\d+[-/.]\d+"
 )
 _NUMBER = re.compile(r"[-+]?\d+([.,+:]\d+)?")
 _DIGITS = re.compile(r".*\d.*")
+_ROAD = re.compile(
+    r"(?i)([ABEMN]|US|SR|SH|RN|SS) ?\d{1,4}|(I|US|SR|BR|AP|[AEMN])-\d{1,4}\b.*"
+    r"|.+ (road|rd|highway|hwy|line|river|creek)\.?|(highway|hwy|route|rio) .+"
+)
 
 
 class Column(NamedTuple):
     name: str
     cells: Sequence[str]
-    """Some of those that are not empty."""
+    """Some of those that are not blank."""
+    blanks: frozenset[int] = frozenset()
+    """The other rows of that sample."""
 
     def holds(self, shape: re.Pattern[str], share: float = 0.8) -> bool:
         return sum(bool(shape.fullmatch(cell[:200])) for cell in self.cells) > share * len(self.cells)
+
+    @property
+    def mostly_blank(self) -> bool:
+        return len(self.blanks) > len(self.cells)
 
 
 Columns = Mapping[int, Column]
 
 
-def clock(columns: Columns) -> tuple[str, list[int]]:
-    """`time` or `round`, and its column; or a year's, a month's and a day's. Empty if none is obvious."""
+class Guess(NamedTuple):
+    role: str
+    columns: list[int]
+    """Empty if none is obvious."""
+    doubt: str = ""
+    """Why the user should check it."""
+
+
+def clock(columns: Columns) -> Guess:
+    """`time` or `round`, and its column; or a year's, a month's and a day's."""
+    columns = {at: c for at, c in columns.items() if not words_of(c.name) & says.OTHER_DATES}
+    first = _clock(columns)
+    if first.columns and not any(columns[at].mostly_blank for at in first.columns):
+        return first
+    full = _clock(_full(columns))
+    return full if len(full.columns) > 1 or any(columns[at].holds(DATE) for at in full.columns) else first
+
+
+def _clock(columns: Columns) -> Guess:
     dated = {at: column for at, column in columns.items() if column.holds(DATE)}
-    named = _one(
-        [*_called(columns, _DATES), *_worded(columns, _DATES[:-1]), *_called(dated, _TIMES), [*dated]]
+    ways = [*_called(columns, says.DATES), *_worded(columns, says.DATES[:-1]), *_called(dated, says.TIMES)]
+    if (named := _one([*ways, [*dated], *_called(columns, says.FOREIGN_DATES)])) is not None:
+        return Guess("time", named)
+    usable = {at: words for at, c in columns.items() if not (words := words_of(c.name)) & {"week", "of"}}
+    year, month, day = (
+        [at for at, words in usable.items() if words & part] for part in (says.YEARS, says.MONTHS, says.DAYS)
     )
-    if named is not None:
-        return "time", named
-    usable = {at: c for at, c in columns.items() if not words_of(c.name) & {"week", "of"}}
-    year, month, day = ([at for at, c in usable.items() if words_of(c.name) & part] for part in _PARTS)
     if len(year) == len(month) == len(day) == 1:
-        return "time", year + month + day
+        return Guess("time", year + month + day)
     if rounds := _one([*_called(columns, ["round"]), *_worded(columns, ["round"])]):
-        return "round", rounds
+        return Guess("round", rounds)
     if month:  # then a day is the month's
-        return "time", year + month if len(year) == len(month) == 1 and not day else []
-    return "time", _one([*_called(columns, _TIMES), *_called(columns, ["year"])]) or []
+        return Guess("time", year + month if len(year) == len(month) == 1 and not day else [])
+    return Guess("time", _one([*_called(columns, says.TIMES), *_called(columns, ["year"])]) or [])
 
 
-def position(columns: Columns) -> tuple[str, list[int]]:
-    ways = [way(columns, names) for names in (_POSITIONS, ["distance"]) for way in (_called, _worded)]
-    called = [at for at, c in columns.items() if plain(c.name) in _POSITIONS and c.holds(_DIGITS, 0)]
-    numeric = [at for at, c in columns.items() if c.holds(_NUMBER) and "id" not in words_of(c.name)]
-    return "position", _one([called, *(found for way in ways for found in way), numeric]) or []
+def may_be_a_clock(column: Column) -> bool:
+    by_name = words_of(column.name) & says.CLOCKS and not words_of(column.name) & says.TOTALS
+    return bool(by_name) or column.holds(DATE, 0.3) or column.holds(_LOOSE_DATE)
+
+
+def position(columns: Columns, blanks_expected: bool) -> Guess:
+    """Blanks are expected where a row may stand for a sweep that found nothing."""
+    fitting = {at: column for at, column in columns.items() if not _is_something_else(column.name)}
+    numeric = [at for at, c in columns.items() if c.holds(_NUMBER) and not _numbers_the_rows(c)]
+    named = _named_position(fitting)
+    if named is None:
+        return _only_number(fitting, numeric)
+    if blanks_expected or (named and not columns[named[0]].mostly_blank):
+        return Guess("position", named)
+    full = _named_position(_full(fitting))
+    if not named:
+        return Guess("position", full or [])
+    sparse = columns[named[0]]
+    rivals = full is not None or any(at in _full(fitting) for at in numeric)
+    if not rivals or any(c is not sparse and c.cells and c.blanks == sparse.blanks for c in columns.values()):
+        return Guess("position", named, "though it is mostly blank" * rivals)  # as rows with no find are
+    return Guess("position", full or [], f"as {sparse.name.strip()!r} is mostly blank")
+
+
+def _named_position(columns: Columns) -> list[int] | None:
+    tiers = (says.POSITIONS, ["distance"], says.FOREIGN_POSITIONS)
+    called = [at for at, c in columns.items() if plain(c.name) in says.POSITIONS and c.holds(_DIGITS, 0)]
+    return _one(
+        [called, *(found for names in tiers for way in (_called, _worded) for found in way(columns, names))]
+    )
+
+
+def _only_number(fitting: Columns, numeric: list[int]) -> Guess:
+    if len(numeric) != 1 or numeric[0] not in fitting:
+        return Guess("position", [])
+    telling = words_of(fitting[numeric[0]].name) & says.MARKS
+    return Guess("position", numeric, "" if telling else "only because no other column holds numbers")
+
+
+def _is_something_else(name: str) -> bool:
+    words = {word.rstrip("0123456789") for word in words_of(name)}
+    if words & says.MEASURES or {"distance", "to"} <= words or {"per", "hour"} <= words:
+        return True
+    return bool(words & says.LABELS) and not words & (says.TELLING[2] | says.MARKS)
+
+
+def _numbers_the_rows(column: Column) -> bool:
+    """As an identifier does, or the row names that R and pandas write."""
+    return "id" in words_of(column.name) or bool(re.fullmatch(r"Unnamed: 0|\.\.\.1", column.name))
+
+
+def roads(columns: Columns) -> list[int]:
+    """Those that may name roads, rivers or lines: by their own names first, and then by what they hold."""
+    words = {at: words_of(column.name) - says.NAMING for at, column in columns.items()}
+    named = [at for at in columns if words[at] and words[at] <= says.ROADS]
+    others = says.MEASURES | says.LABELS | says.OBSERVERS | says.CLOCKS | {"site", "station", "trap"}
+    return named + [
+        at for at, c in columns.items() if at not in named and not words[at] & others and c.holds(_ROAD)
+    ]
+
+
+def observers(columns: Columns) -> list[int]:
+    def fits(words: set[str]) -> bool:
+        return words == {"recorded", "by"} or bool(words and words <= says.OBSERVERS)
+
+    return [at for at, column in columns.items() if fits(words_of(column.name) - says.NAMING)]
+
+
+def _full(columns: Columns) -> Columns:
+    return {at: column for at, column in columns.items() if not column.mostly_blank}
 
 
 def _called(columns: Columns, names: Iterable[str]) -> Iterator[list[int]]:
@@ -71,8 +157,8 @@ def _called(columns: Columns, names: Iterable[str]) -> Iterator[list[int]]:
 
 
 def _worded(columns: Columns, words: Iterable[str]) -> Iterator[list[int]]:
-    numeric = {at: column for at, column in columns.items() if column.holds(_DIGITS, 0)}
-    return ([at for at, column in numeric.items() if word in words_of(column.name)] for word in words)
+    numeric = {at: words_of(column.name) for at, column in columns.items() if column.holds(_DIGITS, 0)}
+    return ([at for at, own in numeric.items() if word in own] for word in words)
 
 
 def _one(ways: Iterable[list[int]]) -> list[int] | None:

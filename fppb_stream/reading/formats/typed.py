@@ -1,34 +1,54 @@
-"""Files that carry their own types: Parquet, Arrow and JSON."""
+"""Tables that carry their own types: frames, JSON, and what Arrow reads."""
 
-import io
 import json
-from collections.abc import Iterable
-from typing import Any, TextIO, cast
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import zip_longest
+from typing import Any, TextIO
 
 import polars as pl
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from fppb_stream.reading.formats.delimited import next_stretch
+from fppb_stream.reading.formats.table import Table, as_text, check_rows, spread
+from fppb_stream.reading.frames import UNCONVERTIBLE
 from fppb_stream.support.errors import InputError, quoted
 
 
-def columnar(form: str, content: bytes) -> pl.LazyFrame:
-    """`form` is `parquet`, `arrow` or `arrows`."""
-    opener = {"parquet": pq.ParquetFile, "arrow": pa.ipc.open_file, "arrows": pa.ipc.open_stream}[form]
-    reader = opener(pa.BufferReader(content))
-    schema = reader.schema_arrow if form == "parquet" else reader.schema
-    if any(map(_has_an_offset, schema)):  # Polars knows named zones and whole hours, but not +05:30
-        as_text = pa.schema(f.with_type(pa.string()) if _has_an_offset(f) else f for f in schema)
-        rows = reader.read() if form == "parquet" else reader.read_all()
-        return cast(pl.DataFrame, pl.from_arrow(rows.cast(as_text))).lazy()
-    if form == "arrows":
-        return pl.read_ipc_stream(content).lazy()
-    return (pl.scan_parquet if form == "parquet" else pl.scan_ipc)(io.BytesIO(content))
+def frame_table(name: str, frame: pl.DataFrame) -> Table:
+    check_rows(name, frame.height)
+    return typed_table(name, frame.columns, frame.height, lambda at, _: frame.to_series(at))
 
 
-def _has_an_offset(field: pa.Field) -> bool:
-    return pa.types.is_timestamp(field.type) and (field.type.tz or "").startswith(("+", "-"))
+def typed_table(
+    name: str, header: Sequence[str], rows: int, column: Callable[[int, bool], pl.Series]
+) -> Table:
+    """`column` gives the one at a place: the whole of it, or at least its first rows."""
+
+    def sampled(at: int) -> list[str]:
+        try:
+            values = column(at, False)
+            return as_text(values.gather(spread(values.len()))).fill_null("").to_list()
+        except UNCONVERTIBLE:
+            return []
+
+    def whole(at: int) -> pl.Series:
+        try:
+            return _plain(column(at, True))
+        except UNCONVERTIBLE as error:
+            why = str(error).partition("\n")[0][:200]
+            raise InputError(f"column {header[at]!r} of {name} cannot be read: {why}") from None
+
+    def select(picked: Mapping[str, int]) -> pl.DataFrame:
+        columns = {at: whole(at) for at in set(picked.values())}
+        numbered = pl.select(row=pl.int_range(1, rows + 1, dtype=pl.UInt32)).with_columns(ragged=False)
+        return numbered.with_columns(columns[at].alias(role) for role, at in picked.items())
+
+    return Table(name, header, list(zip_longest(*map(sampled, range(len(header))), fillvalue="")), select)
+
+
+def _plain(column: pl.Series) -> pl.Series:
+    if column.dtype == pl.Float32:
+        return column.cast(pl.String).cast(pl.Float64)  # 12.3 stays 12.3
+    return column
 
 
 def json_records(name: str, start: str, text: TextIO) -> pl.DataFrame:
@@ -41,7 +61,7 @@ def json_records(name: str, start: str, text: TextIO) -> pl.DataFrame:
             frames.append(pl.read_ndjson(stretch.encode(), infer_schema_length=None))
         except pl.exceptions.PolarsError:
             lines = enumerate(stretch.split("\n"), before + 1)
-            frames.append(_as_text(_object(name, number, line) for number, line in lines if line.strip()))
+            frames.append(_as_strings(_object(name, number, line) for number, line in lines if line.strip()))
         before += stretch.count("\n")
         stretch = next_stretch(name, text)
     return pl.concat(frames, how="diagonal_relaxed")
@@ -52,7 +72,7 @@ def _array(name: str, text: str) -> pl.DataFrame:
         return pl.read_json(text.encode(), infer_schema_length=None)
     except pl.exceptions.PolarsError:
         try:
-            return _as_text(json.loads(text))
+            return _as_strings(json.loads(text))
         except (ValueError, AttributeError, RecursionError) as error:
             raise InputError(f"{name} is not a JSON array of objects: {error}") from None
 
@@ -66,6 +86,6 @@ def _object(name: str, number: int, line: str) -> dict[str, Any]:
         ) from None
 
 
-def _as_text(records: Iterable[dict[str, Any]]) -> pl.DataFrame:
+def _as_strings(records: Iterable[dict[str, Any]]) -> pl.DataFrame:
     rows = [{key: None if value is None else str(value) for key, value in row.items()} for row in records]
     return pl.from_dicts(rows, infer_schema_length=None)

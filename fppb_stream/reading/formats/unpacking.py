@@ -23,6 +23,7 @@ _BINARY = {
 }
 _LOG_SUFFIXES = {".csv", ".tsv", ".jsonl", ".ndjson", ".parquet", ".arrow", ".xlsx", ".gz"}
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_PEEK = 16 << 20  # what an encoding is told by
 _BROKEN = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 
 
@@ -58,7 +59,7 @@ def _too_large(name: str, allowance: int) -> InputError:
 @contextmanager
 def contents(path: Path) -> Iterator[Iterator[Content]]:
     try:
-        with io.BufferedReader(io.FileIO(path), 1 << 16) as file:
+        with io.BufferedReader(io.FileIO(path), _PEEK) as file:
             allowance = max(limits.UNPACKED_BYTES, limits.UNPACKED_RATIO * path.stat().st_size)
             yield _unpack(path.name, file, allowance, depth=0)
     except FileNotFoundError:
@@ -71,7 +72,7 @@ def _unpack(name: str, stream: "io.BufferedReader[Any]", allowance: int, depth: 
     def inner(name: str, source: IO[bytes]) -> Iterator[Content]:
         if depth > 2:
             raise InputError(f"{name} is an archive within archives; unpack it first")
-        limited = io.BufferedReader(_SizeLimited(source, name, allowance), 1 << 16)
+        limited = io.BufferedReader(_SizeLimited(source, name, allowance), _PEEK)
         return _unpack(name, limited, allowance, depth + 1)
 
     start = stream.peek(8)

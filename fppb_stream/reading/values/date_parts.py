@@ -3,7 +3,7 @@
 import polars as pl
 
 from fppb_stream.reading.formats.columns import TIME_PART
-from fppb_stream.reading.formats.loading import LogFile, as_text
+from fppb_stream.reading.formats.table import LogFile, as_text
 from fppb_stream.reading.formats.names import words_of
 from fppb_stream.reading.values.numbers import is_blank
 

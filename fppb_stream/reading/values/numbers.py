@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from fppb_stream.reading.formats.loading import as_text
+from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.values.clocks import hours_of_day
 from fppb_stream.reading.values.hours import among_times

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from fppb_stream.reading.formats.loading import as_text
+from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.values.dates import read_moments

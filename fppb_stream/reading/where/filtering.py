@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.reading.formats.columns import WHERE
-from fppb_stream.reading.formats.loading import as_text
+from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.row_filter import RowFilter
@@ -17,6 +17,7 @@ from fppb_stream.support.arrays import Mask
 from fppb_stream.support.formatting import count
 
 REASON = "left out by --where"
+_OF_FINDS = {"position", "count", "x", "y"}
 _NOTHING = r"(?i)^(no \w|none\b|nothing\b|empty$)"
 
 
@@ -42,15 +43,13 @@ def apply(row_filter: RowFilter, options: LogOptions) -> Mask:
             "equal nor unequal to anything; IS NULL tests for one"
         )
     of_finds = [
-        name
-        for name in columns_named(options.where)
-        if row_filter.has("swept") and _of_finds(row_filter, name)
+        name for name in columns_named(options.where) if row_filter.of_sweeps and _of_finds(row_filter, name)
     ]
     shows_a_sweep = np.zeros_like(failed)
     if of_finds:
         regardless = pl.concat(condition.not_knowing(of_finds) for condition in conditions)
         shows_a_sweep = failed & regardless.fill_null(True).to_numpy()
-    if row_filter.has("swept"):
+    if row_filter.of_sweeps:
         by = f"finds by {', '.join(of_finds)}, and their sweeps still count" if of_finds else "whole sweeps"
         row_filter.audit.note(f"--where chooses {by}")
     row_filter.chosen &= ~failed | shows_a_sweep
@@ -60,17 +59,18 @@ def apply(row_filter: RowFilter, options: LogOptions) -> Mask:
 
 def _of_finds(row_filter: RowFilter, name: str) -> bool:
     """Whether a column of a log of sweeps tells of each find, and not of its whole sweep."""
-    headings, clock = row_filter.tables[0].headings, "round" if row_filter.has("round") else "time"
+    headings, clock = row_filter.tables[0].headings, row_filter.clock_role
     roles = {role for role, heading in headings.items() if heading == headings[WHERE + name]}
     if roles & {"position", "count", clock, "swept", "swept_from"}:
         return bool(roles & {"position", "count"})
-    column, empty = row_filter.column(WHERE + name), is_blank(row_filter.column("position"))
+    column, empty = row_filter.column(WHERE + name), is_blank(row_filter.column(row_filter.place_role))
     values = as_text(column).set(is_blank(column), None)
     of_empty_sweeps = values.filter(empty).drop_nulls()
     if empty.any() and of_empty_sweeps.is_empty():
         return True
     sweep = {"when": as_text(row_filter.column(clock)).str.replace(r"\d\d?:\d\d.*", "")}
-    sweep |= {} if row_filter.has("round") else {"endpoint": as_text(row_filter.column("swept"))}
+    apart = ("by", "swept_from") if row_filter.has("round") else ("by", "swept_from", "swept")
+    sweep |= {role: as_text(row_filter.column(role)) for role in apart if row_filter.has(role)}
     finds = pl.DataFrame(sweep | {"value": values}).filter(~empty).drop_nulls("value")
     varies = (finds.group_by(*sweep).agg(pl.n_unique("value"))["value"] > 1).any()
     worded = empty.any() and of_empty_sweeps.str.contains(_NOTHING).all()

@@ -8,11 +8,11 @@ import polars as pl
 
 from fppb_stream.reading.formats.names import plain
 from fppb_stream.reading.history import Audit
+from fppb_stream.reading.periods import last_moment
 from fppb_stream.reading.values.clocks import hours_of_day
 from fppb_stream.reading.values.dates import Moments, read_moments
 from fppb_stream.reading.values.numbers import read_numbers
 from fppb_stream.reading.values.numeric_dates import DAY
-from fppb_stream.reading.values.periods import last_moment
 from fppb_stream.reading.where.sql import ORDERING
 from fppb_stream.support.errors import InputError, quoted
 

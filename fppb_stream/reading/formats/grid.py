@@ -1,0 +1,111 @@
+"""The data in a grid of text, without the header, the units under it, empty rows and a footer."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+from fppb_stream.reading.formats.columns import Rows
+from fppb_stream.reading.formats.guessing import DATE
+from fppb_stream.reading.formats.table import check_rows, spread, text_rows
+from fppb_stream.reading.history import Audit
+
+_UNIT = re.compile(
+    r"(?i)#?\s*(units?:?|[(\[].*[)\]]|k?m|mi|ft|miles?|(kilo)?met(er|re)s?|h|hrs?|hours?|utc|ts|°.?|%"
+    r"|deg(rees?)?([ _]\w+)?|(?=.*(yy|dd|hh|aa|jj))[ymdhsajt]+([-/.: ][ymdhsajtz]+)+|y{4}(mm(dd)?)?|hhmm)"
+)
+_REMARK = re.compile(r"[*#†©]|[^\W\d][^\d:]{1,30}:(\s|$)")
+_UNIT_ROWS, _FOOTER_ROWS = 2, 50
+
+
+class Grid(NamedTuple):
+    name: str
+    header: Sequence[str]
+    header_at: int
+    units: int
+    """How many rows under the header describe its columns."""
+    sample: Rows
+
+    @classmethod
+    def of(cls, name: str, header: Sequence[str], header_at: int, first: pl.DataFrame) -> "Grid":
+        """`first` holds the first rows of the file, or all."""
+        below = first.slice(header_at + 1)
+        units = _rows_of_units(text_rows(below.head(_UNIT_ROWS + 1)))
+        body = below.slice(units).filter(_filled(first.width))
+        footer = _footer(text_rows(body.tail(_FOOTER_ROWS)), text_rows(body.head(_FOOTER_ROWS)))
+        return cls(name, header, header_at, units, text_rows(body[spread(body.height - footer)]))
+
+    def rows(self, frames: Iterable[pl.DataFrame], picked: Mapping[str, int], audit: Audit) -> pl.DataFrame:
+        above, kept, seen = self.header_at + 1 + self.units, [], 0
+        last: list[tuple[int, list[str]]] = []
+        repeats = [pl.col(role).eq_missing(self.header[at].strip()) for role, at in picked.items()]
+        for frame in frames:
+            rows = frame.select(
+                **{role: pl.nth(at).str.strip_chars() for role, at in picked.items()},
+                ragged=_filled(frame.width, len(self.header)),
+                filled=_filled(frame.width),
+            ).with_row_index("row", seen + 1)
+            rows = rows.filter("filled", pl.col("row") > above, ~pl.all_horizontal(repeats or False))
+            numbers = rows["row"].tail(_FOOTER_ROWS)
+            last += zip(numbers, text_rows(frame[numbers - seen - 1]), strict=True)
+            kept.append(rows.drop("filled"))
+            seen += frame.height
+            check_rows(self.name, seen)
+        rows = pl.concat(kept)
+        footer = _footer([cells for _, cells in last], self.sample)
+        self._say_what_was_passed(seen - above - rows.height, last[-footer][0] if footer else 0, audit)
+        return rows.head(rows.height - footer)
+
+    def _say_what_was_passed(self, empty: int, footer_at: int, audit: Audit) -> None:
+        if self.header_at:
+            audit.note(f"the header of {self.name} is its row {self.header_at + 1}")
+        if self.units:
+            audit.note(f"passed over the units under the header of {self.name}")
+        if empty:
+            audit.note(f"passed over {empty:,} rows of {self.name} that are empty or repeat the header")
+        if footer_at:
+            audit.note(f"passed over the remarks at the foot of {self.name}, from row {footer_at}")
+
+
+def _filled(width: int, first: int = 0) -> pl.Expr:
+    return pl.any_horizontal(
+        False, *(pl.nth(at).str.strip_chars().fill_null("") != "" for at in range(first, width))
+    )
+
+
+def _is_prose(cell: str) -> bool:
+    wordy = len(re.findall(r"[^\W\d]{2,}", cell[:200])) >= 3
+    return bool(wordy or _REMARK.match(cell)) and not _is_a_date(cell)
+
+
+def _is_a_date(cell: str) -> bool:
+    return bool(DATE.fullmatch(cell.strip()[:200]))
+
+
+def _is_a_value(cell: str) -> bool:
+    return bool(re.search(r"\d", cell)) and not _is_prose(cell.strip())
+
+
+def _rows_of_units(rows: Rows) -> int:
+    """Those above the first row of values, if one of them gives a unit."""
+    above = next((at for at, row in enumerate(rows) if any(re.match(r"\W*\d", cell) for cell in row)), 0)
+    cells = [cell.strip()[:200] for row in rows[:above] for cell in row if cell.strip()]
+    return above if 3 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) >= max(len(cells), 1) else 0
+
+
+def _footer(last: Rows, body: Rows) -> int:
+    """How many of the last rows are remarks. A row that could be data is never one."""
+    valued = [row for row in body if any(map(_is_a_value, row))]
+
+    def is_a_remark(row: Sequence[str]) -> bool:
+        at, lead = next((at, cell.strip()) for at, cell in enumerate(row) if cell.strip())
+        if not _is_prose(lead) or re.fullmatch(r"#[A-Z/0]+[!?]?", lead):
+            return False
+        out_of_place = not _is_prose(valued[0][at].strip())
+        figures = any(map(_is_a_value, row))
+        return not figures or (out_of_place and bool(_REMARK.match(lead)) and not any(map(_is_a_date, row)))
+
+    return (
+        next((count for count, row in enumerate(reversed(last)) if not is_a_remark(row)), 0) if valued else 0
+    )

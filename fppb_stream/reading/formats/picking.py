@@ -1,0 +1,178 @@
+"""The column of a file for each role: the one that the user named, or else the obvious one."""
+
+from collections.abc import Sequence
+
+from fppb_stream.reading.formats import guessing, vocabulary
+from fppb_stream.reading.formats.columns import ROAD, TIME_PART, WHERE, Rows, WantedColumns, parts_of
+from fppb_stream.reading.formats.coordinate_columns import NEEDS_ROUTE, coordinates
+from fppb_stream.reading.formats.guessing import Column, Columns, Guess
+from fppb_stream.reading.formats.names import plain, words_of
+from fppb_stream.reading.history import Audit
+from fppb_stream.reading.options import flag
+from fppb_stream.support.errors import InputError, quoted, suggest
+
+_ROAD_COLUMNS = 3  # each is kept in memory until the positions are read
+
+
+class Picker:
+    def __init__(self, file: str, header: Sequence[str], sample: Rows, wanted: WantedColumns, audit: Audit):
+        self._file, self._header, self._wanted, self._audit = file, header, wanted, audit
+        self._options, self._sample = wanted.options, sample
+        self._columns = {at: _column(name, at, sample) for at, name in enumerate(header) if name.strip()}
+        self.picked: dict[str, int] = {}
+        """The place in the header of the column for each role."""
+        self.twins: dict[int, list[int]] = {}
+        """Later columns of the same name, which must hold the same values if the first is used."""
+        self._questions: list[str] = []
+        first: dict[tuple[object, ...], int] = {}
+        for at, (name, cells, blanks) in self._columns.items():
+            if (twin := first.setdefault((plain(name), blanks, *cells), at)) != at:
+                self.twins.setdefault(twin, []).append(at)
+
+    def pick(self) -> dict[str, int]:
+        self._named()
+        if not self.picked.keys() & {"time", "round"}:
+            self._clock()
+        if self._wanted.of_sweeps:
+            pass
+        elif self._options.route:
+            self._coordinates()
+        elif "position" not in self.picked:
+            self._position()
+        if self._questions:
+            asked = ", and which is ".join(self._questions)
+            raise InputError(f"say which column of {self._file} is {asked}; {self._listed()}")
+        self._telltales()
+        self._warn_of_forgotten()
+        return self.picked
+
+    def find(self, name: str, role: str) -> int | None:
+        """None only if the table may do without it."""
+        option, distinct = flag(role.partition(":")[0]), self._distinct()
+        found = [at for at, column in distinct.items() if column.name.strip() == name.strip()]
+        found = found or [at for at, column in distinct.items() if plain(column.name) == plain(name)]
+        if len(found) > 1:
+            raise unlike_twins(self._file, name, len(found))
+        if found or self._wanted.may_lack(role):
+            return found[0] if found else None
+        hint = suggest(name, map(str.strip, self._header))
+        in_sql = option in ("--where", "--derive")
+        close = f" ({hint})" if hint.endswith("?") else " (text goes in single quotes)" * in_sql
+        raise InputError(f"{self._file} has no column {quoted(name)} for {option}{close}; {self._listed()}")
+
+    def _named(self) -> None:
+        named, names = self._wanted.named, set(map(plain, self._header))
+        if (time := self._options.time) and plain(time) not in names:
+            named |= zip(_roles("time", len(parts := parts_of(time))), parts, strict=True)
+        known = set(map(plain, named.values())).union(*vocabulary.TELLING) & names
+        if not known and any(guessing.DATE.fullmatch(name.strip()) for name in self._header):
+            raise InputError(f"{self._file} seems to have no header; add a first row that names its columns")
+        found = {role: self.find(name, role) for role, name in named.items()}
+        if any(at is None for role, at in found.items() if role.startswith("time")):
+            found = {role: at for role, at in found.items() if not role.startswith("time")}
+        self.picked = {role: at for role, at in found.items() if at is not None}
+
+    def _clock(self) -> None:
+        free, options = self._free(), self._options
+        guess = guessing.clock(free)
+        if not guess.columns and not any(map(guessing.may_be_a_clock, free.values())):
+            place = self.picked.get("position")
+            if place is not None and self._columns[place].holds(guessing.DATE):
+                guess = Guess("time", [place])
+            elif not (options.swept or options.lists_sweeps or options.needs_dates):
+                return
+        self._take(guess, "--time or --round")
+
+    def _position(self) -> None:
+        free = self._free()
+        located = coordinates(free)
+        rows = self._rows_with_events()
+        candidates = {at: _column(c.name, at, rows) for at, c in free.items() if at not in located}
+        guess = guessing.position(candidates, blanks_expected="swept" in self.picked)
+        if located and (not guess.columns or guess.doubt.startswith("only")):
+            raise InputError(f"{self._file} {NEEDS_ROUTE}; {self._listed()}")
+        self._take(guess, "--position")
+
+    def _rows_with_events(self) -> Rows:
+        at = self.picked.get("count")
+        some = [row for row in self._sample if at is None or row[at].strip(" 0.,")]
+        return some or self._sample
+
+    def _coordinates(self) -> None:
+        if "x" in self.picked:
+            return
+        if not (found := coordinates(self._free())):
+            if "position" in self.picked and self._options.route_is_a_file:
+                return
+            raise InputError(
+                f"say which columns of {self._file} are the coordinates, with --x and --y; {self._listed()}"
+            )
+        for role, at in zip("xy", found, strict=True):
+            self._take(Guess(role, [at]), flag(role))
+
+    def _take(self, guess: Guess, flags: str) -> None:
+        role, found, doubt = guess
+        if not found:
+            self._questions.append(f"the {role}, with {flags}")
+            return
+        self.picked |= zip(_roles(role, len(found)), found, strict=True)
+        taken = f"took column {'+'.join(self._header[at].strip() for at in found)!r} for --{role}"
+        self._audit.note(taken + f" in {self._file}" * self._wanted.of_sweeps)
+        if doubt:
+            self._audit.warn(f"{taken}, {doubt}; if that is wrong, name the column with --{role}")
+
+    def _telltales(self) -> None:
+        """Columns that change no answer, but show when one should be doubted."""
+        by, free = self.picked.get("by"), self._free()
+        roads = guessing.roads(free if by is None else {by: self._columns[by], **free})
+        if by not in roads and not self._options.route and not self._wanted.of_sweeps:
+            self.picked |= {ROAD + plain(self._header[at]): at for at in roads[:_ROAD_COLUMNS]}
+        if (self._wanted.of_sweeps or "swept" in self.picked) and (found := guessing.observers(free)):
+            self.picked["observer"] = found[0]
+
+    def _warn_of_forgotten(self) -> None:
+        for column in self._free().values():
+            if (role := self._forgotten_role(column.name)) and role not in self.picked:
+                name = column.name.strip()
+                self._audit.warn(f"column {name!r} was not used; if it should be, add {flag(role)}")
+
+    def _forgotten_role(self, name: str) -> str | None:
+        has_clock, words = self.picked.keys() & {"time", "round"}, words_of(name)
+        if not self._wanted.of_sweeps:
+            if plain(name) in (vocabulary.COUNTS if has_clock else vocabulary.TOTALS):
+                return "count"
+            if self._options.lists_sweeps:
+                return None
+        if plain(name) in ("swept", "swept to", "endpoint"):
+            return "swept"
+        if not (self._wanted.of_sweeps or "swept" in self.picked):
+            return None
+        bare = words - vocabulary.TELLING[2] - {"swept"}
+        if bare in ({"from"}, {"start"}, {"begin"}):
+            return "swept_from"
+        return "swept" if bare in ({"to"}, {"end"}) else None
+
+    def _distinct(self) -> Columns:
+        later = {at for twins in self.twins.values() for at in twins}
+        return {at: column for at, column in self._columns.items() if at not in later}
+
+    def _free(self) -> Columns:
+        taken = {at for role, at in self.picked.items() if not role.startswith((WHERE, ROAD))}
+        return {at: column for at, column in self._distinct().items() if at not in taken}
+
+    def _listed(self) -> str:
+        names = [quoted(column.name.strip()) for column in self._columns.values()]
+        return f"its columns are {', '.join(names[:100])}{', ...' * (len(names) > 100)}"
+
+
+def unlike_twins(file: str, name: str, count: int) -> InputError:
+    return InputError(f"{file} has {count} columns named {quoted(name)} that differ; rename all but one")
+
+
+def _column(name: str, at: int, sample: Rows) -> Column:
+    cells = [row[at].strip() if at < len(row) else "" for row in sample]
+    return Column(name, list(filter(None, cells)), frozenset(i for i, cell in enumerate(cells) if not cell))
+
+
+def _roles(first: str, columns: int) -> list[str]:
+    return [f"{TIME_PART}{at}" if at else first for at in range(columns)]

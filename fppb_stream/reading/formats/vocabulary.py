@@ -1,0 +1,88 @@
+"""What the names of columns and sheets say about them. Words are spelt as `names.plain` leaves them."""
+
+from fppb_stream.reading.formats.names import plain
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(map(plain, text.split()))
+
+
+# In each tuple the most telling come first.
+DATES = _words("date datetime timestamp datum fecha data")
+FOREIGN_DATES = _words("дата 日期 日付 年月日 날짜 일자")
+TIMES = _words("day when time")
+YEARS, MONTHS = set(_words("year yr ano annee jahr")), set(_words("month mo mon mes mois monat"))
+DAYS = set(_words("day dia jour tag"))
+POSITIONS = _words("position chainage km kilometre kilometer milepost mile pos")
+FOREIGN_POSITIONS = _words("quilometro kilometro chilometro км километр 里程 公里 桩号 キロポスト 이정")
+TELLING = ({*DATES, *FOREIGN_DATES, *TIMES}, {"round"}, {*POSITIONS, *FOREIGN_POSITIONS, "distance"})
+"""The names that mark a row as a header, in groups that mean the same."""
+
+MARKS = set(_words("marker milemarker milepoint miles post rkm rm mp pk kp stationing time hour hora"))
+"""They may well name a position, but do not set it apart from other numbers."""
+MEASURES = set(
+    _words("""
+    age ages edad idade alter count counts cnt individualcount quantity qty abundance amount total sum tally
+    cantidad quantidade qtd qtde anzahl aantal nombre individuals animals carcasses events crashes accidents
+    frequency freq density weight weights wt mass biomass kg g grams lb lbs peso poids gewicht length len
+    forklength size height width girth wingspan diameter depth elevation elev altitude alt area volume flow
+    discharge temperature temp celsius humidity rain rainfall precipitation wind pressure visibility ph
+    speed velocity mph kph kmh km/h velocidad velocidade magnitude mag severity score rating rank grade
+    probability percent pct ratio rate price cost damage salary duration effort swept surveyed accuracy
+    precision uncertainty error radius deaths dead killed fatalities injuries injured casualties victims
+    mortos feridos vehicles lanes traffic aadt males females adults juveniles eggs
+    """)
+)
+LABELS = set(
+    _words("""
+    id fid oid objectid key code number no nr num n index idx unnamed row record serial tag ring band zip
+    postcode phone sex species class type category year yr ano month week weekday day doy season version
+    observer team vehicle camera sample lane
+    """)
+)
+"""They name something else only when they stand with no word for a position: `km no` is one."""
+OTHER_DATES = set(
+    _words("""
+    birth born dob birthdate birthday nascimento nacimiento updated modified edited exported uploaded
+    downloaded classification classified identified expiry expires valid
+    """)
+)
+CLOCKS = {
+    *TELLING[0],
+    *YEARS,
+    *MONTHS,
+    *DAYS,
+    *_words("""
+    t dt ts round period week semana quarter season night doy julian epoch step tick minute minutes second
+    seconds survey patrol sweep visit trip campaign session occasion год 年 月 日 년 월 연도
+    """),
+}
+"""With one of these a log may have rounds, so it is not taken for a file of totals."""
+
+COUNTS = set(map(plain, ["count", "individualCount", "individual count"]))
+TOTALS = COUNTS | set(_words("counts cnt n total number num events crashes accidents carcasses 건수"))
+OBSERVERS = set(
+    _words("""
+    observer observers observador observateur beobachter surveyor searcher recorder recordedby team crew
+    equipe equipo driver inspector ranger volunteer
+    """)
+)
+ROADS = set(
+    _words("""
+    road roads roadway route rte highway hwy motorway freeway street corridor line railway railroad river
+    stream creek tributary watercourse canal transect trail beach fence pipeline reach segment section
+    rodovia estrada br linha ferrovia trecho rio carretera ruta linea tramo autoroute ligne riviere strasse
+    strecke autobahn fluss weg strada дорога трасса река 道路 路线 路線 线路 도로 노선 노선명 도로명 路線名
+    roadname routename routeid streamname rivername
+    """)
+)
+NAMING = set(_words("name names id no nr num number code ref of nome nombre nom numero da de do del state"))
+"""`road name` names roads, as `road surface` does not."""
+
+OTHER_SHEETS = set(
+    _words("""
+    summary totals pivot chart notes readme about metadata legend codes lookup lists dictionary instructions
+    template example backup old copy resumo resumen
+    """)
+)
+SWEEP_SHEETS = set(_words("survey surveys sweep sweeps patrol patrols effort visits trips"))
