@@ -4,7 +4,7 @@ Nothing heavy is imported, so that `fppb --help` stays quick. `options.py` check
 """
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class LogFlags:
         str | None, Help("COL", "The column of endpoints, if the log holds only what sweeps found.")
     ] = None
     swept_from: Annotated[str | None, Help("COL", "The column of where each sweep began.")] = None
-    sweeps: Annotated[str | None, Help("FILE", "A second table, with one row for each sweep.")] = None
+    sweeps: Annotated[Any, Help("FILE", "A second table, with one row for each sweep.")] = None
     sweeps_sheet: Annotated[str | None, Help("NAME", "The sheet that has one row for each sweep.")] = None
     by: Annotated[str | None, Help("COL", "The column of roads, to give one answer for each.")] = None
     group: Annotated[str | None, Help("NAME", "With --by, only this road, over the whole log's rounds.")] = (

@@ -45,10 +45,19 @@ class Located:
         if names is not None:
             rows.skip(names.is_null(), "blank group")
         places = read_places(rows, ends, options)
-        if not options.route:
-            blank = blanks(rows, "position", places.positions)
+        blank = blanks(rows, "position", places.positions) if rows.has("position") else None
+        if blank is not None and not options.route:
             return cls(rows, ends, places, blank, np.zeros_like(blank), {})
-        raise InputError("--route cannot be read yet")
+        from fppb_stream.reading.routes.placing import place_rows
+
+        if blank is not None:
+            rows.reject(np.isnan(places.positions) & ~blank, "position", "is not a position")
+        rows.check_any()
+        marks = None if blank is None else places.positions
+        placed = place_rows(rows, options, marks=marks, groups=names, unit=ends.unit, loop=ends.loop)
+        return cls(
+            rows, ends, places._replace(positions=placed.positions), placed.blank, placed.far, placed.routes
+        )
 
     def draw_lines(self) -> None:
         """Give each group its line, by the rows that are still in use."""
@@ -62,7 +71,7 @@ class Located:
             audit = Audit(period=rows.audit.period, clock=rows.audit.clock, heading=rows.audit.heading)
             group = self.groups[name] = Group(members, audit, self.routes.get(name))
             try:
-                group.line = self._line(group)
+                group.line = self._line(group) if group.route or not self.routes else None
             except InputError:
                 if len(self.ends.given) == 2:
                     raise
@@ -77,20 +86,17 @@ class Located:
     def _line(self, group: Group) -> Line:
         ends, route = self.ends, group.route
         if route is not None:
-            start, end = (
-                own if given is None else given
-                for given, own in zip(ends[:2], (route.start, route.end), strict=True)
-            )
+            start = route.start if ends.start is None else ends.start
+            end = route.end if ends.end is None else ends.end
             return Line(start, end, ends.unit or route.unit)
-        kept, places = self.rows.kept[group.members], self.places
-        positions, endpoints, starts = (
-            None if values is None else values[group.members][kept]
-            for values in (places.positions, places.endpoints, places.starts)
-        )
-        if positions is None or (self.routes and group.route is None):
-            raise InputError("a group has no route")
+        kept, (positions, endpoints, _, starts) = self.rows.kept[group.members], self.places
+
+        def own(places: Floats) -> Floats:
+            return places[group.members][kept]
+
+        reached = np.empty(0) if endpoints is None else own(endpoints)
         return line_through(
-            ends, positions, np.empty(0) if endpoints is None else endpoints, group.audit, starts
+            ends, own(positions), reached, group.audit, None if starts is None else own(starts)
         )
 
     def fractions(self, places: Floats) -> Floats:

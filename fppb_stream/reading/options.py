@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BaseModel, ConfigDict, InstanceOf, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, field_validator, model_validator
 
 from fppb_stream.reading.flags import LogFlags
 from fppb_stream.reading.frames import Frame, is_frame
@@ -23,8 +23,6 @@ COLUMNS = ("position", "time", "round", "count", "swept", "swept_from", "by", "x
 
 class LogOptions(LogFlags, BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
-
-    sweeps: str | InstanceOf[Frame] | None = None  # type: ignore[assignment]
 
     @property
     def lists_sweeps(self) -> bool:
@@ -54,12 +52,19 @@ class LogOptions(LogFlags, BaseModel):
             }
         )
 
-    @field_validator("sweeps", "route", mode="before")
+    @field_validator("route", mode="before")
     @classmethod
-    def _as_file(cls, value: Any) -> Any:
-        if isinstance(value, os.PathLike):
-            return os.fspath(value)
-        return Frame.of(value) if is_frame(value) else value
+    def _as_path(cls, value: Any) -> Any:
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    @field_validator("sweeps")
+    @classmethod
+    def _as_table(cls, value: Any) -> str | Frame:
+        if isinstance(value, str | os.PathLike):
+            return str(os.fspath(value))
+        if not is_frame(value):
+            raise InputError(f"{quoted(value)} is not a table; give a file's path, or a frame")
+        return Frame.of(value)
 
     @field_validator("derive", mode="before")
     @classmethod

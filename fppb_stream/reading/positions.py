@@ -146,6 +146,8 @@ def line_through(
     if ends.start is not None and ends.end is not None:
         return Line(ends.start, ends.end)
     places = np.concatenate([positions, endpoints, [] if starts is None else starts])
+    if np.isnan(places).all():
+        raise InputError("the log gives no place on the line; give --start and --end")
     low, high = float(np.nanmin(places)), float(np.nanmax(places))
     if ends.start is not None:
         downward = ends.start >= high

@@ -12,6 +12,7 @@ from fppb_stream.reading.formats.typed import frame_table
 from fppb_stream.reading.frames import Frame
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions, flag
+from fppb_stream.reading.routes.point_tables import point_table
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.selecting import select_columns
 from fppb_stream.reading.sources import Source, sources_of
@@ -44,6 +45,8 @@ def _tables(source: Source, wanted: WantedColumns, audit: Audit) -> list[LogFile
     read = partial(select_columns, wanted=wanted, audit=audit)
     if isinstance(source, Frame):
         return [read(frame_table("the frame of sweeps" if wanted.of_sweeps else source.name, source.rows))]
+    if source.is_file() and (points := point_table(source, wanted.options, audit)) is not None:
+        return [read(frame_table(source.name, points))]
     return load_files(source, wanted, audit, read)
 
 

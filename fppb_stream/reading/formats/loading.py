@@ -6,12 +6,11 @@ from pathlib import Path
 import polars as pl
 
 from fppb_stream.reading.formats.columns import WantedColumns
-from fppb_stream.reading.formats.table import LogFile, Table
+from fppb_stream.reading.formats.table import LogFile, Table, as_text  # noqa: F401
 from fppb_stream.reading.formats.text_files import text_table
 from fppb_stream.reading.formats.unpacking import Content, contents
 from fppb_stream.reading.history import Audit
 from fppb_stream.support.errors import InputError
-
 
 
 def load_files(

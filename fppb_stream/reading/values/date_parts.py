@@ -3,8 +3,8 @@
 import polars as pl
 
 from fppb_stream.reading.formats.columns import TIME_PART
-from fppb_stream.reading.formats.table import LogFile, as_text
 from fppb_stream.reading.formats.names import words_of
+from fppb_stream.reading.formats.table import LogFile, as_text
 from fppb_stream.reading.values.numbers import is_blank
 
 # A date that was stored as a moment has a time of midnight, and a spreadsheet's time has a date in 1899.

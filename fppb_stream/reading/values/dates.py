@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.formats.names import plain
+from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.values.clocks import split_clocks
 from fppb_stream.reading.values.days import EPOCH, ORDERS, period_of, readings

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.formats.names import words_of
+from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.history import Audit
 from fppb_stream.support.arrays import Floats
 
