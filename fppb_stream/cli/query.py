@@ -7,7 +7,10 @@ import typer
 def query(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A study's folder.")],
     sql: Annotated[
-        str, typer.Argument(metavar="SQL", help="Over curves, rounds, detections, events, cells and summary.")
+        str,
+        typer.Argument(
+            metavar="SQL", help="Over summary, curves, rounds, detections, events, cells and best_stretches."
+        ),
     ],
     format: Annotated[
         str | None,
@@ -20,15 +23,18 @@ def query(
     from fppb_stream.queries import export
     from fppb_stream.queries import sql as polars_sql
     from fppb_stream.report.sentences import caveats
+    from fppb_stream.store.folder import naming_damage
     from fppb_stream.study.study import Study
 
     study, form = Study(folder), export.form_of(format, output)
-    rows = polars_sql.query(study, sql)
-    terminal.warn([] if study.complete else caveats(study))
-    if form != "table" or output:
-        export.write(rows, form, output)
-        return
-    headings, cells, text_columns, total = export.preview(rows)
+    export.check_outside(study, output)
+    with naming_damage(study):
+        rows = polars_sql.query(study, sql)
+        terminal.warn(study.metadata.warnings if study.complete else caveats(study))
+        if form != "table" or output:
+            export.write(rows, form, output)
+            return
+        headings, cells, text_columns, total = export.preview(rows)
     terminal.show_table(headings, cells, text_columns)
     if total > len(cells):
         terminal.tell(f"these are the first {len(cells):,} of {total:,} rows; --format csv gives them all")

@@ -1,6 +1,6 @@
 from typing import Any
 
-from fppb_stream.cli.flags import LINE, LOG, RUN, Logs, given, scenario_changes, taking
+from fppb_stream.cli.flags import LINE, LOG, RUN, Logs, given, taking
 
 
 @taking(LINE, LOG, RUN)
@@ -9,4 +9,4 @@ def replay(logs: Logs, **flags: Any) -> None:
     from fppb_stream.cli.results import run_and_show
     from fppb_stream.scenario.from_log import log_scenario
 
-    run_and_show(log_scenario(logs, **given(flags, LINE, LOG)).replace(scenario_changes(flags)), flags)
+    run_and_show(log_scenario(logs, **given(flags, LINE, LOG)), flags)

@@ -1,13 +1,20 @@
 """Running a scenario from flags, and printing what came of it."""
 
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from fppb_stream.cli import terminal
+from fppb_stream.cli.flags import scenario_changes
+from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.report import sentences
 from fppb_stream.report.view import View
 from fppb_stream.scenario.scenario import Scenario
+from fppb_stream.store.folder import naming_damage
 from fppb_stream.study.run import Runner
 from fppb_stream.study.study import Study
 from fppb_stream.support.errors import RunError
@@ -20,25 +27,37 @@ def run_and_show(scenario: Scenario, flags: dict[str, Any]) -> None:
     options["log_replications"] = flags["log_replication"] or []
     bar = terminal.ProgressBar()
     options["progress"] = bar.show
-    runner = Runner(scenario, options)
-    if runner.prepared.history:
-        terminal.show_audit(runner.prepared.history.audit.as_json())
-    resume = f"{runner.folder} is incomplete, and the same command finishes it"
-    resume += " if --overwrite is left out" * flags["overwrite"]
+    policies = [PolicySpec.from_command_line(spelling) for spelling in flags["policy"] or []]
+    runner = Runner(scenario, options, scenario_changes(flags | {"policy": policies}), terminal.tell)
+    if runner.prepared.audit:
+        terminal.show_audit(runner.prepared.audit)
+    with _explaining_stops(runner.folder, flags["overwrite"]), bar:
+        study = runner.run()
+    terminal.warn(caveat for caveat in sentences.caveats(study) if caveat not in runner.warnings)
+    with naming_damage(study):
+        if flags["json"]:
+            terminal.print_json(_as_json(study))
+            terminal.tell(_next_step(study))
+        else:
+            _show(study)
+
+
+@contextmanager
+def _explaining_stops(folder: Path, overwrite: bool) -> Iterator[None]:
+    resume = f"{folder} is incomplete, and the same command finishes it"
+    resume += " if --overwrite is left out" * overwrite
     try:
-        with bar:
-            study = runner.run()
+        yield
     except KeyboardInterrupt:
         terminal.tell(f"stopped: {resume}")
         raise
-    except (OSError, RunError) as error:
-        raise RunError(f"{error}; {resume}") from None
-    terminal.warn(sentences.caveats(study))
-    if flags["json"]:
-        terminal.print_json(_as_json(study))
-        terminal.tell(_next_step(study))
-    else:
-        _show(study)
+    except Exception as error:
+        if notes := getattr(error, "__notes__", None):  # it came from a replication
+            terminal.tell(traceback.format_exc().rstrip())
+            raise RunError(f"{type(error).__name__}: {error} ({'; '.join(notes)})") from None
+        if isinstance(error, OSError | RunError):
+            raise RunError(f"{error}; {resume}") from None
+        raise
 
 
 def _as_json(study: Study) -> dict[str, Any]:
@@ -52,6 +71,7 @@ def _as_json(study: Study) -> dict[str, Any]:
         "covered_to": study.metadata.variant().covered_to,
         "precision": study.metadata.precision and study.metadata.precision.model_dump(),
         "log": study.metadata.log,
+        "warnings": study.metadata.warnings,
     }
 
 

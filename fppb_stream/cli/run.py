@@ -2,7 +2,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fppb_stream.cli.flags import RUN, scenario_changes, taking
+from fppb_stream.cli.flags import RUN, taking
 
 
 @taking(RUN)
@@ -16,4 +16,4 @@ def run(
     from fppb_stream.cli.results import run_and_show
     from fppb_stream.scenario.scenario import Scenario
 
-    run_and_show(Scenario.load(scenario).replace(scenario_changes(flags)), flags)
+    run_and_show(Scenario.load(scenario), flags)

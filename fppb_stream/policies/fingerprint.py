@@ -1,67 +1,215 @@
-"""A digest of a user's policy, so that a study is not resumed with a class that has since been edited."""
+"""A digest of all that a user's policy or function can reach, so that edited code never gets old results.
 
+It follows attributes, closures, wrappers and the user's other modules. A library's code counts by its name.
+"""
+
+import dis
 import hashlib
+import importlib
+import importlib.util
+import random
 import re
-from collections.abc import Iterator, Mapping
-from types import CodeType, FunctionType, ModuleType
+import sys
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import cached_property
+from types import CodeType, FunctionType, GetSetDescriptorType, MemberDescriptorType, MethodType, ModuleType
+from typing import Any
 
 import numpy as np
 
-_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
-_BOOKKEEPING = {"__dict__", "__doc__", "__firstlineno__", "__slotnames__", "__weakref__", "_abc_impl"}
+from fppb_stream.policies.outline import BOOKKEEPING, closure_of, names_in
+from fppb_stream.support.user_code import is_library
+
+_READS_OUTSIDE = re.compile(
+    r"open|load|loadtxt|genfromtxt|fromfile|memmap|(read|scan)_\w+|environ|getenv|input|connect|urlopen"
+    r"|subprocess|eval|exec|globals|import_module|__import__"
+)
+_SCALARS = {str, bytes, int, float, complex, bool, type(None)}
+_DECLARATIONS = {"__annotations__", "__dataclass_fields__", "__dataclass_params__", "__orig_bases__"}
+_SYSTEM_SEED = 1 << 96  # NumPy takes 128 bits from the system when it is given no seed
 
 
-def fingerprint(policy: object) -> str:
-    """Covers its attributes, its methods' code, and what they use from their own module."""
-    kind = policy if isinstance(policy, type) else type(policy)
-    text = "\n".join(_describe(policy, kind.__module__, seen={}))
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
+def fingerprint(code: object) -> str:
+    return Fingerprint(code).digest
 
 
-def _describe(value: object, home: str, seen: dict[int, object]) -> Iterator[str]:
-    if isinstance(value, str | bytes | int | float | None):
-        yield repr(value)
-    elif isinstance(value, np.ndarray):
-        yield repr(value.tolist())
-    elif isinstance(value, ModuleType):
-        yield value.__name__
-    elif id(value) not in seen:
-        seen[id(value)] = value  # held, so that its id is not used again
-        for part in _parts(value, home):
-            yield from _describe(part, home, seen)
+class Fingerprint:
+    def __init__(self, code: object):
+        self.doubts: set[str] = set()
+        """Why the same digest might not mean the same results."""
+        self.modules: set[str] = set()
+        """The user's own, that it draws on."""
+        self.classes: list[type] = []
+        self.globals: dict[str, tuple[Mapping[str, Any], str]] = {}
+        """By the name that the code uses: where each is kept, and its key there."""
+        self.outlined = True
+        """Whether `outline` sees as much."""
+        self._home = code.__module__ if isinstance(code, FunctionType) or hasattr(code, "choose") else ""
+        # What an object's constructor read is in its attributes by now.
+        self._spent = None if isinstance(code, type) else getattr(type(code), "__init__", None)
+        self._names: set[str] = set()
+        self._seen: dict[int, tuple[int, object]] = {}
+        self._opened: list[tuple[ModuleType, set[str]]] = []
+        self._hash = hashlib.sha256()
+        waiting = [code]
+        while waiting:
+            self._walk(waiting)
+            waiting = self._module_attributes()
+        self.digest = self._hash.hexdigest()[:16]
+
+    def _walk(self, waiting: list[object]) -> None:
+        while waiting:
+            value = waiting.pop()
+            if type(value) in _SCALARS:
+                text = repr(value)
+            elif id(value) in self._seen:
+                text = f"as {self._seen[id(value)][0]}"
+            else:
+                if not isinstance(value, tuple | frozenset):  # whether equal ones are shared is chance
+                    self._seen[id(value)] = len(self._seen), value  # held, so that its id is not used again
+                parts = self._parts(value)
+                text = f"{type(value).__name__} of {len(parts)}"
+                waiting += parts
+            self._hash.update(f"{text}\n".encode(errors="backslashreplace"))
+
+    def _is_own(self, module: str | None) -> bool:
+        """An installed policy's own package counts too."""
+        package, home = ((name or "").partition(".")[0] for name in (module, self._home))
+        if own := package == home != "fppb_stream" or not is_library(module):
+            self.modules.add(module or "")
+            self.outlined &= module == self._home
+        return own
+
+    def _parts(self, value: Any) -> list[object]:
+        match value:
+            case CodeType():
+                return [value.co_code, value.co_names, value.co_consts, value.co_exceptiontable]
+            case ModuleType():
+                if self._is_own(value.__name__):
+                    self._opened.append((value, set()))
+                return [value.__name__]
+            case FunctionType():
+                return self._of_function(value)
+            case type():
+                return self._of_class(value)
+            case staticmethod() | classmethod():
+                return [value.__func__]
+            case property():
+                self.outlined &= value.fset is None
+                return [value.fget, value.fset]
+            case MemberDescriptorType() | GetSetDescriptorType():
+                return []
+            case np.ndarray() | np.generic() if not (value.dtype.hasobject or hasattr(value, "mask")):
+                return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+        if type(value) in (list, tuple):
+            return [repr(value)] if set(map(type, value)) <= _SCALARS else list(value)
+        if type(value) is dict:
+            return list(value.items())
+        if type(value) in (set, frozenset):
+            return sorted(value, key=repr)
+        return self._of_object(value)
+
+    def _of_function(self, function: FunctionType) -> list[object]:
+        space, name = function.__globals__, function.__qualname__
+        held: list[object] = [function.__defaults__, function.__kwdefaults__]
+        if not self._is_own(space.get("__name__")):
+            if "<locals>" not in function.__code__.co_qualname:
+                return [function.__module__, name, getattr(function, "__wrapped__", None)]
+            self.outlined &= function.__module__ == self._home
+            return [name, *closure_of(function)]  # a decorator's, which may hold the user's code
+        names = names_in(function.__code__)
+        self._names |= names
+        if function is not self._spent:
+            self.doubts |= {f"{name} uses {word}" for word in names if _READS_OUTSIDE.fullmatch(word)}
+        steps = list(_instructions(function.__code__))
+        named = {step.argval for step in steps if step.opname.endswith(("_GLOBAL", "_NAME"))}
+        used = {key: space[key] for key in sorted(named & space.keys()) if not key.startswith("__")}
+        self.globals |= {key: (space, key) for key in used}
+        imported = self._imports(steps, space.get("__package__"))
+        attributes = {key: item for key, item in vars(function).items() if key != "__signature__"}
+        self.outlined &= attributes.keys() <= {"__wrapped__"}
+        return [function.__code__, *held, closure_of(function), used, attributes, *imported]
+
+    def _imports(self, steps: list[dis.Instruction], package: str | None) -> Iterable[object]:
+        """The user's modules that a function imports only when it is called."""
+        for at, step in enumerate(steps):
+            if step.opname == "IMPORT_NAME":
+                level, members = steps[at - 2].argval, steps[at - 1].argval or ()
+                with suppress(Exception):  # if it matters, the function itself will meet the error
+                    name = importlib.util.resolve_name("." * level + step.argval, package)
+                    if self._is_own(name):
+                        yield importlib.__import__(name, fromlist=members)
+
+    def _of_class(self, kind: type) -> list[object]:
+        if not self._is_own(kind.__module__):
+            return [kind.__module__, kind.__qualname__]
+        members = {key: item for key, item in vars(kind).items() if key not in BOOKKEEPING | _DECLARATIONS}
+        self.classes.append(kind)
+        return [kind.__bases__, sorted(members.items())]
+
+    def _of_object(self, value: Any) -> list[object]:
+        kind = type(value)
+        if _is_exported(value) or kind.__module__ == "typing":
+            return [getattr(value, "__name__", None)]
+        own = self._is_own(kind.__module__)
+        self.outlined &= own and not isinstance(value, list | tuple | Mapping)
+        if isinstance(value, MethodType):
+            return [value.__func__, value.__self__]
+        if isinstance(value, cached_property):
+            return [value.func]
+        if not own and (wrapped := getattr(value, "__dict__", {}).get("__wrapped__")):
+            return [kind, wrapped, getattr(value, "targetoptions", None)]  # as by Numba or lru_cache
+        if _may_be_unseeded(value):
+            self.doubts.add("it holds a random generator of its own")
+            return [kind]
+        try:
+            reduced = value.__reduce_ex__(4)
+            if isinstance(reduced, str):
+                return [reduced]
+            return [kind, *reduced[:3], *(list(items or ()) for items in reduced[3:5])]
+        except Exception:
+            self.doubts.add(f"it holds a {kind.__name__}, whose content cannot be compared")
+            return [kind, getattr(value, "__dict__", None) if own else None]
+
+    def _module_attributes(self) -> list[object]:
+        """Those of the user's modules that any of the code names, and that are not yet digested."""
+        found: list[object] = []
+        for module, done in self._opened:
+            if not (getattr(module, "__file__", None) or ".py").endswith(".py"):
+                self.doubts.add(f"{module.__name__} is compiled")
+            space = vars(module)
+            wanted = space.keys() if "getattr" in self._names else self._names & space.keys()
+            for key in sorted(key for key in wanted - done if not key.startswith("__")):
+                done.add(key)
+                self.globals[f"{module.__name__}.{key}"] = space, key
+                found.append((key, space[key]))
+        return found
 
 
-def _parts(value: object, home: str) -> list[object]:
-    if isinstance(value, type | FunctionType) and value.__module__ != home:
-        return [value.__module__, value.__qualname__]
-    match value:
-        case CodeType():
-            return [value.co_code, value.co_names, value.co_consts]
-        case FunctionType():
-            used = {name: value.__globals__.get(name) for name in _names(value.__code__)}
-            held = [cell.cell_contents for cell in value.__closure__ or ()]
-            return [value.__code__, value.__defaults__, value.__kwdefaults__, used, held]
-        case staticmethod() | classmethod():
-            return [value.__func__]
-        case property():
-            return [value.fget]
-        case type():
-            return [
-                value.__bases__,
-                {key: item for key, item in vars(value).items() if key not in _BOOKKEEPING},
-            ]
-        case Mapping():
-            return [(key, value[key]) for key in sorted(value, key=str)]
-        case set() | frozenset():
-            return [repr(sorted(map(repr, value)))]
-        case list() | tuple():
-            return list(value)
-    if type(value).__module__ == home:
-        slots = {name: getattr(value, name, None) for name in getattr(value, "__slots__", ())}
-        return [type(value), getattr(value, "__dict__", {}), slots]
-    return [_ADDRESS.sub("", repr(value))]
+def _instructions(code: CodeType) -> Iterable[dis.Instruction]:
+    """Those of its inner functions too."""
+    yield from (step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG")
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _instructions(constant)
 
 
-def _names(code: CodeType) -> set[str]:
-    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return set(code.co_names).union(*inner)
+def _is_exported(value: object) -> bool:
+    """Whether it is a library's own named thing, such as `np.exp`, `math.sin` or `random.random`."""
+    if value is np.random.mtrand._rand:
+        return True
+    name = getattr(value, "__name__", None) if callable(value) else None
+    owner = getattr(value, "__self__", None)
+    homes = getattr(value, "__module__", None), type(owner).__module__, "numpy"
+    return isinstance(name, str) and any(
+        is_library(home) and getattr(sys.modules.get(home or ""), "__dict__", {}).get(name) is value
+        for home in homes
+    )
+
+
+def _may_be_unseeded(value: object) -> bool:
+    if isinstance(value, np.random.Generator):
+        entropy = getattr(value.bit_generator.seed_seq, "entropy", None)
+        return entropy is None or (isinstance(entropy, int) and entropy > _SYSTEM_SEED)
+    return isinstance(value, np.random.RandomState | random.Random)

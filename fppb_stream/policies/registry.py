@@ -2,24 +2,30 @@
 
 import copy
 import inspect
-import tomllib
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from fppb_stream.policies.base import Policy, Problem
 from fppb_stream.policies.built_in import BUILT_IN as _BUILT_IN
 from fppb_stream.policies.built_in import make_built_in
 from fppb_stream.policies.compiled import CompiledPolicy
-from fppb_stream.policies.fingerprint import fingerprint
+from fppb_stream.policies.outline import outline
+from fppb_stream.policies.spelling import read_policy
+from fppb_stream.policies.spelling import read_value as read_value
+from fppb_stream.policies.spelling import spell as spell
 from fppb_stream.support.errors import InputError, quoted, suggest
+from fppb_stream.support.user_code import culprit, import_class
 from fppb_stream.support.validation import explain
 
 DEFAULT = "thompson"
 _PLUGINS = "fppb_stream.policies"
+_LONGEST_PARAMETER = 100
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,7 @@ class PolicySpec:
         if isinstance(value, PolicySpec):
             return value
         if isinstance(value, str):
-            return cls._from_table(_parse(value))
+            return cls._from_table(read_policy(value))
         if isinstance(value, Mapping):
             known = _BUILT_IN.get(str(value.get("name")))
             order = {key: place for place, key in enumerate(known[1].model_fields)} if known else {}
@@ -44,7 +50,18 @@ class PolicySpec:
             return cls._from_table({key: value[key] for key in keys})
         _check_methods(value)
         name = value.__name__ if isinstance(value, type) else type(value).__name__
-        return cls(name, given_label=getattr(value, "label", None), own=value)
+        label = getattr(value, "label", None)
+        return cls(name, given_label=None if isinstance(label, property) else label, own=value)
+
+    @classmethod
+    def from_command_line(cls, spelling: str) -> "PolicySpec":
+        """As `of`, but `my_module.Scout:share=0.1` imports that class, which no scenario file may do."""
+        keys = read_policy(spelling)
+        if "." not in keys["name"] or keys["name"] in entry_points(group=_PLUGINS).names:
+            return cls._from_table(keys)
+        name, label = keys.pop("name"), keys.pop("label", None)
+        _check_methods(kind := import_class(name))
+        return cls(name, keys, label, kind)
 
     @classmethod
     def _from_table(cls, table: dict[str, Any]) -> "PolicySpec":
@@ -60,7 +77,8 @@ class PolicySpec:
             except ValidationError as error:
                 raise explain(error, options, prefix=f"policy {name}: ") from None
         elif name not in (plugins := entry_points(group=_PLUGINS).names):
-            raise InputError(f"unknown policy {quoted(name)}; {suggest(name, [*_BUILT_IN, *plugins])}")
+            hint = "only --policy imports a class" if "." in name else suggest(name, [*_BUILT_IN, *plugins])
+            raise InputError(f"unknown policy {quoted(name)}; {hint}")
         return cls(name, table, label)
 
     @property
@@ -73,25 +91,50 @@ class PolicySpec:
         table = {"name": self.name, **self.options}
         if self.given_label:
             table["label"] = self.given_label
-        return table if self.own is None else table | {"fingerprint": fingerprint(self.own)}
+        return table if self.own is None else _as_json(table) | {"fingerprint": outline(self.own)}
+
+    @property
+    def code(self) -> Any:
+        """The user's class or object, or None for a built-in policy."""
+        if self.own is not None or self.name in _BUILT_IN:
+            return self.own
+        return entry_points(group=_PLUGINS)[self.name].load()
 
     def prototype(self, problem: Problem) -> Policy:
         """The policy, not yet started. Each replication starts a deep copy of it."""
-        if self.own is None and self.name in _BUILT_IN:
+        if (code := self.code) is None:
             self._check_stops(_BUILT_IN[self.name][0], problem)
             return make_built_in(self.name, problem, self.options)
-        own = self.own if self.own is not None else entry_points(group=_PLUGINS)[self.name].load()
-        try:
-            policy: Policy = own(**self.options) if isinstance(own, type) else copy.deepcopy(own)
-        except TypeError as error:
-            raise InputError(f"policy {self.label} cannot be made: {error}") from error
+        policy = self._copied(self._made(code) if isinstance(code, type) else code)
         _check_methods(policy)
         self._check_stops(policy, problem)
         return policy
 
     def settings(self, prototype: Policy) -> dict[str, Any]:
         """The values in force, for the manifest."""
-        return prototype.settings if isinstance(prototype, CompiledPolicy) else dict(self.options)
+        if isinstance(prototype, CompiledPolicy):
+            return prototype.settings
+        return dict(_as_json(_parameters(prototype) | dict(self.options)))
+
+    def _made(self, kind: type) -> object:
+        try:
+            return kind(**self.options)
+        except Exception as error:
+            if isinstance(error, TypeError):
+                raise InputError(f"policy {self.label} cannot be made: {error}") from error
+            error.add_note(f"in policy {self.label}, as it was made")
+            raise
+
+    def _copied(self, policy: Any) -> Policy:
+        try:
+            copied: Policy = copy.deepcopy(policy)
+        except Exception as error:
+            raise InputError(
+                f"policy {self.label} cannot be copied for each replication, because of "
+                f"{culprit(policy, type(policy).__name__, copy.deepcopy)} ({error}); "
+                "set that in its start method"
+            ) from None
+        return copied
 
     def _check_stops(self, policy: object, problem: Problem) -> None:
         if problem.stops is not None and not getattr(policy, "honours_stops", True):
@@ -101,51 +144,34 @@ class PolicySpec:
             )
 
 
-def spell(value: object) -> str:
-    """A value as it is written on the command line."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, Mapping):
-        return "{" + ",".join(f"{key}={spell(value[key])}" for key in sorted(value)) + "}"
+def _parameters(policy: object) -> dict[str, Any]:
+    """The public attributes of a user's policy that are numbers, words or short lists of them."""
+    names = [*getattr(policy, "__dict__", ()), *getattr(policy, "__slots__", ())]
+    values = {name: getattr(policy, name, ...) for name in names if name[0] != "_" and name != "label"}
+    return {name: value for name, value in values.items() if _is_parameter(value)}
+
+
+def _is_parameter(value: object, room: int = _LONGEST_PARAMETER) -> bool:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.size <= room and value.dtype.kind in "biufU"
+    if isinstance(value, list | tuple | dict):
+        items = value.values() if isinstance(value, dict) else value
+        return len(value) <= room and all(_is_parameter(item, room // (len(value) + 1)) for item in items)
+    return isinstance(value, int | float | str | None)
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return "[" + ",".join(map(spell, value)) + "]"
-    return str(value)
-
-
-def read_value(text: str) -> Any:
-    """A value from the command line: a TOML number, boolean, string, array or table, or else plain text."""
-    try:
-        (value,) = tomllib.loads(f"value = {text}").values()
-    except (ValueError, RecursionError):
-        try:
-            return float(text)  # such as .5, which TOML does not take
-        except ValueError:
-            return text
-    return value if isinstance(value, int | float | str | list | dict) else text
-
-
-def _parse(spelling: str) -> dict[str, Any]:
-    name, _, keys = spelling.partition(":")
-    table: dict[str, Any] = {"name": name.strip()}
-    for pair in filter(str.strip, _split(keys)):
-        key, equals, value = map(str.strip, pair.partition("="))
-        if not equals or key in table:
-            raise InputError(f"policy {quoted(spelling)} should look like NAME:key=value,other=value")
-        table[key] = value if key == "label" else read_value(value)
-    return table
-
-
-def _split(keys: str) -> list[str]:
-    """At the commas that are not inside brackets."""
-    pairs, depth = [""], 0
-    for piece in keys.split(","):
-        pairs[-1] += piece
-        depth += sum(map(piece.count, "[{")) - sum(map(piece.count, "]}"))
-        if depth > 0:
-            pairs[-1] += ","
-        else:
-            pairs.append("")
-    return keys.split(",") if depth else pairs
+        return list(map(_as_json, value))
+    return (
+        value
+        if isinstance(value, int | str | None) or (isinstance(value, float) and math.isfinite(value))
+        else str(value)
+    )
 
 
 def _check_methods(policy: object) -> None:

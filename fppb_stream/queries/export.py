@@ -10,7 +10,12 @@ import polars.selectors as cs
 
 from fppb_stream.queries.sql import explained
 from fppb_stream.store.atomic import user_file
+from fppb_stream.store.folder import Folder
+from fppb_stream.store.journal import JOURNAL
+from fppb_stream.store.manifest import MANIFEST
+from fppb_stream.store.routes import ROUTES
 from fppb_stream.support.errors import InputError, quoted, suggest
+from fppb_stream.support.paths import is_one_of
 
 _FORMS = ("table", "csv", "json", "parquet")
 _PREVIEW_ROWS = 1000
@@ -27,6 +32,12 @@ def form_of(given: str | None, output: Path | None) -> str:
     if form == "parquet" and not output:
         raise InputError("--format parquet needs --output FILE")
     return form or "csv"
+
+
+def check_outside(study: Folder, output: Path | None) -> None:
+    own = [study.path / name for name in (MANIFEST, JOURNAL, ROUTES)] + list(study.path.glob("**/*.arrow"))
+    if output and is_one_of(output, own):
+        raise InputError(f"{output} is one of the study's own files; choose another --output")
 
 
 def preview(rows: pl.LazyFrame) -> tuple[list[str], list[list[str]], list[int], int]:

@@ -7,11 +7,11 @@ detail. Parts without their mark are what a crash left, and the next run removes
 
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import polars as pl
 
@@ -27,6 +27,8 @@ from fppb_stream.support.paths import when_free
 _STAGING = ".staging"
 _FIRST = "-000000.arrow"
 _BEING_REPLACED = ""  # the identity of a study that is partly deleted
+IsStale: TypeAlias = Callable[[Manifest], bool]
+"""Whether a stored study must be run again, although it has the same identity."""
 
 
 class Stored(NamedTuple):
@@ -39,21 +41,22 @@ class Stored(NamedTuple):
 class StudyWriter:
     def __init__(self, folder: Path):
         self.folder = folder
-        self._resumed: Manifest | None = None
+        self.resumed: Manifest | None = None
+        """The manifest of the study that was there, if this run goes on with it."""
         self._staging = folder / _STAGING / uuid.uuid4().hex  # a killed run's workers may still use theirs
 
-    def begin(self, manifest: Manifest, overwrite: bool) -> None:
+    def begin(self, manifest: Manifest, overwrite: bool, is_stale: IsStale) -> None:
         old = _existing(self.folder, manifest, overwrite)
-        if old and (overwrite or old.identity == _BEING_REPLACED):
+        if old and (overwrite or old.identity == _BEING_REPLACED or is_stale(old)):
             self._clear(old)
         else:
-            self._resumed = old
+            self.resumed = old
         shutil.rmtree(self.folder / _STAGING, ignore_errors=True)
         self.write_manifest(manifest)
         make_tables(self.folder, self._manifest.format)
 
     def write_manifest(self, manifest: Manifest) -> None:
-        self._manifest = manifest.resuming(self._resumed) if self._resumed else manifest
+        self._manifest = manifest.resuming(self.resumed) if self.resumed else manifest
         write_manifest(self.folder, self._manifest)
 
     def staging(self, stem: str) -> Path:
@@ -107,7 +110,9 @@ def _delete(path: Path) -> None:
 
 
 @contextmanager
-def claim(folder: Path, manifest: Manifest, overwrite: bool) -> Iterator[StudyWriter]:
+def claim(
+    folder: Path, manifest: Manifest, overwrite: bool, is_stale: IsStale = lambda old: False
+) -> Iterator[StudyWriter]:
     """Hold a folder for this study: a new one, one to resume, or one to replace."""
     _existing(folder, manifest, overwrite)  # before the lock's file is put in a folder that may not be ours
     try:
@@ -117,7 +122,7 @@ def claim(folder: Path, manifest: Manifest, overwrite: bool) -> Iterator[StudyWr
         raise InputError(f"{folder} cannot be written to: {error.strerror}; choose another --out") from None
     try:
         writer = StudyWriter(folder.resolve())
-        writer.begin(manifest, overwrite)
+        writer.begin(manifest, overwrite, is_stale)
         yield writer
     finally:
         shutil.rmtree(folder / _STAGING, ignore_errors=True)
@@ -137,7 +142,7 @@ def _existing(folder: Path, manifest: Manifest, overwrite: bool) -> Manifest | N
         )
     if not overwrite and old.identity not in (manifest.identity, _BEING_REPLACED):
         raise InputError(
-            f"{folder} holds a different study (another scenario, log or version of fppb-stream); "
+            f"{folder} holds a different study (another scenario, log or policy); "
             "choose another --out, or add --overwrite to replace it"
         )
     return old

@@ -9,7 +9,8 @@ from itertools import islice
 from typing import Any
 
 from fppb_stream.store.atomic import sync
-from fppb_stream.study.tasks import Task, perform_remotely
+from fppb_stream.study.pickling import call_packed, pack
+from fppb_stream.study.tasks import Parts, Task, perform_remotely
 from fppb_stream.study.workers import Coordinator
 from fppb_stream.support.errors import InputError, RunError, missing_extra
 from fppb_stream.support.version import __version__
@@ -43,16 +44,17 @@ class DaskWorkers:
                 if not running or not any(future.done() for future in running):
                     self._await_workers()
                 for task in islice(waiting, max(3 * self.size - len(running), 0)):
+                    packed = pack(task, coordinator.modules, remote=True)
                     with warnings.catch_warnings(action="ignore"):  # of a long log's size
                         key = f"fppb-{uuid.uuid4().hex}"
-                        running[self._client.submit(_perform, task, __version__, key=key)] = task
+                        running[self._client.submit(_perform, packed, __version__, key=key)] = task
                 if not running:
                     return
                 coordinator.check()
                 with suppress(TimeoutError), self._client.as_current():
                     distributed.wait(list(running), timeout=0.5, return_when="FIRST_COMPLETED")
                 for future in [future for future in running if future.done()]:
-                    _deliver(future.result(), running.pop(future), coordinator)
+                    _deliver(*future.result(), running.pop(future), coordinator)
         except (distributed.KilledWorker, distributed.comm.core.CommClosedError, CancelledError) as error:
             raise RunError(f"the cluster at {self._address} failed: {error}") from None
 
@@ -69,17 +71,17 @@ class DaskWorkers:
         self.size = max(sum(self._client.nthreads().values()), 1)
 
 
-def _perform(task: Task, version: str) -> dict[tuple[str, str], bytes]:
+def _perform(packed: bytes, version: str) -> tuple[Parts, set[str]]:
     if version != __version__:
         raise RunError(f"a worker has fppb-stream {__version__} and this machine {version}; install the same")
-    return perform_remotely(task)
+    return call_packed(perform_remotely, packed)
 
 
-def _deliver(parts: dict[tuple[str, str], bytes], task: Task, coordinator: Coordinator) -> None:
+def _deliver(parts: Parts, changed: set[str], task: Task, coordinator: Coordinator) -> None:
     folder = coordinator.staging(task.stem)
     for (table, name), content in parts.items():
         (folder / table).mkdir(parents=True, exist_ok=True)
         (folder / table / name).write_bytes(content)
         sync(folder / table / name)
-    coordinator.publish(folder)
+    coordinator.publish(folder, changed)
     coordinator.advance(task.seconds)

@@ -1,20 +1,27 @@
 """A scenario made ready to run: every variant built and checked before anything is written."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+from fppb_stream.model.route import Route
 from fppb_stream.policies.base import Policy
 from fppb_stream.policies.compiled import CompiledPolicy
-from fppb_stream.reading.history import History
 from fppb_stream.scenario.histories import Histories
 from fppb_stream.scenario.scenario import Scenario, keys_of, policies_of, variants_of
 from fppb_stream.scenario.world import World
-from fppb_stream.store.manifest import Manifest, identity_of, new_manifest
+from fppb_stream.store.manifest import Manifest, default_folder, digest, identity_of, new_manifest
+from fppb_stream.study.own_code import OwnCode
+from fppb_stream.study.reuse import changes_since_format_1
 from fppb_stream.study.tasks import Variant
-from fppb_stream.support.errors import InputError
+from fppb_stream.support import limits
+from fppb_stream.support.errors import InputError, quoted
+from fppb_stream.support.formatting import count
 
 EngineName: TypeAlias = Literal["auto", "stream", "batch"]
+_MOST_NAMED = 20
 
 
 @dataclass(frozen=True)
@@ -23,7 +30,6 @@ class Cost:
 
     batch: float
     stream: float
-    needs_clock: bool
 
 
 class PreparedStudy:
@@ -31,55 +37,112 @@ class PreparedStudy:
         self.scenario, self.engine = scenario, engine
         self.variants: list[Variant] = []
         self.costs: list[Cost] = []
+        self.warnings: list[str] = []
+        self.changes_since_format_1: list[str] = []
+        self.audit: dict[str, Any] | None = None
+        """How the log was read, if there is one."""
         self._infos: dict[str, dict[str, Any]] = {}
-        histories = Histories()
+        self._histories, self._group_names = Histories(), list[str]()
         for label, settings in variants_of(scenario):
-            try:
-                self._add(label, settings, histories)
-            except InputError as error:
-                raise InputError(f"{error} (in the variant {label})" if settings else str(error)) from None
-        self.identity = self._identity(histories)
+            with _naming(label, settings):
+                groups = self._groups(label, settings)
+            for variant in groups:
+                with _naming(*variant):
+                    self._add(*variant)
+        self._keys = scenario.to_dict()  # before any of the user's code has run, and changed itself
+        self.identity = self._identity()
+        self.code = OwnCode(_all_code(self.variants))
 
     @property
-    def history(self) -> History | None:
-        return self.variants[0].history
-
-    def manifest(self, replications: int, complete: bool) -> Manifest:
-        history = self.history
-        return new_manifest(
-            "replay" if history else "simulation",
-            self.identity,
-            complete=complete,
-            scenario=self.scenario.to_dict() | {"replications": replications},
-            log=history.audit.as_json() if history else None,
-            variants=self._infos,
+    def default_folder(self) -> Path:
+        code = self.code
+        return default_folder(
+            self.scenario.name, self.identity if code.outlined else digest([self.identity, code.digests])
         )
 
-    def _add(self, label: str, settings: dict[str, Any], histories: Histories) -> None:
-        varied = self.scenario.replace(settings) if settings else self.scenario
+    @property
+    def routes(self) -> dict[str, Route | None]:
+        return {variant.label: variant.history.route for variant in self.variants if variant.history}
+
+    def manifest(self, replications: int) -> Manifest:
+        return new_manifest(
+            "replay" if self.audit else "simulation",
+            self.identity,
+            complete=False,
+            scenario=self._keys | {"replications": replications},
+            log=self.audit,
+            variants=self._infos,
+            code=self.code.digests,
+        )
+
+    def _groups(self, label: str, settings: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
+        """With `events.by`, each group of the log is a variant, labelled by its name."""
+        varied = self._varied(settings)
+        if not (events := keys_of(varied).events).by or events.group is not None:
+            return [(label, settings)]
+        groups = self._histories.groups(varied)
+        self.audit = self.audit or groups.audit.as_json()
+        self._group_names += groups.histories
+        if not groups.histories:
+            raise InputError("no group has enough events to make a line; give --start and --end")
+        if len(self._group_names) > limits.VARIANTS:
+            raise InputError(f"--by makes more than the limit of {limits.VARIANTS:,} variants")
+        if groups.too_few:
+            self.warnings.append(_left_out(list(groups.too_few)))
+        return [
+            (f"{name},{label}" if settings else name, settings | {"events.group": name})
+            for name in groups.histories
+        ]
+
+    def _varied(self, settings: dict[str, Any]) -> Scenario:
+        return self.scenario.replace(settings) if settings else self.scenario
+
+    def _add(self, label: str, settings: dict[str, Any]) -> None:
+        varied = self._varied(settings)
         # A policy keeps its label while one of its keys is varied, so it can be followed across variants.
         labels = [spec.label for spec in policies_of(varied if "policies" in settings else self.scenario)]
         specs = dict(zip(labels, policies_of(varied), strict=True))
-        variant = Variant(len(self.variants), label, keys_of(varied), specs, histories.of(varied))
+        code = {f"policy {name}": own for name, spec in specs.items() if (own := spec.code) is not None}
+        variant = Variant(len(self.variants), label, keys_of(varied), specs, self._histories.of(varied), code)
         world, policies = variant.build()
-        if world.needs_clock and self.engine == "batch":
-            key = "events.lifetime" if world.lifetime else "searcher.report_delay"
-            raise InputError(f"{key} needs the stream engine's clock; use --engine auto or --engine stream")
         info = _variant_info(variant, world, policies) | {"settings": settings}
         first = next(iter(self._infos.values()), None)
         self._infos[label] = {key: value for key, value in info.items() if not first or first[key] != value}
         self.variants.append(variant)
         self.costs.append(_cost(world, policies))
+        self.changes_since_format_1 += changes_since_format_1(world, specs)
+        if variant.history and not self.audit:
+            self.audit = variant.history.audit.as_json()
 
-    def _identity(self, histories: Histories) -> str:
-        keys = self.scenario.to_dict()
-        del keys["replications"]
-        if self.history:  # what was read counts, and not from where or how
-            keys["events"] = keys["events"].get("lifetime")
-            keys["line"] = (
-                [keys["line"]["unit"], "loop"] if keys["line"].get("loop") else keys["line"]["unit"]
-            )
-        return identity_of(keys, [spec.label for spec in policies_of(self.scenario)], histories.digests())
+    def _identity(self) -> str:
+        keys = {key: value for key, value in self._keys.items() if key != "replications"}
+        if self.variants[0].history:  # what was read counts, and not from where or how
+            unit, loop = keys["line"]["unit"], keys["line"].get("loop")
+            keys |= {"events": keys["events"].get("lifetime"), "line": [unit, "loop"] if loop else unit}
+        labels = [spec.label for spec in policies_of(self.scenario)]
+        return identity_of(keys, labels, self._histories.digests(), *self._group_names)
+
+
+@contextmanager
+def _naming(label: str, settings: dict[str, Any]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error} (in the variant {label})" if settings else str(error)) from None
+
+
+def _left_out(names: list[str]) -> str:
+    shown = ", ".join(map(quoted, names[:_MOST_NAMED])) + ", ..." * (len(names) > _MOST_NAMED)
+    return f"left out {count(len(names), 'group')} with too few events to make a line: {shown}"
+
+
+def _all_code(variants: list[Variant]) -> dict[str, object]:
+    code: dict[str, object] = {}
+    for variant in variants:
+        for name, own in variant.code.items():
+            if code.setdefault(name, own) is not own:
+                code[f"{name} of variant {variant.number + 1}"] = own
+    return code
 
 
 def _variant_info(variant: Variant, world: World, policies: Mapping[str, Policy]) -> dict[str, Any]:
@@ -108,4 +171,4 @@ def _cost(world: World, policies: Mapping[str, Policy]) -> Cost:
     batch = len(policies) * (0.2 + 0.02 * events) + plain * 20 + (0 if world.intensity else 0.2 * events)
     stream = len(policies) * (20 + 2 * events)
     setup = 1e-3 * len(policies)
-    return Cost(setup + 1e-6 * world.rounds * batch, setup + 1e-6 * world.rounds * stream, world.needs_clock)
+    return Cost(setup + 1e-6 * world.rounds * batch, setup + 1e-6 * world.rounds * stream)

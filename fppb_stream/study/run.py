@@ -1,137 +1,159 @@
 """Run a scenario into a folder, or finish the run that the folder holds."""
 
 import asyncio
+import logging
 import threading
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Mapping
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypedDict, Unpack
+from typing import Any, Unpack
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
-
-from fppb_stream.scenario.scenario import Scenario, log_paths
-from fppb_stream.store.manifest import default_folder
+from fppb_stream.scenario.scenario import Scenario, log_paths, variants_of
+from fppb_stream.store.manifest import Manifest
+from fppb_stream.store.routes import write_routes
 from fppb_stream.store.writer import StudyWriter, claim
 from fppb_stream.study.cluster import DaskWorkers
+from fppb_stream.study.notebook import NotebookProgress, in_jupyter
+from fppb_stream.study.options import Options
+from fppb_stream.study.options import RunOptions as RunOptions
+from fppb_stream.study.own_code import leak_warning
 from fppb_stream.study.precision import LEAST, Precision
-from fppb_stream.study.prepare import EngineName, PreparedStudy
+from fppb_stream.study.prepare import PreparedStudy
+from fppb_stream.study.reuse import mixture_warning, reuse_note
 from fppb_stream.study.schedule import schedule
 from fppb_stream.study.study import Study
-from fppb_stream.study.workers import Cancelled, Coordinator, LocalWorkers, Workers
-from fppb_stream.support import limits
+from fppb_stream.study.workers import Coordinator, LocalWorkers, Workers
 from fppb_stream.support.errors import InputError
-from fppb_stream.support.validation import explain
+from fppb_stream.support.paths import is_one_of
+from fppb_stream.support.text import printable
 
 
-class RunOptions(TypedDict, total=False):
-    """The keywords of `run`. docs/python.md describes them."""
-
-    policies: Sequence[Any] | None
-    rounds: int | None
-    replications: int | None
-    seed: int | None
-    out: str | Path | None
-    overwrite: bool
-    engine: EngineName
-    detail: int | Literal["all"]
-    log_replications: Sequence[int]
-    jobs: int | None
-    cluster: str | None
-    precision: float | str | None
-    max_replications: int
-    progress: Callable[[float], None] | None
+class Cancelled(Exception):
+    """The caller no longer waits for the run."""
 
 
-class _Options(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    policies: Any = None
-    rounds: Any = None
-    replications: Any = None
-    seed: Any = None
-    out: Path | None = None
-    overwrite: bool = False
-    engine: EngineName = "auto"
-    detail: Annotated[int, Field(ge=0)] = 1
-    log_replications: list[Annotated[int, Field(ge=1)]] = []
-    jobs: Annotated[int, Field(ge=1, le=1024)] | None = None
-    cluster: str | None = None
-    precision: Any = None
-    max_replications: Annotated[int, Field(ge=1, le=limits.REPLICATIONS)] = 1000
-    progress: Callable[[float], None] | None = None
+def _log(text: str) -> None:
+    """This reaches stderr, unless the program has set up its own logging."""
+    logging.getLogger("fppb_stream").warning(printable(text))
 
 
 class Runner:
-    """Making one checks everything and writes nothing."""
+    """Making one checks everything and writes nothing. `changes` are applied before the options."""
 
-    def __init__(self, scenario: Scenario | str | Path, options: RunOptions):
-        everything = {"detail": limits.REPLICATIONS} if options.get("detail") == "all" else {}
-        try:
-            self._options = given = _Options.model_validate({**options, **everything})
-        except ValidationError as error:
-            raise explain(error, _Options) from None
+    def __init__(
+        self,
+        scenario: Scenario | str | Path,
+        options: RunOptions,
+        changes: Mapping[str, Any] | None = None,
+        tell: Callable[[str], None] = _log,
+    ):
+        self._options, self._tell = Options.of(options), tell
+        given = self._options
         scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
-        keys = {key: getattr(given, key) for key in ("policies", "rounds", "replications", "seed")}
-        if not isinstance(given.policies, list | tuple | None):
-            keys["policies"] = [given.policies]
-        scenario = scenario.replace({key: value for key, value in keys.items() if value is not None})
+        scenario = self._changed(self._changed(scenario, changes or {}), given.scenario_changes)
         self._precision = None if given.precision is None else Precision.of(given.precision)
-        if max(given.log_replications, default=0) > (most := max(scenario.replications, self._budget)):
-            raise InputError(
-                f"--log-replication is {max(given.log_replications)}, but the study has only {most}"
-            )
+        self._budget = given.max_replications if self._precision else 0
+        if (last := max(given.log_replications, default=0)) > (
+            most := max(scenario.replications, self._budget)
+        ):
+            raise InputError(f"--log-replication is {last}, but the study has only {most}")
+        self._replications = max(scenario.replications, last, min(LEAST, self._budget))
         self.prepared = PreparedStudy(scenario, given.engine)
-        self.folder = given.out or default_folder(scenario.name, self.prepared.identity)
-        if self.folder.resolve() in log_paths(scenario):
+        self.folder = given.out or self.prepared.default_folder
+        if is_one_of(self.folder, log_paths(scenario)):
             raise InputError(f"{self.folder} is the log that is being replayed; choose another --out")
         self.stop = threading.Event()
-
-    @property
-    def _budget(self) -> int:
-        return self._options.max_replications if self._precision else 0
+        self.warnings: list[str] = []
+        """They are stored with the results, and told as they arise."""
+        self._bar = NotebookProgress() if given.progress is None and in_jupyter() else None
+        self._share = 0.0
 
     def run(self) -> Study:
-        options, prepared = self._options, self.prepared
-        replications = max(
-            prepared.scenario.replications, *options.log_replications, min(LEAST, self._budget)
-        )
+        options = self._options
         workers = DaskWorkers(options.cluster) if options.cluster else LocalWorkers(options.jobs)
         with (
             closing(workers),
-            claim(self.folder, prepared.manifest(replications, complete=False), options.overwrite) as store,
+            claim(self.folder, self._manifest(), options.overwrite, self._is_stale) as store,
             closing(workers),  # workers stop before their staging area is removed
         ):
-            while True:
-                self._fill(store, workers, replications)
-                if self._precision is None:
-                    break
-                summary = Study(self.folder).summary()
-                needed = min(self._precision.needed(summary, replications), self._budget)
-                if needed <= replications:
-                    break
-                replications = needed
-                store.write_manifest(prepared.manifest(replications, complete=False))
-            manifest = prepared.manifest(replications, complete=True)
-            if self._precision:
-                reached = self._precision.shortfall(summary) <= 1
-                manifest = manifest.changed(precision=vars(self._precision) | {"reached": reached})
-            store.write_manifest(manifest)
+            write_routes(store.folder, self.prepared.routes)
+            self._warn(store, *self.prepared.warnings)
+            if store.resumed:
+                self._announce_reuse(store, store.resumed)
+            self._fill(store, workers)
+            ending = {"precision": self._refine(store, workers, self._precision)} if self._precision else {}
+            store.write_manifest(self._manifest().changed(complete=True, **ending))
+        if self._bar:
+            self._bar.show(1.0, last=True)
         return Study(self.folder)
 
-    def _fill(self, store: StudyWriter, workers: Workers, replications: int) -> None:
-        options = self._options
+    def _changed(self, scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+        changed = scenario.replace(changes)
+        before, after = (next(variants_of(each))[1] for each in (scenario, changed))
+        for key in before:
+            if key not in after and not {"vary", f"vary.{key}"} & changes.keys():
+                self._tell(f"warning: {key} was given one value, so the scenario's vary.{key} is ignored")
+        return changed
+
+    def _manifest(self) -> Manifest:
+        manifest = self.prepared.manifest(self._replications)
+        return manifest.changed(warnings=self.warnings) if self.warnings else manifest
+
+    def _warn(self, store: StudyWriter, *warnings: str) -> None:
+        if new := [warning for warning in dict.fromkeys(warnings) if warning not in self.warnings]:
+            self.warnings += new
+            store.write_manifest(self._manifest())
+        for warning in new:
+            self._tell(f"warning: {warning}")
+
+    def _is_stale(self, old: Manifest) -> bool:
+        if why := self.prepared.code.why_stale(old):
+            self._tell(f"replacing the results in {self.folder}: {why}")
+        return why is not None
+
+    def _announce_reuse(self, store: StudyWriter, old: Manifest) -> None:
+        if note := reuse_note(self.folder, store.stored(), len(self.prepared.variants), self._replications):
+            self._tell(note)
+            changes = self.prepared.changes_since_format_1 if old.format == 1 else ()
+            self._warn(store, *old.warnings, *map(mixture_warning, changes))
+
+    def _refine(self, store: StudyWriter, workers: Workers, precision: Precision) -> dict[str, Any]:
+        """Add replications until the precision or the budget is reached, and say which."""
+        while True:
+            summary = Study(self.folder).summary()
+            needed = min(precision.needed(summary, self._replications), self._budget)
+            if needed <= self._replications:
+                return vars(precision) | {"reached": precision.shortfall(summary) <= 1}
+            self._replications = needed
+            store.write_manifest(self._manifest())
+            self._fill(store, workers)
+
+    def _fill(self, store: StudyWriter, workers: Workers) -> None:
+        options, replications = self._options, self._replications
         logged: Container[int] = {*range(1, min(options.detail, replications) + 1), *options.log_replications}
         tasks = schedule(self.prepared, replications, logged, store.stored(), workers.size)
-        total, done = sum(task.seconds for task in tasks), 0.0
+        total, self._share = sum(task.seconds for task in tasks), 0.0
 
         def advance(seconds: float) -> None:
-            nonlocal done
-            done += seconds
+            self._share = min(self._share + seconds / total, 1.0)
             if options.progress:
-                options.progress(min(done / total, 1.0))
+                options.progress(self._share)
+
+        def publish(staged: Path, changed: set[str]) -> None:
+            self._warn(store, *map(leak_warning, sorted(changed)))
+            store.publish(staged)
 
         if tasks:
-            workers.work(tasks, Coordinator(store.staging, store.publish, advance, self.stop))
+            modules = self.prepared.code.modules
+            workers.work(
+                tasks, Coordinator(store.staging, publish, advance, self._check, self._tell, modules)
+            )
+
+    def _check(self) -> None:
+        if self.stop.is_set():
+            raise Cancelled
+        if self._bar:
+            self._bar.show(self._share)
 
 
 def run(scenario: Scenario | str | Path, **options: Unpack[RunOptions]) -> Study:

@@ -4,6 +4,7 @@ import polars as pl
 
 from fppb_stream.queries import comparisons
 from fppb_stream.store.folder import Folder
+from fppb_stream.study.notebook import as_html
 
 
 class Study(Folder):
@@ -16,6 +17,9 @@ class Study(Folder):
     def differences(self) -> pl.DataFrame:
         """Each policy less each that was listed before it, paired by replication."""
         return comparisons.differences_of(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
     def __repr__(self) -> str:
         return f"<Study {str(self.path)!r}: {self.kind}{'' if self.complete else ', incomplete'}>"

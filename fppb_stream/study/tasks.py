@@ -3,11 +3,12 @@
 import asyncio
 import math
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from fppb_stream.engines.replication import replicate
 from fppb_stream.policies.base import Policy
@@ -17,6 +18,11 @@ from fppb_stream.scenario.schema import Keys
 from fppb_stream.scenario.world import World, build_world
 from fppb_stream.store.parts import PartWriter, stem_of
 from fppb_stream.store.schemas import DETAIL_TABLES, SUMMARY_TABLES, to_batch
+from fppb_stream.study.own_code import OwnCode
+from fppb_stream.support.errors import InputError
+
+Parts: TypeAlias = dict[tuple[str, str], bytes]
+"""The content of each, by its table and its name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +32,8 @@ class Variant:
     keys: Keys
     policies: dict[str, PolicySpec]
     history: History | None
+    code: dict[str, object]
+    """The user's own policies and functions, each under a name for messages."""
 
     def build(self) -> tuple[World, dict[str, Policy]]:
         world = build_world(self.keys, self.history)
@@ -38,7 +46,7 @@ class Run(NamedTuple):
     streamed: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Task:
     runs: list[Run]
     seconds: float
@@ -51,9 +59,18 @@ class Task:
     def stem(self) -> str:
         return stem_of(self.runs[0].variant.number, self.runs[0].replication)
 
+    @property
+    def code(self) -> dict[str, object]:
+        return {name: each for run in self.runs for name, each in run.variant.code.items()}
 
-def perform(task: Task, folder: Path, advance: Callable[[float], None] = lambda share: None) -> None:
-    """Write the task's parts under `folder`. `advance` is told each further share of it that is done."""
+
+def perform(task: Task, folder: Path, advance: Callable[[float], None] = lambda share: None) -> set[str]:
+    """Write the task's parts under `folder`. `advance` is told each further share of it that is done.
+
+    Gives the names of the class attributes and globals that the user's code changed meanwhile.
+    """
+    code = OwnCode(task.code)
+    before = code.shared_state()
     writers = {table: PartWriter(folder, table, task.stem) for table in DETAIL_TABLES}
     if task.summarised:
         writers |= {table: PartWriter(folder, table, task.stem, math.inf) for table in SUMMARY_TABLES}
@@ -67,24 +84,40 @@ def perform(task: Task, folder: Path, advance: Callable[[float], None] = lambda 
     async def run_all() -> None:
         build = lru_cache(maxsize=1)(Variant.build)
         for run in task.runs:
-            world, policies = build(run.variant)
-            await replicate(
-                world,
-                policies,
-                run.replication,
-                partial(write, run),
-                streamed=run.streamed,
-                logged=task.logged,
-                advance=lambda share: advance(share / len(task.runs)),
-            )
+            with _placing_errors(run):
+                await replicate(
+                    *build(run.variant),
+                    run.replication,
+                    partial(write, run),
+                    streamed=run.streamed,
+                    logged=task.logged,
+                    advance=lambda share: advance(share / len(task.runs)),
+                )
 
     asyncio.run(run_all())
     for writer in writers.values():
         writer.flush()
+    return {name for name, state in code.shared_state().items() if before.get(name) != state}
 
 
-def perform_remotely(task: Task) -> dict[tuple[str, str], bytes]:
-    """For a worker that shares no disk with the study: each part's table, name and content."""
+@contextmanager
+def _placing_errors(run: Run) -> Iterator[None]:
+    """An error keeps its type. Those from the user's code come with a note already, and gain another."""
+    place = f"in variant {run.variant.label}, replication {run.replication}"
+    try:
+        yield
+    except InputError as error:
+        notes = vars(error).pop("__notes__", [])
+        error.args = (f"{error} ({'; '.join([*notes, place])})",)
+        raise
+    except Exception as error:
+        if hasattr(error, "__notes__") or not isinstance(error, OSError | MemoryError):
+            error.add_note(place)
+        raise
+
+
+def perform_remotely(task: Task) -> tuple[Parts, set[str]]:
+    """For a worker that shares no disk with the study: it also gives the parts themselves."""
     with tempfile.TemporaryDirectory(prefix="fppb-") as folder:
-        perform(task, Path(folder))
-        return {(path.parent.name, path.name): path.read_bytes() for path in Path(folder).glob("*/*.arrow")}
+        changed, parts = perform(task, Path(folder)), Path(folder).glob("*/[!.]*.arrow")
+        return {(part.parent.name, part.name): part.read_bytes() for part in parts}, changed

@@ -1,28 +1,28 @@
 """Who performs the tasks: a thread of this process, a pool of processes, or a Dask cluster."""
 
+import math
 import os
 import signal
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from itertools import islice
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
 import loky
 
+from fppb_stream.study.pickling import Unpicklable, call_packed, pack
 from fppb_stream.study.tasks import Task, perform
+from fppb_stream.study.thread import TaskThread
 from fppb_stream.support.errors import RunError
 
 _ATTEMPTS = 3
 _WORTH_A_POOL = 2.0  # seconds of work; starting the workers takes about one
-
-
-class Cancelled(Exception):
-    """The caller no longer waits for the run."""
+_PATIENCE = 0.5  # seconds that the user's code, whose speed cannot be guessed, runs before a pool joins in
 
 
 @dataclass
@@ -30,14 +30,15 @@ class Coordinator:
     """What the workers report to."""
 
     staging: Callable[[str], Path]
-    publish: Callable[[Path], None]
+    publish: Callable[[Path, set[str]], None]
+    """Takes a finished task's folder, and the names of the shared state that it changed."""
     advance: Callable[[float], None]
     """Takes rough seconds of work done."""
-    stop: threading.Event = field(default_factory=threading.Event)
-
-    def check(self) -> None:
-        if self.stop.is_set():
-            raise Cancelled
+    check: Callable[[], None]
+    """To be called often. It raises if the run is to stop."""
+    tell: Callable[[str], None]
+    modules: set[str]
+    """The user's own, that the tasks need."""
 
 
 class Workers(Protocol):
@@ -52,86 +53,80 @@ class LocalWorkers:
     def __init__(self, jobs: int | None):
         self._chosen, self.size = jobs is not None, jobs or loky.cpu_count()
         self._pool: Any = None
+        self._pool_size = 0
+        self._thread: TaskThread | None = None
 
     def work(self, tasks: Sequence[Task], coordinator: Coordinator) -> None:
-        worthwhile = self._chosen or self._pool or sum(task.seconds for task in tasks) > _WORTH_A_POOL
-        if self.size > 1 and len(tasks) > 1 and worthwhile:
-            self._in_processes(list(tasks), coordinator)
-        else:
-            _in_a_thread(tasks, coordinator)
-
-    def close(self) -> None:
-        if self._pool is not None:
-            self._pool.shutdown(kill_workers=True)
-            self._pool = None
-
-    def _in_processes(self, left: list[Task], coordinator: Coordinator) -> None:
-        done: set[str] = set()
-
-        def submit(task: Task, folder: Path) -> Future[None]:
-            with _interrupts_held():
-                future: Future[None] = self._pool.submit(perform, task, folder)
-            return future
-
-        def finished(task: Task) -> None:
-            done.add(task.stem)
-            coordinator.advance(task.seconds)
-
+        left = dict.fromkeys(tasks)
         for _ in range(_ATTEMPTS):
-            size = min(self.size, len(left))
-            self._pool = self._pool or loky.ProcessPoolExecutor(
-                size, initializer=_serve, initargs=(os.getpid(),), timeout=60
-            )
             try:
-                _drive(left, submit, finished, coordinator, ahead=2 * size)
+                self._drive(left, coordinator)
                 return
             except BrokenExecutor as error:
                 self.close()
-                left, cause = [task for task in left if task.stem not in done], str(error).splitlines()[0]
+                cause = str(error).splitlines()[0]
+            except Unpicklable as error:
+                if self._chosen:
+                    raise
+                coordinator.tell(f"running on one core, since {error}")
+                self.close()
+                self.size = 1
         raise RunError(f"worker processes died {_ATTEMPTS} times ({cause}); --jobs 1 runs without them")
 
+    def close(self) -> None:
+        if self._thread is not None:
+            self._thread.stop()
+            self._thread = None
+        self._close_pool()
 
-def _in_a_thread(tasks: Sequence[Task], coordinator: Coordinator) -> None:
-    """A thread has no event loop of its own running, as the caller's may in a notebook."""
-    abandoned = threading.Event()
-    thread: Executor = ThreadPoolExecutor(1, "fppb")
+    def _drive(self, left: dict[Task, None], coordinator: Coordinator) -> None:
+        """Takes each task out of `left` once it is published."""
+        waiting, pool_at = deque(left), time.monotonic() + self._wait_for_pool(list(left))
+        running: dict[Future[set[str]], tuple[Task, Path]] = {}
+        while left:
+            pooled = time.monotonic() >= pool_at
+            busy = self._thread is not None and not self._thread.future.done()
+            # The pool has work queued, so that no process waits for this one, unless the thread has a core.
+            room = (self.size if busy else 2 * self.size) if pooled else 1
+            while waiting and len(running) < room:
+                folder = coordinator.staging((task := waiting.popleft()).stem)
+                if pooled:
+                    running[
+                        self._submit(pack(task, coordinator.modules, remote=False), folder, len(left))
+                    ] = task, folder
+                else:
+                    self._thread = TaskThread(task, folder, coordinator.advance)
+                    running[self._thread.future] = task, folder
+            coordinator.check()
+            for future in wait(running, timeout=0.1, return_when=FIRST_COMPLETED).done:
+                task, folder = running.pop(future)
+                coordinator.publish(folder, future.result())
+                del left[task]
+                if self._thread is None or future is not self._thread.future:
+                    coordinator.advance(task.seconds)
 
-    def submit(task: Task, folder: Path) -> Future[None]:
-        def advance(share: float) -> None:
-            if abandoned.is_set():
-                raise Cancelled
-            coordinator.advance(share * task.seconds)
+    def _wait_for_pool(self, tasks: Sequence[Task]) -> float:
+        if self.size == 1 or len(tasks) < 2:
+            return math.inf
+        if self._chosen or self._pool or sum(task.seconds for task in tasks) > _WORTH_A_POOL:
+            return 0.0
+        return _PATIENCE if any(task.code for task in tasks) else math.inf
 
-        return thread.submit(perform, task, folder, advance)
+    def _submit(self, packed: bytes, folder: Path, tasks_left: int) -> Future[set[str]]:
+        if self._pool_size < (size := min(self.size, tasks_left)):  # only ever at the start of `work`
+            self._close_pool()
+            self._pool = loky.ProcessPoolExecutor(
+                size, initializer=_serve, initargs=(os.getpid(),), timeout=60
+            )
+            self._pool_size = size
+        with _interrupts_held():
+            future: Future[set[str]] = self._pool.submit(call_packed, perform, packed, folder)
+        return future
 
-    try:
-        _drive(tasks, submit, lambda task: None, coordinator, ahead=2)
-    finally:
-        abandoned.set()
-        thread.shutdown(cancel_futures=True)
-
-
-def _drive(
-    tasks: Sequence[Task],
-    submit: Callable[[Task, Path], Future[None]],
-    finished: Callable[[Task], None],
-    coordinator: Coordinator,
-    ahead: int,
-) -> None:
-    waiting = iter(tasks)
-    running: dict[Future[None], tuple[Task, Path]] = {}
-    while True:
-        for task in islice(waiting, ahead - len(running)):
-            folder = coordinator.staging(task.stem)
-            running[submit(task, folder)] = task, folder
-        if not running:
-            return
-        coordinator.check()
-        for future in wait(running, timeout=0.1, return_when=FIRST_COMPLETED).done:
-            future.result()
-            task, folder = running.pop(future)
-            coordinator.publish(folder)
-            finished(task)
+    def _close_pool(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+            self._pool, self._pool_size = None, 0
 
 
 @contextmanager

@@ -102,7 +102,6 @@ def test_users_text_stays_text_in_the_terminal(cli):
         (["run", "paper-1", "--precision", "tight"], "--precision"),
         (["run", "paper-1", "--log-replication", 101], "only 100"),
         (["run", "paper-1", "--set", "rounds"], "--set"),
-        (["run", "carcasses", "--engine", "batch"], "events.lifetime needs the stream engine"),
         (["replay", "absent.csv", "--detection", 1], "no file"),
         (["replay", LOG], "--detection"),
         (["replay", LOG, "--detection", 1, "--rounds", 99_999], "the log has only"),

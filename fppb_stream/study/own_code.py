@@ -1,0 +1,58 @@
+"""The user's own code in a study: whether stored results are its results, and what its copies share."""
+
+import pickle
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+from fppb_stream.policies.fingerprint import Fingerprint
+from fppb_stream.store.manifest import Manifest
+
+
+class OwnCode:
+    """The policies and functions that the user wrote, each under a name for messages."""
+
+    def __init__(self, code: Mapping[str, object]):
+        self._fingerprints = {name: Fingerprint(each) for name, each in code.items()}
+        self.digests = {name: found.digest for name, found in self._fingerprints.items()}
+        self.modules = {module for found in self._fingerprints.values() for module in found.modules}
+
+    @property
+    def outlined(self) -> bool:
+        """Whether a study's identity already covers it."""
+        return all(found.outlined for found in self._fingerprints.values())
+
+    def why_stale(self, stored: Manifest) -> str | None:
+        for name, found in self._fingerprints.items():
+            if stored.code is not None and stored.code.get(name) != found.digest:
+                return f"{name}, or something that it uses, has changed"
+            if found.doubts:
+                return f"there is no telling whether {name} would do the same ({min(found.doubts)})"
+            if stored.code is None and not found.outlined:
+                return f"the release that made them did not record all the code that {name} uses"
+        return None
+
+    def shared_state(self) -> dict[str, object]:
+        """A snapshot of its class attributes and globals. One that changes outlives its replication."""
+        return {
+            name: _snapshot(value) for found in self._fingerprints.values() for name, value in _shared(found)
+        }
+
+
+def _shared(found: Fingerprint) -> Iterator[tuple[str, object]]:
+    for kind in found.classes:
+        yield from ((f"{kind.__name__}.{key}", value) for key, value in vars(kind).items() if key[:2] != "__")
+    yield from ((name, space.get(key)) for name, (space, key) in found.globals.items())
+
+
+def _snapshot(value: object) -> object:
+    with suppress(Exception):  # what cannot be pickled can at least be seen to be replaced
+        if not callable(value):
+            return hash(pickle.dumps(value))
+    return id(value)
+
+
+def leak_warning(name: str) -> str:
+    return (
+        f"{name} changed during the run, and every replication in a process shares it, so the results may "
+        "depend on --jobs and on the order of the work; keep such state on self, and set it in start"
+    )
