@@ -11,6 +11,7 @@ import polars as pl
 from fppb_stream.cli import terminal
 from fppb_stream.cli.flags import scenario_changes
 from fppb_stream.policies.registry import PolicySpec
+from fppb_stream.queries.best_stretches import best_stretches_of
 from fppb_stream.report import sentences
 from fppb_stream.report.view import View
 from fppb_stream.scenario.scenario import Scenario
@@ -61,11 +62,15 @@ def _explaining_stops(folder: Path, overwrite: bool) -> Iterator[None]:
 
 
 def _as_json(study: Study) -> dict[str, Any]:
+    best = best_stretches_of(study)
+    results = [
+        row | {"best_stretches": best.get(row["variant"], [])} for row in _with_intervals(study.summary())
+    ]
     return {
         "out": str(study.path),
         "rounds": study.metadata.variant().rounds,
         "replications": study.metadata.scenario["replications"],
-        "results": _with_intervals(study.summary()),
+        "results": results,
         "differences": _with_intervals(study.differences()),
         "model_based": study.metadata.variant().model_based,
         "covered_to": study.metadata.variant().covered_to,

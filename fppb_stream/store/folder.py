@@ -79,6 +79,10 @@ class Folder:
     def detection(self, variant: str | None = None) -> Detection:
         """The true detection function, to be called with fractions of the line."""
         info = self.metadata.variant(variant)
+        if info.detection == "unknown":
+            raise InputError(
+                f"the agent in {self.path} was not told its detection function; fppb advise estimates one"
+            )
         return Detection(info.detection, info.line, info.parameters)
 
     def revision(self) -> tuple[int, ...]:
@@ -181,7 +185,7 @@ def _starts(rounds: pl.DataFrame, line: Line) -> Floats | None:
 
 
 def _outings(rounds: pl.DataFrame) -> Ints | None:
-    """Each sweep's round, from 0, where a team made several a round and the rows are in order."""
+    """Each sweep's round, from 0, unless there was just one in every round, or the rows are out of order."""
     numbers = rounds["round"].to_numpy()
     steps = np.diff(numbers)
-    return numbers - numbers[0] if (steps == 0).any() and (steps >= 0).all() else None
+    return numbers - numbers[0] if (steps != 1).any() and (steps >= 0).all() else None
