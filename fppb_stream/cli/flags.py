@@ -51,7 +51,9 @@ OUTPUT: Flags = {
 }
 RUN: Flags = {
     "policy": flag(
-        list[str], "NAME[:key=value,...]", "cif-ucb, thompson, elimination or fixed; repeat for more."
+        list[str],
+        "NAME[:key=value,...]",
+        "thompson, cif-ucb, elimination, fixed or my_module.Class; repeat for more.",
     ),
     "rounds": flag(int, "N", "The horizon."),
     "replications": flag(int, "N", "How many times to run it."),
@@ -87,7 +89,7 @@ def taking(*groups: Flags) -> Callable[[F], F]:
 
 def given(flags: dict[str, Any], *groups: Flags) -> dict[str, Any]:
     """Those of these groups that the user set, as keywords of the Python API."""
-    from fppb_stream.policies.registry import read_value
+    from fppb_stream.policies.spelling import read_value
 
     values = {name: flags[name] for group in groups for name in group}
     chosen = {name: value for name, value in values.items() if value is not None and value is not False}
@@ -100,7 +102,7 @@ def given(flags: dict[str, Any], *groups: Flags) -> dict[str, Any]:
 
 def scenario_changes(flags: dict[str, Any]) -> dict[str, Any]:
     """What `--policy` and `--set` change, in that order."""
-    from fppb_stream.policies.registry import read_value
+    from fppb_stream.policies.spelling import read_value
 
     pairs = [text.partition("=") for text in flags["set"] or []]
     for key, equals, _ in pairs:

@@ -8,10 +8,10 @@ import typer
 import fppb_stream as fppb
 from fppb_stream.cli import app
 from fppb_stream.model.distribution import Distribution
-from fppb_stream.policies.registry import _BUILT_IN
+from fppb_stream.policies.built_in import BUILT_IN
 from fppb_stream.scenario.schema import EventKeys, Keys, LineKeys, SearcherKeys
 from fppb_stream.store.schemas import SCHEMAS
-from fppb_stream.study.run import RunOptions
+from fppb_stream.study.options import RunOptions
 
 
 def _public():
@@ -59,7 +59,7 @@ def columns():
 
 def scenario_keys():
     sections = {"": Keys, "line.": LineKeys, "events.": EventKeys, "searcher.": SearcherKeys}
-    sections |= {"duration.": Distribution} | {f"{name}.": keys for name, (_, keys) in _BUILT_IN.items()}
+    sections |= {"duration.": Distribution} | {f"{name}.": keys for name, (_, keys) in BUILT_IN.items()}
     return [f"key {prefix}{key}" for prefix, model in sections.items() for key in model.model_fields]
 
 
