@@ -1,10 +1,10 @@
 """The shape of the detection function, from what sweeps of different lengths found on the same ground.
 
-The intensity drops out of the likelihood. The logarithm of detection has a smooth prior of several shapes and
+The intensity drops out of the likelihood. Detection has a smooth prior of several shapes and
 roughnesses, which are averaged by how well each explains the log. docs/model.md has the method.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,7 +22,9 @@ _KINDS = 24  # sweeps of more lengths than this are put in classes
 _FADE, _FADE_SD = 1.5, 2.0  # the prior fall of ln(detection) up to the longest sweep
 _ROUGHNESS = (0.3, 1.5, 6.0, 25.0)
 _MOST_DOUBT = 0.6  # a log that leaves that fall with a larger standard error does not show it
+_SHARP = 50  # a straight curve is rounded off at this part of its height, and so stays above zero
 _LEAST_CHANCE = 1e-9
+_CONVERGED = 1e-5
 
 
 @dataclass(frozen=True)
@@ -129,48 +131,73 @@ def _count(
     return _Counts(found.sum(axis=1), found.sum(axis=0)[used], exposure.T[used] / chances)
 
 
-def _posterior(counts: _Counts, knots: Floats, at: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """The curve at `knots`, which are shares of the longest sweep, and draws of it. `at` finds the kinds."""
+class _Prior(NamedTuple):
+    """Curves are `mean + basis @ normals`: of ln(detection), or if `direct` of detection itself."""
+
+    mean: Floats
+    basis: Floats
+    direct: bool
+
+    def logs(self, weights: Floats) -> Floats:
+        curves = self.mean + weights @ self.basis.T
+        return np.log(np.logaddexp(0, (_SHARP * curves).clip(-500))) if self.direct else curves
+
+    def slopes(self, weights: Floats) -> Floats:
+        """Of `logs`, by each weight."""
+        if not self.direct:
+            return self.basis
+        curve = (_SHARP * (self.mean + self.basis @ weights)).clip(-500)
+        return np.asarray(self.basis * (_SHARP / (1 + np.exp(-curve)) / np.logaddexp(0, curve))[:, None])
+
+
+def _priors(knots: Floats) -> Iterator[_Prior]:
+    """Exponential, bell-shaped, hyperbolic and straight trends, each free to bend a little or a lot."""
     near, far = np.minimum.outer(knots, knots), np.maximum.outer(knots, knots)
     variances, axes = np.linalg.eigh(near**2 * (3 * far - near) / 6)  # of a twice-summed random walk
-    bends = axes * np.sqrt(variances.clip(0))
-    shapes = knots, knots**2, np.log1p(5 * knots) / np.log(6)  # exponential, bell-shaped, hyperbolic
-    fits = [
-        _laplace(counts, -_FADE * shape, np.column_stack([_FADE_SD * shape, roughness * bends]), at)
-        for shape in shapes
-        for roughness in _ROUGHNESS
-    ]
-    evidence, modes, factors = map(np.array, zip(*fits, strict=True))
-    weights = np.exp(evidence - evidence.max())
-    weights /= weights.sum()
-    counted = zip(modes, factors, rng.multinomial(DRAWS, weights), strict=True)
-    draws = [mode + rng.standard_normal((n, factor.shape[1])) @ factor.T for mode, factor, n in counted]
-    logs = _never_rising(np.vstack([weights @ modes, *draws]), int(at[counts.caught.argmax()]))
+    for roughness in _ROUGHNESS:
+        bends = roughness * axes * np.sqrt(variances.clip(0))
+        for trend in (knots, knots**2, np.log1p(5 * knots) / np.log(6)):
+            yield _Prior(-_FADE * trend, np.column_stack([_FADE_SD * trend, bends]), direct=False)
+        yield _Prior(1 - 0.7 * knots, np.column_stack([0.5 * knots, bends / 3]), direct=True)
+
+
+def _posterior(counts: _Counts, knots: Floats, at: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """The curve at `knots`, which are shares of the longest sweep, and draws of it. `at` finds the kinds."""
+    priors = list(_priors(knots))
+    fits = [_laplace(counts, _Prior(prior.mean[at], prior.basis[at], prior.direct)) for prior in priors]
+    evidence, modes, roots = map(np.array, zip(*fits, strict=True))
+    shares = np.exp(evidence - evidence.max())
+    shares /= shares.sum()
+    best, draws = np.zeros(len(knots)), []
+    for k, count in enumerate(rng.multinomial(DRAWS, shares)):
+        best += shares[k] * priors[k].logs(modes[k]).clip(-50)
+        errors = np.linalg.solve(roots[k].T, rng.standard_normal((len(modes[k]), count)))
+        draws.append(priors[k].logs(modes[k] + errors.T))
+    logs = _never_rising(np.vstack([best, *draws]), int(at[counts.caught.argmax()]))
     logs -= (logs[:, at] @ counts.caught / counts.caught.sum())[:, None]
     curves = np.exp((logs - logs[0, 0]).clip(np.log(_LEAST_CHANCE), 20))
     return curves[0], rng.permutation(curves[1:])
 
 
-def _laplace(counts: _Counts, mean: Floats, basis: Floats, at: Ints) -> tuple[float, Floats, Floats]:
-    """For the prior mean + basis @ normals: the log evidence, the best curve, and the basis of its errors."""
-    seen, weights = basis[at], np.zeros(basis.shape[1])
+def _laplace(counts: _Counts, prior: _Prior) -> tuple[float, Floats, Floats]:
+    """The log evidence for a prior, its best weights, and the Cholesky factor of their precision."""
+    weights = np.zeros(prior.basis.shape[1])
 
     def height(weights: Floats) -> float:
-        return counts.log_likelihood(mean[at] + seen @ weights) - float(weights @ weights) / 2
+        return counts.log_likelihood(prior.logs(weights)) - float(weights @ weights) / 2
 
-    for _ in range(100):  # Newton's method
-        logs = mean[at] + seen @ weights
-        slope = seen.T @ (counts.caught - counts.found @ counts.shares(logs)) - weights
-        curvature = seen.T @ counts.information(logs) @ seen + np.eye(len(weights))
-        step = np.linalg.solve(curvature, slope)
-        while step @ slope > 1e-7 and height(weights + step) < height(weights):
+    for _ in range(100):  # Fisher scoring
+        logs, slopes = prior.logs(weights), prior.slopes(weights)
+        slope = slopes.T @ (counts.caught - counts.found @ counts.shares(logs)) - weights
+        precision = slopes.T @ counts.information(logs) @ slopes + np.eye(len(weights))
+        step = np.linalg.solve(precision, slope)
+        while step @ slope > _CONVERGED and not height(weights + step) > height(weights):
             step /= 2
-        if not step @ slope > 1e-7:
+        if not step @ slope > _CONVERGED:
             break
         weights = weights + step
-    root = np.linalg.cholesky(curvature)
-    evidence = height(weights) - float(np.log(root.diagonal()).sum())
-    return evidence, mean + basis @ weights, np.linalg.solve(root, basis.T).T
+    root = np.linalg.cholesky(precision)
+    return height(weights) - float(np.log(root.diagonal()).sum()), weights, root
 
 
 def _never_rising(logs: Floats, pivot: int) -> Floats:
