@@ -125,7 +125,7 @@ CURVES = {
 
 
 def fitted_trial(world: World, searchers: int | None, rng: np.random.Generator) -> list[float]:
-    """The plan's catch, and whether the intervals of the catch and the gain held. None is the paper's case."""
+    """The plan's catch, whether its interval held it, and the width. No team is the paper's case."""
     sizes = rng.choice([0.2, 0.4, 0.6, 0.8, 1.0], 2000) * (0.5 if searchers else 1)
     starts = (rng.uniform(-sizes / 2, 1 - sizes / 2).clip(0, 1 - sizes)) * bool(searchers)
     ends = (starts + sizes).clip(max=1)
@@ -215,7 +215,7 @@ def growth() -> None:
 
     def row(name: str) -> list[str]:
         usual, larger = (cost(*size) for size in cases[name])
-        return [name, f"{usual[0]:.1f} s", *(f"{ratio:.1f}×" for ratio in larger / usual)]  # noqa: RUF001
+        return [name, f"{usual[0]:.1f} s", *(f"{ratio:.1f}×" for ratio in larger / usual)]
 
     table(["advise", "at the usual size", "time", "memory"], map(row, cases))
 

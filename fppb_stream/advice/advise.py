@@ -9,6 +9,7 @@ from typing import Any
 from fppb_stream.advice import warnings
 from fppb_stream.advice.detection_source import DetectionSource, source_of
 from fppb_stream.advice.estimate import Estimate, problem_on
+from fppb_stream.advice.export_stretches import check_export, export_stretches
 from fppb_stream.advice.groups import advice_by_group
 from fppb_stream.advice.intervals import around_endpoint, around_stretches, span, under_any
 from fppb_stream.advice.optimism import holdout
@@ -60,35 +61,33 @@ def advise_on(
     save: Callable[[Advice, Inputs], str | None],
     progress: Callable[[float], None] = lambda share: None,
 ) -> Advice:
-    # Read.
     keys, sources = keys_of(request.scenario), log_paths(request.scenario)
-    options, ends = (
-        keys.events.log_options,
-        Ends(keys.line.start, keys.line.end, keys.line.loop, keys.line.unit),
-    )
-    groups = (
-        read_groups(sources, options, ends)
-        if getattr(options, "by", None) and options.group is None
-        else None
-    )
-    histories = (
-        list(groups.histories.values())
-        if groups
-        else [read_history(sources, options, ends, prefer_events=False)]
-    )
+    options, line = keys.events.log_options, keys.line
+    if request.export:
+        check_export(request.export, sources, options)
+
+    # Read.
+    ends, groups = Ends(line.start, line.end, line.loop, line.unit), None
+    if options.by and options.group is None:
+        groups = read_groups(sources, options, ends)
+        histories = list(groups.histories.values())
+    else:
+        histories = [read_history(sources, options, ends, prefer_events=False)]
 
     # Estimate detection, unless it is given, and then the events. `advice_from` goes on from there.
     source = source_of(request, histories)
+    advise_from = partial(advice_from, request, source)
     with interpreted(sum(history.rounds + len(history.positions) for history in histories) < _SMALL):
         if groups:
-            advice, estimates = advice_by_group(
-                groups, source, partial(advice_from, request, source), progress
-            )
+            advice, estimates = advice_by_group(groups, source, advise_from, progress)
         else:
             estimates = [Estimate.of(None, histories[0], problem_on(histories[0], keys, source.on))]
-            advice = advice_from(request, source, estimates)
+            advice = advise_from(estimates)
 
     # Store.
+    if request.export:
+        lines = {each.group: (each.line, each.history.route) for each in estimates}
+        export_stretches(request.export, advice.to_dict(), lines)
     return replace(advice, out=save(advice, Inputs(request, source, estimates)))
 
 
@@ -155,7 +154,7 @@ def advice_from(request: Request, source: DetectionSource, estimates: list[Estim
         covered=covered_of(estimates),
         detection_source=source.name,
         detection=source.written(line),
-        detection_band=source.band(),
+        detection_band=source.fit.band() if source.fit else None,
         sensitivity=sensitivity(alternatives, plans),
     )
 

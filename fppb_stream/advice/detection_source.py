@@ -35,18 +35,6 @@ class DetectionSource(NamedTuple):
         fractions = np.linspace(0, 1, 257)
         return np.column_stack([line.position(fractions), self.on(line)(fractions)]).tolist()
 
-    def band(self) -> dict[str, list[float]] | None:
-        if self.fit is None:
-            return None
-        low, high = np.quantile(self.fit.draws, [0.025, 0.975], axis=0)
-        return {
-            "length": self.fit.lengths.tolist(),
-            "detection": self.fit.chances.tolist(),
-            "low": np.minimum(low, self.fit.chances).tolist(),
-            "high": np.maximum(high, self.fit.chances).tolist(),
-            "swept": list(self.fit.swept),
-        }
-
 
 def source_of(request: Request, histories: list[History]) -> DetectionSource:
     """Several lines share one fitted curve, by the distance swept."""

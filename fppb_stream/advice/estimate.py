@@ -9,6 +9,7 @@ import numpy as np
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.distribution import Distribution
 from fppb_stream.model.line import Line
+from fppb_stream.model.lingering import chance_found
 from fppb_stream.model.pooled import Pooled
 from fppb_stream.model.stretches import Plan, lengths, progress, stretch_of
 from fppb_stream.model.sweeps import Sweeps
@@ -32,8 +33,6 @@ class Estimate:
     def of(cls, group: str | None, history: History, problem: Problem) -> Self:
         history.covered_to(problem.detection)  # which refuses a log that has no evidence
         sweeps = history.sweeps(problem.detection)
-        if history.endpoints is None:
-            sweeps = sweeps._replace(unfiltered=np.ones(history.rounds, np.bool_))
         if history.starts is None and problem.mean_lifetime is None:
             sweeps = sweeps._replace(rounds=None)  # sweeps from one start are no team, whatever their dates
         return cls(group, history, problem, sweeps, Pooled.of(sweeps, None, problem.mean_lifetime))
@@ -70,8 +69,6 @@ class Estimate:
         """That a stretch swept every round ever finds an event which it passes at this share of the round."""
         if self.lifetime is None:
             return probabilities
-        from fppb_stream.model.lingering import chance_found
-
         return chance_found(probabilities, np.asarray(passed), self.lifetime)
 
     def scored(self, starts: Floats, ends: Floats) -> Plan:

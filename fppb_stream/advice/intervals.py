@@ -26,9 +26,7 @@ from fppb_stream.model.stretches import Plan
 from fppb_stream.support.arrays import Floats
 
 Interval: TypeAlias = tuple[float, float]
-_LUCK_DOUBT = (
-    0.25  # the optimism is an estimate too, so the intervals allow for this much more of it, or less
-)
+_LUCK_DOUBT = 0.5  # the optimism is an estimate too, so intervals allow for this much more of it, or less
 
 
 @dataclass(frozen=True)

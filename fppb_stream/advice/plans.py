@@ -10,6 +10,7 @@ from fppb_stream.agent.planner import Planner
 from fppb_stream.model.best_plan import best_plan, best_plans
 from fppb_stream.model.confidence import candidate_endpoints
 from fppb_stream.model.intensity import Intensity
+from fppb_stream.model.lingering import best_lingering_plans
 from fppb_stream.model.seeds import Seeds
 from fppb_stream.model.stretches import MOST_SEARCHERS, Plan
 from fppb_stream.policies.registry import PolicySpec
@@ -90,37 +91,29 @@ def next_plan(estimates: list[Estimate], plans: list[Plan], policy: PolicySpec, 
 
 
 def _best_on_line(estimate: Estimate, counts: range) -> list[Plan]:
-    problem, pooled, team = (
-        estimate.problem,
-        estimate.pooled,
-        replace(estimate.problem.team, count=counts[-1]),
-    )
+    problem, pooled = estimate.problem, estimate.pooled
+    team, detection, stops = replace(problem.team, count=counts[-1]), problem.detection, problem.stops
     if not team.free_start:
         return [_best_endpoint(estimate)]
-    if estimate.lifetime:
-        from fppb_stream.model.lingering import best_lingering_plans
-
+    if estimate.lifetime and pooled.found.any():
         events = Intensity.from_points(pooled.places, pooled.masses)
-        plans = best_lingering_plans(events, problem.detection, estimate.lifetime, team, problem.stops)
-        return plans[counts[0] - 1 :]
-    world = pooled.places, pooled.masses, problem.detection
+        plans = best_lingering_plans(events, detection, estimate.lifetime, team, stops, counts[0])
+        return [estimate.scored(plan.starts, plan.ends) for plan in plans]
     if team.loop or len(counts) == 1:
-        return [best_plan(*world, replace(team, count=count), problem.stops) for count in counts]
-    return best_plans(*world, team, problem.stops)[counts[0] - 1 :]
+        return [
+            best_plan(pooled.places, pooled.masses, detection, replace(team, count=n), stops) for n in counts
+        ]
+    return best_plans(pooled.places, pooled.masses, detection, team, stops)[counts[0] - 1 :]
 
 
 def _best_endpoint(estimate: Estimate) -> Plan:
     problem, pooled = estimate.problem, estimate.pooled
     endpoints = candidate_endpoints(pooled, problem.detection, problem.line, problem.stops)
     if estimate.lifetime and pooled.found.any():
-        from fppb_stream.model.lingering import best_lingering_plans
-
         events = Intensity.from_points(pooled.places, pooled.masses)
         stops = None if problem.stops is None else endpoints
         (plan,) = best_lingering_plans(events, problem.detection, estimate.lifetime, problem.team, stops)
-        return estimate.scored(
-            np.zeros(1), plan.ends.clip(max=pooled.places[-1]) if len(plan.ends) else endpoints[:1]
-        )
+        return estimate.scored(plan.starts, plan.ends.clip(max=pooled.places[-1]))
     catches = problem.detection(endpoints) * pooled.upto(endpoints)
     best = np.argmax(catches, keepdims=True)
     return Plan(np.zeros(1), endpoints[best], catches[best])

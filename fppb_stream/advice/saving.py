@@ -20,6 +20,7 @@ from fppb_stream.store.schemas import DETAIL_TABLES, to_batch
 from fppb_stream.store.writer import claim
 from fppb_stream.support.arrays import group_of
 from fppb_stream.support.errors import InputError
+from fppb_stream.support.paths import is_one_of
 
 _PRACTICE = "as recorded"  # the policy of a log's own sweeps
 
@@ -33,7 +34,7 @@ class Inputs(NamedTuple):
 def save_advice(advice: Advice, inputs: Inputs, folder: Path | None, overwrite: bool) -> str:
     manifest, scenario = _manifest(advice, inputs), inputs.request.scenario
     folder = folder or default_folder(f"{scenario.name[:40]}-advice", manifest.identity)
-    if folder.resolve() in log_paths(scenario):
+    if is_one_of(folder, [log for log in log_paths(scenario) if isinstance(log, Path)]):
         raise InputError(f"{folder} is the log that is being read; choose another --out")
     with claim(folder, manifest, overwrite) as store:
         if not store.stored().logged:

@@ -27,6 +27,7 @@ def advise(logs: Logs, **flags: Any) -> None:
     from fppb_stream.advice.request import request_for
     from fppb_stream.advice.saving import Inputs, save_advice
     from fppb_stream.cli import terminal
+    from fppb_stream.policies.registry import PolicySpec
     from fppb_stream.support.errors import InputError
 
     unsaved = []
@@ -40,16 +41,18 @@ def advise(logs: Logs, **flags: Any) -> None:
             unsaved.append(f"the advice was not saved: {error}")
             return None
 
-    request = request_for(logs, **{name: flags[name] for name in _OWN}, **given(flags, LINE, LOG))
-    if flags.get("by"):
+    own = {name: flags[name] for name in _OWN}
+    own["policy"] = None if own["policy"] is None else PolicySpec.from_command_line(own["policy"])
+    request = request_for(logs, **own, **given(flags, LINE, LOG))
+    if flags["by"]:
         with terminal.ProgressBar() as bar:
             advice = advise_on(request, save, bar.show)
     else:
         advice = advise_on(request, save)
-    _show(advice, unsaved, flags["json"])
+    _show(advice, unsaved, flags["json"], flags["export"])
 
 
-def _show(advice: "Advice", unsaved: list[str], as_json: bool) -> None:
+def _show(advice: "Advice", unsaved: list[str], as_json: bool, export: Path | None) -> None:
     from fppb_stream.advice.warnings import WAS_ASSUMED
     from fppb_stream.cli import terminal
     from fppb_stream.report.sentences import advice_sentences
@@ -62,5 +65,7 @@ def _show(advice: "Advice", unsaved: list[str], as_json: bool) -> None:
         return
     for sentence in advice_sentences(advice.to_dict()):
         terminal.say(sentence)
+    if export:
+        terminal.say(f"The stretches are in {export}")
     if advice.out:
         terminal.say(f"For charts: {terminal.command_line('fppb', 'report', advice.out)}")

@@ -1,13 +1,17 @@
 """Confidence intervals for the best endpoint and its catch. docs/model.md explains them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fppb_stream.model.bootstrap import DRAWS, Blocks
 from fppb_stream.model.detection import Detection
+from fppb_stream.model.distribution import Distribution
 from fppb_stream.model.line import Line
+from fppb_stream.model.lingering import chance_found
 from fppb_stream.model.pooled import Pooled
+from fppb_stream.model.stretches import progress
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.errors import InputError
@@ -55,22 +59,35 @@ def catch_evidence(
     endpoints: Floats,
     usual: Floats,
     rng: np.random.Generator,
+    mean_lifetime: float | None = None,
 ) -> Evidence:
-    """`usual` holds the endpoints of current practice."""
+    """`usual` holds the endpoints of current practice. Where events linger, catches are in the long run."""
     places = np.union1d(endpoints, _even(pooled))
-    blocks, chances = Blocks.of(sweeps, places), detection(places)
+    blocks, caught = Blocks.of(sweeps, places, mean_lifetime), _catches(detection, places, mean_lifetime)
     shares = np.bincount(np.searchsorted(places, usual), minlength=len(places)) / len(usual)
     at = np.searchsorted(places, endpoints)
-    draws = [chances * errors for errors in (blocks.block_errors(rng), blocks.poisson_errors(rng))]
-    catches = chances[at] * pooled.upto(endpoints)
+    draws = [caught(errors) for errors in (blocks.block_errors(rng), blocks.poisson_errors(rng))]
+    catches = caught(pooled.upto(places))
+    current = np.mean(detection(usual) * pooled.upto(usual)) if mean_lifetime is None else catches @ shares
     return Evidence(
         endpoints=endpoints,
-        catches=catches,
-        best=int(np.argmax(catches)),
-        current=float(np.mean(detection(usual) * pooled.upto(usual))),
+        catches=catches[at],
+        best=int(np.argmax(catches[at])),
+        current=float(current),
         errors=[(errors[:, at], errors @ shares) for errors in draws],
         blocks=blocks,
     )
+
+
+def _catches(detection: Detection, places: Floats, mean_lifetime: float | None) -> Callable[[Floats], Floats]:
+    """From the events a round up to each of these places, to the catch of a sweep that ends there."""
+    chances = detection(places)
+    if mean_lifetime is None:
+        return lambda cumulative: chances * cumulative
+    middles = places[:, None] - np.diff(places, prepend=0)[:, None] / 2
+    lifetime = Distribution(distribution="exponential", mean=mean_lifetime)
+    found = np.triu(chance_found(chances, progress(0.0, places, middles), lifetime))
+    return lambda cumulative: np.diff(cumulative, prepend=0) @ found
 
 
 class Intervals(NamedTuple):

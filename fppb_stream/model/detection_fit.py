@@ -46,6 +46,17 @@ class DetectionFit:
             [y, float(f"{p:.6g}")] for y, p in zip(line.position(fractions).tolist(), chances, strict=True)
         ]
 
+    def band(self) -> dict[str, list[float]]:
+        """The curve with its 95% band, as JSON."""
+        low, high = np.quantile(self.draws, [0.025, 0.975], axis=0)
+        return {
+            "length": self.lengths.tolist(),
+            "detection": self.chances.tolist(),
+            "low": np.minimum(low, self.chances).tolist(),
+            "high": np.maximum(high, self.chances).tolist(),
+            "swept": list(self.swept),
+        }
+
     def drawn_at(self, lengths: Floats) -> Floats:
         """Each draw over the fitted chance, with a column for each of these lengths."""
         return np.array([np.interp(lengths, self.lengths, row) for row in self.draws / self.chances])
