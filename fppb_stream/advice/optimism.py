@@ -8,7 +8,9 @@ import numpy as np
 from fppb_stream.advice.estimate import Estimate, catch_of
 from fppb_stream.advice.plans import best_splits
 from fppb_stream.advice.resampling import Resampled
+from fppb_stream.model.detection import Detection
 from fppb_stream.model.exposure import covered, exposure_at
+from fppb_stream.model.line import Line
 from fppb_stream.model.stretches import Plan
 from fppb_stream.support.arrays import Floats
 
@@ -30,11 +32,7 @@ def _folds(line: Resampled, rng: np.random.Generator) -> Iterator[tuple[Estimate
 
     Whole blocks of rounds are left out, so that a herd is not on both sides. A log of few rounds is thinned.
     """
-    blocks, binned, stops = line.blocks, line.binned, line.binned.problem.stops
-    if stops is not None:
-        binned = replace(
-            binned, problem=replace(binned.problem, stops=stops[:: len(stops) // _MOST_STOPS + 1])
-        )
+    blocks, binned = line.blocks, _simpler(line.binned)
     found, exposure = binned.pooled.found, blocks.exposure.sum(axis=0)
     if len(blocks.found) >= _FOLDS:
         tenths = [(blocks.found[k::_FOLDS].sum(0), blocks.exposure[k::_FOLDS].sum(0)) for k in range(_FOLDS)]
@@ -50,6 +48,19 @@ def _folds(line: Resampled, rng: np.random.Generator) -> Iterator[tuple[Estimate
             for each in (masses, masses + surprise)
         )
         yield seen, unseen
+
+
+def _simpler(estimate: Estimate) -> Estimate:
+    """A problem with as much room for luck that is quicker to solve: fewer stops, and no order of passing."""
+    problem = estimate.problem
+    if problem.stops is not None:
+        problem = replace(problem, stops=problem.stops[:: len(problem.stops) // _MOST_STOPS + 1])
+    if estimate.lifetime:
+        sizes, passed = np.linspace(0, 1, 257) ** 2, np.linspace(0, 1, 33)[:, None]
+        chances = estimate.chance_found(problem.detection(sizes), passed).mean(axis=0)
+        detection = Detection(np.column_stack([sizes, chances]).tolist(), Line())
+        problem = replace(problem, detection=detection, mean_lifetime=None)
+    return replace(estimate, problem=problem)
 
 
 def holdout(
