@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from fppb_stream.cli import advise, agent, dashboard, query, replay, report, run, scenarios
+from fppb_stream.cli import advise, agent, dashboard, paper, query, replay, report, run, scenarios
 from fppb_stream.cli.help import GroupedCommand
 from fppb_stream.support.errors import InputError, RunError
 from fppb_stream.support.text import printable
@@ -20,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for module in (advise, replay, run, agent, report, dashboard, query, scenarios):
+for module in (advise, replay, run, agent, report, dashboard, query, scenarios, paper):
     app.command(cls=GroupedCommand)(getattr(module, module.__name__.rpartition(".")[2]))
 
 
