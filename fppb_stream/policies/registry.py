@@ -12,8 +12,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from fppb_stream.policies.base import Policy, Problem
-from fppb_stream.policies.built_in import BUILT_IN as _BUILT_IN
-from fppb_stream.policies.built_in import make_built_in
+from fppb_stream.policies.built_in import BUILT_IN, make_built_in
 from fppb_stream.policies.compiled import CompiledPolicy
 from fppb_stream.policies.outline import outline
 from fppb_stream.policies.spelling import read_policy
@@ -44,7 +43,7 @@ class PolicySpec:
         if isinstance(value, str):
             return cls._from_table(read_policy(value))
         if isinstance(value, Mapping):
-            known = _BUILT_IN.get(str(value.get("name")))
+            known = BUILT_IN.get(str(value.get("name")))
             order = {key: place for place, key in enumerate(known[1].model_fields)} if known else {}
             keys = sorted(value, key=lambda key: (order.get(key, len(order)), str(key)))
             return cls._from_table({key: value[key] for key in keys})
@@ -70,14 +69,14 @@ class PolicySpec:
             raise InputError(f"each of the policies needs a name, such as name = {DEFAULT!r}")
         if label is not None and not (isinstance(label, str) and label.strip()):
             raise InputError(f"the label of policy {quoted(name)} must be some text")
-        if name in _BUILT_IN:
-            options = _BUILT_IN[name][1]
+        if name in BUILT_IN:
+            options = BUILT_IN[name][1]
             try:
                 options.model_validate(table)
             except ValidationError as error:
                 raise explain(error, options, prefix=f"policy {name}: ") from None
         elif name not in (plugins := entry_points(group=_PLUGINS).names):
-            hint = "only --policy imports a class" if "." in name else suggest(name, [*_BUILT_IN, *plugins])
+            hint = "only --policy imports a class" if "." in name else suggest(name, [*BUILT_IN, *plugins])
             raise InputError(f"unknown policy {quoted(name)}; {hint}")
         return cls(name, table, label)
 
@@ -96,14 +95,14 @@ class PolicySpec:
     @property
     def code(self) -> Any:
         """The user's class or object, or None for a built-in policy."""
-        if self.own is not None or self.name in _BUILT_IN:
+        if self.own is not None or self.name in BUILT_IN:
             return self.own
         return entry_points(group=_PLUGINS)[self.name].load()
 
     def prototype(self, problem: Problem) -> Policy:
         """The policy, not yet started. Each replication starts a deep copy of it."""
         if (code := self.code) is None:
-            self._check_stops(_BUILT_IN[self.name][0], problem)
+            self._check_stops(BUILT_IN[self.name][0], problem)
             return make_built_in(self.name, problem, self.options)
         policy = self._copied(self._made(code) if isinstance(code, type) else code)
         _check_methods(policy)

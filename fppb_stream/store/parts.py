@@ -10,7 +10,7 @@ from fppb_stream.store.schemas import FORMAT, schemas_of
 
 EMPTY_PART = "0-empty.arrow"
 """Every table has this part with no rows, so that a scan of the folder always finds a schema."""
-_PART_ROWS = 1 << 17
+PART_ROWS: float = 1 << 17
 _OPTIONS = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
 
 
@@ -37,19 +37,24 @@ def encode(table: str, batches: Sequence[pa.RecordBatch], format: int = FORMAT) 
     return bytes(sink.getvalue())
 
 
+def read_part(part: Path) -> list[pa.RecordBatch]:
+    """One batch, even if it has no rows. The file is not mapped, which would lock it on Windows."""
+    rows = pa.ipc.open_file(part.read_bytes()).read_all()
+    return rows.to_batches() or [pa.RecordBatch.from_pylist([], rows.schema)]
+
+
 def convert_parts(folder: Path, format: int) -> None:
     """Cut new parts down to the tables and columns of an older format."""
     for part in folder.glob("*/[!.]*.arrow"):
         if (table := part.parent.name) in schemas_of(format):
-            batches = pa.ipc.open_file(part.read_bytes()).read_all().to_batches()
-            part.write_bytes(encode(table, batches, format))
+            part.write_bytes(encode(table, read_part(part), format))
             sync(part)
 
 
 class PartWriter:
     """Writes rows to `folder/table/stem-N.arrow`, starting a new part whenever one grows large."""
 
-    def __init__(self, folder: Path, table: str, stem: str, part_rows: float = _PART_ROWS):
+    def __init__(self, folder: Path, table: str, stem: str, part_rows: float = PART_ROWS):
         self._folder, self._table, self._stem, self._part_rows = folder / table, table, stem, part_rows
         self._batches: list[pa.RecordBatch] = []
         self._rows = self._parts = 0

@@ -83,5 +83,5 @@ def _deliver(parts: Parts, changed: set[str], task: Task, coordinator: Coordinat
         (folder / table).mkdir(parents=True, exist_ok=True)
         (folder / table / name).write_bytes(content)
         sync(folder / table / name)
-    coordinator.publish(folder, changed)
+    coordinator.publish(task, folder, changed)
     coordinator.advance(task.seconds)

@@ -14,14 +14,15 @@ from fppb_stream.store.routes import write_routes
 from fppb_stream.store.writer import StudyWriter, claim
 from fppb_stream.study.cluster import DaskWorkers
 from fppb_stream.study.notebook import NotebookProgress, in_jupyter
-from fppb_stream.study.options import Options
-from fppb_stream.study.options import RunOptions as RunOptions
+from fppb_stream.study.options import Options, RunOptions
 from fppb_stream.study.own_code import leak_warning
+from fppb_stream.study.pieces import Joiner
 from fppb_stream.study.precision import LEAST, Precision
 from fppb_stream.study.prepare import PreparedStudy
 from fppb_stream.study.reuse import mixture_warning, reuse_note
 from fppb_stream.study.schedule import schedule
 from fppb_stream.study.study import Study
+from fppb_stream.study.tasks import Task
 from fppb_stream.study.workers import Coordinator, LocalWorkers, Workers
 from fppb_stream.support.errors import InputError
 from fppb_stream.support.paths import is_one_of
@@ -133,15 +134,17 @@ class Runner:
         logged: Container[int] = {*range(1, min(options.detail, replications) + 1), *options.log_replications}
         tasks = schedule(self.prepared, replications, logged, store.stored(), workers.size)
         total, self._share = sum(task.seconds for task in tasks), 0.0
+        joiner = Joiner(store.staging)
 
         def advance(seconds: float) -> None:
             self._share = min(self._share + seconds / total, 1.0)
             if options.progress:
                 options.progress(self._share)
 
-        def publish(staged: Path, changed: set[str]) -> None:
+        def publish(task: Task, staged: Path, changed: set[str]) -> None:
             self._warn(store, *map(leak_warning, sorted(changed)))
-            store.publish(staged)
+            if whole := joiner.whole(task, staged):
+                store.publish(whole)
 
         if tasks:
             modules = self.prepared.code.modules

@@ -1,47 +1,57 @@
 """The replications that a folder still lacks, shared out as tasks."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterator
 
 from fppb_stream.store.parts import stem_of
 from fppb_stream.store.writer import Stored
+from fppb_stream.study.pieces import split
 from fppb_stream.study.prepare import PreparedStudy
 from fppb_stream.study.tasks import Run, Task
 
 _CURVES_IN_A_PART = 2_000
+_WORTH_SPLITTING = 2.0  # seconds
 
 
 def schedule(
     prepared: PreparedStudy, replications: int, logged: Container[int], stored: Stored, workers: int
 ) -> list[Task]:
-    """A logged replication is a task of its own. Those come first, the longest in front."""
-    tasks: list[Task] = []
-    plain: list[tuple[Run, float]] = []
+    """A logged replication is a task of its own. Those take longest, and so come first."""
+    singles = list(_lacking(prepared, replications, logged, stored))
+    plain = [task for task in singles if not task.logged]
+    # Short, so a crash loses little and no worker idles at the end; but not so many that files pile up.
+    total = sum(task.seconds for task in plain)
+    target = min(max(total / (16 * workers), 0.02), max(0.5, total / 300))
+    if prepared.code.digests:  # the user's code may be far slower than the guess
+        target = min(target, total / max(16 * workers, 64))
+    first = sorted((task for task in singles if task.logged), key=lambda task: -task.seconds)
+    # Half a worker's share, since the guesses are rough.
+    too_long = max(sum(task.seconds for task in singles) / (2 * workers), _WORTH_SPLITTING)
+    tasks = []
+    for task in (*first, *_grouped(plain, target)):
+        divisible = workers > 1 and len(task.runs) == 1 and len(task.runs[0].variant.policies) > 1
+        tasks += split(task) if divisible and task.seconds > too_long else [task]
+    return tasks
+
+
+def _lacking(
+    prepared: PreparedStudy, replications: int, logged: Container[int], stored: Stored
+) -> Iterator[Task]:
     for variant, cost in zip(prepared.variants, prepared.costs, strict=True):
         for replication in range(1, replications + 1):
             to_log = replication in logged and stem_of(variant.number, replication) not in stored.logged
             to_summarise = (variant.label, replication) not in stored.summarised
-            streamed = prepared.engine == "stream" or (prepared.engine == "auto" and to_log)
-            run, seconds = Run(variant, replication, streamed), cost.stream if streamed else cost.batch
-            if to_log:
-                tasks.append(Task([run], seconds, logged=True, summarised=to_summarise))
-            elif to_summarise:
-                plain.append((run, seconds))
+            if to_log or to_summarise:
+                streamed = prepared.engine == "stream" or (prepared.engine == "auto" and to_log)
+                seconds = cost.stream if streamed else cost.batch
+                yield Task([Run(variant, replication, streamed)], seconds, to_log, to_summarise)
 
-    tasks.sort(key=lambda task: -task.seconds)
-    # Short, so a crash loses little and no worker idles at the end; but not so many that files pile up.
-    total = sum(seconds for _, seconds in plain)
-    target = min(max(total / (16 * workers), 0.02), max(0.5, total / 300))
-    if prepared.code.digests:  # the user's code may be far slower than the guess
-        target = min(target, total / max(16 * workers, 64))
+
+def _grouped(singles: list[Task], target: float) -> Iterator[Task]:
     runs, spent = list[Run](), 0.0
-    for run, seconds in plain:
-        runs.append(run)
-        spent += seconds
-        if (
-            spent >= target
-            or len(runs) * len(run.variant.policies) >= _CURVES_IN_A_PART
-            or run is plain[-1][0]
-        ):
-            tasks.append(Task(runs, spent))
+    for single in singles:
+        runs += single.runs
+        spent += single.seconds
+        full = spent >= target or len(runs) * len(runs[-1].variant.policies) >= _CURVES_IN_A_PART
+        if full or single is singles[-1]:
+            yield Task(runs, spent)
             runs, spent = [], 0.0
-    return tasks

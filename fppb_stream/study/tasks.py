@@ -16,8 +16,8 @@ from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.reading.history import History
 from fppb_stream.scenario.schema import Keys
 from fppb_stream.scenario.world import World, build_world
-from fppb_stream.store.parts import PartWriter, stem_of
-from fppb_stream.store.schemas import DETAIL_TABLES, SUMMARY_TABLES, to_batch
+from fppb_stream.store.parts import PART_ROWS, PartWriter, stem_of
+from fppb_stream.store.schemas import DETAIL_TABLES, SCHEMAS, SUMMARY_TABLES, to_batch
 from fppb_stream.study.own_code import OwnCode
 from fppb_stream.support.errors import InputError
 
@@ -46,7 +46,14 @@ class Run(NamedTuple):
     streamed: bool
 
 
-@dataclass(frozen=True, eq=False)
+class Piece(NamedTuple):
+    """Of a replication whose policies are shared out among several tasks."""
+
+    number: int
+    of: int
+
+
+@dataclass(frozen=True, eq=False, slots=True)
 class Task:
     runs: list[Run]
     seconds: float
@@ -54,6 +61,7 @@ class Task:
     logged: bool = False
     summarised: bool = True
     """False where a replication that is already summarised is run again to be logged."""
+    piece: Piece | None = None
 
     @property
     def stem(self) -> str:
@@ -63,6 +71,15 @@ class Task:
     def code(self) -> dict[str, object]:
         return {name: each for run in self.runs for name, each in run.variant.code.items()}
 
+    def writers(self, folder: Path) -> dict[str, PartWriter]:
+        sizes = dict.fromkeys(DETAIL_TABLES, PART_ROWS)
+        sizes |= dict.fromkeys(SUMMARY_TABLES if self.summarised else (), math.inf)
+        if self.piece:  # the first writes the tables that are no one policy's
+            sizes = {
+                table: 0 for table in sizes if "policy" in SCHEMAS[table].names or self.piece.number == 0
+            }
+        return {table: PartWriter(folder, table, self.stem, rows) for table, rows in sizes.items()}
+
 
 def perform(task: Task, folder: Path, advance: Callable[[float], None] = lambda share: None) -> set[str]:
     """Write the task's parts under `folder`. `advance` is told each further share of it that is done.
@@ -71,9 +88,7 @@ def perform(task: Task, folder: Path, advance: Callable[[float], None] = lambda 
     """
     code = OwnCode(task.code)
     before = code.shared_state()
-    writers = {table: PartWriter(folder, table, task.stem) for table in DETAIL_TABLES}
-    if task.summarised:
-        writers |= {table: PartWriter(folder, table, task.stem, math.inf) for table in SUMMARY_TABLES}
+    writers = task.writers(folder)
 
     def write(run: Run, table: str, columns: dict[str, Any]) -> None:
         if table in writers:

@@ -30,8 +30,8 @@ class Coordinator:
     """What the workers report to."""
 
     staging: Callable[[str], Path]
-    publish: Callable[[Path, set[str]], None]
-    """Takes a finished task's folder, and the names of the shared state that it changed."""
+    publish: Callable[[Task, Path, set[str]], None]
+    """Takes a finished task, its folder, and the names of the shared state that it changed."""
     advance: Callable[[float], None]
     """Takes rough seconds of work done."""
     check: Callable[[], None]
@@ -100,7 +100,7 @@ class LocalWorkers:
             coordinator.check()
             for future in wait(running, timeout=0.1, return_when=FIRST_COMPLETED).done:
                 task, folder = running.pop(future)
-                coordinator.publish(folder, future.result())
+                coordinator.publish(task, folder, future.result())
                 del left[task]
                 if self._thread is None or future is not self._thread.future:
                     coordinator.advance(task.seconds)

@@ -72,7 +72,7 @@ def test_a_dead_worker_is_replaced():
 
 def test_a_full_disk_at_any_step_loses_nothing(monkeypatch):
     made = scenario(policies=["cif-ucb"], rounds=40, replications=2)
-    monkeypatch.setattr(parts.PartWriter.__init__, "__defaults__", (10,))
+    monkeypatch.setattr("fppb_stream.study.tasks.PART_ROWS", 10)
     monkeypatch.setattr("fppb_stream.events.block.BLOCK_ROUNDS", 20)
     whole, replace = run(made), Path.replace
     for allowed in itertools.count():
