@@ -8,12 +8,20 @@ from fppb_stream.policies.cif_ucb import CifUcb, CifUcbOptions
 from fppb_stream.policies.compiled import Options
 from fppb_stream.policies.elimination import Elimination, EliminationOptions
 from fppb_stream.policies.fixed import Fixed, FixedOptions
+from fppb_stream.policies.plans.known import KnownThompson
 from fppb_stream.policies.thompson import Thompson, ThompsonOptions
 from fppb_stream.support.errors import InputError
 
+
+def _thompson(problem: Problem, options: ThompsonOptions) -> Policy:
+    if problem.team.free_start or problem.mean_lifetime:
+        return KnownThompson(problem, options)
+    return Thompson(problem, options)
+
+
 BUILT_IN: dict[str, tuple[Callable[[Problem, Any], Policy], type[Options]]] = {
     "cif-ucb": (CifUcb, CifUcbOptions),
-    "thompson": (Thompson, ThompsonOptions),
+    "thompson": (_thompson, ThompsonOptions),
     "elimination": (Elimination, EliminationOptions),
     "fixed": (Fixed, FixedOptions),
 }

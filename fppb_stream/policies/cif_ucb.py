@@ -68,7 +68,7 @@ def select(state: Record) -> int:
 
 
 @kernel
-def learn(state: Record, endpoint: float, probability: float, positions: Floats) -> None:
+def learn(state: Record, sweep: int, endpoint: float, probability: float, positions: Floats) -> None:
     covered = min(int(endpoint * (state.bins / state.reach) + _EDGE_TOLERANCE), state.bins)
     last = int(np.int64(state.cell_of[covered])) - 1  # the last cell that the sweep covered whole
     if last < 0 or probability <= 0:

@@ -131,14 +131,6 @@ class CompiledPolicy(Policy):
         return compiled
 
 
-def choose(state: Record) -> int:
-    raise NotImplementedError
-
-
-def learn(state: Record, endpoint: float, probability: float, positions: Floats) -> None:
-    raise NotImplementedError
-
-
 @cache
 def _specialised(loop: Any, policy: type[CompiledPolicy]) -> Any:
     return specialised(loop, policy.__name__, **policy.rules())

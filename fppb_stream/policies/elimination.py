@@ -41,7 +41,7 @@ def choose(state: Record) -> int:
 
 
 @kernel
-def learn(state: Record, endpoint: float, probability: float, positions: Floats) -> None:
+def learn(state: Record, sweep: int, endpoint: float, probability: float, positions: Floats) -> None:
     endpoints = state.endpoint[: state.survivors]
     covered = np.searchsorted(endpoints, endpoint + 1e-12)
     state.sweeps += 1

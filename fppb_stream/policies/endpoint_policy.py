@@ -20,8 +20,8 @@ MENU = limits.STOPS
 class EndpointPolicy(CompiledPolicy):
     choose_rule: ClassVar[Callable[[Record], int]]
     """Gives a place in the menu."""
-    learn_rule: ClassVar[Callable[[Record, float, float, Floats], None]]
-    """Takes an endpoint, its probability and the positions found, in any order."""
+    learn_rule: ClassVar[Callable[[Record, int, float, float, Floats], None]]
+    """Takes a sweep's number, its endpoint, its probability and the positions found, in any order."""
 
     def __init__(self, problem: Problem, endpoints: Floats, **settings: Any):
         self.problem = problem
@@ -31,7 +31,7 @@ class EndpointPolicy(CompiledPolicy):
     @cache
     def rules(cls) -> dict[str, Callable[..., Any]]:
         own = {"choose": cls.choose_rule, "learn": cls.learn_rule}
-        return own | {
+        return {
             "choose_plan": specialised(_choose_plan, cls.__name__, **own),
             "learn_sweep": specialised(_learn_sweep, cls.__name__, **own),
         }
@@ -49,7 +49,7 @@ def choose(state: Record) -> int:
     raise NotImplementedError
 
 
-def learn(state: Record, endpoint: float, probability: float, positions: Floats) -> None:
+def learn(state: Record, sweep: int, endpoint: float, probability: float, positions: Floats) -> None:
     """Stands for a policy's `learn_rule`."""
     raise NotImplementedError
 
@@ -67,7 +67,7 @@ def _choose_plan(state: Record, lengths: Floats, starts: Floats, ends: Floats, c
 def _learn_sweep(
     state: Record, sweep: int, start: float, end: float, probability: float, positions: Floats
 ) -> None:
-    learn(state, end, probability, positions)
+    learn(state, sweep, end, probability, positions)
 
 
 def endpoints_within_reach(problem: Problem, floor: float) -> Floats:

@@ -55,20 +55,10 @@ class Fixed(CompiledPolicy):
 
     @classmethod
     def rules(cls) -> dict[str, Callable[..., Any]]:
-        return {"choose_plan": choose_plan, "learn_sweep": learn_sweep, "choose": _choose, "learn": _learn}
+        return {"choose_plan": choose_plan, "learn_sweep": learn_sweep}
 
     def new_state(self, seed: int) -> Record:
         return record(_STATE, starts=self._starts, ends=self._ends)
-
-
-@kernel
-def _choose(state: Record) -> int:
-    return 0
-
-
-@kernel
-def _learn(state: Record, endpoint: float, probability: float, positions: Floats) -> None:
-    """It learns nothing."""
 
 
 def _checked(problem: Problem, stretches: list[list[float]]) -> tuple[Floats, Floats]:

@@ -11,12 +11,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from fppb_stream.model.pooled import BINS, POOL, credit, gather
 from fppb_stream.model.random import RANDOM_STATE, gamma, near_normal, uniform
 from fppb_stream.model.stretches import Plan
 from fppb_stream.policies.base import Problem
 from fppb_stream.policies.compiled import Floor, Options
 from fppb_stream.policies.endpoint_policy import MENU, EndpointPolicy, endpoints_within_reach
+from fppb_stream.policies.memory import MEMORY, new_memory, remember
+from fppb_stream.policies.pool import BINS, ROWS, bins_for, credit, gather
 from fppb_stream.policies.smoothing import fit_line, straight_radius
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.jit import Record, kernel, record
@@ -28,21 +29,20 @@ _MANY = 9.0  # above this count a Gamma draw is as good as a bell curve, which i
 _STRAIGHTNESS = 0.9  # the straight line's share of the intensity near the leader
 _DRAWS = 200  # a draw is kept for one part in this many of the sweeps remembered
 _UNSEEN = 1e-12  # the exposure of a bin that no remembered sweep covered
+_COARSE = 128  # a short memory holds few events and draws every round, so it keeps a second, smaller pool
 
 _STATE = np.dtype(
     [
-        *POOL.descr,
         RANDOM_STATE,
-        # To forget, each sweep weighs more than the one before, which is cheaper than fading every bin.
-        ("growth", "f8"),
-        ("weight", "f8"),
-        ("memory", "f8"),  # the total weight of the sweeps
-        ("total", "f8"),  # and of their finds
+        *MEMORY,
+        ("reach", "f8"),  # the bins cover the line this far
+        ("pools", "f8", ROWS * (BINS + _COARSE)),
         ("hold", "i8"),  # sweeps to learn before the next draw
         ("choice", "i8"),
         ("size", "i8"),
         ("endpoint", "f8", MENU),
         ("probability", "f8", MENU),
+        ("first", "i8", BINS + 1),  # the first place in the menu that is in each bin
         # Working space for one draw:
         ("bins", "i8"),
         ("count", "f8", BINS),
@@ -64,19 +64,11 @@ def choose(state: Record) -> int:
 
 
 @kernel
-def learn(state: Record, endpoint: float, probability: float, positions: Floats) -> None:
-    state.weight *= state.growth
-    if state.weight > 1e100:
-        for at in range(BINS):
-            state.found[at] /= state.weight
-            state.ended[at] /= state.weight
-            state.partial[at] /= state.weight
-        state.memory /= state.weight
-        state.total /= state.weight
-        state.weight = 1.0
-    credit(state, endpoint, probability, positions, state.weight)
-    state.memory += state.weight
-    state.total += state.weight * len(positions)
+def learn(state: Record, sweep: int, endpoint: float, probability: float, positions: Floats) -> None:
+    weight = remember(state, sweep, len(positions), state.pools)
+    credit(state.pools[: ROWS * BINS], state.reach, endpoint, probability, positions, weight)
+    if state.growth > 1:
+        credit(state.pools[ROWS * BINS :], state.reach, endpoint, probability, positions, weight)
     state.hold -= 1
 
 
@@ -126,11 +118,10 @@ def lead(state: Record) -> tuple[int, int, int, int]:
 def estimate(state: Record) -> None:
     """Merge the pool into as many bins as its counts can support."""
     scale = 1 / state.weight
-    wanted = min(_FINENESS * (state.total * scale + 1) ** (1 / 3), BINS)
-    state.bins = 1
-    while state.bins < wanted:
-        state.bins *= 2
-    gather(state.found, state.ended, state.partial, state.count[: state.bins], state.exposure)
+    state.bins = bins_for(state.total * scale, _FINENESS)
+    coarse = state.growth > 1 and state.bins <= _COARSE
+    pool = state.pools[ROWS * BINS :] if coarse else state.pools[: ROWS * BINS]
+    gather(pool, state.count[: state.bins], state.exposure)
     for at in range(state.bins):
         state.count[at] *= scale
         state.exposure[at] = max(state.exposure[at] * scale, _UNSEEN)
@@ -151,17 +142,20 @@ def best_if_straight(state: Record, centre: int, radius: int, first: int, last: 
 @kernel
 def best(state: Record, rates: Floats, first: int, last: int) -> int:
     """Of these places in the menu, the one with the greatest catch if the bins had these rates."""
+    each, scale = BINS // len(rates), len(rates) / state.reach
     chosen, greatest = first, -1.0
-    at, before, scale = 0, 0.0, len(rates) / state.reach
-    for place in range(first, last):
-        covered = state.endpoint[place] * scale
-        while at + 1 < covered and at + 1 < len(rates):
+    # The first pass tries the last place in each bin, so that the second can skip the bins that fall short.
+    for thorough in (False, True):
+        before = 0.0
+        for at in range(len(rates)):
+            low, high = max(state.first[at * each], first), min(state.first[(at + 1) * each], last)
+            if low < high and state.probability[low] * (before + max(rates[at], 0) + 1e-9 * before) >= greatest:
+                for place in range(np.uint64(low if thorough else high - 1), np.uint64(high)):
+                    catch = state.probability[place] * (before + (state.endpoint[place] * scale - at) * rates[at])
+                    if catch > greatest or (catch == greatest and np.int64(place) < chosen):
+                        chosen, greatest = np.int64(place), catch
             before += rates[at]
-            at += 1
-        catch = state.probability[place] * (before + (covered - at) * rates[at])
-        if catch > greatest:
-            chosen, greatest = place, catch
-    return chosen
+    return int(chosen)
 
 
 @kernel
@@ -188,12 +182,14 @@ class Thompson(EndpointPolicy):
 
     def new_state(self, seed: int) -> Record:
         endpoints = self.menu.endpoints
+        reach = max(endpoints[-1], 1e-100)
+        inner = np.searchsorted(endpoints * (BINS / reach), np.arange(1, BINS), side="right")
         return record(
             _STATE,
             chance=seed,
-            reach=max(endpoints[-1], 1e-100),
-            growth=2 ** (1 / (self.settings["half_life"] or math.inf)),
-            weight=1.0,
+            **new_memory(self.settings["half_life"]),
+            reach=reach,
+            first=np.concatenate([[0], inner, [len(endpoints)]]),
             choice=len(endpoints) - 1,
             size=len(endpoints),
             endpoint=endpoints,

@@ -1,0 +1,167 @@
+"""The best plan for given rates: a dynamic programme over some of the places, and then a local search.
+
+A plan is an array of places: the first stretch's start and end, then the next one's, and so on.
+"""
+
+import math
+
+from fppb_stream.model.stretches import MOST_SEARCHERS
+from fppb_stream.policies.plans.catch import catch
+from fppb_stream.support.arrays import Ints
+from fppb_stream.support.jit import Record, kernel
+
+_MOST = 512  # candidates aimed at; heavy gaps can add as many again
+_ROOM = 2 * _MOST + 4
+SEARCH = [
+    ("searchers", "i8"),
+    ("longest", "i8"),  # in gaps: a longer stretch catches less than the better of its halves
+    ("candidate", "i8", _ROOM),
+    ("value", "f8", _ROOM),  # of a stretch from each candidate to the one in hand
+    ("best", "f8", _ROOM * (MOST_SEARCHERS + 1)),  # up to each candidate, with each number of searchers
+]
+
+
+@kernel
+def search(state: Record, plan: Ints) -> int:
+    """Write the best plan for the rates last accumulated, and give the number of its ends."""
+    if state.anchored:
+        plan[0], plan[1] = 0, _best_endpoint(state)
+        return 2
+    size = _programme(state, _quietest(state) if state.loop else 0, plan)
+    if state.loop and size:
+        # The first cut may have split a stretch. Some end of that plan, far from the cut, is a better one.
+        size = _programme(state, plan[size // 2] % state.gaps, plan)
+    refine(state, plan[:size])
+    return size
+
+
+@kernel
+def bound_lengths(state: Record) -> None:
+    state.longest = state.gaps
+    while state.even and state.longest > 2:
+        half = state.gain[(state.longest + 1) // 2] / 2 * math.sqrt(state.survival)
+        if state.gain[state.longest] > half:
+            break
+        state.longest -= 1
+
+
+@kernel
+def _best_endpoint(state: Record) -> int:
+    chosen, greatest = 1, -1.0
+    for place in range(1, state.gaps + 1):
+        value = catch(state, 0, place)
+        if value > greatest:
+            chosen, greatest = place, value
+    return chosen
+
+
+@kernel
+def _quietest(state: Record) -> int:
+    reach = state.gaps // 32 + 1
+    chosen, least = 0, math.inf
+    for place in range(state.gaps):
+        events = state.upto[place + reach] - state.upto[place]
+        if events < least:
+            chosen, least = place, events
+    return int((chosen + reach // 2) % state.gaps)
+
+
+@kernel
+def _pick_candidates(state: Record, cut: int) -> int:
+    """Half are spread by length and half by events, and a gap that holds many events gives both its ends."""
+    wanted = min(max(64 + 8 * state.searchers, 12 * state.gaps // state.longest), _MOST)
+    events = max(state.upto[cut + state.gaps] - state.upto[cut], 1e-300)
+    state.candidate[0], count, since = cut, 1, 0.0
+    for place in range(cut + 1, cut + state.gaps + 1):
+        step = (1 / state.gaps + max(state.upto[place] - state.upto[place - 1], 0) / events) * wanted / 2
+        if since and since + step > 1.5 and count < _ROOM - 2:
+            state.candidate[count], count, since = place - 1, count + 1, 0.0
+        since += step
+        if ((since >= 1 or not state.even) and count < _ROOM - 1) or place == cut + state.gaps:
+            state.candidate[count], count, since = place, count + 1, 0.0
+    return count
+
+
+@kernel
+def _programme(state: Record, cut: int, plan: Ints) -> int:
+    """The best plan among the candidates in which no stretch crosses the cut."""
+    count, width = _pick_candidates(state, cut), state.searchers + 1
+    for searchers in range(width):
+        state.best[searchers * _ROOM] = 0.0
+    for last in range(1, count):
+        nearest = _value_stretches(state, last)
+        for searchers in range(1, width):
+            fewer = state.best[(searchers - 1) * _ROOM + nearest : (searchers - 1) * _ROOM + last]
+            values, greatest = state.value[nearest:last], state.best[searchers * _ROOM + last - 1]
+            for at in range(len(values)):
+                greatest = max(greatest, fewer[at] + values[at])
+            state.best[searchers * _ROOM + last] = greatest
+    return _trace(state, count - 1, plan)
+
+
+@kernel
+def _value_stretches(state: Record, last: int) -> int:
+    """Value each stretch that ends at this candidate, and give the first candidate where one may begin."""
+    first, end = last, state.candidate[last]
+    while first > 0 and end - state.candidate[first - 1] <= state.longest:
+        first -= 1
+        state.value[first] = catch(state, state.candidate[first], end)
+    return first
+
+
+@kernel
+def _trace(state: Record, last: int, plan: Ints) -> int:
+    searchers, size = state.searchers, 0
+    while searchers and last:
+        total = state.best[searchers * _ROOM + last]
+        if not total > state.best[searchers * _ROOM + last - 1]:
+            last -= 1
+            continue
+        searchers -= 1
+        first, nearest = last - 1, _value_stretches(state, last)
+        while first > nearest and state.best[searchers * _ROOM + first] + state.value[first] < total:
+            first -= 1
+        plan[size], plan[size + 1] = state.candidate[last], state.candidate[first]
+        size, last = size + 2, first
+    for at in range(size // 2):
+        plan[at], plan[size - 1 - at] = plan[size - 1 - at], plan[at]
+    return size
+
+
+@kernel
+def refine(state: Record, plan: Ints) -> None:
+    """Move ends, shared ends and whole stretches by ever smaller steps, for as long as that catches more."""
+    step = max(min(state.gaps // 128, state.gaps // (8 * state.searchers)), 1)
+    while step:
+        for _ in range(32):
+            moved = False
+            for at in range(1 if state.anchored else 0, len(plan)):
+                for shift in (step, -step):
+                    moved |= _try_moving(state, plan, at, at, shift)
+                    if at + 1 < len(plan) and (at % 2 == 0 or plan[at] == plan[at + 1]):
+                        moved |= _try_moving(state, plan, at, at + 1, shift)
+            if not moved:
+                break
+        step //= 2
+
+
+@kernel
+def _try_moving(state: Record, plan: Ints, first: int, last: int, shift: int) -> bool:
+    """Shift these items of the plan if that leaves it in order and raises its catch."""
+    before = 0.0
+    for start in range(first & ~1, last + 1, 2):
+        before += catch(state, plan[start], plan[start + 1])
+    for at in range(first, last + 1):
+        plan[at] += shift
+    after = -math.inf
+    ordered = (first == 0 or plan[first - 1] <= plan[first]) and (last + 1 == len(plan) or plan[last] <= plan[last + 1])
+    inside = plan[0] >= 0 and plan[-1] <= (2 if state.loop else 1) * state.gaps
+    if ordered and inside and plan[-1] - plan[0] <= state.gaps:
+        after = 0.0
+        for start in range(first & ~1, last + 1, 2):
+            after += catch(state, plan[start], plan[start + 1]) if plan[start] < plan[start + 1] else -math.inf
+    if after > before:
+        return True
+    for at in range(first, last + 1):
+        plan[at] -= shift
+    return False
