@@ -55,7 +55,7 @@ def lead(state: Record) -> None:
 @kernel
 def draw(state: Record) -> None:
     lead(state)
-    state.bold = state.tune[16] if uniform(state) < state.tune[15] else 1.0
+    state.bold = 1 + state.tune[16] * math.log1p(state.total / state.weight / state.searchers / state.tune[17])
     perturb(state)
     drawn = state.drawn[: state.bins]
     if state.tune[2]:
@@ -65,7 +65,7 @@ def draw(state: Record) -> None:
     accumulate(state, drawn)
     state.size = search(state, state.plan)
     for at in range(state.bins):
-        drawn[at] += (1 - state.tune[18]) * (state.rate[at] - drawn[at])
+        drawn[at] += (1 - state.tune[18] / state.bold) * (state.rate[at] - drawn[at])
     straighten(state, drawn)
     refine(state, state.plan[: state.size])
 
@@ -97,7 +97,7 @@ def perturb(state: Record) -> None:
     offset = int(uniform(state) * state.bins)
     for lump in range(lumps):
         first, last = lump * state.bins // lumps, (lump + 1) * state.bins // lumps
-        each = gamma(state, events / lumps) / (last - first) * state.tune[12] * state.bold
+        each = gamma(state, events / lumps) / (last - first) * state.tune[12] * state.bold ** state.tune[15]
         for spot in range(first + offset, last + offset):
             at = spot % state.bins
             if state.tune[13] or not state.swept[at]:

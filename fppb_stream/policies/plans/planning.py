@@ -22,7 +22,7 @@ from fppb_stream.policies.thompson import ThompsonOptions
 from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.jit import Record, kernel
 
-TUNE = [12, .6, 0, 0, .7, 2, 3, 0.5, 0, 0.9, 50, 0, 1, 0, 1, 0, 2, 1, 1]
+TUNE = [12, .6, 0, 0, .6, 2, 6, 0.5, 0, 0.9, 50, 0, .4, 0, 1, 1, .2, 50, 1]
 _FRESH = 1024  # every so many rounds a draw owes nothing to those before, so a restart need not repeat them
 _UNSEEN = 1e-9  # the exposure of a bin that no remembered sweep covered, as a share of the greatest
 PLANNING = [
@@ -78,8 +78,6 @@ def redraw(state: Record, draws: float) -> None:
         gain = max(state.gain[state.row[first] + last], 1e-100)
         for place in (first, (first + last) // 2, last - 1):
             hold = min(hold, state.tune[14] * state.exposure[bin_at(state, place)] / gain)
-    if state.bold > 1:
-        hold *= state.tune[17]
     state.held_until = state.asked + int(hold) - 1
 
 
