@@ -3,12 +3,13 @@
 import copy
 import math
 import numbers
+from collections.abc import Callable
 
 import numpy as np
 
-from fppb_stream.model.pooled import Sweeps
 from fppb_stream.model.seeds import Seeds, Stream
 from fppb_stream.model.stretches import Plan, check_plan, progress
+from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.policies.base import Policy, Problem, Report
 from fppb_stream.policies.compiled import CompiledPolicy
 from fppb_stream.support.arrays import Floats, Ints
@@ -18,17 +19,17 @@ from fppb_stream.support.errors import InputError, quoted
 class Planner:
     """Starts its own copy of a policy, numbers its choices, and holds it to the line and the stops."""
 
-    def __init__(self, prototype: Policy, problem: Problem, seeds: Seeds):
-        self.problem = problem
+    def __init__(self, prototype: Policy, problem: Problem, seeds: Seeds, label: str | None = None):
+        self.problem, self._label = problem, label or type(prototype).__name__
         self.policy = copy.deepcopy(prototype)
         self.asked = 0
         self._compiled = self.policy if isinstance(self.policy, CompiledPolicy) else None
         if hasattr(self.policy, "start"):
-            self.policy.start(problem, seeds.generator(Stream.POLICY))
+            self._call(self.policy.start, "as it started", problem, seeds.generator(Stream.POLICY))
 
     def ask(self) -> float:
         """In the paper's case, the endpoint of sweep number `asked`, which this counts up."""
-        endpoint: float = self._compiled.choose() if self._compiled else self._endpoint(self.policy.choose())
+        endpoint: float = self._compiled.choose() if self._compiled else self._endpoint(self._choice())
         self.asked += 1
         return endpoint
 
@@ -36,7 +37,7 @@ class Planner:
         """In any case, the starts and ends of plan number `asked`, which this counts up."""
         if not self.problem.team.free_start:
             return np.zeros(1), np.array([self.ask()])
-        plan = self._compiled.plan() if self._compiled else self._plan(self.policy.choose())
+        plan = self._compiled.plan() if self._compiled else self._plan(self._choice())
         self.asked += 1
         return plan
 
@@ -57,7 +58,9 @@ class Planner:
             return
         if endpoint < start:
             positions = positions[np.argsort(progress(start, endpoint, positions), kind="stable")]
-        self.policy.learn(Report(sweep, endpoint, probability, positions, start))
+        self._call(
+            self.policy.learn, f"round {sweep}", Report(sweep, endpoint, probability, positions, start)
+        )
 
     def restore(self, ids: Ints, asked: Ints, sweeps: Sweeps) -> None:
         """Go through a history again. Sweep i, of plan `ids[i]`, was told after `asked[i]` plans."""
@@ -65,9 +68,7 @@ class Planner:
             self._compiled.restore(np.diff(asked, prepend=self.asked), ids.astype(np.int64), sweeps)
             self.asked = int(asked.max(initial=self.asked))
             return
-        starts = getattr(sweeps, "starts", None)
-        starts = np.zeros(len(ids)) if starts is None else starts
-        rows = zip(ids.tolist(), starts.tolist(), sweeps.endpoints.tolist(), strict=True)
+        rows = zip(ids.tolist(), sweeps.every_start.tolist(), sweeps.endpoints.tolist(), strict=True)
         for i, (sweep, start, endpoint) in enumerate(rows):
             self.catch_up(asked[i])
             found = np.sort(sweeps.positions[sweeps.offsets[i] : sweeps.offsets[i + 1]])
@@ -75,8 +76,7 @@ class Planner:
 
     def warm_up(self, sweeps: Sweeps) -> None:
         """Learn from sweeps that were not this policy's choices. Their last round counts as round 0."""
-        rounds = getattr(sweeps, "rounds", None)
-        rounds = np.arange(len(sweeps.endpoints)) if rounds is None else rounds
+        rounds = sweeps.every_round
         self.listen(rounds - rounds.max(initial=0), sweeps)
 
     def listen(self, ids: Ints, sweeps: Sweeps) -> None:
@@ -95,6 +95,16 @@ class Planner:
     def leading_plan(self) -> Plan | None:
         """The plan that looks best so far, if the policy `leads` and has found anything."""
         return getattr(self._compiled, "leading_plan", lambda: None)()
+
+    def _choice(self) -> object:
+        return self._call(self.policy.choose, f"round {self.asked + 1}")
+
+    def _call(self, method: Callable[..., object], when: str, *arguments: object) -> object:
+        try:
+            return method(*arguments)
+        except Exception as error:
+            error.add_note(f"in policy {self._label}, {when}")
+            raise
 
     def _endpoint(self, choice: object) -> float:
         stops, limit = self.problem.stops, self.problem.limit
@@ -125,5 +135,4 @@ class Planner:
             raise self._refusal(choice, f": {error}") from None
 
     def _refusal(self, choice: object, reason: str) -> InputError:
-        name = type(self.policy).__name__
-        return InputError(f"policy {name} chose {quoted(choice)} in round {self.asked + 1}{reason}")
+        return InputError(f"policy {self._label} chose {quoted(choice)} in round {self.asked + 1}{reason}")

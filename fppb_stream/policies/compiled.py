@@ -12,7 +12,7 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from fppb_stream.model.pooled import Sweeps
+from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.policies.base import Policy, Problem, Report
 from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.jit import F, Record, specialised
@@ -112,11 +112,9 @@ class CompiledPolicy(Policy):
 
         The sweeps are learnt as they were made, whether or not the choices come out the same.
         """
-        starts = getattr(sweeps, "starts", None)
-        starts = np.zeros(len(ids)) if starts is None else starts
         told = (
             ids,
-            starts,
+            sweeps.every_start,
             sweeps.endpoints,
             self.told(sweeps.probabilities),
             sweeps.offsets,

@@ -149,9 +149,14 @@ def best(state: Record, rates: Floats, first: int, last: int) -> int:
         before = 0.0
         for at in range(len(rates)):
             low, high = max(state.first[at * each], first), min(state.first[(at + 1) * each], last)
-            if low < high and state.probability[low] * (before + max(rates[at], 0) + 1e-9 * before) >= greatest:
+            if (
+                low < high
+                and state.probability[low] * (before + max(rates[at], 0) + 1e-9 * before) >= greatest
+            ):
                 for place in range(np.uint64(low if thorough else high - 1), np.uint64(high)):
-                    catch = state.probability[place] * (before + (state.endpoint[place] * scale - at) * rates[at])
+                    catch = state.probability[place] * (
+                        before + (state.endpoint[place] * scale - at) * rates[at]
+                    )
                     if catch > greatest or (catch == greatest and np.int64(place) < chosen):
                         chosen, greatest = np.int64(place), catch
             before += rates[at]

@@ -8,7 +8,7 @@ from fppb_stream.policies.plans.catch import accumulate
 from fppb_stream.policies.plans.search import refine, search
 from fppb_stream.policies.pool import BINS
 from fppb_stream.policies.smoothing import fit_line, straight_radius
-from fppb_stream.support.arrays import Floats, Ints
+from fppb_stream.support.arrays import Floats
 from fppb_stream.support.jit import Record, kernel
 
 _ENDS = 2 * MOST_SEARCHERS
@@ -55,7 +55,9 @@ def lead(state: Record) -> None:
 @kernel
 def draw(state: Record) -> None:
     lead(state)
-    state.bold = 1 + state.tune[16] * math.log1p(state.total / state.weight / state.searchers / state.tune[17])
+    state.bold = 1 + state.tune[16] * math.log1p(
+        state.total / state.weight / state.searchers / state.tune[17]
+    )
     perturb(state)
     drawn = state.drawn[: state.bins]
     if state.tune[2]:
@@ -94,14 +96,23 @@ def perturb(state: Record) -> None:
     reach = max(min(state.longest / state.gaps / 2, 1 / state.searchers), 1 / 256)
     lumps = min(max(int(state.tune[5] / reach), 1), state.bins)
     events = state.tune[6] * (0.25 / reach) ** state.tune[7]
+    size = state.tune[12] * state.bold ** state.tune[15]
     offset = int(uniform(state) * state.bins)
     for lump in range(lumps):
         first, last = lump * state.bins // lumps, (lump + 1) * state.bins // lumps
-        each = gamma(state, events / lumps) / (last - first) * state.tune[12] * state.bold ** state.tune[15]
-        for spot in range(first + offset, last + offset):
-            at = spot % state.bins
-            if state.tune[13] or not state.swept[at]:
-                drawn[at] += each / state.exposure[at]
+        add_lump(state, first + offset, last - first, gamma(state, events / lumps) * size)
+    for end in range(state.leader_size):
+        width = int((reach * state.bins + 1) ** uniform(state))
+        first = state.centre[end] - (0 if end % 2 else width)
+        add_lump(state, first, width, gamma(state, state.tune[8]) * size)
+
+
+@kernel
+def add_lump(state: Record, first: int, width: int, events: float) -> None:
+    for spot in range(first, first + width):
+        at = spot % state.bins
+        if not state.swept[at]:
+            state.drawn[at] += events / width / state.exposure[at]
 
 
 @kernel
@@ -114,10 +125,6 @@ def straighten(state: Record, rates: Floats) -> None:
         if not radius:
             continue
         height, slope, _ = fit_line(rates, state.exposure, centre, radius)
-        if state.tune[8]:
-            plain, plain_slope, error = fit_line(state.rate[: state.bins], state.exposure, centre, radius)
-            if plain > height:
-                height, slope = plain, plain_slope
         for at in range(max(centre - radius, 0), min(centre + radius + 1, state.bins)):
             weight = (radius + 1 - abs(at - centre)) / (1 + abs(at - centre)) ** 2
             smooth[at] += weight * max(height + slope * (at - centre), 0.0)

@@ -6,7 +6,19 @@ from typing import Any
 import numpy as np
 
 from fppb_stream.policies.memory import remember
-from fppb_stream.policies.plans.planning import PLANNING, PlanThompson, add_finds, count_bins, expose_stretch, hand_out, in_bins, is_complete, is_due, redraw, set_rates
+from fppb_stream.policies.plans.planning import (
+    PLANNING,
+    PlanThompson,
+    add_finds,
+    count_bins,
+    expose_stretch,
+    hand_out,
+    in_bins,
+    is_complete,
+    is_due,
+    redraw,
+    set_rates,
+)
 from fppb_stream.policies.plans.search import bound_lengths
 from fppb_stream.policies.plans.stock import restock, steady_exposure, sweep_stock
 from fppb_stream.policies.pool import BINS, ROWS, gather, rows

@@ -1,4 +1,4 @@
-"""What the forms of Thompson sampling over plans share: when to draw, and how a plan leaves and comes back."""
+"""What the forms of Thompson sampling over plans share: when to draw, and how plans go out and return."""
 
 import math
 from collections.abc import Callable
@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fppb_stream.model.pooled import Sweeps
 from fppb_stream.model.random import RANDOM_STATE
 from fppb_stream.model.stretches import Plan
+from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.policies.base import Problem
 from fppb_stream.policies.compiled import CompiledPolicy, Menu
 from fppb_stream.policies.memory import MEMORY, new_memory
@@ -22,7 +22,7 @@ from fppb_stream.policies.thompson import ThompsonOptions
 from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.jit import Record, kernel
 
-TUNE = [12, .6, 0, 0, .6, 2, 6, 0.5, 0, 0.9, 50, 0, .4, 0, 1, 1, .2, 50, 1]
+TUNE = [12, 0.6, 0, 0, 0.6, 2, 3, 0.5, 0.3, 0.9, 50, 0, 0.6, 0, 1, 2, 0.2, 50, 1]
 _FRESH = 1024  # every so many rounds a draw owes nothing to those before, so a restart need not repeat them
 _UNSEEN = 1e-9  # the exposure of a bin that no remembered sweep covered, as a share of the greatest
 PLANNING = [
@@ -125,10 +125,15 @@ def expose_stretch(pool: Floats, first: float, last: float, exposure: float) -> 
 
 
 @kernel
-def add_finds(state: Record, found: Floats, start: float, end: float, positions: Floats, weight: float) -> None:
+def add_finds(
+    state: Record, found: Floats, start: float, end: float, positions: Floats, weight: float
+) -> None:
     """A find at the very end of a stretch goes in a bin that the stretch covers."""
     first, last = in_bins(state, start, end)
-    low, high = int(first + 0.5 * (state.lifetime > 0)), int(last + 0.5) if state.lifetime else math.ceil(last)
+    low, high = (
+        int(first + 0.5 * (state.lifetime > 0)),
+        int(last + 0.5) if state.lifetime else math.ceil(last),
+    )
     low = min(low, BINS - 1)
     for position in positions:
         along = (position - state.origin) * state.scale
@@ -170,6 +175,8 @@ class PlanThompson(CompiledPolicy):
         accumulate(state, state["rate"][: state["bins"]])
         pairs = state["leader"][: state["leader_size"]].reshape(-1, 2).tolist()
         rewards = np.array([catch(state, first, last) for first, last in pairs])
-        starts, ends = state["place"][np.array([first_lap(state, *pair) for pair in pairs], int).reshape(-1, 2).T]
+        starts, ends = state["place"][
+            np.array([first_lap(state, *pair) for pair in pairs], int).reshape(-1, 2).T
+        ]
         order = np.argsort(starts)
         return Plan(starts[order], ends[order], rewards[order])

@@ -154,12 +154,16 @@ def _try_moving(state: Record, plan: Ints, first: int, last: int, shift: int) ->
     for at in range(first, last + 1):
         plan[at] += shift
     after = -math.inf
-    ordered = (first == 0 or plan[first - 1] <= plan[first]) and (last + 1 == len(plan) or plan[last] <= plan[last + 1])
+    ordered = (first == 0 or plan[first - 1] <= plan[first]) and (
+        last + 1 == len(plan) or plan[last] <= plan[last + 1]
+    )
     inside = plan[0] >= 0 and plan[-1] <= (2 if state.loop else 1) * state.gaps
     if ordered and inside and plan[-1] - plan[0] <= state.gaps:
         after = 0.0
         for start in range(first & ~1, last + 1, 2):
-            after += catch(state, plan[start], plan[start + 1]) if plan[start] < plan[start + 1] else -math.inf
+            after += (
+                catch(state, plan[start], plan[start + 1]) if plan[start] < plan[start + 1] else -math.inf
+            )
     if after > before:
         return True
     for at in range(first, last + 1):

@@ -56,7 +56,9 @@ def sweep_stock(
     lasting = state.lasting[:size]
     fade(lasting, weight * share * probability, state.lifetime)
     # While reports overtake each other the true order is lost, so each sweep counts as one of a long series.
-    steady = state.inflow / (1 - (1 - probability) * state.survival) if state.stocked < state.calm_from else 0.0
+    steady = (
+        state.inflow / (1 - (1 - probability) * state.survival) if state.stocked < state.calm_from else 0.0
+    )
     for lap in (0, BINS):
         low, high = max(first - lap, 0), max(min(first + size - lap, BINS), 0)
         stock, exposure, passing = state.stock[low:high], exposures[low:high], lasting[low + lap - first :]
