@@ -31,7 +31,7 @@ class EndpointPolicy(CompiledPolicy):
     @cache
     def rules(cls) -> dict[str, Callable[..., Any]]:
         own = {"choose": cls.choose_rule, "learn": cls.learn_rule}
-        return {
+        return own | {
             "choose_plan": specialised(_choose_plan, cls.__name__, **own),
             "learn_sweep": specialised(_learn_sweep, cls.__name__, **own),
         }

@@ -46,10 +46,7 @@ def lead(state: Record) -> None:
             if state.radius[at] < 2:
                 state.radius[at] = 0
     straighten(state, rates)
-    if state.tune[11]:
-        state.leader_size = search(state, state.leader)
-    else:
-        refine(state, leader)
+    refine(state, leader)
 
 
 @kernel
@@ -60,14 +57,8 @@ def draw(state: Record) -> None:
     )
     perturb(state)
     drawn = state.drawn[: state.bins]
-    if state.tune[2]:
-        straighten(state, drawn)
-        state.size = search(state, state.plan)
-        return
     accumulate(state, drawn)
     state.size = search(state, state.plan)
-    for at in range(state.bins):
-        drawn[at] += (1 - state.tune[18] / state.bold) * (state.rate[at] - drawn[at])
     straighten(state, drawn)
     refine(state, state.plan[: state.size])
 
