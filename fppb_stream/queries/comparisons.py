@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from fppb_stream.queries.best_stretches import best_stretches_of
 from fppb_stream.queries.student_t import mean_of, with_intervals
 from fppb_stream.queries.studies import policy_keys, variant_keys, warn_if_mixed
 from fppb_stream.store.folder import Folder
@@ -67,14 +68,21 @@ def _summary(curves: pl.LazyFrame) -> pl.LazyFrame:
 
 
 def summary_of(study: Folder) -> pl.DataFrame:
-    """In the order that the scenario gave. Sweeps that were really made have a catch and no regret."""
+    """In the order that the scenario gave. Sweeps that were really made have a catch and no regret.
+
+    Only a study with a free start has `best_stretches`, so that any other summary still fits a CSV file.
+    """
     if study.kind in ("agent", "advice"):
-        return _summary(_as_curves(study.rounds)).collect().with_columns(pl.col(_POLICY_KEYS).cast(pl.String))
-    return (
-        _order(study)
-        .join(_labels_as_text(_summary(study.curves)), _POLICY_KEYS, maintain_order="left")
-        .drop("place")
-    )
+        return _labels_as_text(_summary(_as_curves(study.rounds))).sort(_POLICY_KEYS)
+    rows = _order(study).join(_labels_as_text(_summary(study.curves)), _POLICY_KEYS, maintain_order="left")
+    free = any(info.team.free_start for info in study.metadata.variants.values())
+    return _with_best_stretches(rows.drop("place"), study) if free else rows.drop("place")
+
+
+def _with_best_stretches(summary: pl.DataFrame, study: Folder) -> pl.DataFrame:
+    best, stretch = best_stretches_of(study), pl.Struct(dict.fromkeys(["start", "end", "reward"], pl.Float64))
+    plans = [best.get(variant, []) for variant in summary["variant"]]
+    return summary.with_columns(best_stretches=pl.Series(plans, dtype=pl.List(stretch)))
 
 
 def differences_of(study: Folder) -> pl.DataFrame:
@@ -87,8 +95,8 @@ def differences_of(study: Folder) -> pl.DataFrame:
 def _as_curves(rounds: pl.LazyFrame) -> pl.LazyFrame:
     return rounds.group_by(*_POLICY_KEYS, "replication").agg(
         pl.col("detected").sum(),
-        pl.col("endpoint").get(pl.col("round").arg_max()),
-        round=pl.len().cast(pl.Int64),
+        endpoint=pl.when(pl.max("searcher") == 1).then(pl.col("endpoint").get(pl.col("round").arg_max())),
+        round=pl.col("round").n_unique().cast(pl.Int64),
         **dict.fromkeys(["regret", "expected", "best_endpoint"], pl.lit(None, pl.Float64)),
     )
 

@@ -1,4 +1,7 @@
-"""The world as each logged replication's sweeps show it."""
+"""The world as each logged replication's sweeps show it.
+
+Where events linger, give the `mean_lifetime` in rounds, so that the exposure allows for it.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -6,16 +9,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fppb_stream.model.confidence import candidate_endpoints, catch_band, catch_evidence
+from fppb_stream.model.confidence import BAND, candidate_endpoints, catch_band, catch_evidence
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.diagnostics import dispersion
+from fppb_stream.model.exposure import covered
 from fppb_stream.model.line import Line
-from fppb_stream.model.pooled import Pooled, Sweeps
-from fppb_stream.policies.base import Problem
+from fppb_stream.model.pooled import Pooled
+from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.queries.studies import policy_keys, warn_if_mixed
 from fppb_stream.store.folder import sweeps_in
 from fppb_stream.support.arrays import Floats
-from fppb_stream.support.errors import InputError
+from fppb_stream.support.errors import InputError, quoted
 
 _NO_SWEEPS = Sweeps(np.empty(0), np.empty(0), np.zeros(1, np.int64), np.empty(0))
 
@@ -23,8 +27,9 @@ _NO_SWEEPS = Sweeps(np.empty(0), np.empty(0), np.zeros(1, np.int64), np.empty(0)
 def _for_each(
     rounds: pl.LazyFrame, detections: pl.LazyFrame, line: Line, work: Callable[[Sweeps], Mapping[str, Any]]
 ) -> pl.LazyFrame:
-    """The pooled estimate is compiled code, so each replication's sweeps go through memory in turn."""
-    warn_if_mixed(rounds)
+    """The estimates are NumPy code, so each replication's sweeps go through memory in turn."""
+    warn_if_mixed(rounds, stacklevel=4)
+    _check(rounds, line)
     keys = rounds.select(*policy_keys(rounds), "replication").unique(maintain_order=True)
 
     def rows() -> pl.DataFrame:
@@ -33,38 +38,68 @@ def _for_each(
             chosen = key.row(0, named=True)
             made = rounds.filter(**chosen).sort("round", maintain_order=True).collect()
             found = detections.filter(**chosen).select("^(round|searcher|position)$").collect()
-            sweeps = sweeps_in(made, found, line)
-            parts.append(key.join(pl.DataFrame(work(sweeps)), how="cross", maintain_order="right"))
+            columns = pl.DataFrame(work(timed_sweeps(made, found, line)))
+            parts.append(key.join(columns, how="cross", maintain_order="right"))
         return pl.concat(parts)
 
-    ends = line.fraction(
-        rounds.select(pl.min("endpoint"), far=pl.max("endpoint")).fill_null(line.start).collect().row(0)
-    )
-    if not ((ends >= 0) & (ends <= 1)).all():
-        raise InputError(
-            f"some sweeps end off the line from {line.start:g} to {line.end:g}; pass study.line(variant)"
-        )
     schema = keys.collect_schema() | pl.DataFrame(work(_NO_SWEEPS)).schema
     return pl.defer(rows, schema=schema)
 
 
+def timed_sweeps(rounds: pl.DataFrame, detections: pl.DataFrame, line: Line) -> Sweeps:
+    """From rows in order. Each sweep keeps its round, since events gather while nobody is out."""
+    numbers = rounds["round"].to_numpy()
+    return sweeps_in(rounds, detections, line)._replace(rounds=numbers - numbers[:1].sum())
+
+
+def _check(rounds: pl.LazyFrame, line: Line) -> None:
+    unknown = pl.col("probability").fill_nan(None).null_count()
+    seen = rounds.select(pl.min("endpoint"), far=pl.max("endpoint"), unknown=unknown).collect()
+    ends = line.fraction(seen.drop("unknown").fill_null(line.start).row(0))
+    if not ((ends >= 0) & (ends <= 1)).all():
+        raise InputError(
+            f"some sweeps end off the line from {line.start:g} to {line.end:g}; pass study.line(variant)"
+        )
+    if seen["unknown"].item():
+        raise InputError(
+            "some sweeps have no probability, as their detection function was unknown; "
+            "fill in that column, or let fppb advise fit the function"
+        )
+
+
+def _checked(mean_lifetime: float | None) -> float | None:
+    if mean_lifetime is not None and not 0 < mean_lifetime < np.inf:
+        raise InputError(f"mean_lifetime is {quoted(mean_lifetime)}; it must be a positive number of rounds")
+    return mean_lifetime
+
+
 def estimated_intensity(
-    rounds: pl.LazyFrame, detections: pl.LazyFrame, line: Line, bins: int = 32
+    rounds: pl.LazyFrame,
+    detections: pl.LazyFrame,
+    line: Line,
+    bins: int = 32,
+    *,
+    mean_lifetime: float | None = None,
 ) -> pl.LazyFrame:
-    """Events a unit of line and round, in equal bins as far as any sweep went, with Poisson 95% intervals."""
-    return _for_each(rounds, detections, line, lambda sweeps: intensity_columns(sweeps, line, bins))
+    """Events a unit of line and round, in the equal bins that were swept, with Poisson 95% intervals."""
+    lifetime, edges = _checked(mean_lifetime), np.arange(bins + 1) / bins
+    return _for_each(
+        rounds, detections, line, lambda sweeps: intensity_columns(sweeps, line, edges, lifetime)
+    )
 
 
-def intensity_columns(sweeps: Sweeps, line: Line, bins: int) -> dict[str, Floats]:
-    pooled = Pooled.of(sweeps, np.arange(1, bins + 1) / bins)
-    scale = bins / line.length / pooled.exposure
+def intensity_columns(
+    sweeps: Sweeps, line: Line, edges: Floats, mean_lifetime: float | None
+) -> dict[str, Floats]:
+    pooled = Pooled.of(sweeps, edges[1:], mean_lifetime)
+    scale = 1 / ((pooled.places - pooled.lefts) * line.length * pooled.exposure)
     # Byar's approximation to the exact interval of a Poisson count.
     low, high = (
         n * (1 - 1 / (9 * n) + z / (3 * np.sqrt(n))).clip(0) ** 3
         for n, z in ((pooled.found.clip(1e-9), -1.96), (pooled.found + 1, 1.96))
     )
     return {
-        "left": line.position(np.arange(len(scale)) / bins),
+        "left": line.position(pooled.lefts),
         "right": line.position(pooled.places),
         "found": pooled.found,
         "exposure": pooled.exposure,
@@ -75,30 +110,43 @@ def intensity_columns(sweeps: Sweeps, line: Line, bins: int) -> dict[str, Floats
 
 
 def catch_curve(
-    rounds: pl.LazyFrame, detections: pl.LazyFrame, line: Line, detection: Detection
+    rounds: pl.LazyFrame,
+    detections: pl.LazyFrame,
+    line: Line,
+    detection: Detection,
+    *,
+    mean_lifetime: float | None = None,
 ) -> pl.LazyFrame:
-    """What a sweep to each endpoint would catch a round, with 95% bands that allow for bursts."""
-    return _for_each(rounds, detections, line, lambda sweeps: catch_columns(sweeps, Problem(line, detection)))
+    """What a sweep from the start of the line to each endpoint would catch a round, with 95% bands.
 
-
-def catch_columns(sweeps: Sweeps, problem: Problem) -> dict[str, Floats]:
-    pooled = Pooled.of(sweeps)
-    if not pooled.places.any():
-        return dict.fromkeys(["endpoint", "catch", "catch_low", "catch_high"], np.empty(0))
-    endpoints = candidate_endpoints(pooled, problem.detection, problem.line, problem.stops)
-    return catch_band(
-        catch_evidence(
-            sweeps, pooled, problem.detection, endpoints, pooled.places[-1:], np.random.default_rng(0)
-        ),
-        problem.line,
+    The evidence may be a team's stretches. The curve ends at the first place that none of them covered.
+    """
+    lifetime = _checked(mean_lifetime)
+    return _for_each(
+        rounds, detections, line, lambda made: catch_columns(made, line, detection, None, lifetime)
     )
 
 
-def poisson_check(rounds: pl.LazyFrame, detections: pl.LazyFrame, line: Line) -> pl.LazyFrame:
+def catch_columns(
+    sweeps: Sweeps, line: Line, detection: Detection, stops: Floats | None, mean_lifetime: float | None
+) -> dict[str, Floats]:
+    starts, ends = covered(sweeps)
+    if not len(starts) or starts[0] > 0 or not ends[0]:
+        return dict.fromkeys(BAND, np.empty(0))
+    pooled, rng = Pooled.of(sweeps, mean_lifetime=mean_lifetime), np.random.default_rng(0)
+    endpoints = candidate_endpoints(pooled, detection, line, stops)
+    endpoints = np.union1d(endpoints[endpoints <= ends[0]], ends[:1] if stops is None else [])
+    return catch_band(catch_evidence(sweeps, pooled, detection, endpoints, endpoints[-1:], rng), line)
+
+
+def poisson_check(
+    rounds: pl.LazyFrame, detections: pl.LazyFrame, line: Line, *, mean_lifetime: float | None = None
+) -> pl.LazyFrame:
     """The counts' variance over Poisson's (`dispersion`), its `z` score, and whether they look `poisson`."""
+    lifetime = _checked(mean_lifetime)
 
     def check(sweeps: Sweeps) -> dict[str, Any]:
-        spread = dispersion(sweeps, Pooled.of(sweeps))
+        spread = dispersion(sweeps, Pooled.of(sweeps), lifetime)
         return {"dispersion": [spread.ratio], "z": [spread.z], "poisson": [not spread.far_from_poisson]}
 
     return _for_each(rounds, detections, line, check)

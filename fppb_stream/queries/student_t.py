@@ -45,11 +45,12 @@ def mean_of(column: str) -> pl.Expr:
 def with_intervals(rows: pl.LazyFrame, by: list[str], columns: list[str], *more: pl.Expr) -> pl.LazyFrame:
     """Each column's mean with its `_low` and `_high`, which are null for a single replication."""
     spreads = [_spread(name).alias(f"{name}_low") for name in columns]
+    spreads += [pl.col(name).count().cast(pl.Int64).alias(f"{name}_high") for name in columns]
     counted = pl.len().cast(pl.Int64).alias("replications")
     means = rows.group_by(by, maintain_order=True).agg(counted, *map(mean_of, columns), *spreads, *more)
-    scale = student(pl.col("replications") - 1) / pl.col("replications").sqrt()
     shown = []
     for name in columns:
-        mean, half = pl.col(name), scale * pl.col(f"{name}_low")
+        mean, spread, known = pl.col(name), pl.col(f"{name}_low"), pl.col(f"{name}_high")
+        half = student(known - 1) / known.sqrt() * spread
         shown += [mean, (mean - half).alias(f"{name}_low"), (mean + half).alias(f"{name}_high")]
     return means.select(*by, "replications", *shown, *(expr.meta.output_name() for expr in more))

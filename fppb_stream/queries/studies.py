@@ -35,7 +35,7 @@ def policy_keys(rows: pl.LazyFrame) -> list[str]:
     return [*variant_keys(rows), "policy"]
 
 
-def warn_if_mixed(rows: pl.LazyFrame, *within: str) -> None:
+def warn_if_mixed(rows: pl.LazyFrame, *within: str, stacklevel: int = 3) -> None:
     """One study never has two rows with the same keys, and its earliest round is enough to show it."""
     schema = rows.collect_schema()
     if not {"variant", "replication", "round"} <= schema.keys():
@@ -47,5 +47,5 @@ def warn_if_mixed(rows: pl.LazyFrame, *within: str) -> None:
         warnings.warn(
             "these rows come from several studies with the same labels, and are summarised as one; to keep "
             "them apart, join the studies with analysis.combine, or give each table a `study` column",
-            stacklevel=3,
+            stacklevel=stacklevel,
         )

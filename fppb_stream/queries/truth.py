@@ -15,15 +15,16 @@ from fppb_stream.support.arrays import Floats
 def truth(study: Folder, variant: str | None = None, points: int = 400) -> pl.LazyFrame:
     """A simulation's `intensity`, `cumulative`, `probability` and `catch` by position, averaged over time.
 
-    Of a replayed log of every event, it is that of the recorded events. Otherwise there are no rows.
+    The `catch` is that of a sweep from the start of the line. For a replayed log of every event, or a SimPy
+    process, the truth is that of the recorded events. Any other study has no rows.
     """
     known, line = study.metadata.variant(variant), study.line(variant)
     edges = np.linspace(0, 1, points + 1)
-    recorded = study.kind == "replay" and not known.model_based
-    totals = _recorded_cumulative(study, variant, edges) if recorded else _true_cumulative(known, line, edges)
+    recorded = has_recorded_truth(study, variant)
+    totals = recorded_cumulative(study, variant, edges) if recorded else _true_cumulative(known, line, edges)
     if totals is None:
         edges = totals = np.empty(0)
-    chances = study.detection(variant)(edges)
+    chances = study.detection(variant)(edges) if len(edges) else edges
     slopes = np.gradient(totals, edges) / line.length if len(edges) else totals
     catches = np.full(len(edges), np.nan) if known.lingering else chances * totals
     columns = {
@@ -36,7 +37,14 @@ def truth(study: Folder, variant: str | None = None, points: int = 400) -> pl.La
     return pl.LazyFrame(columns, nan_to_null=True)
 
 
-def _recorded_cumulative(study: Folder, variant: str | None, edges: Floats) -> Floats | None:
+def has_recorded_truth(study: Folder, variant: str | None) -> bool:
+    """Whether the events themselves are all that is known of the world."""
+    known = study.metadata.variant(variant)
+    no_formula = known.intensity is None and known.cumulative is None
+    return study.kind in ("simulation", "replay") and no_formula and not known.model_based
+
+
+def recorded_cumulative(study: Folder, variant: str | None, edges: Floats) -> Floats | None:
     events = study.events.filter(variant=variant or study.variants[0])
     first = events.select(pl.min("replication")).collect().item()
     if first is None:

@@ -1,7 +1,8 @@
 """Every chart by name. Altair is slow to import, so the drawing modules are loaded when one is asked for."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from fppb_stream.report.view import View
@@ -13,19 +14,28 @@ if TYPE_CHECKING:
 
 Chart: TypeAlias = "alt.LayerChart | alt.VConcatChart"
 
-OF_STUDY = ("variants",)
-OF_VARIANT = ("regret", "endpoints")
-OF_POLICY = ("catch", "intensity", "path", "round", "cells")
-NAMES = (*OF_STUDY, *OF_VARIANT, *OF_POLICY)
+OPENING: tuple[str, ...] = ()
+OF_STUDY = ("variants", "groups")
+OF_VARIANT = ("regret", "endpoints", "sensitivity")
+OF_POLICY = ("stretches", "catch", "intensity", "detection", "path", "round", "cells")
+NAMES = (*OPENING, *OF_STUDY, *OF_VARIANT, *OF_POLICY)
 
 
 def draw(view: View, names: Iterable[str], **options: Any) -> dict[str, Chart]:
     """Those of these charts for which the study has data."""
     style = import_module("fppb_stream.report.charts.style")
-    drawn = {
-        name: import_module(f"fppb_stream.report.charts.{name}_chart").draw(view, **options) for name in names
-    }
-    return {name: style.finished(chart) for name, chart in drawn.items() if chart is not None}
+    modules = {name: import_module(f"fppb_stream.report.charts.{name}_chart") for name in names}
+    with style.unchecked():
+        drawn = {name: module.draw(view, **options) for name, module in modules.items()}
+        return {name: style.finished(chart) for name, chart in drawn.items() if chart is not None}
+
+
+def save(drawn: Mapping[str, Chart], folder: Path) -> Iterator[Path]:
+    """Each chart as PNG and as SVG."""
+    for name, chart in drawn.items():
+        for path in (folder / f"{name}.png", folder / f"{name}.svg"):
+            chart.save(path, scale_factor=2 if path.suffix == ".png" else 1)
+            yield path
 
 
 def charts(

@@ -1,48 +1,33 @@
 """One HTML file that tells what a study found, and needs no network."""
 
-import json
-from collections.abc import Iterator
-from html import escape
-from importlib.resources import files
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from pathlib import Path
-from string import Template
 from typing import Any
 
 import polars as pl
 
 from fppb_stream.queries.comparisons import summary_of
-from fppb_stream.report import gallery, sentences
-from fppb_stream.report.paths import file_names, shortened
+from fppb_stream.report import advice_text, gallery, sentences
+from fppb_stream.report.audit_text import audit_lines
+from fppb_stream.report.markup import Document, chooser, paragraphs, table, tag
+from fppb_stream.report.paths import file_names
 from fppb_stream.report.reproduce import steps_to_reproduce
-from fppb_stream.report.view import View
-from fppb_stream.store.atomic import user_file
-from fppb_stream.store.folder import Folder
+from fppb_stream.report.text_table import TextTable
+from fppb_stream.report.view import View, study_audit
+from fppb_stream.store.folder import Folder, naming_damage
 from fppb_stream.store.manifest import REPORT
 from fppb_stream.support.errors import InputError
-from fppb_stream.support.formatting import figure, place
+from fppb_stream.support.formatting import figure
 
 _MOST_VIEWS = 16  # variants times policies that get charts of their own, which keeps the file small
-_MOST_ROWS = 300
 
 
 def write_report(study: Folder, output: str | Path | None = None) -> Path:
     """Write the report, by default as `report.html` in the study's folder."""
-    import vl_convert
-
-    path, page = Path(output or study.path / REPORT), _Page(study)
-    names = file_names(study.metadata.scenario)
-    body = shortened("\n".join(page.sections()), {escape(path): escape(name) for path, name in names.items()})
-    assets = files("fppb_stream.report") / "assets"
-    html = Template((assets / "report.html").read_text("utf-8")).substitute(
-        title=escape(page.title),
-        body=body,
-        data=json.dumps(shortened(page.data, names), separators=(",", ":")).replace("<", "\\u003c"),
-        vega=vl_convert.javascript_bundle().replace("</script", "<\\/script"),  # type: ignore[call-arg]
-        style=(assets / "report.css").read_text("utf-8"),
-        script=(assets / "report.js").read_text("utf-8"),
-    )
-    with user_file(path) as draft:
-        draft.write_text(html, "utf-8", "replace")
+    path, page, keys = Path(output or study.path / REPORT), _Page(study), study.metadata.scenario
+    with naming_damage(study):
+        page.write(path, keys.get("name", study.path.resolve().name), page.sections(), file_names(keys))
     return path
 
 
@@ -51,125 +36,127 @@ def save_charts(study: Folder, folder: Path) -> Iterator[Path]:
     if folder.is_file():
         raise InputError(f"{folder} is a file; --charts takes a folder")
     folder.mkdir(parents=True, exist_ok=True)
-    drawn = gallery.draw(View.of(study), [*gallery.OF_STUDY, *gallery.OF_VARIANT])
+    drawn = gallery.draw(View.of(study), [*gallery.OPENING, *gallery.OF_STUDY, *gallery.OF_VARIANT])
     for number, policy in enumerate(study.metadata.variant().policies or [None], 1):
         own = gallery.draw(View.of(study, policy=policy), gallery.OF_POLICY)
         drawn |= {f"{name}-{number}": chart for name, chart in own.items()}
-    for name, chart in drawn.items():
-        for path in (folder / f"{name}.png", folder / f"{name}.svg"):
-            chart.save(path, scale_factor=2 if path.suffix == ".png" else 1)
-            yield path
+    return gallery.save(drawn, folder)
 
 
-def _tag(name: str, text: object, attributes: str = "") -> str:
-    return f"<{name}{attributes and ' '}{attributes}>{escape(str(text))}</{name}>"
+def _answer(lines: Iterable[str]) -> str:
+    return f'<div class="answer">{paragraphs(lines)}</div>'
 
 
-def _table(table: sentences.TextTable) -> str:
-    def row(kind: str, cells: list[str]) -> str:
-        return "".join(
-            _tag(kind, cell, 'class="name"' * (at < table.labels)) for at, cell in enumerate(cells)
-        )
-
-    rows = [row("th", table.headings), *(row("td", cells) for cells in table.rows[:_MOST_ROWS])]
-    more = _tag("p", f"These are the first {_MOST_ROWS} rows; fppb query gives the rest.") * (
-        len(table.rows) > _MOST_ROWS
-    )
-    return (
-        f'<div class="wide"><table><tr>{"</tr><tr>".join(rows)}</tr></table></div>{more}'
-        if table.rows
-        else ""
-    )
+def _warnings(warnings: Iterable[str]) -> str:
+    return paragraphs((f"{warning[0].upper()}{warning[1:]}." for warning in warnings), 'class="warning"')
 
 
-def _chooser(label: str, choices: list[tuple[str, str]], first: int = 0) -> str:
-    """A menu, and the panes that it shows one at a time. With one choice there is no menu."""
-    if len(choices) == 1:
-        return choices[0][1]
-    options = "".join(
-        _tag("option", name, "selected" * (at == first)) for at, (name, _) in enumerate(choices)
-    )
-    panes = "".join(
-        f'<div class="pane"{" hidden" * (at != first)}>{pane}</div>' for at, (_, pane) in enumerate(choices)
-    )
-    return f'<div class="chooser"><label>{label} <select>{options}</select></label>{panes}</div>'
+def _section(heading: str, content: str) -> str:
+    return content and tag("h2", heading) + content
 
 
-class _Page:
+class _Page(Document):
     def __init__(self, study: Folder):
-        self._study, self._summary = study, summary_of(study)
-        self.title = study.metadata.scenario.get("name", study.path.resolve().name)
-        self.data: list[Any] = []
-        """What the page's script needs, each by its place here."""
+        super().__init__()
+        self._study = study
+
+    @cached_property
+    def _summary(self) -> pl.DataFrame:
+        return summary_of(self._study)
 
     def sections(self) -> Iterator[str]:
         study = self._study
-        yield _tag("h1", self.title)
-        shown = study.variants[: max(_MOST_VIEWS // max(len(study.policies), 1), 1)]
-        yield _chooser("Variant", [(variant, "".join(self._variant(variant))) for variant in shown])
-        if len(study.variants) > 1:
-            yield _tag("h2", "All the variants")
-            if len(shown) < len(study.variants):
-                yield _tag(
-                    "p", f"The menu above has the first {len(shown)}; fppb dashboard shows any of them."
-                )
-            yield self._charts(View.of(study), gallery.OF_STUDY)
-            yield _table(sentences.summary_table(study, self._summary))
-        if audit := sentences.audit_of(study):
-            yield _tag("h2", "How the log was read")
-            yield f"<ul>{''.join(_tag('li', line) for line in sentences.audit_lines(audit))}</ul>"
-        yield _tag("h2", "How to reproduce this")
-        for text, code in steps_to_reproduce(study):
-            yield _tag("p", text) + _tag("pre", code)
+        yield from self._advice(View.of(study)) if study.kind == "advice" else self._variants()
+        if audit := study_audit(study):
+            lines = "".join(tag("li", line) for line in audit_lines(audit))
+            yield _section("How the log was read", f"<ul>{lines}</ul>")
+        steps = "".join(tag("p", text) + tag("pre", code) for text, code in steps_to_reproduce(study))
+        yield _section("How to reproduce this", steps)
 
-    def _variant(self, variant: str) -> Iterator[str]:
-        study, view = self._study, View.of(self._study, variant)
-        answer = "".join(_tag("p", line) for line in sentences.conclusion(view, self._summary))
-        yield f'<div class="answer">{answer}</div>'
-        for warning in sentences.warnings_of(study):
-            yield _tag("p", f"{warning[0].upper()}{warning[1:]}.", 'class="warning"')
-        yield self._slider(view)
-        if study.kind in ("simulation", "replay"):
-            yield _tag("h2", "The policies compared") + _tag("p", f"{sentences.headline(study)}.")
-            yield _table(sentences.summary_table(study, self._summary.filter(variant=variant)))
-            yield _table(sentences.differences_table(study, variant))
+    def _advice(self, view: View) -> Iterator[str]:
+        advice = self._study.metadata.advice
+        yield paragraphs(advice_text.assumption(advice), 'class="assumed"')
+        mapped = self._draw(view, gallery.OPENING)
+        where = self._draw(view, ["groups" if advice.get("groups") else "intensity"])
+        yield _answer([advice_text.answer(advice)]) + (mapped or where)
+        yield table(advice_text.stretches_table(advice)) + paragraphs(advice_text.details(advice))
+        yield _warnings(sentences.warnings_of(self._study))
+        if advice.get("groups"):
+            yield from self._groups(mapped and where)
+        else:
+            yield _section("What the evidence shows", (mapped and where) + self._evidence(view))
+        yield _section("How much detection matters", self._draw(view, ["sensitivity", "detection"]))
+
+    def _evidence(self, view: View) -> str:
+        charts = self._draw(view, ["catch"])
+        return charts + self._endpoint_slider(view) + self._draw(view, ["endpoints", "stretches"])
+
+    def _groups(self, chart: str) -> Iterator[str]:
+        advice = self._study.metadata.advice
+        ranked = chart + table(advice_text.groups_table(advice))
+        few = [[each["group"], f"{each['events']:,}"] for each in advice["too_few"]]
+        yield _section("The groups ranked", ranked)
+        yield _section("Groups with too few events", table(TextTable(["group", "in the log"], few, 1)))
+        names = dict.fromkeys([*(each["group"] for each in advice["stretches"]), *self._study.variants])
+        panes = [(name, self._group(View.of(self._study, name))) for name in list(names)[:_MOST_VIEWS]]
+        yield _section("One group at a time", self._menu_note(len(panes)) + chooser("Group", panes))
+
+    def _group(self, view: View) -> str:
+        own, said = view.advice, self._study.metadata.advice["warnings"]
+        words = tag("p", f"With one searcher: {advice_text.answer(own)}")
+        warnings = _warnings(warning for warning in own["warnings"] if warning not in said)
+        return words + warnings + self._draw(view, [*gallery.OPENING, "intensity", "catch"])
+
+    def _variants(self) -> Iterator[str]:
+        study = self._study
+        shown = study.variants[: max(_MOST_VIEWS // max(len(study.policies), 1), 1)]
+        yield chooser("Variant", [(name, "".join(self._variant(View.of(study, name)))) for name in shown])
+        if len(study.variants) > 1:
+            yield tag("h2", "All the variants") + self._menu_note(len(shown))
+            yield self._draw(View.of(study), ["variants"])
+            yield table(sentences.summary_table(study, self._summary))
+
+    def _menu_note(self, shown: int) -> str:
+        cut = shown < len(self._study.variants)
+        return tag("p", f"The menu has the first {shown}; fppb dashboard shows any of them.") * cut
+
+    def _variant(self, view: View) -> Iterator[str]:
+        study, variant = self._study, view.variant
+        yield _answer(sentences.conclusion(view, self._summary)) + self._draw(view, gallery.OPENING)
+        yield _warnings(sentences.warnings_of(study)) + self._endpoint_slider(view)
+        if study.kind != "agent":
+            yield tag("h2", "The policies compared") + tag("p", f"{sentences.headline(study)}.")
+            yield table(sentences.summary_table(study, self._summary.filter(variant=variant)))
+            yield table(sentences.differences_table(study, variant))
             yield self._regret(view)
-        yield self._charts(view, ["endpoints"])
-        policies = list(view.info.policies)[:_MOST_VIEWS] or [""]
-        panes = [(p, self._charts(View.of(study, variant, p or None), gallery.OF_POLICY)) for p in policies]
+        yield self._draw(view, ["endpoints"])
+        views = [view.of_policy(policy) for policy in list(view.info.policies)[:_MOST_VIEWS]]
+        panes = [(str(each.policy), self._draw(each, gallery.OF_POLICY)) for each in views]
         if any(pane for _, pane in panes):
-            yield _tag("h2", "What the evidence shows") + _chooser("Policy", panes)
+            yield _section("What the evidence shows", chooser("Policy", panes))
 
     def _regret(self, view: View) -> str:
         from fppb_stream.report.charts.regret_chart import suits_logarithms
 
         if not suits_logarithms(view):
-            return self._charts(view, ["regret"])
+            return self._draw(view, ["regret"])
         scales = {"logarithmic": True, "linear": False}
-        return _chooser(
-            "Axes", [(name, self._charts(view, ["regret"], logarithmic=log)) for name, log in scales.items()]
+        return chooser(
+            "Axes", [(name, self._draw(view, ["regret"], logarithmic=scales[name])) for name in scales]
         )
 
-    def _slider(self, view: View) -> str:
-        known = view.truth.select(endpoint="position", catch="catch").drop_nulls()
+    def _endpoint_slider(self, view: View) -> str:
+        known, terms = view.true_catches, view.terms
         curve = (known if known.height and not view.info.stops else view.catches).select("endpoint", "catch")
         if curve.height < 2:
             return ""
-        share = pl.col("catch") / pl.max("catch").clip(1e-300)
-        self.data.append(
-            [
-                f"{place(endpoint, view.line.unit)} catches about {figure(catch)} a round, "
-                f"{part:.0%} of the best."
-                for endpoint, catch, part in curve.with_columns(share=share).rows()
-            ]
-        )
-        slider = f'<input type="range" max="{curve.height - 1}" value="{curve["catch"].arg_max()}">'
-        label = f'<label class="slider" data-at="{len(self.data) - 1}">'
-        return f"{label}Try another endpoint {slider}<output></output></label>"
-
-    def _charts(self, view: View, names: Any, **options: Any) -> str:
-        first = len(self.data)
-        self.data += [
-            chart.to_dict(validate=False) for chart in gallery.draw(view, names, **options).values()
+        shares = curve.with_columns(share=pl.col("catch") / pl.max("catch").clip(1e-300))
+        texts = [
+            f"Turning at {terms.place(endpoint)} catches about {figure(catch)} {terms.each}, "
+            f"{share:.0%} of the best."
+            for endpoint, catch, share in shares.rows()
         ]
-        return "".join(f'<div class="chart" data-at="{at}"></div>' for at in range(first, len(self.data)))
+        return self.slider("Try another endpoint", texts, curve["catch"].arg_max() or 0)
+
+    def _draw(self, view: View, names: Iterable[str], **options: Any) -> str:
+        return self.charts(gallery.draw(view, names, **options).values())

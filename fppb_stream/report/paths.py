@@ -1,7 +1,7 @@
 """Files by their names alone, so that a report that is passed on shows none of its maker's folders."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -26,7 +26,7 @@ def _paths(value: Any, key: str) -> Iterator[str]:
             yield from _paths(each, key)
 
 
-def shortened(value: Any, names: dict[str, str]) -> Any:
+def shortened(value: Any, names: Mapping[str, str]) -> Any:
     """Text, or JSON-like data, with names in place of paths."""
     if isinstance(value, str):
         for path, name in names.items():

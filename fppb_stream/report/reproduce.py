@@ -8,6 +8,7 @@ from fppb_stream.report.paths import file_names, shortened
 from fppb_stream.scenario.scenario import toml_of
 from fppb_stream.store.folder import Folder
 
+_CODE = " What has a fingerprint was a Python object: pass it again, or name it with --policy."
 _FLAGS = {"count": "searchers"}  # of the searcher's keys, where the flag has another name
 
 
@@ -24,9 +25,11 @@ def steps_to_reproduce(study: Folder) -> list[tuple[str, str]]:
         command = shlex.join(["fppb", "agent", "--state", study.path.resolve().name])
         return [*steps, ("Start the agent again where it stopped:", command)]
     if study.kind == "advice":
-        return [*steps, (f"Run this{beside}:", _advise(scenario, metadata.current))]
-    how = " What has a fingerprint was a Python object: pass it to fppb_stream again." * _has_code(scenario)
-    save = f"Save this as scenario.toml{beside}.{how}"
+        return [*steps, (f"Run this{beside}:", _advise(scenario, _current(study)))]
+    how = " What has a fingerprint was a Python object: pass it again, or name it with --policy." * _has_code(
+        scenario
+    )
+    save = f"Save this as scenario.toml{beside}.{_CODE * _has_code(scenario)}"
     return [*steps, (save, toml_of(scenario)), ("Then run:", "fppb run scenario.toml")]
 
 
@@ -40,14 +43,26 @@ def _has_code(keys: Any) -> bool:
     return isinstance(keys, list) and any(map(_has_code, keys))
 
 
-def _advise(scenario: dict[str, Any], current: float | None) -> str:
+def _current(study: Folder) -> float | str | None:
+    stretches = study.metadata.advice.get("current_stretches")
+    return (
+        ",".join(f"{start!r}..{end!r}" for start, end in stretches) if stretches else study.metadata.current
+    )
+
+
+def _advise(scenario: dict[str, Any], current: float | str | None) -> str:
     searcher = {_FLAGS.get(key, key): value for key, value in scenario.get("searcher", {}).items()}
     flags = scenario["events"] | scenario["line"] | searcher | {"current": current}
+    flags["mean_lifetime"] = flags.pop("lifetime", {}).get("mean")
+    if flags.get("searchers", 1) > 1 or flags.get("loop"):
+        flags.pop("free_start", None)  # it goes without saying
     if "fingerprint" not in scenario["policies"][0]:
         flags["policy"] = PolicySpec.of(scenario["policies"][0]).label
-    words = ["fppb", "advise", *flags.pop("log")]
+    words = ["fppb", "advise", *map(shlex.quote, flags.pop("log"))]
     for key, value in (flags | {"seed": scenario["seed"]}).items():
         for each in value if key == "derive" else [value]:
             if each is not None and each is not False and each != "":
-                words.append(f"--{key.replace('_', '-')}" + ("" if each is True else f"={spell(each)}"))
-    return shlex.join(words)
+                words.append(
+                    f"--{key.replace('_', '-')}" + ("" if each is True else f"={shlex.quote(spell(each))}")
+                )
+    return " ".join(words)

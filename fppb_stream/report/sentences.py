@@ -1,34 +1,23 @@
 """Results in plain words and small tables, the same in a terminal, a report and a dashboard."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import polars as pl
 
 from fppb_stream.queries.comparisons import differences_of
-from fppb_stream.report.view import View
+from fppb_stream.report.advice_text import advice_sentences, plan_in_words
+from fppb_stream.report.audit_text import audit_lines as audit_lines
+from fppb_stream.report.terms import amount
+from fppb_stream.report.text_table import TextTable
+from fppb_stream.report.view import View, study_audit, study_terms
 from fppb_stream.store.folder import Folder
-from fppb_stream.support.formatting import count, figure, place
-
-
-class TextTable(NamedTuple):
-    headings: list[str]
-    rows: list[list[str]]
-    labels: int
-    """How many of the first columns hold names and not numbers."""
+from fppb_stream.support.formatting import count, figure
 
 
 def with_margin(row: Mapping[str, Any], name: str) -> str:
     high = row[f"{name}_high"]
     return figure(row[name]) if high is None else f"{figure(row[name])} ± {figure(high - row[name], 2)}"
-
-
-def audit_lines(audit: Mapping[str, Any]) -> list[str]:
-    skipped = "".join(f"; skipped {rows:,} ({reason})" for reason, rows in audit["skipped"].items())
-    return [
-        *audit["notes"],
-        f"{count(audit['rows'], 'row')} gave {count(audit['events'], 'event')}{skipped}",
-    ]
 
 
 def headline(study: Folder) -> str:
@@ -46,42 +35,39 @@ def caveats(study: Folder) -> list[str]:
     if not study.complete:
         found.append("the study is incomplete, so these are the results so far; the same command finishes it")
     if study.metadata.variant().model_based:
-        reach = place(study.metadata.variant().covered_to, study.line().unit)
+        reach = study_terms(study).place(study.metadata.variant().covered_to)
         found.append(
             "these results are model-based: the log holds only what its sweeps found, so the policies met "
             f"worlds drawn from the fitted intensity, as far as the evidence reaches ({reach})"
         )
     if not (study.metadata.precision is None or study.metadata.precision.reached):
         found.append("the precision was not reached within the budget; raise --max-replications")
-    return found
-
-
-def audit_of(study: Folder) -> Mapping[str, Any]:
-    """How the study's log was read, or a live agent's warm start. It is empty if there was none."""
-    return study.metadata.log or (study.metadata.warm_start.log if study.metadata.warm_start else {})
+    return [*found, *study.metadata.warnings]
 
 
 def warnings_of(study: Folder) -> list[str]:
-    """Everything that a reader should know, each once."""
+    """Everything that a reader should know, each once. That detection was assumed is said before all else."""
     found = [
         *caveats(study),
         *study.metadata.advice.get("warnings", []),
-        *audit_of(study).get("warnings", []),
+        *study_audit(study).get("warnings", []),
     ]
-    return list(dict.fromkeys(found))
+    return [warning for warning in dict.fromkeys(found) if not warning.startswith("detection was assumed")]
 
 
 def summary_table(study: Folder, summary: pl.DataFrame) -> TextTable:
     labels = ["variant", "policy"] if summary["variant"].n_unique() > 1 else ["policy"]
-    unit = study.line().unit
+    terms = study_terms(study)
     columns = {
         "detected": lambda row: with_margin(row, "detected"),
         "regret": lambda row: with_margin(row, "regret"),
         "efficiency": lambda row: "-" if row["efficiency"] is None else f"{row['efficiency']:.2%}",
-        "final_endpoint": lambda row: place(row["final_endpoint"], unit),
+        "final_endpoint": lambda row: terms.place(row["final_endpoint"]),
     }
     if len(labels) > 1:
-        columns["best_endpoint"] = lambda row: place(row["best_endpoint"], unit)
+        columns["best_endpoint"] = lambda row: terms.place(row["best_endpoint"])
+    if all(info.team.free_start for info in study.metadata.variants.values()):  # one end says little
+        columns = {name: spell for name, spell in columns.items() if not name.endswith("endpoint")}
     shown = [name for name in columns if summary[name].count()]
     rows = [
         [*(row[k] for k in labels), *(columns[name](row) for name in shown)] for row in summary.to_dicts()
@@ -102,46 +88,55 @@ def differences_table(study: Folder, variant: str | None = None) -> TextTable:
 
 
 def conclusion(view: View, summary: pl.DataFrame) -> list[str]:
-    """How far, how much, which policy, and how sure."""
+    """Where, how much, which policy, and how sure."""
     if view.study.kind == "advice":
-        return advice_sentences(view.study.metadata.advice)
-    return _of_an_agent(view) if view.study.kind == "agent" else _of_a_run(view.study, summary, view.variant)
+        return advice_sentences(view.advice)
+    return _of_an_agent(view) if view.study.kind == "agent" else _of_a_run(view, summary)
 
 
 def _of_an_agent(view: View) -> list[str]:
-    sweeps, found, unit = len(view.sweeps.endpoints), len(view.sweeps.positions), view.line.unit
+    sweeps, found, terms = len(view.sweeps.endpoints), len(view.sweeps.positions), view.terms
     so_far = f"{view.policy} was told of {count(sweeps, 'sweep')}, which found {count(found, 'event')}."
-    if not found or view.catches.is_empty():
+    so_far += " A warm start is not counted here." * bool(view.study.metadata.warm_start)
+    if found and view.detection is None:
+        return [so_far, "Detection is unknown, and these sweeps do not yet show how it fades."]
+    if not found or view.plan.is_empty():
         return [so_far]
+    if view.info.team.free_start:
+        plan, catch = plan_in_words(view.plan.to_dicts(), terms), terms.rate(view.plan["reward"].sum())
+        return [f"On the evidence so far, sweep {plan}, to catch about {catch}.", so_far]
     best = view.catches.top_k(1, by="catch").row(0, named=True)
     return [
-        f"Sweep to about {place(best['endpoint'], unit)}, to catch {figure(best['catch'])} events a round "
-        f"(95%: {figure(best['catch_low'])} to {figure(best['catch_high'])}).",
-        so_far + " A warm start is not counted here." * bool(view.study.metadata.warm_start),
+        f"Sweep to about {terms.place(best['endpoint'])}, to catch {terms.rate(best['catch'])} "
+        f"(95%: {amount(best['catch_low'])} to {amount(best['catch_high'])}).",
+        so_far,
     ]
 
 
-def _of_a_run(study: Folder, summary: pl.DataFrame, variant: str) -> list[str]:
-    rows = summary.filter(variant=variant).sort(
+def _of_a_run(view: View, summary: pl.DataFrame) -> list[str]:
+    rows = summary.filter(variant=view.variant).sort(
         "regret", "detected", descending=[False, True], maintain_order=True
     )
     if rows.is_empty():
         return ["No replication has finished yet."]
-    best, unit = rows.row(0, named=True), study.line(variant).unit
-    sentences = []
-    if best["best_endpoint"] is not None:
+    best, terms, free = rows.row(0, named=True), view.terms, view.info.team.free_start
+    sentences, catch = [], f"catches {figure(best['best_reward'])} events {terms.each}."
+    if free and view.plan.height:
         sentences.append(
-            f"The best fixed sweep goes to {place(best['best_endpoint'], unit)} and catches "
-            f"{figure(best['best_reward'])} events a round."
+            f"The best fixed plan sweeps {plan_in_words(view.plan.to_dicts(), terms)}, and {catch}"
         )
+    elif best["best_endpoint"] is not None:
+        sentences.append(f"The best fixed sweep goes to {terms.place(best['best_endpoint'])} and {catch}")
     share = "" if best["efficiency"] is None else f" ({best['efficiency']:.2%} of the best)"
     verb = "does best: it catches" if rows.height > 1 else "catches"
+    end = "" if free else f", and ends at {terms.place(best['final_endpoint'])}"
     sentences.append(
-        f"{best['policy']} {verb} {figure(best['detected'] / best['rounds'])} a round{share}, and ends at "
-        f"{place(best['final_endpoint'], unit)}."
+        f"{best['policy']} {verb} {figure(best['detected'] / best['rounds'])} {terms.each}{share}{end}."
     )
     if rows.height > 1:
-        sentences.append(_lead(study, variant, best["policy"], rows["policy"][1]))
+        sentences.append(_lead(view.study, view.variant, best["policy"], rows["policy"][1]))
+    if view.info.assumed_detection == "unknown":
+        sentences.append("The policies were not told the detection function.")
     return sentences
 
 
@@ -156,19 +151,3 @@ def _lead(study: Folder, variant: str, first: str, second: str) -> str:
         return f"It ties with {second}."
     conclusion = "a clear lead" if lead > margin else "which could be chance"
     return f"It leads {second} by {figure(lead)} ± {figure(margin, 2)} events over the horizon, {conclusion}."
-
-
-def advice_sentences(advice: Mapping[str, Any]) -> list[str]:
-    def between(name: str, spell: Any = figure) -> str:
-        low, high = advice[f"{name}_ci"]
-        return f"(95%: {spell(low)} to {spell(high)})"
-
-    unit, current = advice["unit"], advice["current_reward"]
-    share = f", or {advice['gain'] / current:.0%}" if current > 0 else ""
-    return [
-        f"Sweep to {place(advice['endpoint'], unit)} {between('endpoint', place)}.",
-        f"That catches {figure(advice['reward'])} events a round {between('reward')}.",
-        f"The gain over {advice['current']} is {figure(advice['gain'])} a round {between('gain')}{share}.",
-        f"To keep learning, make the next sweep to {place(advice['next_sweep'], unit)}.",
-        f"The evidence is {count(advice['rounds'], 'round')}, as far as {place(advice['covered_to'], unit)}.",
-    ]

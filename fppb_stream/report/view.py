@@ -1,24 +1,28 @@
 """What a chart is of: one variant and, for its detail, one policy and replication up to a round."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from fppb_stream.agent.planner import Planner
+from fppb_stream.model.best_plan import best_plan
 from fppb_stream.model.detection import Detection
+from fppb_stream.model.detection_fit import DetectionFit, fit_detection
 from fppb_stream.model.line import Line
-from fppb_stream.model.pooled import Sweeps
-from fppb_stream.model.seeds import Seeds
-from fppb_stream.policies.base import Problem
-from fppb_stream.policies.cif_ucb import CifUcb, CifUcbOptions
-from fppb_stream.queries import estimates
+from fppb_stream.model.pooled import Pooled
+from fppb_stream.model.sweeps import Sweeps
+from fppb_stream.queries.estimates import catch_columns, timed_sweeps
 from fppb_stream.queries.truth import truth
-from fppb_stream.store.folder import Folder, sweeps_in
+from fppb_stream.report.terms import Terms
+from fppb_stream.store.folder import Folder
 from fppb_stream.store.manifest import VariantInfo
-from fppb_stream.support.arrays import offsets_of
+from fppb_stream.support.arrays import Floats, offsets_of
 from fppb_stream.support.errors import InputError, quoted, suggest
+
+_PLAN = dict.fromkeys(["start", "end", "reward"], pl.Float64)
 
 
 @dataclass(frozen=True)
@@ -41,9 +45,15 @@ class View:
         policies = list(study.metadata.variant(variant).policies)
         if policy is not None and policy not in policies:
             raise InputError(f"the study has no policy {quoted(policy)}; {suggest(policy, policies)}")
-        variant = variant or study.variants[0]
+        variant = study.variants[0] if variant is None else variant
         replication = replication or next(iter(logged_replications(study, variant)), 1)
         return cls(study, variant, policy or next(iter(policies), None), replication, upto)
+
+    def of_policy(self, policy: str) -> "View":
+        """It shares the truth, which can be slow to work out."""
+        other = replace(self, policy=policy)
+        vars(other)["truth"] = self.truth
+        return other
 
     @cached_property
     def info(self) -> VariantInfo:
@@ -54,68 +64,123 @@ class View:
         return self.study.line(self.variant)
 
     @cached_property
-    def problem(self) -> Problem:
-        stops = np.unique(self.line.fraction(self.info.stops)) if self.info.stops else None
-        return Problem(self.line, self.study.detection(self.variant), stops=stops)
+    def terms(self) -> Terms:
+        return study_terms(self.study, self.variant)
+
+    @cached_property
+    def stops(self) -> Floats | None:
+        return np.unique(self.line.fraction(self.info.stops)) if self.info.stops else None
+
+    @cached_property
+    def advice(self) -> Mapping[str, Any]:
+        """The stored advice, or among groups this variant's own. It is empty for any other kind of study."""
+        whole = self.study.metadata.advice
+        return next((each for each in whole.get("groups") or [] if each["group"] == self.variant), whole)
 
     def table(self, name: str, *, every_policy: bool = False) -> pl.LazyFrame:
         rows = self.study.table(name).filter(variant=self.variant, replication=self.replication)
-        rows = rows if every_policy or name == "events" else rows.filter(policy=self.policy or "")
-        return rows if self.upto is None or name == "cells" else rows.filter(pl.col("round") <= self.upto)
+        columns = rows.collect_schema()
+        rows = rows if every_policy or "policy" not in columns else rows.filter(policy=self.policy or "")
+        return (
+            rows if self.upto is None or "round" not in columns else rows.filter(pl.col("round") <= self.upto)
+        )
 
     @cached_property
     def rounds(self) -> pl.DataFrame:
-        columns = "round", "reported", "date", "endpoint", "probability"
-        return self.table("rounds").select(columns).sort("round").collect()
+        columns = "round", "searcher", "reported", "date", "start", "endpoint", "probability"
+        return self.table("rounds").select(columns).sort("round", "searcher").collect()
+
+    @cached_property
+    def finds(self) -> pl.DataFrame:
+        return self.table("detections").select("round", "searcher", "position").collect()
+
+    @cached_property
+    def _recorded(self) -> Sweeps:
+        """An advice on a log of every event has no sweeps, so there each round is one that misses nothing."""
+        if self.policy is not None:
+            return timed_sweeps(self.rounds, self.finds, self.line)
+        events = self.table("events").select("round", "position").collect()
+        whole = np.ones(min(self.upto or self.info.rounds, self.info.rounds))
+        offsets = offsets_of(np.bincount(events["round"].to_numpy() - 1, minlength=len(whole)))
+        positions = self.line.fraction(events["position"].to_numpy())
+        return Sweeps(whole, whole, offsets, positions, unfiltered=whole > 0)
 
     @cached_property
     def sweeps(self) -> Sweeps:
-        """An advice on a log of every event has no sweeps, so there each round is one that misses nothing."""
-        if self.policy is not None:
-            return sweeps_in(
-                self.rounds, self.table("detections").select("round", "position").collect(), self.line
-            )
-        events = self.table("events").select("round", "position").collect()
-        whole = np.ones(self.upto or self.info.rounds)
-        offsets = offsets_of(np.bincount(events["round"].to_numpy() - 1, minlength=len(whole)))
-        return Sweeps(whole, whole, offsets, self.line.fraction(events["position"].to_numpy()))
+        """If nobody knows the detection function, they have the fitted chances, or else miss nothing."""
+        sweeps = self._recorded
+        if self.info.detection != "unknown":
+            return sweeps
+        return sweeps._replace(probabilities=(self.detection or np.ones_like)(sweeps.lengths))
+
+    @cached_property
+    def fit(self) -> DetectionFit | None:
+        """What the sweeps show of a detection function that their policy was not told."""
+        if "unknown" not in (self.info.detection, self.info.assumed_detection) or self.finds.is_empty():
+            return None
+        return fit_detection([(self._recorded, self.line)], self.info.mean_lifetime, np.random.default_rng(0))
+
+    @cached_property
+    def detection(self) -> Detection | None:
+        if self.info.detection != "unknown":
+            return self.study.detection(self.variant)
+        return self.fit and Detection(self.fit.points(self.line), self.line)
 
     @cached_property
     def truth(self) -> pl.DataFrame:
         return truth(self.study, self.variant).collect()
 
     @cached_property
-    def catches(self) -> pl.DataFrame:
-        """The estimated catch curve."""
-        if self.study.kind == "advice" and self.upto is None:
-            return pl.DataFrame(self.study.metadata.advice["curve"])
-        return pl.DataFrame(estimates.catch_columns(self.sweeps, self.problem))
+    def true_catches(self) -> pl.DataFrame:
+        """It has no rows with a free start, where no one endpoint makes a plan."""
+        curve = self.truth.select(endpoint="position", catch="catch").drop_nulls()
+        return curve.clear() if self.info.team.free_start else curve
 
     @cached_property
-    def cells(self) -> pl.DataFrame:
-        """CIF-UCB's cells. Those of an earlier round, or a live agent's, are worked out from the sweeps."""
-        settings = self.info.policies.get(self.policy or "", {})
-        stored = self.table("cells").select("left", "right", "exposure", "index", "cif").collect()
-        if (stored.height and self.upto is None) or not (
-            self.rounds.height and {"lipschitz", "floor"} <= settings.keys()
-        ):
-            return stored
-        told = Detection(
-            self.info.assumed_detection or self.info.detection,
-            self.line,
-            self.info.parameters,
-        )
-        limit = float(
-            self.line.fraction(self.line.end if self.info.covered_to is None else self.info.covered_to)
-        )
-        problem = Problem(self.line, told, self.info.rounds or None, limit=limit)
-        options = CifUcbOptions.model_construct(**settings)
-        planner = Planner(CifUcb(problem, options), problem, Seeds(0, 1))
-        in_order = self.rounds.sort("reported", maintain_order=True)
-        sweeps = sweeps_in(in_order, self.table("detections").collect(), self.line)
-        planner.warm_up(sweeps._replace(probabilities=told(sweeps.endpoints)))
-        assert isinstance(planner.policy, CifUcb)
-        return pl.DataFrame(planner.policy.cells(self.line))
+    def catches(self) -> pl.DataFrame:
+        """The estimated catch curve, which likewise has no rows with a free start."""
+        if self.info.team.free_start or self.detection is None:
+            return pl.DataFrame(schema=dict.fromkeys(["endpoint", "catch"], pl.Float64))
+        if self.advice and self.upto is None and self.variant == self.study.variants[0]:
+            return pl.DataFrame(self.study.metadata.advice["curve"])
+        columns = catch_columns(self.sweeps, self.line, self.detection, self.stops, self.info.mean_lifetime)
+        return pl.DataFrame(columns)
+
+    @cached_property
+    def plan(self) -> pl.DataFrame:
+        """The `start`, `end` and `reward` of the advised stretches, or of the best ones that are known."""
+        if self.study.kind in ("simulation", "replay"):
+            return self.table("best_stretches").select(*_PLAN).collect()
+        return pl.DataFrame(self._advised() if self.advice else self._estimated(), _PLAN)
+
+    def _advised(self) -> list[dict[str, Any]]:
+        """Among groups, the team's stretches on this one; if it has none, its own best."""
+        shared = [
+            s for s in self.study.metadata.advice.get("stretches", []) if s.get("group") == self.variant
+        ]
+        only = {"start": self.line.start, "end": self.advice["endpoint"], "reward": self.advice["reward"]}
+        return shared or list(self.advice.get("stretches", [only]))
+
+    def _estimated(self) -> list[dict[str, Any]]:
+        if self.detection is None or not len(self.sweeps.positions):
+            return []
+        if not self.info.team.free_start:
+            best = self.catches.top_k(1, by="catch")
+            return best.select(start=self.line.start, end="endpoint", reward="catch").to_dicts()
+        pooled = Pooled.of(self.sweeps, mean_lifetime=self.info.mean_lifetime)
+        plan = best_plan(pooled.places, pooled.masses, self.detection, self.info.team, self.stops)
+        return plan.as_json(self.line)
+
+
+def study_audit(study: Folder) -> Mapping[str, Any]:
+    """How the study's log was read, or a live agent's warm start. It is empty if there was none."""
+    return study.metadata.log or (study.metadata.warm_start.log if study.metadata.warm_start else {})
+
+
+def study_terms(study: Folder, variant: str | None = None) -> Terms:
+    """A live agent's rounds need not be as long as those of its warm start."""
+    terms = Terms.of(study.line(variant).unit, study_audit(study))
+    return Terms(terms.unit, terms.clock) if study.kind == "agent" else terms
 
 
 def logged_replications(study: Folder, variant: str) -> list[int]:

@@ -10,6 +10,7 @@ from helpers import collected, run, scenario
 import fppb_stream as fppb
 from fppb_stream import analysis
 from fppb_stream.queries.student_t import student
+from fppb_stream.report.cells import cells_of
 from fppb_stream.report.view import View
 
 
@@ -94,8 +95,10 @@ def test_the_poisson_check_tells_steady_from_seasonal(study):
 
 
 def test_cells_worked_out_from_the_sweeps_are_the_stored_ones(study):
-    assert View.of(study, policy="cif-ucb", upto=4000).cells.equals(View.of(study, policy="cif-ucb").cells)
-    assert View.of(study, policy="cif-ucb", upto=1).cells.height == 1
+    assert cells_of(View.of(study, policy="cif-ucb", upto=4000)).equals(
+        cells_of(View.of(study, policy="cif-ucb"))
+    )
+    assert cells_of(View.of(study, policy="cif-ucb", upto=1)).height == 1
 
 
 def test_query_gives_each_format(study, cli):

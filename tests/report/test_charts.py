@@ -35,10 +35,13 @@ STUDIES = {
     "no events": (lambda: run(scenario(0, rounds=1)), f"regret {DETAIL} round"),
     "lingering": (lambda: run(scenario(changes={"events.lifetime": 2})), f"regret {DETAIL} round"),
     "replay": (lambda: fppb.replay(LOG, detection="exp(-f)", replications=2), f"regret {DETAIL} round"),
-    "advice": (lambda: fppb.Study(fppb.advise(LOG, detection="exp(-f)", out="a").out), "catch intensity"),
+    "advice": (
+        lambda: fppb.Study(fppb.advise(LOG, detection="exp(-f)", out="a").out),
+        "sensitivity catch intensity",
+    ),
     "swept advice": (
         lambda: fppb.Study(fppb.advise(PATROLS, swept="turned at", detection=0.5, out="a").out),
-        "endpoints catch intensity",
+        "endpoints sensitivity catch intensity",
     ),
     "agent": (lambda: live(5), f"{DETAIL} cells"),
     "new agent": (lambda: live(0), ""),

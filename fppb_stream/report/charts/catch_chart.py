@@ -5,17 +5,17 @@ import polars as pl
 
 from fppb_stream.report.charts import style
 from fppb_stream.report.view import View
-from fppb_stream.support.formatting import figure, place
+from fppb_stream.support.formatting import figure
 
 
 def draw(view: View) -> alt.LayerChart | None:
-    estimate, truth = view.catches, view.truth.select(endpoint="position", catch="catch").drop_nulls()
+    estimate, truth = view.catches, view.true_catches
     if estimate.is_empty() and truth.is_empty():
         return None
     colour = style.colour_of(view)
     x, y = (
         alt.X("endpoint:Q", **style.place_axis(view, "Endpoint")),
-        alt.Y("catch:Q", title="Events found a round"),
+        alt.Y("catch:Q", title=f"Events found {view.terms.each}"),
     )
     layers, notes = [], []
     if estimate.height:
@@ -26,13 +26,12 @@ def draw(view: View) -> alt.LayerChart | None:
         ]
         notes.append(f"Estimated from {style.whose(view)}, with a 95% band.")
     if truth.height:
-        layers.append(
-            style.base(truth).mark_line(color=style.INK, strokeDash=[4, 4], strokeWidth=1.2).encode(x, y)
-        )
+        layers.append(style.base(truth).mark_line(**style.DASHED).encode(x, y))
         notes.append(style.dashed(view))
     best = _best(view, truth if truth.height else estimate)
-    label = f"best: {figure(best['catch'][0])} at {place(best['endpoint'][0], view.line.unit)}"
-    side = float(view.line.fraction(best["endpoint"][0]))
+    (endpoint, catch), name = best.row(0), "advised" if view.advice else "best"
+    label = f"{name}: {figure(catch)} at {view.terms.place(endpoint)}"
+    side = float(view.line.fraction(endpoint))
     align = "right" if side > 0.85 else "left" if side < 0.15 else "center"
     peak = style.base(best.with_columns(label=pl.lit(label))).encode(x, y)
     layers += [
@@ -41,17 +40,11 @@ def draw(view: View) -> alt.LayerChart | None:
         # Unseen, to make room for the label:
         style.base(best.with_columns(pl.col("catch") * 1.1)).mark_point(opacity=0).encode(x, y),
     ]
-    return style.titled(layers, "Catch by endpoint", " ".join(notes))
+    return style.titled(layers, "Catch by endpoint", *notes)
 
 
 def _best(view: View, curve: pl.DataFrame) -> pl.DataFrame:
-    if view.truth.height:  # the run found it more exactly than a curve for drawing can
-        last = (
-            view.study.curves.filter(variant=view.variant, replication=view.replication).sort("round").tail(1)
-        )
-        known = last.select(
-            endpoint="best_endpoint", catch=(pl.col("expected") + pl.col("regret")) / pl.col("round")
-        )
-        if (best := known.drop_nulls().collect()).height:
-            return best
+    """A run or an advice has found it more exactly than a curve for drawing can."""
+    if view.plan.height and (view.true_catches.height or (view.advice and view.upto is None)):
+        return view.plan.select(endpoint="end", catch="reward")
     return curve.top_k(1, by="catch").select("endpoint", "catch")

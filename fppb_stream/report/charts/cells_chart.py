@@ -3,6 +3,7 @@
 import altair as alt
 import polars as pl
 
+from fppb_stream.report.cells import cells_of
 from fppb_stream.report.charts import style
 from fppb_stream.report.view import View
 from fppb_stream.support.formatting import count
@@ -11,7 +12,7 @@ _MOST_CELLS = 1500
 
 
 def draw(view: View) -> alt.VConcatChart | None:
-    cells = view.cells.filter(pl.col("exposure") > 0)
+    cells = cells_of(view).filter(pl.col("exposure") > 0)
     if cells.is_empty():
         return None
     along, colour = style.place_axis(view, "Position", grid=False), style.colour_of(view)
@@ -33,4 +34,4 @@ def draw(view: View) -> alt.VConcatChart | None:
         spacing=10,
     )
     note = f"{count(cells.height, 'cell')} of {style.whose(view)}. They narrow where the catch may be best."
-    return stack.properties(title=alt.Title("Cells", subtitle=note))
+    return stack.properties(title=style.heading("Cells", note))

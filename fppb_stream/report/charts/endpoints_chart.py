@@ -9,7 +9,13 @@ from fppb_stream.report.view import View
 
 
 def draw(view: View) -> alt.LayerChart | None:
-    windows = endpoints_over_time(view.table("rounds", every_policy=True)).drop("variant").collect()
+    if view.info.team.free_start:
+        return None
+    windows = (
+        endpoints_over_time(view.table("rounds", every_policy=True))
+        .drop("variant", "searcher", "start")
+        .collect()
+    )
     if windows.is_empty():
         return None
     place = style.place_axis(view, "Endpoint")
@@ -19,7 +25,7 @@ def draw(view: View) -> alt.LayerChart | None:
         shared.mark_area(opacity=0.15).encode(alt.Y("endpoint_min:Q", **place), alt.Y2("endpoint_max")),
         shared.mark_line(strokeWidth=1.5, point=few).encode(alt.Y("endpoint:Q", **place)),
     ]
-    note = "Mean and range in each stretch of rounds"
+    note = "Mean and range in each period"
     note += f", in replication {view.replication}." if view.study.kind in ("simulation", "replay") else "."
     best = view.table("curves").select(pl.col("best_endpoint").head(1)).drop_nulls().collect()
     if best.height:

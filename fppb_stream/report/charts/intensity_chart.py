@@ -1,4 +1,4 @@
-"""Where events fall: the pooled estimate, and the truth."""
+"""Where events fall: the pooled estimate, the truth, and the stretches to sweep."""
 
 from typing import Any
 
@@ -7,46 +7,67 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.queries.estimates import intensity_columns
-from fppb_stream.queries.truth import truth as true_curves
-from fppb_stream.report.charts import style
+from fppb_stream.queries.truth import has_recorded_truth, recorded_cumulative
+from fppb_stream.report.charts import bands, style
 from fppb_stream.report.view import View
+from fppb_stream.support.arrays import Floats
 
 
 def draw(view: View) -> alt.LayerChart | None:
-    bins = int(np.clip(2 * len(view.sweeps.positions) ** (1 / 3), 8, 64))
-    estimate = pl.DataFrame(intensity_columns(view.sweeps, view.line, bins))
-    if estimate.is_empty():
+    edges = _edges(view)
+    estimate = pl.DataFrame(intensity_columns(view.sweeps, view.line, edges, view.info.mean_lifetime))
+    if estimate.is_empty() and not (view.info.team.free_start and view.truth.height):
         return None
-    truth = view.truth if view.study.kind != "replay" else _binned(view, bins)
-    # A bin that was hardly swept has a huge interval, which must not flatten the rest.
-    known = estimate.filter(pl.col("exposure") >= pl.max("exposure") / 50)
-    top = 1.08 * max(np.max(known["intensity_high"].to_numpy()), truth["intensity"].to_numpy().max(initial=0))
-    rate: dict[str, Any] = {
-        "title": style.rate_title(view),
-        "scale": alt.Scale(domain=[0, float(top)], clamp=True, nice=False),
+    known = _binned(view, edges) if has_recorded_truth(view.study, view.variant) else view.truth
+    along, rate = style.place_axis(view, "Position"), _rate_axis(view, estimate, known)
+    layers, notes = [], []
+    if view.plan.height:
+        layers += bands.labelled_plan(view, along)
+        notes.append(f"Shaded: {bands.plan_name(view)}.")
+    if estimate.height:
+        colour = style.colour_of(view)
+        shared = style.base(estimate).encode(alt.X("left:Q", **along), alt.X2("right"))
+        interval = alt.Y("intensity_low:Q", **rate), alt.Y2("intensity_high")
+        layers.append(shared.mark_rect(color=colour, opacity=0.25).encode(*interval))
+        layers.append(shared.mark_rule(color=colour, strokeWidth=2).encode(alt.Y("intensity:Q", **rate)))
+        notes.insert(0, f"Estimated from {style.whose(view)}, with 95% intervals.")
+    if known.height:
+        line = style.base(known.select("position", "intensity")).mark_line(**style.DASHED)
+        layers.append(line.encode(alt.X("position:Q", **along), alt.Y("intensity:Q", **rate)))
+        notes.append(style.dashed(view))
+    if view.info.detection == "unknown" or (
+        view.policy and view.advice.get("detection_source", "given") != "given"
+    ):
+        notes.append("The level of detection is unknown, so only the shape counts.")
+    return style.titled(layers, "Where events fall", *notes)
+
+
+def _rate_axis(view: View, estimate: pl.DataFrame, known: pl.DataFrame) -> dict[str, Any]:
+    """A bin that was hardly swept has a huge interval, which must not flatten the rest."""
+    well_swept = estimate.filter(pl.col("exposure") >= pl.max("exposure") / 50)
+    top = 1.12 * np.append(well_swept["intensity_high"], known["intensity"]).max()
+    return {
+        "title": f"Events per {view.terms.length_unit or 'unit of line'}, {view.terms.each}",
+        "scale": alt.Scale(domain=[0, float(top) or 1], clamp=True, nice=False),
     }
-    place, colour = style.place_axis(view, "Position"), style.colour_of(view)
-    shared = style.base(estimate).encode(alt.X("left:Q", **place), alt.X2("right"))
-    layers = [
-        shared.mark_rect(color=colour, opacity=0.2).encode(
-            alt.Y("intensity_low:Q", **rate), alt.Y2("intensity_high")
-        ),
-        shared.mark_rule(color=colour, strokeWidth=2).encode(alt.Y("intensity:Q", **rate)),
-    ]
-    note = f"Estimated from {style.whose(view)}, with Poisson 95% intervals."
-    if truth.height:
-        line = style.base(truth.select("position", "intensity")).mark_line(
-            color=style.INK, strokeDash=[4, 4], strokeWidth=1.2
-        )
-        layers.append(line.encode(alt.X("position:Q", **place), alt.Y("intensity:Q", **rate)))
-        note += f" {style.dashed(view)}"
-    return style.titled(layers, "Where events fall", note)
 
 
-def _binned(view: View, bins: int) -> pl.DataFrame:
+def _edges(view: View) -> Floats:
+    """Bins of a round width, so that each holds as many whole marks as the next, and more for more events."""
+    wanted = view.line.length / np.clip(2.5 * len(view.sweeps.positions) ** (1 / 3), 8, 64)
+    widths = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(wanted))
+    width = widths[np.abs(np.log(widths / wanted)).argmin()]
+    marks = np.arange(round(view.line.length / width)) * np.copysign(width, view.line.end - view.line.start)
+    return np.append(
+        view.line.fraction(np.round(view.line.start + marks, 10 - int(np.log10(width)))).clip(0), 1.0
+    )
+
+
+def _binned(view: View, edges: Floats) -> pl.DataFrame:
     """Recorded events are points, so they are shown as steps over the same bins."""
-    known = true_curves(view.study, view.variant, bins).collect()
-    totals = known["cumulative"].to_numpy()
-    heights = np.diff(np.append(0, totals[1:])) * bins / view.line.length
-    steps = {"position": np.repeat(known["position"].to_numpy(), 2)[1:-1], "intensity": np.repeat(heights, 2)}
-    return pl.DataFrame(steps, nan_to_null=True).drop_nulls()
+    totals = recorded_cumulative(view.study, view.variant, edges)
+    if totals is None:
+        return view.truth
+    heights = np.diff(np.append(0, totals[1:])) / (np.diff(edges) * view.line.length)
+    steps = {"position": np.repeat(view.line.position(edges), 2)[1:-1], "intensity": np.repeat(heights, 2)}
+    return pl.DataFrame(steps)

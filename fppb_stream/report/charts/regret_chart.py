@@ -30,9 +30,10 @@ def draw(view: View, logarithmic: bool | None = None) -> alt.LayerChart | None:
         dates = (
             view.table("rounds")
             .select("round", "date")
+            .unique("round")
             .filter(pl.col("round").is_in(curves["round"].to_list()))
         )
-        curves = curves.join(dates.collect(), "round", "left")
+        curves = curves.join(dates.collect(), "round", "left", maintain_order="left")
         x, axis, scale = style.time_axis(curves), alt.Axis(), alt.Scale()
     title = "Events missed so far" if name == "regret" else "Events found so far"
     y, shared = alt.Y(f"{name}:Q", title=title, scale=scale, axis=axis), style.base(curves)
@@ -48,8 +49,9 @@ def draw(view: View, logarithmic: bool | None = None) -> alt.LayerChart | None:
             style.base(reference).mark_line(color=style.INK, strokeDash=[4, 4], strokeWidth=1).encode(x, y)
         )
         note += f" Dashed: ln t · t^(2/3), through the end of {proved[0]}."
+    best = "plan" if view.info.team.free_start else "endpoint"
     return style.titled(
-        layers, "Regret against the best fixed endpoint" if name == "regret" else "Catch", note
+        layers, f"Regret against the best fixed {best}" if name == "regret" else "Catch", note
     )
 
 

@@ -1,45 +1,37 @@
 """One round, as in the paper's first figure: its events and detections under the intensity and detection."""
 
+from typing import Any
+
 import altair as alt
 import numpy as np
 import polars as pl
 
-from fppb_stream.report.charts import style
+from fppb_stream.queries.truth import has_recorded_truth
+from fppb_stream.report.advice_text import plan_in_words
+from fppb_stream.report.charts import bands, style
 from fppb_stream.report.view import View
-from fppb_stream.support.formatting import count, place
+from fppb_stream.support.formatting import count
 
-_MOST_EVENTS = 1000
+_ROUNDS, _MOST_EVENTS = 12, 1000
 
 
 def draw(view: View) -> alt.VConcatChart | None:
-    """Of the last few rounds, the one that found the most."""
-    recent = view.rounds.tail(12)["round"].to_list() if view.study.kind != "agent" else []
-    rounds = view.table("rounds").filter(pl.col("round").is_in(recent)).sort("detected", "round")
-    latest = rounds.select(pl.last("round")).collect().item() if view.study.kind != "advice" else None
-    if latest is None or (sweep := view.rounds.filter(round=latest)).is_empty():
+    """The round that the view goes up to; by default, whichever of the last few found the most."""
+    if view.study.kind not in ("simulation", "replay") or view.rounds.is_empty():
         return None
-    found = view.table("detections").filter(round=latest).select("event").collect().to_series().to_list()
-    fate = pl.when(pl.col("event").is_in(found)).then(pl.lit("found")).otherwise(pl.lit("missed"))
-    events = view.table("events").filter(round=latest).select("position", fate=fate).collect()
-    endpoint, chance, colour = sweep["endpoint"][0], sweep["probability"][0], style.colour_of(view)
-    along = style.place_axis(view, "Position")
-    quiet = style.place_axis(view, None)
-    swept = style.base(pl.DataFrame({"position": [view.line.start], "endpoint": [endpoint]}))
-    swept = swept.mark_rect(color=colour, opacity=0.1).encode(
-        alt.X("position:Q", **quiet), alt.X2("endpoint")
+    last = view.rounds["round"][-1]
+    recent = view.finds.filter(pl.col("round") > last - _ROUNDS)["round"]
+    number = last if view.upto or recent.is_empty() else recent.mode().max()
+    sweeps, events = view.rounds.filter(round=number).rename({"endpoint": "end"}), _events(view, number)
+    colour, along, quiet = (
+        style.colour_of(view),
+        style.place_axis(view, "Position"),
+        style.place_axis(view, None),
     )
-    grid = np.linspace(0, 1, 401)
-    chances = pl.DataFrame(
-        {"position": view.line.position(grid), "probability": view.problem.detection(grid)}
-    )
-    curves = [(chances, alt.Y("probability:Q", title="Detection γ", scale=alt.Scale(domain=[0, 1])))]
-    if view.study.kind == "simulation":
-        curves.insert(
-            0, (view.truth.select("position", "intensity"), alt.Y("intensity:Q", title="Intensity λ"))
-        )
+    swept = bands.shaded(view, sweeps, colour, quiet)
     panels = [
-        alt.layer(swept, style.base(rows).mark_line(color=style.INK).encode(alt.X("position:Q", **quiet), y))
-        for rows, y in curves
+        alt.LayerChart(layer=[swept, mark], width=style.WIDTH, height=110)
+        for mark in _curves(view, sweeps, quiet)
     ]
     marks = style.base(events.gather_every(events.height // _MOST_EVENTS + 1)).mark_circle(
         size=70, opacity=0.85
@@ -49,14 +41,52 @@ def draw(view: View) -> alt.VConcatChart | None:
         alt.Y("fate:N", title=None, scale=alt.Scale(domain=["found", "missed"])),
         style.legend("fate", {"found": colour, "missed": style.FAINT}).legend(None),
     )
-    strip = alt.layer(swept.encode(alt.X("position:Q", **along)), marks).properties(
-        width=style.WIDTH, height=56
+    strip = alt.LayerChart(
+        layer=[bands.shaded(view, sweeps, colour, along), marks], width=style.WIDTH, height=56
     )
-    note = (
-        f"{view.policy} swept to {place(endpoint, view.line.unit)} (shaded), where γ = {chance:.2f}, and "
-        f"found {events.filter(fate='found').height} of the round's {count(events.height, 'event')}."
+    title = style.heading(f"Round {number:,}", _note(view, sweeps, events))
+    return alt.VConcatChart(vconcat=[*panels, strip], spacing=10, title=title)
+
+
+def _events(view: View, number: int) -> pl.DataFrame:
+    """Those that lay on the line when the round's sweeps set out."""
+    found = view.table("detections").select("event", found="round")
+    events = view.table("events").filter(pl.col("round") <= number).join(found, "event", "left")
+    fate = pl.when(pl.col("found") == number).then(pl.lit("found")).otherwise(pl.lit("missed"))
+    lying = (pl.col("expires") > number) & (pl.col("found").fill_null(number) >= number)
+    there = lying if view.info.lingering else pl.col("round") == number
+    return events.filter(there).sort("event").select("position", fate=fate).collect()
+
+
+def _curves(view: View, sweeps: pl.DataFrame, along: dict[str, Any]) -> list[Any]:
+    """The intensity, if it is known; then detection by endpoint, or with a free start on each stretch."""
+    x, chance = (
+        alt.X("position:Q", **along),
+        alt.Y("probability:Q", title="Detection γ", scale=alt.Scale(domain=[0, 1])),
     )
-    stack = alt.vconcat(
-        *(panel.properties(width=style.WIDTH, height=110) for panel in panels), strip, spacing=10
-    )
-    return stack.properties(title=alt.Title(f"Round {latest:,}", subtitle=note))
+    if view.info.team.free_start:
+        levels = bands.pieces(sweeps.select("start", "end", "probability"), view.line).rename(
+            {"start": "position"}
+        )
+        curves = [
+            style.base(levels).mark_rule(color=style.INK, strokeWidth=2).encode(x, alt.X2("end"), chance)
+        ]
+    else:
+        grid = np.linspace(0, 1, 401)
+        rows = pl.DataFrame(
+            {"position": view.line.position(grid), "probability": view.study.detection(view.variant)(grid)}
+        )
+        curves = [style.base(rows).mark_line(color=style.INK).encode(x, chance)]
+    if view.truth.height and not has_recorded_truth(view.study, view.variant):
+        rates = style.base(view.truth.select("position", "intensity")).mark_line(color=style.INK)
+        curves.insert(0, rates.encode(x, alt.Y("intensity:Q", title="Intensity λ")))
+    return curves
+
+
+def _note(view: View, sweeps: pl.DataFrame, events: pl.DataFrame) -> str:
+    where = f"to {view.terms.place(sweeps['end'][0])}"
+    if view.info.team.free_start:
+        where = plan_in_words(sweeps.to_dicts(), view.terms, 3)
+    chance = f", where γ = {sweeps['probability'][0]:.2f}," * (sweeps.height == 1)
+    found = f"{events.filter(fate='found').height} of the round's {count(events.height, 'event')}"
+    return f"{view.policy} swept {where} (shaded){chance} and found {found}."

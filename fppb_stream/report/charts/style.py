@@ -1,44 +1,67 @@
 """What all charts share: size, type, colours and axes."""
 
+import textwrap
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from itertools import cycle
 from typing import Any
 
 import altair as alt
+import numpy as np
 import polars as pl
 
+from fppb_stream.queries.truth import has_recorded_truth
 from fppb_stream.report.view import View
 
 WIDTH, HEIGHT = 640, 300
-INK, FAINT = "#222222", "#9a9a9a"
+INK, FAINT, BLUE = "#222222", "#9a9a9a", "#0072B2"
+DASHED: dict[str, Any] = {"color": INK, "strokeDash": [4, 4], "strokeWidth": 1.2}
+_CLOCK = "utcFormat(datum.value * 3600000, '%H:%M')"
 # Okabe and Ito's colours, then Tol's, which stay apart under colour blindness.
-_OWN = {"thompson": "#0072B2", "cif-ucb": "#D55E00", "elimination": "#009E73", "fixed": "#777777"}
+_OWN = {"thompson": BLUE, "cif-ucb": "#D55E00", "elimination": "#009E73", "fixed": "#777777"}
 _SPARE = ["#CC79A7", "#E69F00", "#56B4E9", "#332288", "#999933", "#882255", "#44AA99", "#000000"]
+
+
+def unchecked() -> AbstractContextManager[None]:
+    """Altair checks each part of a chart as it is made, which takes seconds. Saving checks it anyway."""
+    return alt.utils.schemapi.debug_mode(False)
 
 
 def finished(chart: Any) -> Any:
     actions = {"export": True, "source": False, "compiled": False, "editor": False}  # the editor is online
-    font = "Helvetica, Arial, 'Liberation Sans', sans-serif"
-    return (
-        chart.properties(usermeta={"embedOptions": {"renderer": "svg", "actions": actions}})
-        .configure(font=font, background="white")
-        .configure_view(stroke=None, continuousWidth=WIDTH, continuousHeight=HEIGHT)
-        .configure_axis(gridColor="#ececec", labelFontSize=12, titleFontSize=13, titleFontWeight="normal")
-        .configure_legend(
-            orient="top", title=None, labelFontSize=12, labelLimit=320, symbolOpacity=1, columns=4
-        )
-        .configure_title(
-            anchor="start", fontSize=15, subtitleFontSize=12, subtitleColor="#555555", limit=WIDTH + 60
-        )
+    chart.usermeta = {"embedOptions": {"renderer": "svg", "actions": actions}}
+    chart.config = alt.Config(
+        font="Helvetica, Arial, 'Liberation Sans', sans-serif",
+        background="white",
+        view={"stroke": None, "continuousWidth": WIDTH, "continuousHeight": HEIGHT},
+        axis={"gridColor": "#ececec", "labelFontSize": 12, "titleFontSize": 13, "titleFontWeight": "normal"},
+        legend={
+            "orient": "top",
+            "title": None,
+            "labelFontSize": 12,
+            "labelLimit": 320,
+            "symbolOpacity": 1,
+            "columns": 4,
+        },
+        title={
+            "anchor": "start",
+            "fontSize": 15,
+            "subtitleFontSize": 12,
+            "subtitleColor": "#555555",
+            "limit": WIDTH + 60,
+        },
     )
+    return chart
 
 
-def titled(layers: Sequence[Any], title: str, subtitle: str) -> alt.LayerChart:
-    chart: Any = alt.layer(*layers)
-    layered: alt.LayerChart = chart.properties(
-        title=alt.Title(title, subtitle=subtitle), width=WIDTH, height=HEIGHT
-    )
-    return layered
+def heading(title: str, *notes: str) -> alt.TitleParams:
+    return alt.Title(title, subtitle=textwrap.wrap(" ".join(notes), 110))
+
+
+def titled(
+    layers: Sequence[Any], title: str, *notes: str, width: int = WIDTH, height: int = HEIGHT
+) -> alt.LayerChart:
+    return alt.LayerChart(layer=layers, title=heading(title, *notes), width=width, height=height)
 
 
 def colours(view: View) -> dict[str, str]:
@@ -52,7 +75,7 @@ def colours(view: View) -> dict[str, str]:
 
 
 def colour_of(view: View) -> str:
-    return colours(view).get(view.policy or "", _OWN["thompson"])
+    return colours(view).get(view.policy or "", BLUE)
 
 
 def legend(field: str, keyed: dict[str, str]) -> alt.Color:
@@ -66,16 +89,17 @@ def by_policy(view: View, shown: pl.DataFrame) -> alt.Color:
 
 def place_axis(view: View, title: str | None, grid: bool = True) -> dict[str, Any]:
     """The whole line, running the way that sweeps do. With no title it has no labels either."""
-    line = view.line
-    scale = alt.Scale(
-        domain=sorted([line.start, line.end]), reverse=line.end < line.start, nice=False, zero=False
-    )
-    axis = alt.Axis(tickCount=10, grid=grid, labels=title is not None)
-    return {"title": f"{title} ({line.unit})" if title and line.unit else title, "scale": scale, "axis": axis}
-
-
-def rate_title(view: View) -> str:
-    return f"Events per {view.line.unit or 'unit of line'} and round"
+    line, terms = view.line, view.terms
+    low, high = sorted([line.start, line.end])
+    scale = alt.Scale(domain=[low, high], reverse=line.end < line.start, nice=False, zero=False)
+    ticks: dict[str, Any] = {"tickCount": 10}
+    if terms.clock:
+        step = next((hours for hours in (0.25, 0.5, 1, 2) if line.length <= 10 * hours), 3)
+        ticks = {"values": (np.arange(low // step, high // step + 1) * step).tolist(), "labelExpr": _CLOCK}
+        title = title and "Time of day"
+    elif title and terms.unit:
+        title = f"{title} ({terms.unit})"
+    return {"title": title, "scale": scale, "axis": alt.Axis(grid=grid, labels=title is not None, **ticks)}
 
 
 def time_axis(rows: pl.DataFrame) -> alt.X:
@@ -96,12 +120,15 @@ def whose(view: View) -> str:
 
 
 def dashed(view: View) -> str:
-    return "Dashed: every recorded event." if view.study.kind == "replay" else "Dashed: the truth."
+    return (
+        "Dashed: every recorded event."
+        if has_recorded_truth(view.study, view.variant)
+        else "Dashed: the truth."
+    )
 
 
 def base(rows: pl.DataFrame) -> Any:
     """A chart of these rows. Six figures are plenty for a picture, and keep a page small."""
     floats, labels = pl.col(pl.Float64).round_sig_figs(6), pl.col(pl.Categorical).cast(pl.String)
     dates = pl.col(pl.Datetime).dt.to_string("%Y-%m-%dT%H:%M:%S%.3f")
-    with alt.utils.schemapi.debug_mode(False):  # checking each row against the schema takes seconds
-        return alt.Chart(alt.InlineData(rows.with_columns(floats, labels, dates).to_dicts()))
+    return alt.Chart(alt.InlineData(rows.with_columns(floats, labels, dates).to_dicts()))

@@ -14,7 +14,7 @@ _MOST_NAMED = 30
 
 def draw(view: View) -> alt.LayerChart | None:
     study = view.study
-    if len(study.variants) < 2 or (summary := summary_of(study)).is_empty():
+    if len(study.variants) < 2 or study.kind == "advice" or (summary := summary_of(study)).is_empty():
         return None
     name = "detected" if summary["regret"].has_nulls() else "regret"
     low, high = f"{name}_low", f"{name}_high"
@@ -27,8 +27,12 @@ def draw(view: View) -> alt.LayerChart | None:
     }
     note = "Totals over the horizon, with 95% intervals."
     settings = {variant: study.metadata.variant(variant).settings for variant in study.variants}
-    (key, *others) = settings[study.variants[0]]
-    if not others and len(settings) > 4 and all(isinstance(s[key], int | float) for s in settings.values()):
+    key, *others = settings[study.variants[0]] or [""]
+    if (
+        not others
+        and len(settings) > 4
+        and all(isinstance(s.get(key), int | float) for s in settings.values())
+    ):
         values = {variant: float(setting[key]) for variant, setting in settings.items()}
         rows = rows.with_columns(value=pl.col("variant").replace_strict(values)).sort("value")
         x = alt.X("value:Q", title=key, scale=alt.Scale(zero=False))
@@ -47,6 +51,4 @@ def draw(view: View) -> alt.LayerChart | None:
             alt.X(f"{name}:Q", **measure), tooltip=["policy:N", f"{name}:Q"]
         ),
     ]
-    return style.titled(layers, "Variants compared", note).properties(
-        width=480, height=max(120, 18 * rows.height)
-    )
+    return style.titled(layers, "Variants compared", note, width=480, height=max(120, 18 * rows.height))

@@ -1,0 +1,40 @@
+"""How an advised plan would do if detection were otherwise."""
+
+import altair as alt
+import polars as pl
+
+from fppb_stream.report.advice_text import plan_in_words, whole_percent
+from fppb_stream.report.charts import style
+from fppb_stream.report.view import View
+
+
+def draw(view: View) -> alt.LayerChart | None:
+    if not (cases := view.study.metadata.advice.get("sensitivity")):
+        return None
+    rows = pl.DataFrame(
+        {
+            "case": case["label"],
+            "detection": case["detection"],
+            "efficiency": float(case["efficiency"]),
+            "share": whole_percent(case["efficiency"]),
+            "best": plan_in_words(case["stretches"], view.terms, 3) if case["stretches"] else "",
+        }
+        for case in cases
+    )
+    y = alt.Y(
+        "case:N",
+        sort=None,
+        title=None,
+        axis=alt.Axis(labelLimit=280, labelPadding=6, ticks=False, domain=False),
+    )
+    title = "The advised plan's catch, as a share of the best plan's"
+    x = alt.X(
+        "efficiency:Q", title=title, scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format="%", tickCount=5)
+    )
+    shared = style.base(rows).encode(y, tooltip=["detection:N", alt.Tooltip("best:N", title="best then")])
+    layers = [
+        shared.mark_bar(color=style.BLUE, height=20).encode(x),
+        shared.mark_text(align="left", dx=5, fontSize=12, color=style.INK).encode(x, text="share:N"),
+    ]
+    note = "Each bar takes another detection function to be the true one."
+    return style.titled(layers, "If detection were otherwise", note, width=420, height=30 * rows.height)

@@ -1,0 +1,87 @@
+"""Places and rates in the log's own terms: "km 326 to 360", "21:16 to 04:21", "0.53 events a day"."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from fppb_stream.reading.periods import read_period
+from fppb_stream.support.formatting import count, figure, place
+
+_MARKS = {"km": "km", "mi": "mile", "mile": "mile", "miles": "mile"}  # as on a post, before the number
+_HEADINGS = {"km": r"\bkms?\b|(kil|quil|chil)[oóô]m[eè]t", "mi": r"\bmile(s|post|point)?\b"}
+_SPANS = {
+    "s": [(86_400, "day"), (3600, "hour"), (60, "minute"), (1, "second")],
+    "w": [(1, "week")],
+    "mo": [(12, "year"), (3, "quarter"), (1, "month")],
+}
+
+
+@dataclass(frozen=True)
+class Terms:
+    unit: str = ""
+    clock: bool = False
+    """Whether places are times of day, in hours."""
+    span: tuple[int, str] = (1, "round")
+    """A round is so many of these: (6, "hour"). The noun is "log" if the whole log is one round."""
+
+    @classmethod
+    def of(cls, unit: str, audit: Mapping[str, Any]) -> "Terms":
+        """Folders of format 1 have the period and the clock only among their notes."""
+        notes, heading = "\n".join(audit.get("notes", [])), (audit.get("heading") or "").lower()
+        named = (name for name, words in _HEADINGS.items() if re.search(words, heading.replace("_", " ")))
+        clock = audit.get("clock", "holds times of day" in notes)
+        period = audit.get("period", "".join(re.findall(r"^a round is (\d*[a-z]+)$", notes, re.MULTILINE)))
+        return cls(unit or ("" if clock else next(named, "")), clock, _span(period))
+
+    def number(self, value: float) -> str:
+        """A place without its unit."""
+        if not self.clock:
+            return place(value)
+        minutes = round(value * 60)
+        return "24:00" if minutes == 1440 else f"{minutes // 60 % 24:02}:{minutes % 60:02}"
+
+    def place(self, value: float | None) -> str:
+        return "-" if value is None else self._with_unit(self.number(value))
+
+    def stretch(self, start: float, end: float) -> str:
+        return self._with_unit(f"{self.number(start)} to {self.number(end)}")
+
+    def _with_unit(self, numbers: str) -> str:
+        if self.clock or not self.unit:
+            return numbers
+        return f"{_MARKS[self.unit]} {numbers}" if self.unit in _MARKS else f"{numbers} {self.unit}"
+
+    @property
+    def length_unit(self) -> str:
+        return "hour" if self.clock else _MARKS.get(self.unit, self.unit)
+
+    @property
+    def each(self) -> str:
+        """What follows a rate: "a day", "every 6 hours"."""
+        size, noun = self.span
+        if noun == "log":
+            return "over the time of the log"
+        return f"every {count(size, noun)}" if size > 1 else f"{'an' if noun == 'hour' else 'a'} {noun}"
+
+    def rate(self, value: float) -> str:
+        return f"{amount(value)} event{'s' * (amount(value) != '1')} {self.each}"
+
+    def rounds(self, number: int) -> str:
+        size, noun = self.span
+        if noun == "log":
+            return "a log with no dates, taken as one round"
+        return f"{count(number, 'round')} of {count(size, noun)}" if size > 1 else count(number, noun)
+
+
+def amount(value: float) -> str:
+    """As many figures as an estimate can bear: 0.53, 4.61, 1,802."""
+    return f"{value:#.2g}" if 0.001 <= abs(value) < 0.995 else figure(value, 2 if abs(value) < 1 else 3)
+
+
+def _span(period: str | None) -> tuple[int, str]:
+    if not period or period == "log":
+        return 1, period or "round"
+    size, unit = read_period(period)
+    fits = ((int(size // length), noun) for length, noun in _SPANS.get(unit, []) if size % length == 0)
+    return next(((n, noun) for n, noun in fits if n == 1 or noun != "quarter"), (1, "round"))

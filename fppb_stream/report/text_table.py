@@ -1,0 +1,13 @@
+"""A small table in words, ready for a terminal, a report or a dashboard."""
+
+from typing import NamedTuple
+
+
+class TextTable(NamedTuple):
+    headings: list[str]
+    rows: list[list[str]]
+    labels: int
+    """How many of the first columns hold names and not numbers."""
+
+    def as_dicts(self) -> list[dict[str, str]]:
+        return [dict(zip(self.headings, row, strict=True)) for row in self.rows]
