@@ -136,7 +136,8 @@ def catch_columns(
     pooled, rng = Pooled.of(sweeps, mean_lifetime=mean_lifetime), np.random.default_rng(0)
     endpoints = candidate_endpoints(pooled, detection, line, stops)
     endpoints = np.union1d(endpoints[endpoints <= ends[0]], ends[:1] if stops is None else [])
-    return catch_band(catch_evidence(sweeps, pooled, detection, endpoints, endpoints[-1:], rng), line)
+    evidence = catch_evidence(sweeps, pooled, detection, endpoints, endpoints[-1:], rng, mean_lifetime)
+    return catch_band(evidence, line)
 
 
 def poisson_check(

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 from fppb_stream.report.terms import Terms, amount
 from fppb_stream.report.text_table import TextTable
-from fppb_stream.support.formatting import count
+from fppb_stream.support.formatting import count, figure
 
 AdviceKeys: TypeAlias = Mapping[str, Any]
 _MOST_NAMED = 5  # stretches in one sentence
@@ -23,7 +23,7 @@ def terms_of(advice: AdviceKeys) -> Terms:
 def advice_sentences(advice: AdviceKeys) -> list[str]:
     """All of it, for a terminal."""
     stretches = [
-        f"  {' '.join(row[:-2])}: {row[-2]} (95%: {row[-1]})" for row in stretches_table(advice).rows
+        f"  {', '.join(row[:-2])}: {row[-2]} (95%: {row[-1]})" for row in stretches_table(advice).rows
     ]
     return [*assumption(advice), answer(advice), *stretches, *details(advice)]
 
@@ -41,12 +41,14 @@ def answer(advice: AdviceKeys) -> str:
         return f"Sweep to {terms.place(advice['endpoint'])}{road}, {catch}"
     if not stretches:
         return "No stretch can be advised, because the log has no events where a sweep could find them."
-    return f"Sweep {plan_in_words(stretches, terms)}{', one searcher each' * (len(stretches) > 1)}, {catch}"
+    plan = plan_in_words(stretches, terms, 2 if advice["groups"] else _MOST_NAMED)
+    return f"Sweep {plan}{', one searcher each' * (len(stretches) > 1)}, {catch}"
 
 
 def plan_in_words(stretches: Sequence[Mapping[str, Any]], terms: Terms, most: int = _MOST_NAMED) -> str:
     if len(stretches) > most:
-        return f"{len(stretches)} stretches"
+        groups = len({each["group"] for each in stretches if "group" in each})
+        return f"{len(stretches)} stretches" + f" in {count(groups, 'group')}" * bool(groups)
     *others, last = (
         terms.stretch(each["start"], each["end"]) + (f" of {each['group']}" if "group" in each else "")
         for each in stretches
@@ -108,6 +110,8 @@ def _of_the_catch(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
     yield f"The 95% confidence interval is {_between(advice['reward_ci'])} for that catch{turn or ''}."
     gain, current = advice["gain"], advice["current_reward"]
     share = f", or {gain / current:.0%}" if current > 0 else ""
+    if 0 < 2 * current < gain:
+        share = f", for {figure(1 + gain / current, 2)} times the catch"
     yield (
         f"The gain over {advice['current']} is {amount(gain)} {terms.each} "
         f"(95%: {_between(advice['gain_ci'])}){share}."

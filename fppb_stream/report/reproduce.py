@@ -26,9 +26,6 @@ def steps_to_reproduce(study: Folder) -> list[tuple[str, str]]:
         return [*steps, ("Start the agent again where it stopped:", command)]
     if study.kind == "advice":
         return [*steps, (f"Run this{beside}:", _advise(scenario, _current(study)))]
-    how = " What has a fingerprint was a Python object: pass it again, or name it with --policy." * _has_code(
-        scenario
-    )
     save = f"Save this as scenario.toml{beside}.{_CODE * _has_code(scenario)}"
     return [*steps, (save, toml_of(scenario)), ("Then run:", "fppb run scenario.toml")]
 
