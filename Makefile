@@ -23,6 +23,7 @@ wheel-check: .venv/dev
 
 bench: .venv/bench
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.first_answer
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,0 +1,55 @@
+"""How long a newcomer waits: whole commands on a log, over the time that importing our libraries takes.
+
+The log is the BR-101 crashes if FPPB_REAL_LOGS names their folder, and otherwise the shipped roadkill.
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+from statistics import median
+
+from benchmarks.tools import FPPB, process, table
+
+TURNS = 7
+_FLOOR = '`python -c "import numpy, polars, pyarrow"`'
+
+
+def _log() -> list[object]:
+    if folder := os.environ.get("FPPB_REAL_LOGS"):
+        return [Path(folder, "crashes_br101sc.csv"), "--start", 244, "--end", 465]
+    return [Path(__file__).parent.parent / "scenarios/simulated-roadkill.csv"]
+
+
+def _turn(folder: Path) -> dict[str, float]:
+    cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}  # empty at first, as after installing
+
+    def advise(out: str, *flags: object) -> float:
+        return process(*FPPB, "advise", *_log(), "--out", folder / out, *flags, **cache).seconds
+
+    known = "--detection", "exp(-1.5*f)"
+    return {
+        _FLOOR: process(sys.executable, "-c", "import numpy, polars, pyarrow").seconds,
+        "`advise`, the first after installing": advise("first", *known),
+        "`advise`, later": advise("later", *known),
+        "`advise --searchers 3`": advise("team", *known, "--searchers", 3),
+        "`advise` with no `--detection`": advise("assumed"),
+        "`report` of an advice, the first": process(*FPPB, "report", folder / "first", **cache).seconds,
+        "`report` of an advice, later": process(*FPPB, "report", folder / "later", **cache).seconds,
+    }
+
+
+def main() -> None:
+    turns = []
+    for _ in range(TURNS):
+        with tempfile.TemporaryDirectory() as folder:
+            turns.append(_turn(Path(folder)))
+    rows = (
+        [name, f"{median(t[name] for t in turns):.2f}", f"{median(t[name] / t[_FLOOR] for t in turns):.1f}×"]
+        for name in turns[0]
+    )
+    table(["whole command", "seconds", "over the imports"], rows)
+
+
+if __name__ == "__main__":
+    main()
