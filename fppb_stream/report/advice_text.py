@@ -74,7 +74,7 @@ def groups_table(advice: AdviceKeys, most: int | None = None) -> TextTable:
         [
             str(rank),
             group["group"],
-            plan_in_words(group["stretches"], terms_of(group)) if group["stretches"] else "-",
+            own_stretch(group),
             *_catch(group),
             f"{group['log']['events']:,}",
         ]
@@ -82,6 +82,10 @@ def groups_table(advice: AdviceKeys, most: int | None = None) -> TextTable:
     ]
     catch = f"events {terms_of(advice).each}"
     return TextTable(["rank", "group", "best stretch", catch, "95% interval", "in the log"], rows, 3)
+
+
+def own_stretch(group: AdviceKeys) -> str:
+    return "".join(terms_of(group).stretch(each["start"], each["end"]) for each in group["stretches"]) or "-"
 
 
 def _catch(item: AdviceKeys) -> list[str]:

@@ -94,18 +94,19 @@ class _Page(Document):
     def _groups(self, chart: str) -> Iterator[str]:
         advice = self._study.metadata.advice
         ranked = chart + table(advice_text.groups_table(advice))
-        few = [[each["group"], f"{each['events']:,}"] for each in advice["too_few"]]
+        few = "; ".join(f"{each['group']} ({each['events']:,})" for each in advice["too_few"])
+        warned = [[each["group"], warning] for each in advice["groups"] for warning in each["warnings"]]
         yield _section("The groups ranked", ranked)
-        yield _section("Groups with too few events", table(TextTable(["group", "in the log"], few, 1)))
+        yield few and tag("p", f"These have too few events to be ranked: {few}.")
+        yield _section("Warnings about single groups", table(TextTable(["group", "warning"], warned, 2)))
         names = dict.fromkeys([*(each["group"] for each in advice["stretches"]), *self._study.variants])
         panes = [(name, self._group(View.of(self._study, name))) for name in list(names)[:_MOST_VIEWS]]
         yield _section("One group at a time", self._menu_note(len(panes)) + chooser("Group", panes))
 
     def _group(self, view: View) -> str:
-        own, said = view.advice, self._study.metadata.advice["warnings"]
-        words = tag("p", f"With one searcher: {advice_text.answer(own)}")
-        warnings = _warnings(warning for warning in own["warnings"] if warning not in said)
-        return words + warnings + self._draw(view, [*gallery.OPENING, "intensity", "catch"])
+        stretch, catch = advice_text.own_stretch(view.advice), view.terms.rate(view.advice["reward"])
+        words = tag("p", f"One searcher does best here on {stretch}, and catches about {catch}.")
+        return words + self._draw(view, [*gallery.OPENING, "intensity", "catch"])
 
     def _variants(self) -> Iterator[str]:
         study = self._study
