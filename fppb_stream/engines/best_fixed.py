@@ -9,6 +9,7 @@ from fppb_stream.engines.active_events import ActiveEvents
 from fppb_stream.engines.scoring import expected_of_passed, team_total
 from fppb_stream.engines.sweep import Ground, sweep
 from fppb_stream.events.block import Block
+from fppb_stream.events.process import ProcessSource
 from fppb_stream.events.recorded import RecordedSource
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.optimum import best_in_hindsight
@@ -53,7 +54,10 @@ def _in_hindsight(world: World, seeds: Seeds) -> Plan:
     def positions() -> Iterator[Floats]:
         return (block.positions for block in world.events(seeds, timed=False))
 
-    few = world.source.mean_count * world.rounds <= _KEPT_EVENTS or isinstance(world.source, RecordedSource)
+    few = (
+        isinstance(world.source, RecordedSource | ProcessSource)
+        or world.source.mean_count * world.rounds <= _KEPT_EVENTS
+    )
     kept = list(positions()) if few else None
     if not world.team.free_start and not world.lifetime:
         stops = world.problem.stops

@@ -13,6 +13,7 @@ from fppb_stream.engines.best_fixed import BestFixed
 from fppb_stream.engines.outcome import Engine
 from fppb_stream.engines.scoring import Scorer, Write, best_rows, event_rows
 from fppb_stream.engines.stream import StreamEngine
+from fppb_stream.events.process import ProcessSource
 from fppb_stream.model.seeds import Seeds
 from fppb_stream.policies.base import Policy
 from fppb_stream.policies.cif_ucb import CifUcb
@@ -58,7 +59,7 @@ async def replicate(
                 await asyncio.sleep(0)  # where a cancellation takes effect
         for engine, scorer in players:
             await engine.finish()
-            scorer.close()
+            scorer.close(world.source.dropped(seeds) if isinstance(world.source, ProcessSource) else None)
     write("best_stretches", best_rows(world, best.plan))
     for label, planner in planners.items():
         if isinstance(planner.policy, CifUcb):

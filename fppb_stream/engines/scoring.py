@@ -54,13 +54,15 @@ class Scorer:
             self._write_rounds(block, outcome.sweeps, expected, regret)
             self._write_detections(outcome.found)
 
-    def close(self) -> None:
+    def close(self, dropped: Floats | None) -> None:
+        """`dropped` is when a user's process emitted events off the line."""
         start, endpoint, detected, expected, regret = np.hstack(self._curve)
         columns = {
             "round": self._checkpoints,
             "detected": detected.astype(np.int64),
             "regret": regret,
             "expected": expected,
+            "dropped": None if dropped is None else np.searchsorted(dropped, self._checkpoints),
         }
         if self._world.team.count == 1:
             place = self._world.line.position

@@ -1,1 +1,1 @@
-"""Sources of events: Poisson processes and recorded logs."""
+"""Sources of events: Poisson processes, recorded logs and users' own processes."""

@@ -28,7 +28,7 @@ class ThinnedSource:
         self.mean_count = float((rates(curve, *boxes.middles()) * boxes.areas).sum() / rounds)
         self._cumulative = cumulative_at_moments(curve, rounds, len(COARSE) - 1, 128)
         self._busiest = max(self.mean_count, float(self._cumulative[:, -1].max()))
-        check_events_per_round(curve, self._busiest)
+        check_events_per_round(curve.key, self._busiest)
 
     def steepness(self, detection: Detection) -> Steepness:
         return coarse_steepness(self._cumulative, detection)

@@ -1,19 +1,24 @@
-"""A function along the line, given as a formula or a table of points, seen on the unit interval."""
+"""A function along the line, given as a formula, points or Python code, seen on the unit interval."""
 
+import json
+import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, Any, TypeAlias
+from functools import lru_cache
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import PlainValidator
 
 from fppb_stream.model.formulas.formula import Formula
 from fppb_stream.model.formulas.interval_arithmetic import Range
+from fppb_stream.model.function_curve import FunctionCurve
 from fppb_stream.model.line import Line, read_place
 from fppb_stream.support import limits
 from fppb_stream.support.arrays import Floats, Mask
 from fppb_stream.support.errors import InputError, quoted
 
-CurveSpec: TypeAlias = str | float | Sequence[Sequence[float]]
+CurveSpec: TypeAlias = str | float | Sequence[Sequence[float]] | Callable[..., Any]
+T = TypeVar("T")
 _GRID = np.linspace(0, 1, 1025)
 _NARROWEST = 1e-18
 
@@ -78,7 +83,7 @@ class PointCurve:
         return np.minimum(*ends), np.maximum(*ends)
 
 
-Curve: TypeAlias = FormulaCurve | PointCurve
+Curve: TypeAlias = FormulaCurve | PointCurve | FunctionCurve
 
 
 def make_curve(
@@ -86,7 +91,24 @@ def make_curve(
 ) -> Curve:
     if isinstance(spec, str | int | float):
         return FormulaCurve(Formula(str(spec), key, variables, parameters), key, line)
-    return PointCurve(spec, key, line)
+    return FunctionCurve(spec, key, line, parameters) if callable(spec) else PointCurve(spec, key, line)
+
+
+def remembered(build: Callable[..., T]) -> Callable[..., T]:
+    """Cache what is built from a curve's spec and parameters, so that variants which agree on it share it."""
+
+    @lru_cache(maxsize=64)
+    def from_text(text: str, *others: object) -> T:
+        return build(*json.loads(text), *others)
+
+    def cached(spec: CurveSpec, parameters: Mapping[str, float], *others: object) -> T:
+        if callable(spec):  # it may read values that have changed since
+            return build(spec, parameters, *others)
+        words = set(re.findall(r"\w+", spec)) if isinstance(spec, str) else set()
+        used = {name: value if name in words else 0.0 for name, value in parameters.items()}
+        return from_text(json.dumps([spec, used], sort_keys=True), *others)
+
+    return cached
 
 
 def subdivide(curve: Curve, too_coarse: Callable[[Floats, Floats], Mask], most: int = 1 << 20) -> Floats:
@@ -126,7 +148,7 @@ def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and not abs(value) > 1e300
 
 
-def _checked_spec(value: Any) -> Any:
+def checked_spec(value: Any) -> Any:
     if isinstance(value, str) or is_number(value):
         return value
     if not isinstance(value, list):
@@ -139,4 +161,4 @@ def _checked_spec(value: Any) -> Any:
     return [[read_place(place), float(height)] for place, height in value]
 
 
-CurveKey = Annotated[Any, PlainValidator(_checked_spec)]
+CurveKey = Annotated[Any, PlainValidator(checked_spec)]

@@ -54,7 +54,7 @@ class Intensity:
         rates(curve, knots)
         _refuse_poles(curve, knots)
         totals = np.append(0.0, np.cumsum(_integral(curve, knots[:-1], knots[1:])))
-        check_events_per_round(curve, totals[-1])
+        check_events_per_round(curve.key, totals[-1])
         return cls(knots, totals, partial(_integrate_to, curve, knots, totals))
 
     @classmethod
@@ -63,7 +63,7 @@ class Intensity:
         # On a line swept downward, an antiderivative in x falls.
         sign = -1.0 if last < first and curve.line.end < curve.line.start else 1.0
         total = abs(last - first)
-        check_events_per_round(curve, total)
+        check_events_per_round(curve.key, total)
         tolerance = _TOLERANCE * total + 1e-13 * max(abs(first), abs(last), 1.0)
 
         def bends(left: Floats, right: Floats) -> Mask:
@@ -81,6 +81,11 @@ class Intensity:
                 "intensity; it must never fall along the line"
             )
         return cls(knots, highest, partial(_shifted, curve, float(first), sign))
+
+    @classmethod
+    def from_totals(cls, knots: Floats, totals: Floats) -> "Intensity":
+        """The rate is constant between two knots."""
+        return cls(knots, totals, partial(np.interp, xp=knots, fp=totals))
 
     @classmethod
     def from_points(cls, places: Floats, masses: Floats) -> "Intensity":
@@ -102,10 +107,10 @@ def rates(curve: Curve, fraction: Floats, time: Floats | float = 0.0) -> Floats:
     return np.asarray(values.clip(0, 1e200) * curve.line.length)
 
 
-def check_events_per_round(curve: Curve, mean: float) -> None:
+def check_events_per_round(key: str, mean: float) -> None:
     if not mean <= limits.EVENTS_PER_ROUND * (1 + 1e-9):
         raise InputError(
-            f"{curve.key} gives {mean:.3g} events a round, over the limit of {limits.EVENTS_PER_ROUND:,}; "
+            f"{key} gives {mean:.3g} events a round, over the limit of {limits.EVENTS_PER_ROUND:,}; "
             "it is a rate per unit of line and per round, so check its units or shorten the round"
         )
 

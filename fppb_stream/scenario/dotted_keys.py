@@ -1,13 +1,13 @@
 """Dotted keys, such as `parameters.fade`, which `--set` and `[vary]` use to reach into a scenario."""
 
-import copy
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.support.errors import InputError, quoted, suggest
 
-_SOURCES = ("intensity", "cumulative", "log")
+_SOURCES = ("intensity", "cumulative", "process", "log")
 
 
 def with_values(data: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
@@ -21,8 +21,7 @@ def with_values(data: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str,
             changed[first] = _set(dict(flattened(changed.get(first, {}))), [".".join(rest)], value, key)
         else:
             if first == "events" and rest and rest[0] in _SOURCES and value is not None:
-                for source in _SOURCES:  # a new source takes the place of the old
-                    changed = _set(changed, [first, source], None, key)
+                changed = _without_source(changed, rest, value, key)
             changed = _set(changed, [first, *rest], value, key)
     return changed
 
@@ -36,6 +35,17 @@ def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
             yield f"{prefix}{key}", value
 
 
+def _without_source(data: dict[str, Any], path: list[str], value: Any, key: str) -> dict[str, Any]:
+    """A new source takes the place of the old, but a key within a table of rates leaves its others."""
+    old = set(_SOURCES) if callable(value) and path == ["intensity"] else {*_SOURCES, "max_rate"}
+    events = data.get("events")
+    if len(path) > 1 and isinstance(events, Mapping) and isinstance(events.get(path[0]), Mapping):
+        old.remove(path[0])
+    for name in old:
+        data = _set(data, ["events", name], None, key)
+    return data
+
+
 def _set(table: Any, path: list[str], value: Any, key: str) -> dict[str, Any]:
     if not isinstance(table, Mapping) or len(path) > 4:
         raise InputError(
@@ -47,7 +57,7 @@ def _set(table: Any, path: list[str], value: Any, key: str) -> dict[str, Any]:
     elif value is None:
         changed.pop(path[0], None)
     else:
-        changed[path[0]] = copy.copy(value)
+        changed[path[0]] = value
     return changed
 
 
@@ -61,7 +71,11 @@ def _set_policies(policies: list[Any], key: str, value: Any) -> list[Any]:
         hint = suggest(which, [spec.label for spec in specs])
         raise InputError(f"{quoted(key)} names no policy (write policies.NAME.key); {hint}")
     for at in chosen:
-        if specs[at].own is not None:
+        spec = specs[at]
+        if isinstance(spec.own, type):
+            policies[at] = replace(spec, options=_set(spec.options, [option], value, key))
+        elif spec.own is not None:
             raise InputError(f"{quoted(key)} names a Python object, whose settings are its own")
-        policies[at] = _set(specs[at].table(), [option], value, key)
+        else:
+            policies[at] = _set(spec.table(), [option], value, key)
     return policies

@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,14 @@ import tomli_w
 from pydantic import ValidationError
 
 from fppb_stream.model.formulas.formula import check_syntax
+from fppb_stream.model.function_curve import argument_names
+from fppb_stream.policies.fingerprint import fingerprint
 from fppb_stream.policies.registry import DEFAULT, PolicySpec, spell
+from fppb_stream.reading.frames import is_frame
+from fppb_stream.reading.sources import Source
+from fppb_stream.scenario.display import html_of
 from fppb_stream.scenario.dotted_keys import flattened, with_values
-from fppb_stream.scenario.schema import Keys
+from fppb_stream.scenario.schema import Keys, Rates
 from fppb_stream.support import limits
 from fppb_stream.support.errors import InputError, quoted, suggest
 from fppb_stream.support.shipped import shipped_scenarios
@@ -31,9 +36,11 @@ class Scenario:
         self._data = plain_data(data)
         self._folder = Path(folder).resolve()
         try:
-            self._keys = Keys.model_validate(self._data)
+            keys = Keys.model_validate(self._data, context=self._folder)
         except ValidationError as error:
             raise explain(error, Keys) from None
+        self._keys = keys.model_copy(update={"events": keys.events.located(self._folder)})
+        self._keep_what_was_read()
         self._policies = [PolicySpec.of(policy) for policy in self._keys.policies or [DEFAULT]]
         self._data["policies"] = self._policies
         labels = [policy.label for policy in self._policies]
@@ -91,13 +98,23 @@ class Scenario:
         return self._keys.replications
 
     def to_dict(self) -> dict[str, Any]:
-        """The keys in force, defaults included."""
+        """The keys in force, defaults included. Python code stands as its name and a digest."""
         data = self._keys.model_dump(exclude_none=True, exclude={"events", "policies", "vary"})
         data["events"] = self._keys.events.model_dump(exclude_defaults=True)
         if self._keys.events.log:
             data["events"]["log"] = [str(path) for path in log_paths(self)]
         else:
             data["line"] = {"start": 0.0, "end": 1.0} | data["line"]
+        if "sweeps" in data["events"]:
+            data["events"]["sweeps"] = str(self._keys.events.sweeps)
+        if isinstance(rates := self._keys.events.intensity, Rates):
+            data["events"]["intensity"] = rates.as_keys() | {"table": str(rates.table)}
+        for key, code in self._keys.code.items():
+            section, name = key.split(".")
+            data[section][name] = {
+                "python": getattr(code, "__name__", type(code).__name__),
+                "fingerprint": fingerprint(code),
+            }
         return data | {"policies": [policy.table() for policy in self._policies], "vary": self._vary}
 
     def to_toml(self) -> str:
@@ -106,8 +123,23 @@ class Scenario:
     def __repr__(self) -> str:
         return f"Scenario({self.to_dict()!r})"
 
+    def _repr_html_(self) -> str:
+        return html_of(self.to_dict())
+
+    def _keep_what_was_read(self) -> None:
+        """Copies share it, as a stream can be read only once."""
+        events, written = self._keys.events, self._data["events"]
+        written |= {key: getattr(events, key) for key in ("log", "sweeps") if key in written}
+        if isinstance(events.intensity, Rates):
+            written["intensity"] = events.intensity.as_keys()
+
     def _check_vary(self) -> None:
         for key, choices in self._vary.items():
+            if key.startswith(("events", "searcher")) and _holds_objects(choices):
+                raise InputError(
+                    f"vary.{key} cannot list functions or frames; name files, or give the function an "
+                    "argument with the name of a parameter, and vary that"
+                )
             if key.split(".")[0] in _FIXED_KEYS:
                 raise InputError(f"vary cannot change {quoted(key)}, which belongs to the whole study")
             if not isinstance(choices, list) or not choices:
@@ -132,6 +164,8 @@ class Scenario:
         """A misspelt parameter would be set to no effect."""
         formulas = self._keys.curves.values()
         words = set(re.findall(r"\w+", repr([*formulas, *changes.values(), *self._vary.values()])))
+        for code in filter(callable, [*self._keys.code.values(), *changes.values()]):
+            words.update(argument_names(code))
         for key in changes:
             section, _, name = key.partition(".")
             if section == "parameters" and name and name not in {*words, *self._keys.parameters}:
@@ -151,9 +185,14 @@ def policies_of(scenario: Scenario) -> Sequence[PolicySpec]:
     return scenario._policies
 
 
-def log_paths(scenario: Scenario) -> list[Path]:
+def code_of(scenario: Scenario) -> dict[str, Callable[..., Any]]:
+    return scenario._keys.code
+
+
+def log_paths(scenario: Scenario) -> list[Source]:
+    logs = scenario._keys.events.log or []
     return [
-        (scenario._folder / Path(name).expanduser()).resolve() for name in scenario._keys.events.log or []
+        (scenario._folder / Path(log).expanduser()).resolve() if isinstance(log, str) else log for log in logs
     ]
 
 
@@ -162,3 +201,9 @@ def variants_of(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
     for values in itertools.product(*scenario._vary.values()):
         settings = dict(zip(scenario._vary, values, strict=True))
         yield ",".join(f"{key}={spell(value)}" for key, value in settings.items()) or "base", settings
+
+
+def _holds_objects(value: object) -> bool:
+    if isinstance(value, list | dict):
+        return any(map(_holds_objects, value.values() if isinstance(value, dict) else value))
+    return callable(value) or is_frame(value)

@@ -1,16 +1,30 @@
 """The keys of a scenario file, and their types."""
 
 import keyword
+from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
-from fppb_stream.model.curve import CurveKey, is_number
+from fppb_stream.events.rate_table import RateTable
+from fppb_stream.model.curve import checked_spec, is_number
 from fppb_stream.model.distribution import Distribution
 from fppb_stream.model.formulas.formula import RESERVED
 from fppb_stream.model.line import Place
 from fppb_stream.model.stretches import MOST_SEARCHERS
+from fppb_stream.reading.frames import Frame, is_frame
 from fppb_stream.reading.options import LogOptions
+from fppb_stream.reading.sources import sources_of
 from fppb_stream.support import limits
 from fppb_stream.support.errors import quoted
 
@@ -42,6 +56,47 @@ def _unless(default: object) -> Any:
     return Field(exclude_if=lambda value: value == default)
 
 
+def _code(value: Any) -> Any:
+    if value is not None and not callable(value):
+        raise ValueError("it must be a Python function, which a file cannot hold; pass one to fppb.Scenario")
+    return value
+
+
+def _curve(value: Any) -> Any:
+    is_code = callable(value) or (isinstance(value, dict) and "python" in value)
+    return _code(value) if is_code else checked_spec(value)
+
+
+def _intensity(value: Any, info: ValidationInfo) -> Any:
+    if not isinstance(value, dict) or "python" in value:
+        return _curve(value)
+    table, period = value.get("table"), value.get("period")
+    if not value.keys() <= {"table", "period"} or not (isinstance(table, str | RateTable) or is_frame(table)):
+        raise ValueError('write a table of rates as { table = "rates.csv" }, perhaps with period = 7')
+    if period is not None and not (is_number(period) and 1e-6 <= period <= 1e12):
+        raise ValueError(f"the period, {quoted(period)}, is not a number of rounds above 0")
+    if isinstance(table, str):
+        table = RateTable((Path(info.context or ".") / Path(table).expanduser()).resolve())
+    return Rates(table if isinstance(table, RateTable) else RateTable(Frame.of(table)), period)
+
+
+def _logs(value: Any) -> list[str | Frame]:
+    logs = [] if value is None else value if isinstance(value, list) else [value]
+    sources = [log if isinstance(log, str) else sources_of(log)[0] for log in logs]
+    return [source if isinstance(source, Frame) else str(source) for source in sources]
+
+
+class Rates:
+    """The value of `events.intensity` where it is a table."""
+
+    def __init__(self, table: RateTable, period: float | None):
+        self.table, self.period = table, period
+
+    def as_keys(self) -> dict[str, Any]:
+        return {"table": self.table} | ({} if self.period is None else {"period": self.period})
+
+
+CurveKey = Annotated[Any, PlainValidator(_curve)]
 DurationKey = Annotated[Distribution, BeforeValidator(_duration)]
 
 
@@ -57,15 +112,20 @@ class LineKeys(Section):
 
 
 class EventKeys(LogOptions):
-    intensity: CurveKey = None
+    intensity: Annotated[Any, PlainValidator(_intensity)] = None
+    max_rate: Annotated[float, Field(gt=0)] | None = None
     cumulative: CurveKey = None
-    log: Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] | None = None
+    process: Annotated[Any, PlainValidator(_code)] = None
+    log: Annotated[Any, PlainValidator(_logs)] = None
     lifetime: DurationKey | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if sum(source is not None for source in (self.intensity, self.cumulative, self.log or None)) != 1:
-            raise ValueError("give exactly one of intensity, cumulative and log")
+        sources = self.intensity, self.cumulative, self.process, self.log or None
+        if sum(source is not None for source in sources) != 1:
+            raise ValueError("give exactly one of intensity, cumulative and log, or from Python a process")
+        if self.max_rate is not None and not callable(self.intensity):
+            raise ValueError("max_rate is only for an intensity that is a Python function; remove it")
         if not self.log and (stray := self.model_fields_set & LogOptions.model_fields.keys()):
             raise ValueError(f"{min(stray)} says how to read a log, but there is no events.log")
         return self
@@ -106,6 +166,12 @@ class Keys(Section):
             "searcher.detection": self.searcher.detection,
             "searcher.assumed_detection": self.searcher.assumed_detection,
         }
+
+    @property
+    def code(self) -> dict[str, Callable[..., Any]]:
+        """The keys that hold a user's Python code."""
+        written = self.curves | {"events.process": self.events.process}
+        return {key: value for key, value in written.items() if callable(value)}
 
     @field_validator("parameters")
     @classmethod

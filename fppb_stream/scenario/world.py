@@ -1,8 +1,6 @@
 """The world that one variant of a scenario describes, built and checked."""
 
-import json
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 
@@ -11,21 +9,19 @@ from numpy.typing import NDArray
 
 from fppb_stream.events.block import Block, Source
 from fppb_stream.events.poisson import PoissonSource
-from fppb_stream.events.recorded import RecordedSource
-from fppb_stream.events.thinning import ThinnedSource
 from fppb_stream.model.best_plan import best_plan_of
-from fppb_stream.model.curve import Curve, make_curve
+from fppb_stream.model.curve import CurveSpec, remembered
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.distribution import Distribution
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
 from fppb_stream.model.lingering import best_lingering_plans
 from fppb_stream.model.optimum import best_endpoint
-from fppb_stream.model.pooled import Pooled
 from fppb_stream.model.seeds import Seeds, Stream
 from fppb_stream.model.stretches import Plan, Team
 from fppb_stream.policies.base import Problem, UnknownDetection
 from fppb_stream.reading.history import History
+from fppb_stream.scenario.event_source import modelled_source, recorded_source
 from fppb_stream.scenario.schema import Keys
 from fppb_stream.support import limits
 from fppb_stream.support.arrays import Floats
@@ -56,10 +52,6 @@ class World:
     @property
     def team(self) -> Team:
         return self.problem.team
-
-    @property
-    def needs_clock(self) -> bool:
-        return False
 
     @property
     def best(self) -> Plan | None:
@@ -119,7 +111,11 @@ def build_world(keys: Keys, history: History | None) -> World:
     )
     detection = detection_from(keys, line, "detection")
     rounds = keys.rounds or (history.rounds if history else 0)
-    source = _modelled(keys, line, rounds) if history is None else _recorded(keys, history, rounds, detection)
+    source = (
+        modelled_source(keys, line, rounds)
+        if history is None
+        else recorded_source(keys, history, rounds, detection)
+    )
     intensity = source.intensity if isinstance(source, PoissonSource) else None
     limit = history.covered_to(detection) if history else 1.0
     stops = stops_from(keys, line, limit)
@@ -175,7 +171,7 @@ def stops_from(keys: Keys, line: Line, limit: float = 1.0) -> Floats | None:
 
 
 def detection_from(keys: Keys, line: Line, key: str) -> Detection:
-    return _detection(_cache_key(getattr(keys.searcher, key), keys), f"searcher.{key}", line)
+    return _detection(getattr(keys.searcher, key), keys.parameters, line, f"searcher.{key}")
 
 
 def _assumed(keys: Keys, true: Detection, line: Line) -> Detection:
@@ -184,49 +180,6 @@ def _assumed(keys: Keys, true: Detection, line: Line) -> Detection:
     )
 
 
-def intensity_curve(keys: Keys, line: Line) -> Curve:
-    return make_curve(keys.events.intensity, "events.intensity", line, ("x", "f", "t"), keys.parameters)
-
-
-def _modelled(keys: Keys, line: Line, rounds: int) -> Source:
-    if keys.events.cumulative is not None:
-        return PoissonSource(_intensity(_cache_key(keys.events.cumulative, keys), "cumulative", line), rounds)
-    curve = intensity_curve(keys, line)
-    if curve.uses_time:
-        return ThinnedSource(curve, rounds)
-    return PoissonSource(_intensity(_cache_key(keys.events.intensity, keys), "intensity", line), rounds)
-
-
-def _recorded(keys: Keys, history: History, rounds: int, detection: Detection) -> Source:
-    if history.endpoints is not None:
-        lifetime = keys.events.lifetime
-        fitted = Pooled.of(history.sweeps(detection), mean_lifetime=lifetime.average if lifetime else None)
-        intensity = Intensity.from_points(fitted.places, fitted.masses)
-        return PoissonSource(intensity.joined() if keys.line.loop else intensity, rounds)
-    if rounds > history.rounds:
-        raise InputError(f"rounds is {rounds:,}, but the log has only {history.rounds:,}")
-    events = history.offsets[rounds]
-    return RecordedSource(history.offsets[: rounds + 1], history.positions[:events], history.times[:events])
-
-
-def _cache_key(spec: object, keys: Keys) -> str:
-    """A curve with just the parameters that it uses, so that variants which agree on those share it."""
-    words = set(re.findall(r"\w+", spec)) if isinstance(spec, str) else set()
-    used = {name: value for name, value in keys.parameters.items() if name in words}
-    return json.dumps([spec, used | dict.fromkeys(keys.parameters.keys() - used.keys(), 0.0)], sort_keys=True)
-
-
-@lru_cache(maxsize=64)
-def _detection(cache_key: str, key: str, line: Line) -> Detection:
-    spec, parameters = json.loads(cache_key)
+@remembered
+def _detection(spec: CurveSpec, parameters: Mapping[str, float], line: Line, key: str) -> Detection:
     return Detection(spec, line, parameters, key)
-
-
-@lru_cache(maxsize=64)
-def _intensity(cache_key: str, key: str, line: Line) -> Intensity:
-    spec, parameters = json.loads(cache_key)
-    if key == "cumulative":
-        return Intensity.from_cumulative(
-            make_curve(spec, "events.cumulative", line, ("x", "y", "f"), parameters)
-        )
-    return Intensity.from_rate(make_curve(spec, "events.intensity", line, ("x", "f"), parameters))

@@ -1,0 +1,71 @@
+"""The source of events that a scenario's keys describe."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+from fppb_stream.events.block import Source
+from fppb_stream.events.poisson import PoissonSource
+from fppb_stream.events.process import ProcessSource
+from fppb_stream.events.recorded import RecordedSource
+from fppb_stream.events.tabulated import TabulatedSource
+from fppb_stream.events.thinning import ThinnedSource
+from fppb_stream.model.curve import Curve, CurveSpec, make_curve, remembered
+from fppb_stream.model.detection import Detection
+from fppb_stream.model.function_curve import FunctionCurve
+from fppb_stream.model.intensity import Intensity
+from fppb_stream.model.line import Line
+from fppb_stream.model.pooled import Pooled
+from fppb_stream.reading.history import History
+from fppb_stream.scenario.schema import Keys, Rates
+from fppb_stream.support.errors import InputError
+
+
+def modelled_source(keys: Keys, line: Line, rounds: int) -> Source:
+    events, parameters = keys.events, keys.parameters
+    if events.process is not None:
+        return ProcessSource(events.process, parameters, line, keys.line.loop, rounds)
+    if events.cumulative is not None:
+        return PoissonSource(_from_cumulative(events.cumulative, parameters, line), rounds)
+    if isinstance(events.intensity, Rates):
+        source = TabulatedSource(events.intensity.table, events.intensity.period, line, rounds)
+        return PoissonSource(source.mean_intensity(), rounds) if source.steady else source
+    if callable(events.intensity):
+        curve = FunctionCurve(events.intensity, "events.intensity", line, parameters, events.max_rate)
+        if curve.uses_time and events.max_rate is None:
+            raise InputError(
+                "events.intensity is a function of place and time, so give events.max_rate too: "
+                "a rate per unit of line and per round that it never exceeds"
+            )
+        return _at_rate(curve, rounds)
+    return _at_rate(_curve(events.intensity, parameters, line), rounds)
+
+
+def recorded_source(keys: Keys, history: History, rounds: int, detection: Detection) -> Source:
+    """A log of sweeps lacks the events that they missed, so its estimate stands for it."""
+    if history.endpoints is not None:
+        lifetime = keys.events.lifetime
+        fitted = Pooled.of(history.sweeps(detection), mean_lifetime=lifetime.average if lifetime else None)
+        intensity = Intensity.from_points(fitted.places, fitted.masses)
+        return PoissonSource(intensity.joined() if keys.line.loop else intensity, rounds)
+    if rounds > history.rounds:
+        raise InputError(f"rounds is {rounds:,}, but the log has only {history.rounds:,}")
+    events = history.offsets[rounds]
+    return RecordedSource(history.offsets[: rounds + 1], history.positions[:events], history.times[:events])
+
+
+@lru_cache(maxsize=64)
+def _at_rate(curve: Curve, rounds: int) -> Source:
+    return ThinnedSource(curve, rounds) if curve.uses_time else PoissonSource(_steady(curve), rounds)
+
+
+_steady = lru_cache(maxsize=64)(Intensity.from_rate)
+
+
+@remembered
+def _curve(spec: CurveSpec, parameters: Mapping[str, float], line: Line) -> Curve:
+    return make_curve(spec, "events.intensity", line, ("x", "f", "t"), parameters)
+
+
+@remembered
+def _from_cumulative(spec: CurveSpec, parameters: Mapping[str, float], line: Line) -> Intensity:
+    return Intensity.from_cumulative(make_curve(spec, "events.cumulative", line, ("x", "y", "f"), parameters))
