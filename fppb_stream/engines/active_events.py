@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fppb_stream.engines.outcome import Found, Outcome
-from fppb_stream.engines.sweep import NOTE, STAY, SWEEP, Ground, sweep
+from fppb_stream.engines.sweep import FIND, LINGERING, SWEEP, BlockState, sweep
 from fppb_stream.events.block import Block
 from fppb_stream.scenario.world import World
 from fppb_stream.support.arrays import Floats
@@ -13,23 +13,23 @@ from fppb_stream.support.arrays import Floats
 class ActiveEvents:
     """In the paper's model only round r can find its events. With lifetimes they lie until they go."""
 
-    ground: Ground
+    state: BlockState
 
-    def __init__(self, world: World, noting: bool, born: dict[int, int] | None = None):
+    def __init__(self, world: World, timed: bool, born: dict[int, int] | None = None):
         """Where an emitter counts each round's events into `born`, sweeps meet only those."""
         self._born = born
-        self._team, self._detection, self._noting = world.team, world.detection, noting
-        self._left: tuple[Floats, Floats, NDArray[np.void]] = np.empty(0), np.empty(0), np.empty(0, STAY)
+        self._team, self._detection, self._timed = world.team, world.detection, timed
+        self._left: tuple[Floats, Floats, NDArray[np.void]] = np.empty(0), np.empty(0), np.empty(0, LINGERING)
 
-    def begin(self, block: Block) -> Ground:
-        offsets, positions, marks, stays = block.offsets, block.positions, block.marks, self._left[2]
+    def begin(self, block: Block) -> BlockState:
+        offsets, positions, marks, lingering = block.offsets, block.positions, block.marks, self._left[2]
         if self._born is not None:
             offsets = np.zeros_like(offsets)
         if block.expires is not None:
-            offsets = offsets + len(stays)
+            offsets = offsets + len(lingering)
             positions, marks = np.append(self._left[0], positions), np.append(self._left[1], marks)
-            stays = _stays(stays, block)
-        self.ground = Ground(
+            lingering = _lingering(lingering, block)
+        self.state = BlockState(
             first_round=block.first_round,
             first_event=block.first_event,
             searchers=self._team.count,
@@ -37,43 +37,43 @@ class ActiveEvents:
             offsets=offsets,
             positions=positions,
             marks=marks,
-            stays=stays,
+            lingering=lingering,
             sweeps=np.zeros(block.size * self._team.count, SWEEP),
             found=np.empty(len(positions) + 1),
-            notes=np.empty((len(positions) + 1) * self._noting, NOTE),
+            finds=np.empty((len(positions) + 1) * self._timed, FIND),
             cursor=np.zeros(2, np.int64),
         )
-        return self.ground
+        return self.state
 
     def sweep(self, round_: int, starts: Floats, ends: Floats, searcher: int) -> slice:
-        """Make one sweep of a round's plan, and give the place of its finds in the ground."""
-        ground, start, end = self.ground, starts.item(searcher), ends.item(searcher)
-        i, first = round_ - ground.first_round, ground.cursor.item(1)
+        """Make one sweep of a round's plan, and give the place of its finds in `state`."""
+        state, start, end = self.state, starts.item(searcher), ends.item(searcher)
+        i, first = round_ - state.first_round, state.cursor.item(1)
         if self._born is not None and not searcher:
-            ground.offsets[i + 1] = ground.offsets.item(i) + self._born.pop(round_, 0)
+            state.offsets[i + 1] = state.offsets.item(i) + self._born.pop(round_, 0)
         probability = self._detection.at(end - start + (end < start))
-        sweep(ground, i, starts, ends, searcher, probability)
-        return slice(first, ground.cursor.item(1))
+        sweep(state, i, starts, ends, searcher, probability)
+        return slice(first, state.cursor.item(1))
 
     def end(self, logged: bool) -> Outcome:
-        ground = self.ground
-        lying = slice(ground.cursor[0], None)
-        self._left = ground.positions[lying], ground.marks[lying], ground.stays[lying]
-        return Outcome(ground.sweeps.reshape(-1, ground.searchers), _found(ground) if logged else None)
+        state = self.state
+        lying = slice(state.cursor[0], None)
+        self._left = state.positions[lying], state.marks[lying], state.lingering[lying]
+        return Outcome(state.sweeps.reshape(-1, state.searchers), _found(state) if logged else None)
 
 
-def _stays(left: NDArray[np.void], block: Block) -> NDArray[np.void]:
-    stays = np.empty(len(left) + len(block.marks), STAY)
-    stays[: len(left)], fresh = left, stays[len(left) :]
+def _lingering(left: NDArray[np.void], block: Block) -> NDArray[np.void]:
+    lingering = np.empty(len(left) + len(block.marks), LINGERING)
+    lingering[: len(left)], fresh = left, lingering[len(left) :]
     fresh["event"] = np.arange(block.first_event, block.first_event + len(fresh))
     fresh["expires"], fresh["key"] = block.expires, (block.marks * 2**53).astype(np.int64) << 11
-    return stays
+    return lingering
 
 
-def _found(ground: Ground) -> Found:
-    notes = ground.notes[: ground.cursor[1]]
-    order = np.argsort(notes["time"], kind="stable")
-    slots = np.repeat(np.arange(len(ground.sweeps)), ground.sweeps["detected"])[order]
-    rounds, searchers = np.divmod(slots, ground.searchers)
-    events, times = notes["event"][order], notes["time"][order]
-    return Found(ground.first_round + rounds, searchers + 1, events, times, ground.found[order])
+def _found(state: BlockState) -> Found:
+    finds = state.finds[: state.cursor[1]]
+    order = np.argsort(finds["time"], kind="stable")
+    slots = np.repeat(np.arange(len(state.sweeps)), state.sweeps["detected"])[order]
+    rounds, searchers = np.divmod(slots, state.searchers)
+    events, times = finds["event"][order], finds["time"][order]
+    return Found(state.first_round + rounds, searchers + 1, events, times, state.found[order])

@@ -7,7 +7,7 @@ import numpy as np
 
 from fppb_stream.engines.active_events import ActiveEvents
 from fppb_stream.engines.scoring import expected_of_passed, team_total
-from fppb_stream.engines.sweep import Ground, sweep
+from fppb_stream.engines.sweep import BlockState, sweep
 from fppb_stream.events.block import Block
 from fppb_stream.events.process import ProcessSource
 from fppb_stream.events.recorded import RecordedSource
@@ -31,7 +31,7 @@ class BestFixed:
         same = isinstance(world.source, RecordedSource)
         known = world.best
         self.plan = known or _in_hindsight(world, Seeds(0, 0) if same else seeds)
-        self._active = None if known or not len(self.plan.ends) else ActiveEvents(world, noting=False)
+        self._active = None if known or not len(self.plan.ends) else ActiveEvents(world, timed=False)
         self._probabilities = world.detection(lengths(self.plan.starts, self.plan.ends))
 
     def target(self, block: Block) -> Floats | float:
@@ -43,10 +43,10 @@ class BestFixed:
 
 
 @kernel
-def _follow(ground: Ground, starts: Floats, ends: Floats, probabilities: Floats) -> None:
-    for i in range(len(ground.offsets) - 1):
+def _follow(state: BlockState, starts: Floats, ends: Floats, probabilities: Floats) -> None:
+    for i in range(len(state.offsets) - 1):
         for searcher in range(len(starts)):
-            sweep(ground, i, starts, ends, searcher, probabilities[searcher])
+            sweep(state, i, starts, ends, searcher, probabilities[searcher])
 
 
 @lru_cache(maxsize=1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fppb_stream.engines.sweep import SWEEP, Ground
+from fppb_stream.engines.sweep import SWEEP, BlockState
 from fppb_stream.events.block import Block
 from fppb_stream.support.arrays import Floats, Ints, offsets_of
 
@@ -16,7 +16,7 @@ class Deliveries(NamedTuple):
 
     due: Ints
     slots: Ints
-    """Places in the ground's sweeps or, counting back from -1, in `earlier`."""
+    """Places in the block's sweeps or, counting back from -1, in `earlier`."""
     earlier: NDArray[np.void]
     """The sweeps of earlier blocks whose reports are still on their way."""
     earlier_found: Floats
@@ -45,18 +45,18 @@ class Reports:
         self._deliveries = Deliveries(np.searchsorted(self._arrivals, ends, "right"), slots, *self.waiting)
         return self._deliveries
 
-    def end(self, ground: Ground) -> None:
+    def end(self, state: BlockState) -> None:
         """Keep the reports that this block has not seen arrive."""
         due, slots, earlier, earlier_found = self._deliveries
         if not len(self._arrivals):
             return
         late = slots[due[-1] :]
         sweeps = np.empty(len(late), SWEEP)
-        sweeps[late < 0], sweeps[late >= 0] = earlier[late[late < 0]], ground.sweeps[late[late >= 0]]
+        sweeps[late < 0], sweeps[late >= 0] = earlier[late[late < 0]], state.sweeps[late[late >= 0]]
         offsets = offsets_of(sweeps["detected"])
         shifts = sweeps["first"] + (late >= 0) * len(earlier_found) - offsets[:-1]
         finds = np.repeat(shifts, sweeps["detected"]) + np.arange(offsets[-1])
-        found = np.append(earlier_found, ground.found[: ground.cursor[1]])[finds]
+        found = np.append(earlier_found, state.found[: state.cursor[1]])[finds]
         sweeps["first"], self._arrivals = offsets[:-1], self._arrivals[due[-1] :]
         self._deliveries = self._deliveries._replace(earlier=sweeps, earlier_found=found)
 

@@ -23,11 +23,11 @@ SWEEP = np.dtype(
         ("choice", "i8"),  # the place of its length in a compiled policy's menu
     ]
 )
-STAY = np.dtype([("event", "i8"), ("expires", "f8"), ("key", "u8")])
-NOTE = np.dtype([("event", "i8"), ("time", "f8")])
+LINGERING = np.dtype([("event", "i8"), ("expires", "f8"), ("key", "u8")])
+FIND = np.dtype([("event", "i8"), ("time", "f8")])
 
 
-class Ground(NamedTuple):
+class BlockState(NamedTuple):
     """One block's events as one policy's searchers meet them, and what those have done so far."""
 
     first_round: int
@@ -38,47 +38,47 @@ class Ground(NamedTuple):
     """In round `first_round + i`, the events from `cursor[0]` up to `offsets[i + 1]` are lying."""
     positions: Floats
     marks: Floats
-    stays: NDArray[np.void]
+    lingering: NDArray[np.void]
     """One for each event, if they linger."""
     sweeps: NDArray[np.void]
     """One for each round and searcher."""
     found: Floats
     """The positions of the finds, which number `cursor[1]`."""
-    notes: NDArray[np.void]
+    finds: NDArray[np.void]
     """One for each find, if they are wanted."""
     cursor: Ints
 
 
 @kernel
-def sweep(ground: Ground, i: int, starts: Floats, ends: Floats, searcher: int, probability: float) -> int:
-    """Make one sweep of round i's plan, and give its place in `ground.sweeps`. Searchers go in order."""
-    start, end, round_ = starts[searcher], ends[searcher], ground.first_round + i
-    after, upto = _claim(starts, ends, searcher, ground.loop)
-    lingering, noting, wraps = len(ground.stays) > 0, len(ground.notes) > 0, upto < after
-    count, passed = np.uint64(ground.cursor[1]), 0
-    for event in range(np.uint64(ground.cursor[0]), np.uint64(ground.offsets[i + 1])):
-        position, lucky = ground.positions[event], ground.marks[event] < probability
+def sweep(block: BlockState, i: int, starts: Floats, ends: Floats, searcher: int, probability: float) -> int:
+    """Make one sweep of round i's plan, and give its place in `block.sweeps`. Searchers go in order."""
+    start, end, round_ = starts[searcher], ends[searcher], block.first_round + i
+    after, upto = _claim(starts, ends, searcher, block.loop)
+    lingering, timed, wraps = len(block.lingering) > 0, len(block.finds) > 0, upto < after
+    count, passed = np.uint64(block.cursor[1]), 0
+    for event in range(np.uint64(block.cursor[0]), np.uint64(block.offsets[i + 1])):
+        position, lucky = block.positions[event], block.marks[event] < probability
         there = (position > after) ^ (position > upto) ^ wraps
-        if lingering or noting:
-            time, number = round_ + _progress(start, end, position), ground.first_event + np.int64(event)
+        if lingering or timed:
+            time, number = round_ + _progress(start, end, position), block.first_event + np.int64(event)
             if lingering:
-                stay = ground.stays[event]
-                there, number = there & (time < stay["expires"]), stay["event"]
-                stay["expires"] *= 1 - (there & lucky)
-            if noting:
-                ground.notes[count]["event"], ground.notes[count]["time"] = number, time
+                record = block.lingering[event]
+                there, number = there & (time < record["expires"]), record["event"]
+                record["expires"] *= 1 - (there & lucky)
+            if timed:
+                block.finds[count]["event"], block.finds[count]["time"] = number, time
         # Written first and kept only if found, since a branch on a coin toss is missed half the time.
-        ground.found[count] = position
+        block.found[count] = position
         count += np.uint64(there & lucky)
         passed += there
 
-    slot = i * ground.searchers + searcher
-    row = ground.sweeps[slot]
+    slot = i * block.searchers + searcher
+    row = block.sweeps[slot]
     row["round"], row["start"], row["end"], row["after"], row["upto"] = round_, start, end, after, upto
-    row["probability"], row["passed"], row["first"] = probability, passed, ground.cursor[1]
-    row["detected"], ground.cursor[1] = np.int64(count) - ground.cursor[1], count
+    row["probability"], row["passed"], row["first"] = probability, passed, block.cursor[1]
+    row["detected"], block.cursor[1] = np.int64(count) - block.cursor[1], count
     if searcher == len(starts) - 1:
-        ground.cursor[0] = _leave_lying(ground, i) if lingering else ground.offsets[i + 1]
+        block.cursor[0] = _leave_lying(block, i) if lingering else block.offsets[i + 1]
     return slot
 
 
@@ -106,14 +106,14 @@ def _progress(start: float, end: float, position: float) -> float:
 
 
 @kernel
-def _leave_lying(ground: Ground, i: int) -> int:
+def _leave_lying(block: BlockState, i: int) -> int:
     """Move the events that outlast round i up beside the next round's, and give the place of the first."""
-    first = ground.offsets[i + 1]
-    for event in range(first - 1, ground.cursor[0] - 1, -1):
-        stay, kept = ground.stays[event], ground.stays[first - 1]
-        number, expires, key = stay["event"], stay["expires"], stay["key"] + np.uint64(1)
+    first = block.offsets[i + 1]
+    for event in range(first - 1, block.cursor[0] - 1, -1):
+        record, kept = block.lingering[event], block.lingering[first - 1]
+        number, expires, key = record["event"], record["expires"], record["key"] + np.uint64(1)
         kept["event"], kept["expires"], kept["key"] = number, expires, key
         # Each pass has a fresh mark, made from the first so that it is the same whatever the policy does.
-        ground.positions[first - 1], ground.marks[first - 1] = ground.positions[event], hash_uniform(key)
-        first -= expires > ground.first_round + i + 1
+        block.positions[first - 1], block.marks[first - 1] = block.positions[event], hash_uniform(key)
+        first -= expires > block.first_round + i + 1
     return int(first)

@@ -1,10 +1,9 @@
 """Events from a user's own SimPy process."""
 
 import copy
-import inspect
 import math
 from array import array
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -93,7 +92,7 @@ def _simulate(process: Callable[..., Any], rng: np.random.Generator, rounds: int
 
     try:
         started = copy.deepcopy(process)(env, rng, emit)  # an object's state must not reach the next run
-        if inspect.isgenerator(started):
+        if isinstance(started, Generator):
             env.process(started)
         elif env.peek() == math.inf and not times:
             raise InputError("events.process must be a generator function, which yields env.timeout(...)")

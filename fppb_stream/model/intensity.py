@@ -45,7 +45,7 @@ class Intensity:
         if not self.at_points or self.knots[-2] < 1:
             return self
         places, piece = np.unique(self.knots[1:] % 1, return_inverse=True)
-        return self.from_points(places, np.bincount(piece, np.diff(self.totals)))
+        return self.from_points(places, np.bincount(piece, np.diff(self.totals)).astype(np.float64))
 
     @classmethod
     def from_rate(cls, curve: Curve) -> "Intensity":
@@ -85,7 +85,7 @@ class Intensity:
     @classmethod
     def from_totals(cls, knots: Floats, totals: Floats) -> "Intensity":
         """The rate is constant between two knots."""
-        return cls(knots, totals, partial(np.interp, xp=knots, fp=totals))
+        return cls(knots, totals, lambda fraction: np.asarray(np.interp(fraction, knots, totals)))
 
     @classmethod
     def from_points(cls, places: Floats, masses: Floats) -> "Intensity":

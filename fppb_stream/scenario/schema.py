@@ -80,8 +80,10 @@ def _intensity(value: Any, info: ValidationInfo) -> Any:
     return Rates(table if isinstance(table, RateTable) else RateTable(Frame.of(table)), period)
 
 
-def _logs(value: Any) -> list[str | Frame]:
-    logs = [] if value is None else value if isinstance(value, list) else [value]
+def _logs(value: Any) -> list[str | Frame] | None:
+    if value is None:
+        return None
+    logs = value if isinstance(value, list) else [value]
     sources = [log if isinstance(log, str) else sources_of(log)[0] for log in logs]
     return [source if isinstance(source, Frame) else str(source) for source in sources]
 

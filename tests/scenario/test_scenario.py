@@ -2,8 +2,9 @@ import math
 import tomllib
 from pathlib import Path
 
+import polars as pl
 import pytest
-from helpers import run, scenario
+from helpers import assert_same_tables, run, scenario
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import formulas
@@ -151,3 +152,18 @@ def test_length_is_the_distance_swept_unless_a_parameter_has_that_name():
     line = Line(300, 200)
     assert Detection("exp(-length/50)", line).at(0.25) == pytest.approx(math.exp(-0.5))
     assert Detection("floor + f*0*floor(f)/length", line, {"length": 4, "floor": 0.2}).at(0) == 0.2
+
+
+def test_a_frame_serves_as_a_log_even_if_it_can_be_read_only_once():
+    rows = pl.DataFrame({"round": [1, 1, 2, 3], "km": [1.0, 2.5, 4.0, 9.0]})
+    rows.write_csv("log.csv")
+    from_file, from_stream = (
+        scenario(detection="exp(-f)", events={"log": log, "position": "km", "round": "round"}, rounds=3)
+        for log in ("log.csv", rows.to_arrow().to_reader())
+    )
+    assert_same_tables(run(from_file, policies=["fixed"]), run(from_stream, policies=["fixed"]))
+
+
+def test_a_notebook_shows_a_scenario_as_a_table_of_text():
+    shown = scenario("5*(x<0.5)", lambda y: 1 - y, name="<b>")._repr_html_()
+    assert "5*(x&lt;0.5)" in shown and "&lt;lambda&gt;, in Python" in shown and "<b>" not in shown

@@ -21,7 +21,7 @@ class StreamEngine:
         self._searchers, self._logged = world.team.count, logged
         self._env = simpy.Environment()
         self._born: defaultdict[int, int] = defaultdict(int)
-        self._active = ActiveEvents(world, noting=True, born=self._born)
+        self._active = ActiveEvents(world, timed=True, born=self._born)
         self._clock = Clock(self._env, planner)
 
     def announce(self, block: Block) -> None:

@@ -19,8 +19,8 @@ def search(
     schedule: Iterable[tuple[int, float | None]],
 ) -> ProcessGenerator:
     """Go out in some rounds, each given as its number and the delay of its report."""
-    times, positions = active.ground.notes["time"], active.ground.found
-    if env.now < (first := active.ground.first_round):
+    times, positions = active.state.finds["time"], active.state.found
+    if env.now < (first := active.state.first_round):
         yield env.timeout(first - env.now)
     for round_, delay in schedule:
         starts, ends = yield agent.next_plan()
