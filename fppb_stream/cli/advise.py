@@ -55,7 +55,7 @@ def advise(logs: Logs, **flags: Any) -> None:
 def _show(advice: "Advice", unsaved: list[str], as_json: bool, export: Path | None) -> None:
     from fppb_stream.advice.warnings import WAS_ASSUMED
     from fppb_stream.cli import terminal
-    from fppb_stream.report.sentences import advice_sentences
+    from fppb_stream.report.advice_text import advice_sentences, groups_table
 
     # The sentences themselves begin by saying that detection was assumed.
     warnings = [warning for warning in advice.warnings if as_json or not warning.startswith(WAS_ASSUMED)]
@@ -65,6 +65,9 @@ def _show(advice: "Advice", unsaved: list[str], as_json: bool, export: Path | No
         return
     for sentence in advice_sentences(advice.to_dict()):
         terminal.say(sentence)
+    if advice.groups:
+        terminal.say()
+        terminal.show_table(*groups_table(advice.to_dict()))
     if export:
         terminal.say(f"The stretches are in {export}")
     if advice.out:
