@@ -84,7 +84,7 @@ def next_plan(estimates: list[Estimate], plans: list[Plan], policy: PolicySpec, 
             following.append(NO_PLAN)
             continue
         problem = replace(problem, team=replace(problem.team, count=count))
-        planner = Planner(policy.prototype(problem), problem, seeds)
+        planner = Planner(policy.prototype(problem), problem, seeds, policy.label)
         planner.warm_up(estimate.sweeps)
         following.append(estimate.scored(*planner.ask_plan()))
     return following

@@ -2,7 +2,7 @@
 
 Each bin of the line keeps what was found in it and its exposure: the sum of the detection probabilities of
 the sweeps that covered it. Found over exposure estimates the bin's events a round, whatever stretches were
-chosen. A policy feeds `POOL` one sweep at a time; `Pooled` takes a whole log at once.
+chosen. A policy keeps the same sums in policies/pool.py.
 """
 
 from dataclasses import dataclass
@@ -12,46 +12,6 @@ import numpy as np
 from fppb_stream.model.exposure import exposure_at, tally
 from fppb_stream.model.sweeps import Sweeps as Sweeps
 from fppb_stream.support.arrays import Floats, Ints
-from fppb_stream.support.jit import Record, kernel
-
-BINS = 1024
-POOL = np.dtype(
-    [
-        ("reach", "f8"),  # the bins are equal, and cover the line this far
-        ("found", "f8", BINS),
-        ("ended", "f8", BINS),  # exposure from the sweeps that ended in each bin; every earlier bin gets it
-        ("partial", "f8", BINS),  # the share of that which the bin itself gets
-    ]
-)
-
-
-@kernel
-def credit(pool: Record, endpoint: float, probability: float, positions: Floats, weight: float) -> None:
-    """Add one sweep, counted `weight` times."""
-    scale = BINS / pool.reach
-    covered = min(endpoint * scale, BINS)
-    last = min(int(covered), BINS - 1)
-    pool.ended[last] += weight * probability
-    pool.partial[last] += weight * probability * (covered - last)
-    top = max(int(np.ceil(covered)) - 1, 0)  # an event at the endpoint goes in a bin that has exposure
-    for position in positions:
-        if position <= pool.reach:
-            pool.found[min(int(position * scale), top)] += weight
-
-
-@kernel
-def gather(found: Floats, ended: Floats, partial: Floats, counts: Floats, exposures: Floats) -> None:
-    """Merge neighbouring bins into as many as `counts` has: what each found, and its mean exposure."""
-    each = len(found) // len(counts)
-    beyond, share = 0.0, 1 / each
-    for wide in range(len(counts) - 1, -1, -1):
-        count = exposure = 0.0
-        for narrow in range((wide + 1) * each - 1, wide * each - 1, -1):
-            count += found[narrow]
-            exposure += beyond + partial[narrow]
-            beyond += ended[narrow]
-        counts[wide] = count
-        exposures[wide] = exposure * share
 
 
 @dataclass(frozen=True)

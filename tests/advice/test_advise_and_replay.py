@@ -13,7 +13,8 @@ import fppb_stream as fppb
 from fppb_stream.model.confidence import candidate_endpoints, catch_evidence, confidence_intervals
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.line import Line
-from fppb_stream.model.pooled import Pooled, Sweeps
+from fppb_stream.model.pooled import Pooled
+from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support.arrays import offsets_of
 
 BEST = 2 - math.sqrt(2)

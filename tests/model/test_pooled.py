@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
-from fppb_stream.model.pooled import POOL, Pooled, Sweeps, credit, gather
+from fppb_stream.model.pooled import Pooled
 from fppb_stream.model.stretches import lengths, stretch_of
+from fppb_stream.model.sweeps import Sweeps
+from fppb_stream.policies.pool import BINS, ROWS, credit, gather
 from fppb_stream.support.arrays import offsets_of
-from fppb_stream.support.jit import record
+from fppb_stream.support.jit import interpreted
 
 
 def sweeps_to(endpoints, rng):
@@ -30,14 +32,15 @@ def test_the_estimate_is_unbiased_and_knows_its_variance_wherever_sweeps_end():
     assert stated == pytest.approx(estimates[:, 1].var(), rel=0.15)
 
 
-def test_one_sweep_at_a_time_in_any_order_is_the_same_as_all_at_once():
+def test_a_policys_pool_fed_in_any_order_is_the_same_as_all_at_once():
     rng = np.random.default_rng(1)
-    sweeps, pool = sweeps_to(np.append(rng.random(50), 1.0), rng), record(POOL, reach=1.0)
-    for i in rng.permutation(51):
-        found = sweeps.positions[sweeps.offsets[i] : sweeps.offsets[i + 1]]
-        credit(pool, sweeps.endpoints[i], sweeps.probabilities[i], found, 1.0)
+    sweeps, pool = sweeps_to(np.append(rng.random(50), 1.0), rng), np.zeros(ROWS * BINS)
     counts, exposures = np.empty((2, 16))
-    gather(pool["found"], pool["ended"], pool["partial"], counts, exposures)
+    with interpreted():
+        for i in rng.permutation(51):
+            found = sweeps.positions[sweeps.offsets[i] : sweeps.offsets[i + 1]]
+            credit(pool, 1.0, sweeps.endpoints[i], sweeps.probabilities[i], found, 1.0)
+        gather(pool, counts, exposures)
     whole = Pooled.of(sweeps, np.arange(1, 17) / 16)
     assert (counts == whole.found).all() and exposures == pytest.approx(whole.exposure)
 
