@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from fppb_stream.advice.advise import advise
     from fppb_stream.advice.result import Advice
     from fppb_stream.agent.live import Agent, Status, Sweep
+    from fppb_stream.engines.environment import Environment
     from fppb_stream.model.regret_bound import regret_bound
     from fppb_stream.policies.base import Policy, Problem, Report
     from fppb_stream.reading.log import read_log
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Advice",
     "Agent",
+    "Environment",
     "InputError",
     "Policy",
     "Problem",
@@ -46,6 +48,7 @@ _HOMES = {
     "advice.advise": ["advise"],
     "advice.result": ["Advice"],
     "agent.live": ["Agent", "Status", "Sweep"],
+    "engines.environment": ["Environment"],
     "model.regret_bound": ["regret_bound"],
     "policies.base": ["Policy", "Problem", "Report"],
     "reading.log": ["read_log"],
