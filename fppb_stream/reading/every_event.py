@@ -2,25 +2,26 @@
 
 import numpy as np
 
-from fppb_stream.reading.clock import Calendar, Clock
 from fppb_stream.reading.groups import Groups, gathered
 from fppb_stream.reading.history import Audit, History, in_rounds
 from fppb_stream.reading.located import FAR, Located
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.positions import read_counts
+from fppb_stream.reading.round_kinds import Calendar, Clock
 from fppb_stream.reading.rounds import read_clock
 from fppb_stream.support import limits
 from fppb_stream.support.arrays import Ints
 from fppb_stream.support.errors import InputError
 
 
-def read_every_event(log: Located, options: LogOptions) -> Groups:
+def read_every_event(log: Located, options: LogOptions, clock: Clock | None) -> Groups:
+    """The `clock` is given if it has been read already."""
     rows, positions = log.rows, log.places.positions
     counts, uncounted = read_counts(rows, options.decimal)
     nothing = (counts == 0) & ~uncounted  # such a row says that someone looked
     rows.skip(log.blank & ~nothing, "blank position")
     rows.skip(uncounted, "blank count")
-    clock = read_clock(rows, options, log.places.overnight)
+    clock = clock or read_clock(rows, options, log.places.overnight)
     watched = rows.kept & nothing
     rows.skip(nothing, "zero count")
     rows.skip(log.far, FAR)

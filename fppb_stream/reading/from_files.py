@@ -21,7 +21,9 @@ def read_files(sources: Sequence[Source], options: LogOptions, ends: Ends) -> Gr
         clock = read_clock(rows, options)
         borrow(rows, clock)
     other_finds = filtering.apply(rows, options)
+    if options.route:  # so that it is fitted to the rows between --since and --until
+        clock = clock or read_clock(rows, options)
     log = Located.of(rows, options, ends)
     if rows.of_sweeps:
         return read_swept(log, options, other_finds, clock)
-    return read_every_event(log, options)
+    return read_every_event(log, options, clock)

@@ -13,7 +13,7 @@ from fppb_stream.reading.history import Audit, History, in_rounds
 from fppb_stream.reading.options import LogOptions, flag
 from fppb_stream.reading.positions import Ends
 from fppb_stream.reading.rounds import outside
-from fppb_stream.reading.where.sql import Sql
+from fppb_stream.reading.where.sql_text import Sql
 from fppb_stream.store.folder import Folder, sweeps_in
 from fppb_stream.store.manifest import VariantInfo
 from fppb_stream.store.routes import read_routes
@@ -108,14 +108,17 @@ def _events(folder: Folder, chosen: dict[str, str | int], line: Line, audit: Aud
 def _sweeps(
     folder: Folder, chosen: dict[str, str | int], line: Line, options: LogOptions, audit: Audit
 ) -> History:
-    own, detection = folder.line(str(chosen["variant"])), folder.detection(str(chosen["variant"]))
+    variant = str(chosen["variant"])
+    own = folder.line(variant)
     rounds = folder.rounds.filter(**chosen).sort("round", "searcher").collect()
     sweeps, dates = sweeps_in(rounds, folder.detections.filter(**chosen).collect(), own), rounds["date"]
     if warm := folder.metadata.warm_start:
         before = read_warm_start(folder.path, warm.checksum)
         sweeps, dates = before.joined(sweeps), dates.clear(len(before.endpoints)).append(dates)
         audit.note(f"the first {len(before.endpoints):,} rounds are its warm start")
-    unfiltered = (sweeps.probabilities == 1) & (detection(sweeps.lengths) < 1 - 1e-9)
+    unfiltered = sweeps.probabilities == 1
+    if folder.metadata.variant(variant).detection != "unknown":
+        unfiltered &= folder.detection(variant)(sweeps.lengths) < 1 - 1e-9
     sweeps = _on_line(sweeps._replace(unfiltered=unfiltered), own, line, folder.path)
     audit.rows, made = len(sweeps.positions), _in_dates(sweeps, dates, options, folder.path, audit)
     sweeps, dates = sweeps.chosen(made), dates.filter(made)
@@ -140,13 +143,13 @@ def _on_line(sweeps: Sweeps, own: Line, line: Line, path: Path) -> Sweeps:
         line.fraction(own.position(places))
         for places in (sweeps.every_start, sweeps.endpoints, sweeps.positions)
     )
-    fits = ((endpoints >= 0) & (endpoints <= 1)).all()
+    fits = bool(((endpoints >= 0) & (endpoints <= 1)).all())
     if sweeps.starts is None:
-        fits &= line.fraction(own.start) <= 0
+        fits &= bool(line.fraction(own.start) <= 0)
     elif (sweeps.endpoints < sweeps.starts).any():  # they cross the join of a loop, which cannot move
         fits &= (line.start, line.end) == (own.start, own.end)
     else:
-        fits &= ((starts >= 0) & (starts <= endpoints)).all()
+        fits &= bool(((starts >= 0) & (starts <= endpoints)).all())
     if not fits:
         raise InputError(
             f"the sweeps in {path} ran from {own.start:g} towards {own.end:g}, "

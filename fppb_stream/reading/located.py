@@ -1,5 +1,6 @@
 """A log's rows once it is known where each is, and on which line."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -38,6 +39,8 @@ class Located:
     """Those that are too far from the route."""
     routes: dict[str | None, Route]
     groups: dict[str, Group] = field(default_factory=dict)
+    _whole: Line | None = None
+    """That of all the groups together. Where an end was given, it says which way their lines run."""
 
     @classmethod
     def of(cls, rows: RowFilter, options: LogOptions, ends: Ends) -> "Located":
@@ -45,6 +48,9 @@ class Located:
         if names is not None:
             rows.skip(names.is_null(), "blank group")
         places = read_places(rows, ends, options)
+        if ends.loop and rows.audit.clock and not ends.given:
+            ends = ends._replace(start=0.0, end=24.0)
+            rows.audit.note("the loop is the 24 hours of the day")
         blank = blanks(rows, "position", places.positions) if rows.has("position") else None
         if blank is not None and not options.route:
             return cls(rows, ends, places, blank, np.zeros_like(blank), {})
@@ -67,14 +73,12 @@ class Located:
             self.groups = {WHOLE: Group(slice(None), rows.audit, self.routes.get(None))}
             self.groups[WHOLE].line = self._line(self.groups[WHOLE])
             return
+        if self.ends.given and not self.routes:
+            self._whole = self._line(Group(slice(None), Audit(), None))
         for name, members in members_of(rows, group_names(rows)).items():
             audit = Audit(period=rows.audit.period, clock=rows.audit.clock, heading=rows.audit.heading)
             group = self.groups[name] = Group(members, audit, self.routes.get(name))
-            try:
-                group.line = self._line(group) if group.route or not self.routes else None
-            except InputError:
-                if len(self.ends.given) == 2:
-                    raise
+            group.line = self._own_line(group)
         if not any(group.line for group in self.groups.values()):
             raise InputError(
                 f"each group of {rows.heading('by')} has just one position, which makes no line; "
@@ -82,6 +86,15 @@ class Located:
             )
         if len(self.ends.given) < 2 and not self.routes:
             rows.audit.note("each group's line runs over the range of its own data")
+
+    def _own_line(self, group: Group) -> Line | None:
+        if self.routes:
+            return self._line(group) if group.route else None
+        with suppress(InputError):  # it has just one place
+            line, whole = self._line(group), self._whole
+            if whole is None or (line.start < line.end) == (whole.start < whole.end):
+                return line
+        return None
 
     def _line(self, group: Group) -> Line:
         ends, route = self.ends, group.route
@@ -103,8 +116,8 @@ class Located:
         """Of each row's own line. NaN where there is none."""
         fractions = np.full(len(places), np.nan)
         for group in self.groups.values():
-            if group.line:
-                fractions[group.members] = group.line.fraction(places[group.members])
+            if line := group.line or self._whole:
+                fractions[group.members] = line.fraction(places[group.members])
         return fractions
 
     def members_among(self, rows: Mask) -> dict[str, Members]:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from fppb_stream.reading.clock import Calendar, Clock, Numbered, months_of
 from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.periods import clock_units, last_moment, read_period
+from fppb_stream.reading.round_kinds import Calendar, Clock, Numbered, months_of
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.values import plain_clock
 from fppb_stream.reading.values.dates import in_zone, read_moments
@@ -87,7 +87,13 @@ def _warn_of_others_rounds(numbers: Ints, used: Mask, row_filter: RowFilter) -> 
 
 def _skip_timeless(row_filter: RowFilter, unread: Mask, complaint: str) -> None:
     if unread.any():
-        row_filter.skip(pl.concat(is_blank(table.rows["time"]) for table in row_filter.tables), "blank time")
+        blank = pl.concat(is_blank(table.rows["time"]) for table in row_filter.tables).to_numpy()
+        if 3 * (undated := int((blank & row_filter.kept).sum())) > max(row_filter.kept.sum(), 6):
+            row_filter.audit.warn(
+                f"{undated:,} rows have nothing in {row_filter.heading('time')}, and were left out; if a "
+                f"date is written only once for several rows, fill it down"
+            )
+        row_filter.skip(blank, "blank time")
         _skip_totals(row_filter, row_filter.column("time"))
         row_filter.reject(unread, "time", complaint)
 

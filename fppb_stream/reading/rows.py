@@ -16,7 +16,7 @@ from fppb_stream.reading.routes.point_tables import point_table
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.selecting import select_columns
 from fppb_stream.reading.sources import Source, sources_of
-from fppb_stream.reading.where import filtering
+from fppb_stream.reading.where import derive, filtering
 from fppb_stream.support.errors import InputError, quoted
 
 
@@ -67,12 +67,13 @@ def _check_clocks(tables: Sequence[LogFile]) -> None:
 
 
 def _check_named(tables: Sequence[LogFile], wanted: WantedColumns) -> None:
+    neither = f"neither {tables[0].name} nor {tables[-1].name} has"
+    for name, sql in derive.parse(wanted.options.derive or ()).items():
+        if not any(name in table.derived for table in tables):
+            raise InputError(f"{neither} all the columns of {quoted(sql)} for --derive")
     for role, name in wanted.named.items():
         if not any(role in table.headings for table in tables):
-            raise InputError(
-                f"neither {tables[0].name} nor {tables[-1].name} has a column {quoted(name)} "
-                f"for {flag(role.partition(':')[0])}"
-            )
+            raise InputError(f"{neither} a column {quoted(name)} for {flag(role.partition(':')[0])}")
 
 
 def _for_each_group(sweeps: LogFile, finds: Sequence[LogFile]) -> LogFile:

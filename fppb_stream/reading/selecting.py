@@ -46,8 +46,9 @@ def select_columns(table: Table, wanted: WantedColumns, audit: Audit) -> LogFile
         new = {role: at - len(table.header) for role, at in picked.items() if role not in stored}
         rows = rows.with_columns(made.to_series(at).alias(role) for role, at in new.items())
     headings = {role: header[at].strip() for role, at in picked.items()}
+    rows = rows.select("row", "ragged", *map(rows.get_column, picked))
     return with_whole_dates(
-        LogFile(table.name, headings, rows.select("row", "ragged", *map(rows.get_column, picked)))
+        LogFile(table.name, headings, rows, derived=frozenset(header[len(table.header) :]))
     )
 
 

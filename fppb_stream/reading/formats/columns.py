@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 from fppb_stream.reading.formats.coordinate_columns import COORDINATE_NAMES
@@ -19,6 +20,7 @@ ROAD = "road:"
 """The prefix of the columns that may name roads."""
 
 _OF_FINDS, _OF_SWEEPS = ("position", "count", "x", "y"), ("swept", "swept_from")
+_FIGURE = re.compile(r"-?\d[^a-z]*")
 _PREAMBLE = 6  # rows that a form's own little table may take above the real header
 
 
@@ -52,10 +54,13 @@ class WantedColumns:
         cells = [plain(cell[:200]) for cell in row if cell.strip()]
         words = [cell for cell in cells if cell[:1].isalpha()]
         telling = (*TELLING, COORDINATE_NAMES) if self.options.route else TELLING
-        obvious = sum(any(word in names for word in words) for names in telling)
-        asked = len(set(cells) & set(map(plain, [*self.named.values(), *parts_of(self.options.time or "")])))
-        figures = any(re.fullmatch(r"-?\d[^a-z]*", cell) for cell in cells)
-        return asked, obvious if len(cells) > 1 and not figures else 0, len(words)
+        like_data = len(cells) < 2 or any(map(_FIGURE.fullmatch, cells))
+        obvious = 0 if like_data else sum(not names.isdisjoint(words) for names in telling)
+        return len(self._asked.intersection(cells)), obvious, len(words)
+
+    @cached_property
+    def _asked(self) -> set[str]:
+        return set(map(plain, [*self.named.values(), *parts_of(self.options.time or "")]))
 
     def header_row(self, rows: Rows) -> int:
         scores = list(map(self.header_score, rows))

@@ -63,7 +63,8 @@ def sniff(start: str, wanted: WantedColumns) -> Layout:
         even = sum(len(row) == len(header) > 1 for row in rows) / max(sum(map(any, rows)), 1)
         return asked, obvious, round(even, 1), words, all(len(row) <= len(header) for row in rows)
 
-    best = max(map(layout, ",;\t|"), key=merit)
+    # The semicolon is tried even if absent, as it leaves whole a single column with decimal commas.
+    best = max((layout(d) for d in ",;\t|" if d in start or d in ",;"), key=merit)
     if len(best.sample[best.header]) > 1:
         return best
     spaced = layout(" ")  # as R's write.table leaves it, or else there is just one column

@@ -102,7 +102,7 @@ def _footer(last: Rows, body: Rows) -> int:
         at, lead = next((at, cell.strip()) for at, cell in enumerate(row) if cell.strip())
         if not _is_prose(lead) or re.fullmatch(r"#[A-Z/0]+[!?]?", lead):
             return False
-        out_of_place = not _is_prose(valued[0][at].strip())
+        out_of_place = _is_a_value(valued[0][at])
         figures = any(map(_is_a_value, row))
         return not figures or (out_of_place and bool(_REMARK.match(lead)) and not any(map(_is_a_date, row)))
 

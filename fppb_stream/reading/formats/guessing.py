@@ -18,7 +18,12 @@ _LOOSE_DATE = re.compile(
     r"|(.*\W)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d+.*"
     r"|\d\d?:\d\d.* \d+[-/.]\d+[-/.]\d+"
 )
+_PERIOD = re.compile(
+    r"(?i)(19|20)\d\d(-?W\d\d(-\d)?|[- ]?Q[1-4]|-[01]\d)"
+    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/ ](19|20)?\d\d"
+)
 _NUMBER = re.compile(r"[-+]?\d+([.,+:]\d+)?")
+_WHOLE = re.compile(r"\d+")
 _DIGITS = re.compile(r".*\d.*")
 _ROAD = re.compile(
     r"(?i)([ABEMN]|US|SR|SH|RN|SS) ?\d{1,4}|(I|US|SR|BR|AP|[AEMN])-\d{1,4}\b.*"
@@ -75,9 +80,13 @@ def _clock(columns: Columns) -> Guess:
         return Guess("time", year + month + day)
     if rounds := _one([*_called(columns, ["round"]), *_worded(columns, ["round"])]):
         return Guess("round", rounds)
-    if month:  # then a day is the month's
-        return Guess("time", year + month if len(year) == len(month) == 1 and not day else [])
-    return Guess("time", _one([*_called(columns, says.TIMES), *_called(columns, ["year"])]) or [])
+    periods = [at for at, column in columns.items() if column.holds(_PERIOD)]
+    if month and day:  # the day is the month's, and the year is missing
+        return Guess("time", [])
+    if month and year:
+        return Guess("time", year + month if len(year) == len(month) == 1 else [])
+    named = [] if month else [*_called(columns, says.TIMES), *_called(columns, ["year"])]
+    return Guess("time", _one([*named, periods]) or [])
 
 
 def may_be_a_clock(column: Column) -> bool:
@@ -88,7 +97,8 @@ def may_be_a_clock(column: Column) -> bool:
 def position(columns: Columns, blanks_expected: bool) -> Guess:
     """Blanks are expected where a row may stand for a sweep that found nothing."""
     fitting = {at: column for at, column in columns.items() if not _is_something_else(column.name)}
-    numeric = [at for at, c in columns.items() if c.holds(_NUMBER) and not _numbers_the_rows(c)]
+    numeric = [at for at, c in columns.items() if c.holds(_NUMBER) and "id" not in words_of(c.name)]
+    numeric = [at for at in numeric if not _are_row_names(columns[at])] or numeric
     named = _named_position(fitting)
     if named is None:
         return _only_number(fitting, numeric)
@@ -126,9 +136,11 @@ def _is_something_else(name: str) -> bool:
     return bool(words & says.LABELS) and not words & (says.TELLING[2] | says.MARKS)
 
 
-def _numbers_the_rows(column: Column) -> bool:
-    """As an identifier does, or the row names that R and pandas write."""
-    return "id" in words_of(column.name) or bool(re.fullmatch(r"Unnamed: 0|\.\.\.1", column.name))
+def _are_row_names(column: Column) -> bool:
+    """As R and pandas write them, under the headings that they give them on reading them back."""
+    return (
+        column.name in ("X", "...1", "Unnamed: 0") and column.cells[0] in ("0", "1") and column.holds(_WHOLE)
+    )
 
 
 def roads(columns: Columns) -> list[int]:

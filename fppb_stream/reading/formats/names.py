@@ -2,12 +2,17 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 
+@lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """A name without its case, accents, stray spaces and invisible marks."""
-    letters = (c for c in unicodedata.normalize("NFKD", name) if unicodedata.category(c) not in ("Mn", "Cf"))
-    return " ".join("".join(letters).casefold().replace("_", " ").split())
+    if not name.isascii():
+        name = "".join(
+            c for c in unicodedata.normalize("NFKD", name) if unicodedata.category(c) not in ("Mn", "Cf")
+        )
+    return " ".join(name.casefold().replace("_", " ").split())
 
 
 def words_of(name: str) -> set[str]:

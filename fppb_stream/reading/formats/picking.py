@@ -125,7 +125,7 @@ class Picker:
         """Columns that change no answer, but show when one should be doubted."""
         by, free = self.picked.get("by"), self._free()
         roads = guessing.roads(free if by is None else {by: self._columns[by], **free})
-        if by not in roads and not self._options.route and not self._wanted.of_sweeps:
+        if by not in roads and not self._options.route:
             self.picked |= {ROAD + plain(self._header[at]): at for at in roads[:_ROAD_COLUMNS]}
         if (self._wanted.of_sweeps or "swept" in self.picked) and (found := guessing.observers(free)):
             self.picked["observer"] = found[0]

@@ -29,16 +29,32 @@ class LogFile(NamedTuple):
     """A column for each role, the `row` number, and whether it is `ragged`, with more cells than names."""
     lacking: frozenset[str] = frozenset()
     """The roles that only another table has. They are blank here."""
+    derived: frozenset[str] = frozenset()
+    """The columns that `--derive` made."""
 
 
 def as_text(column: pl.Series) -> pl.Series:
     if column.dtype == pl.Duration:
         column = column.dt.total_microseconds() / 3.6e9
+    elif column.dtype in (pl.Date, pl.Datetime):
+        column = _on_the_calendar(column)
     try:
         text = column.cast(pl.String)
         return text.str.strip_chars() if text.str.contains(r"^\s|\s$").any() else text
     except pl.exceptions.PolarsError:
         raise InputError(f"the column for --{column.name} holds {column.dtype}, not plain values") from None
+
+
+def _on_the_calendar(moments: pl.Series) -> pl.Series:
+    """Polars panics at writing a year of more than six digits, so those become their bare numbers."""
+    ticks = moments.to_physical()
+    each_day = {"ms": 86_400e3, "us": 86_400e6, "ns": 86_400e9}.get(
+        getattr(moments.dtype, "time_unit", ""), 1
+    )
+    beyond = ((ticks / each_day).abs() > 10**7).fill_null(False)
+    if not beyond.any():
+        return moments
+    return ticks.cast(pl.String).zip_with(beyond, moments.set(beyond, None).cast(pl.String))
 
 
 def spread(rows: int) -> list[int]:

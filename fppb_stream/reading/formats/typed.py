@@ -26,6 +26,8 @@ def typed_table(
     def sampled(at: int) -> list[str]:
         try:
             values = column(at, False)
+            if values.dtype.is_nested():
+                return []
             return as_text(values.gather(spread(values.len()))).fill_null("").to_list()
         except UNCONVERTIBLE:
             return []

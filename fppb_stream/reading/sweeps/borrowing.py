@@ -3,11 +3,12 @@
 import numpy as np
 import polars as pl
 
-from fppb_stream.reading.clock import Clock
-from fppb_stream.reading.formats.columns import WHERE
+from fppb_stream.reading.formats.columns import ROAD, WHERE
 from fppb_stream.reading.groups import group_names
+from fppb_stream.reading.round_kinds import Clock
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.sweeps.matching import reject_sweepless
+from fppb_stream.support.arrays import Ints
 from fppb_stream.support.errors import InputError
 
 
@@ -41,3 +42,11 @@ def borrow(rows: RowFilter, clock: Clock) -> None:
                 f"too, or join the tables by a label for each sweep with --round"
             )
         rows.replace(role, column.zip_with(pl.Series(rows.listed), lent["value"]))
+
+
+def lend_roads(rows: RowFilter, finds: Ints, their_sweeps: Ints) -> None:
+    """So that the warning about several roads sees them. Both are numbers of rows."""
+    for role in [role for role in rows.tables[0].lacking if role.startswith(ROAD)]:
+        sources = np.arange(len(rows.kept))
+        sources[finds] = their_sweeps
+        rows.replace(role, rows.column(role).gather(sources))

@@ -14,7 +14,7 @@ _MOST_PAIRS = 20_000_000
 
 def match_finds(finds: pl.DataFrame, sweeps: pl.DataFrame, rows: RowFilter, loop: bool) -> pl.DataFrame:
     """A find that gives no stretch of its own belongs to one of its round's that covers it."""
-    columns, finds = ["group", "sweep", "position", "count"], finds.drop_nulls("position")
+    columns, finds = ["index", "group", "sweep", "position", "count"], finds.drop_nulls("position")
     stated = finds.join(sweeps, [*_ROUND, "start", "end"]).select(columns)
     loose = finds.filter(pl.col("end").is_null()).drop("start", "end")
     if loose.is_empty():
@@ -51,7 +51,7 @@ def _pairs(finds: pl.DataFrame, sweeps: pl.DataFrame, loop: bool) -> pl.DataFram
             f"with up to {sizes.to_numpy().max():,} sweeps in a round, there are over {_MOST_PAIRS:,} ways "
             f"to give the finds to them; name a column that both have for each sweep with --round"
         )
-    pairs = finds.join(sweeps.drop("observer"), _ROUND, suffix=" swept")
+    pairs = finds.join(sweeps.drop("observer", "row"), _ROUND, suffix=" swept")
     return pairs.filter(covers(pairs["start"], pairs["end"], pairs["position"], loop))
 
 

@@ -4,14 +4,15 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.model.stretches import covers, lengths
-from fppb_stream.reading.clock import Calendar, Clock
 from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.groups import Groups, gathered
 from fppb_stream.reading.history import Audit, History, in_rounds
 from fppb_stream.reading.located import FAR, Located
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.positions import read_counts
+from fppb_stream.reading.round_kinds import Calendar, Clock
 from fppb_stream.reading.rounds import read_clock
+from fppb_stream.reading.sweeps.borrowing import lend_roads
 from fppb_stream.reading.sweeps.matching import match_finds
 from fppb_stream.reading.sweeps.swept_ends import check_stretches, stretch_fractions
 from fppb_stream.reading.values.numbers import is_blank
@@ -41,6 +42,7 @@ def read_swept(log: Located, options: LogOptions, other_finds: Mask, clock: Cloc
     placed = _placed(log, clock, made, starts, ends, positions).with_columns(count=counts[made])
     sweeps = _sweeps(placed, log)
     finds = match_finds(placed.filter((rows.kept & ~empty)[made]), sweeps, rows, log.ends.loop)
+    lend_roads(rows, finds["index"].to_numpy(), sweeps["row"].gather(finds["sweep"]).to_numpy())
     _say_how(log, clock, placed, sweeps, finds)
     observer = rows.tables[-1].headings.get("observer")
     log.close()
@@ -104,8 +106,8 @@ def _sweeps(placed: pl.DataFrame, log: Located) -> pl.DataFrame:
     """In a table of sweeps each row is one. In the log itself, rows with one round and stretch share one."""
     stated, keys = placed.drop_nulls("end"), ["group", "number", "start", "end"]
     if not log.rows.listings:
-        stated = stated.group_by(keys).agg(pl.min("day", "observer"))
-    return stated.select(*keys, "day", "observer").sort(pl.all()).with_row_index("sweep")
+        stated = stated.group_by(keys).agg(pl.min("day", "observer", "index"))
+    return stated.select(*keys, "day", "observer", row="index").sort(pl.all()).with_row_index("sweep")
 
 
 def _events(finds: pl.DataFrame, sweeps: pl.DataFrame, audit: Audit) -> tuple[Ints, Floats, Floats]:

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from fppb_stream.reading.clock import Clock, Numbered
 from fppb_stream.reading.groups import group_names
 from fppb_stream.reading.located import Located
 from fppb_stream.reading.positions import blanks
+from fppb_stream.reading.round_kinds import Clock, Numbered
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.where import filtering
 from fppb_stream.support.arrays import Floats, Mask

@@ -6,7 +6,7 @@ from unicodedata import normalize
 
 from fppb_stream.reading.values.days import readings
 from fppb_stream.reading.where.literals import Literal, Respell
-from fppb_stream.reading.where.sql import COMPARING, Sql, Tokens
+from fppb_stream.reading.where.sql_text import COMPARING, Sql, Tokens
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _USUAL = {"==": "=", "<>": "!="}

@@ -11,7 +11,7 @@ from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.where.conditions import renamed
 from fppb_stream.reading.where.evaluation import Evaluation
-from fppb_stream.reading.where.sql import Sql, Tokens
+from fppb_stream.reading.where.sql_text import Sql, Tokens
 from fppb_stream.support.errors import InputError, quoted
 
 _JOINS_TEXT = {"CONCAT", "CONCAT_WS"}

@@ -10,7 +10,7 @@ from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.where.comparable import comparable
 from fppb_stream.reading.where.conditions import aligned
-from fppb_stream.reading.where.sql import Sql
+from fppb_stream.reading.where.sql_text import Sql
 
 _MOST_TRIES = 256
 

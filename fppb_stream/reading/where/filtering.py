@@ -12,7 +12,7 @@ from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.values.numbers import is_blank
 from fppb_stream.reading.where.evaluation import Evaluation
-from fppb_stream.reading.where.sql import Sql
+from fppb_stream.reading.where.sql_text import Sql
 from fppb_stream.support.arrays import Mask
 from fppb_stream.support.formatting import count
 

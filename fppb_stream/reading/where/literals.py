@@ -13,7 +13,7 @@ from fppb_stream.reading.values.clocks import hours_of_day
 from fppb_stream.reading.values.dates import Moments, read_moments
 from fppb_stream.reading.values.numbers import read_numbers
 from fppb_stream.reading.values.numeric_dates import DAY
-from fppb_stream.reading.where.sql import ORDERING
+from fppb_stream.reading.where.sql_text import ORDERING
 from fppb_stream.support.errors import InputError, quoted
 
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")

@@ -1,0 +1,69 @@
+"""A table in memory is read as its file would be."""
+
+import pickle
+from datetime import date, datetime, timedelta, timezone
+
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from reading.logs import counts, places, read
+
+from fppb_stream import InputError, read_log
+from fppb_stream.reading.frames import Frame
+
+COLUMNS = {
+    "date": [date(2024, 1, 1), date(2024, 1, 3), date(2024, 1, 3)],
+    "km": [1.5, 4.0, None],
+    "kind": list("aab"),
+}
+TABLES = {
+    "polars": lambda: pl.DataFrame(COLUMNS),
+    "lazy": lambda: pl.LazyFrame(COLUMNS),
+    "categories": lambda: pl.DataFrame(COLUMNS).cast({"kind": pl.Categorical, "km": pl.Float32}),
+    "arrow": lambda: pa.table(COLUMNS),
+    "a stream that is read once": lambda: pa.table(COLUMNS).to_reader(),
+    "pandas": lambda: pd.DataFrame(COLUMNS, index=[7, 3, 9]),
+    "pandas by date": lambda: pd.DataFrame(COLUMNS, index=pd.to_datetime(COLUMNS["date"])).drop(
+        columns="date"
+    ),
+    "pandas, mixed": lambda: pd.DataFrame(COLUMNS | {"km": [1.5, "4,0", pd.NA], 0: [object()] * 3}),
+    "pandas periods": lambda: pd.DataFrame(COLUMNS | {"date": pd.PeriodIndex(COLUMNS["date"], freq="D")}),
+    "several": lambda: [pl.DataFrame(COLUMNS)[:1], pa.table(COLUMNS)[1:]],
+}
+
+
+@pytest.mark.parametrize("kind", TABLES)
+def test_every_kind_of_frame(kind):
+    file = read("date,km,kind", "2024-01-01,1.5,a", "2024-01-03,4,a", "2024-01-03,,b", where="kind = 'a'")
+    assert read_log(TABLES[kind](), where="kind = 'a'").digest() == file.digest()
+
+
+def test_days_are_as_written_in_a_zone_that_polars_does_not_know():
+    zone = timezone(timedelta(hours=5, minutes=30))
+    frame = pd.DataFrame(
+        {"time": [datetime(2024, 1, 1, 23, tzinfo=zone), datetime(2024, 1, 2, 1, tzinfo=zone)], "km": [1, 2]}
+    )
+    assert (counts(read_log(frame)), places(read_log(frame))) == ([1, 1], [1, 2])
+
+
+def test_frames_are_equal_by_their_content():
+    first, second = Frame.of(pl.DataFrame(COLUMNS)), Frame.of(pa.table(COLUMNS))
+    assert first == second == pickle.loads(pickle.dumps(first)) and len({first, second}) == 1
+    assert first != Frame.of(pl.DataFrame(COLUMNS | {"km": [1.5, 4.000000000000001, None]}))
+
+
+@pytest.mark.parametrize(
+    ("log", "message"),
+    [
+        (lambda: pl.DataFrame({"date": ["2024-01-01", "soon"], "km": [1, 2]}), "the frame, row 2: 'soon'"),
+        (lambda: pl.LazyFrame(COLUMNS).select("miles"), "LazyFrame cannot be read"),
+        (lambda: pl.DataFrame(COLUMNS).clear(), "no rows"),
+        (lambda: pl.Series([1, 2]), "cannot be read as a table"),
+        (lambda: COLUMNS, "is not a log"),
+        (lambda: None, "is not a log"),
+    ],
+)
+def test_what_is_no_log_is_refused(log, message):
+    with pytest.raises(InputError, match=message):
+        read_log(log())

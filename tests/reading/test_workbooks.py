@@ -1,0 +1,105 @@
+"""Workbooks are read as a spreadsheet shows them."""
+
+from datetime import datetime
+
+import pytest
+import xlsxwriter
+from reading.logs import counts, places
+
+from fppb_stream import InputError, read_log
+
+LOG = [["date", "km"], ["2024-01-01", 1], ["2024-01-02", 2]]
+OTHER = [["date", "km"], ["2024-01-01", 7], ["2024-01-02", 8]]
+
+
+def workbook(sheets, edit=lambda book, sheet: None, **options):
+    """Tables begin at C2, so that a cell's place is not its place among those in use."""
+    with xlsxwriter.Workbook("log.xlsx", options) as book:
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name)
+            for at, row in enumerate(rows, 1):
+                sheet.write_row(at, 2, row)
+        sheet.activate()
+        edit(book, book.worksheets()[0])
+    return "log.xlsx"
+
+
+@pytest.mark.parametrize(
+    "first",
+    [
+        {"Summary": OTHER},
+        {"Fish": [["date", "weight"], ["2024-01-01", 7], ["2024-01-02", 8]]},
+        {"Sheet1": [["date", "spot"], ["2024-01-01", 7], ["2024-01-02", 8]]},
+        {"Next year": [["date", "km"]]},
+        {"Form": [["date", "km"], ["2024-01-01", None], ["2024-01-02", None]]},
+        {"Posts": [["km", "county"], [7, "a"], [8, "b"]]},
+        {"Empty": []},
+    ],
+)
+def test_the_sheet_with_the_finds_is_chosen(first):
+    assert places(read_log(workbook(first | {"Finds": LOG}))) == [1, 2]
+
+
+def test_a_hidden_sheet_is_read_only_by_name():
+    path = workbook({"old log": OTHER, "new": LOG}, lambda _, sheet: sheet.hide())
+    assert places(read_log(path)) == [1, 2] and not read_log(path).audit.warnings
+    assert places(read_log(path, sheet="old log")) == [7, 8]
+
+
+def test_sheets_that_were_not_read_are_pointed_out():
+    surveys = [["date", "weather"], ["2024-01-01", "wet"]]
+    warnings = read_log(workbook({"2024": LOG, "2025": OTHER, "Surveys": surveys})).audit.warnings
+    assert (
+        "'2025', not read; choose with --sheet" in warnings[0] and "--sweeps-sheet 'Surveys'" in warnings[1]
+    )
+
+
+@pytest.mark.parametrize("error", ["#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!"])
+def test_an_error_cell_is_unreadable_and_not_blank(error):
+    path = workbook(
+        {"log": [*LOG, ["2024-01-03"]]}, lambda _, sheet: sheet.write_formula("D5", "=1/0", None, error)
+    )
+    with pytest.raises(InputError) as refusal:
+        read_log(path)
+    assert f"row 5: '{error}'" in str(refusal.value)
+    assert read_log(path, skip_unreadable=True).audit.skipped == {"unreadable position": 1}
+
+
+def test_a_merged_value_holds_for_its_rows_but_a_merged_count_counts_once():
+    def merge(_, sheet):
+        sheet.merge_range("C3:C6", "2024-01-01")
+        sheet.merge_range("E3:E4", 5)
+        sheet.merge_range("D5:D6", 3)  # one tall row, with nothing in its lower half
+
+    path = workbook(
+        {"log": [["date", "km", "n"], [None, 1], [None, 2], [None, None, 1], [], ["2024-01-02", 4, 1]]}, merge
+    )
+    assert places(read_log(path)) == [1, 2, 3, 4]
+    assert counts(read_log(path, count="n")) == [6, 1]
+
+
+@pytest.mark.parametrize("from_1904", [False, True])
+@pytest.mark.parametrize(
+    ("shown", "hours"),
+    [("[h]:mm", [7.5, 25.5]), (46, [7.5, 25.5]), ("[mm]:ss", [7.5, 25.5]), ("h:mm", [7.5, 1.5])],
+)
+def test_hours_pass_24_only_in_a_format_that_shows_them(shown, hours, from_1904):
+    def times(book, sheet):
+        sheet.write_column("D3", [7.5 / 24, 25.5 / 24], book.add_format({"num_format": shown}))
+
+    assert places(read_log(workbook({"log": LOG}, times, date_1904=from_1904), start=0, end=30)) == hours
+
+
+def test_the_1904_system():
+    def cells(book, sheet):
+        sheet.write("C3", datetime(2024, 1, 1), book.add_format({"num_format": "yyyy-mm-dd"}))
+        sheet.write("C4", 43832)  # a date that lost its format
+        sheet.write_column("E3", [0.25, 0.75], book.add_format({"num_format": "hh:mm"}))
+        sheet.write("E2", "hour")
+
+    path = workbook({"log": LOG}, cells, date_1904=True)
+    assert read_log(path).dates.astype("datetime64[D]").astype(str).tolist() == [
+        "2024-01-01",
+        "2024-01-02",
+        "2024-01-03",
+    ]
