@@ -3,12 +3,10 @@
 It follows attributes, closures, wrappers and the user's other modules. A library's code counts by its name.
 """
 
-import dis
 import hashlib
 import importlib
 import importlib.util
 import random
-import re
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -18,13 +16,10 @@ from typing import Any
 
 import numpy as np
 
-from fppb_stream.policies.outline import BOOKKEEPING, closure_of, names_in
+from fppb_stream.policies.bytecode import Bytecode
+from fppb_stream.policies.outline import BOOKKEEPING, closure_of
 from fppb_stream.support.user_code import is_library
 
-_READS_OUTSIDE = re.compile(
-    r"open|load|loadtxt|genfromtxt|fromfile|memmap|(read|scan)_\w+|environ|getenv|input|connect|urlopen"
-    r"|subprocess|eval|exec|globals|import_module|__import__"
-)
 _SCALARS = {str, bytes, int, float, complex, bool, type(None)}
 _DECLARATIONS = {"__annotations__", "__dataclass_fields__", "__dataclass_params__", "__orig_bases__"}
 _SYSTEM_SEED = 1 << 96  # NumPy takes 128 bits from the system when it is given no seed
@@ -112,34 +107,29 @@ class Fingerprint:
 
     def _of_function(self, function: FunctionType) -> list[object]:
         space, name = function.__globals__, function.__qualname__
-        held: list[object] = [function.__defaults__, function.__kwdefaults__]
         if not self._is_own(space.get("__name__")):
             if "<locals>" not in function.__code__.co_qualname:
                 return [function.__module__, name, getattr(function, "__wrapped__", None)]
             self.outlined &= function.__module__ == self._home
             return [name, *closure_of(function)]  # a decorator's, which may hold the user's code
-        names = names_in(function.__code__)
-        self._names |= names
+        code = Bytecode(function.__code__)
+        self._names |= code.names
         if function is not self._spent:
-            self.doubts |= {f"{name} uses {word}" for word in names if _READS_OUTSIDE.fullmatch(word)}
-        steps = list(_instructions(function.__code__))
-        named = {step.argval for step in steps if step.opname.endswith(("_GLOBAL", "_NAME"))}
-        used = {key: space[key] for key in sorted(named & space.keys()) if not key.startswith("__")}
+            self.doubts |= {f"{name} uses {word}" for word in code.outside_inputs()}
+        used = {key: space[key] for key in sorted(code.globals & space.keys()) if not key.startswith("__")}
         self.globals |= {key: (space, key) for key in used}
-        imported = self._imports(steps, space.get("__package__"))
+        imported = self._imports(code, space.get("__package__"))
         attributes = {key: item for key, item in vars(function).items() if key != "__signature__"}
         self.outlined &= attributes.keys() <= {"__wrapped__"}
-        return [function.__code__, *held, closure_of(function), used, attributes, *imported]
+        defaults = function.__defaults__, function.__kwdefaults__
+        return [function.__code__, defaults, closure_of(function), used, attributes, *imported]
 
-    def _imports(self, steps: list[dis.Instruction], package: str | None) -> Iterable[object]:
+    def _imports(self, code: Bytecode, package: str | None) -> Iterable[object]:
         """The user's modules that a function imports only when it is called."""
-        for at, step in enumerate(steps):
-            if step.opname == "IMPORT_NAME":
-                level, members = steps[at - 2].argval, steps[at - 1].argval or ()
-                with suppress(Exception):  # if it matters, the function itself will meet the error
-                    name = importlib.util.resolve_name("." * level + step.argval, package)
-                    if self._is_own(name):
-                        yield importlib.__import__(name, fromlist=members)
+        for written, members in code.imports():
+            with suppress(Exception):  # if it matters, the function itself will meet the error
+                if self._is_own(name := importlib.util.resolve_name(written, package)):
+                    yield importlib.__import__(name, fromlist=members)
 
     def _of_class(self, kind: type) -> list[object]:
         if not self._is_own(kind.__module__):
@@ -185,14 +175,6 @@ class Fingerprint:
                 self.globals[f"{module.__name__}.{key}"] = space, key
                 found.append((key, space[key]))
         return found
-
-
-def _instructions(code: CodeType) -> Iterable[dis.Instruction]:
-    """Those of its inner functions too."""
-    yield from (step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG")
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _instructions(constant)
 
 
 def _is_exported(value: object) -> bool:

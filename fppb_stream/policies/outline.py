@@ -42,7 +42,7 @@ def _parts(value: object, home: str) -> list[object]:
         case CodeType():
             return [value.co_code, value.co_names, value.co_consts]
         case FunctionType():
-            used = {name: value.__globals__.get(name) for name in names_in(value.__code__)}
+            used = {name: value.__globals__.get(name) for name in _names(value.__code__)}
             return [value.__code__, value.__defaults__, value.__kwdefaults__, used, closure_of(value)]
         case staticmethod() | classmethod():
             return [value.__func__]
@@ -73,6 +73,6 @@ def closure_of(function: FunctionType) -> list[object]:
     return held
 
 
-def names_in(code: CodeType) -> set[str]:
-    inner = (names_in(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+def _names(code: CodeType) -> set[str]:
+    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
     return set(code.co_names).union(*inner)

@@ -30,6 +30,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         expected=_MEASURE,
         best_endpoint=_MEASURE,
         start=_MEASURE,
+        dropped=_COUNT,
     ),
     "rounds": _schema(
         _KEYS,
@@ -60,7 +61,7 @@ SCHEMAS: dict[str, pa.Schema] = {
     "best_stretches": _schema(_WORLD_KEYS, start=_MEASURE, end=_MEASURE, reward=_MEASURE),
 }
 _FORMAT_1 = {
-    table: pa.schema(field for field in schema if field.name not in ("searcher", "start"))
+    table: pa.schema(field for field in schema if field.name not in ("searcher", "start", "dropped"))
     for table, schema in SCHEMAS.items()
     if table != "best_stretches"
 }

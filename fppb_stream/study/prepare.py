@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from fppb_stream.model.route import Route
 from fppb_stream.policies.base import Policy
-from fppb_stream.policies.compiled import CompiledPolicy
 from fppb_stream.scenario.histories import Histories
-from fppb_stream.scenario.scenario import Scenario, keys_of, policies_of, variants_of
+from fppb_stream.scenario.scenario import Scenario, code_of, keys_of, policies_of, variants_of
+from fppb_stream.scenario.stand_ins import stored_curves, table_digests
 from fppb_stream.scenario.world import World
 from fppb_stream.store.manifest import Manifest, default_folder, digest, identity_of, new_manifest
+from fppb_stream.study.cost import Cost
 from fppb_stream.study.own_code import OwnCode
 from fppb_stream.study.reuse import changes_since_format_1
 from fppb_stream.study.tasks import Variant
@@ -24,14 +25,6 @@ EngineName: TypeAlias = Literal["auto", "stream", "batch"]
 _MOST_NAMED = 20
 
 
-@dataclass(frozen=True)
-class Cost:
-    """Rough seconds for one replication of a variant, used only to share out the work."""
-
-    batch: float
-    stream: float
-
-
 class PreparedStudy:
     def __init__(self, scenario: Scenario, engine: EngineName):
         self.scenario, self.engine = scenario, engine
@@ -41,6 +34,7 @@ class PreparedStudy:
         self.changes_since_format_1: list[str] = []
         self.audit: dict[str, Any] | None = None
         """How the log was read, if there is one."""
+        self._keys = scenario.to_dict()  # before any of the user's code has run, and changed itself
         self._infos: dict[str, dict[str, Any]] = {}
         self._histories, self._group_names = Histories(), list[str]()
         for label, settings in variants_of(scenario):
@@ -49,7 +43,6 @@ class PreparedStudy:
             for variant in groups:
                 with _naming(*variant):
                     self._add(*variant)
-        self._keys = scenario.to_dict()  # before any of the user's code has run, and changed itself
         self.identity = self._identity()
         self.code = OwnCode(_all_code(self.variants))
 
@@ -103,13 +96,14 @@ class PreparedStudy:
         labels = [spec.label for spec in policies_of(varied if "policies" in settings else self.scenario)]
         specs = dict(zip(labels, policies_of(varied), strict=True))
         code = {f"policy {name}": own for name, spec in specs.items() if (own := spec.code) is not None}
+        code |= code_of(varied)
         variant = Variant(len(self.variants), label, keys_of(varied), specs, self._histories.of(varied), code)
         world, policies = variant.build()
         info = _variant_info(variant, world, policies) | {"settings": settings}
         first = next(iter(self._infos.values()), None)
         self._infos[label] = {key: value for key, value in info.items() if not first or first[key] != value}
         self.variants.append(variant)
-        self.costs.append(_cost(world, policies))
+        self.costs.append(Cost.of(world, policies))
         self.changes_since_format_1 += changes_since_format_1(world, specs)
         if variant.history and not self.audit:
             self.audit = variant.history.audit.as_json()
@@ -120,7 +114,8 @@ class PreparedStudy:
             unit, loop = keys["line"]["unit"], keys["line"].get("loop")
             keys |= {"events": keys["events"].get("lifetime"), "line": [unit, "loop"] if loop else unit}
         labels = [spec.label for spec in policies_of(self.scenario)]
-        return identity_of(keys, labels, self._histories.digests(), *self._group_names)
+        tables = [table for variant in self.variants for table in table_digests(variant.keys)]
+        return identity_of(keys, labels, self._histories.digests(), *self._group_names, *tables)
 
 
 @contextmanager
@@ -152,10 +147,7 @@ def _variant_info(variant: Variant, world: World, policies: Mapping[str, Policy]
         "rounds": world.rounds,
         "line": asdict(world.line),
         "parameters": variant.keys.parameters,
-        "intensity": variant.keys.events.intensity,
-        "cumulative": variant.keys.events.cumulative,
-        "detection": variant.keys.searcher.detection,
-        "assumed_detection": variant.keys.searcher.assumed_detection,
+        **stored_curves(variant.keys, world),
         "stops": None if stops is None else world.line.position(stops).tolist(),
         "team": asdict(world.team),
         "lingering": world.lifetime is not None,
@@ -164,11 +156,3 @@ def _variant_info(variant: Variant, world: World, policies: Mapping[str, Policy]
         "covered_to": float(world.line.position(world.problem.limit)),
         "policies": {label: variant.policies[label].settings(policy) for label, policy in policies.items()},
     }
-
-
-def _cost(world: World, policies: Mapping[str, Policy]) -> Cost:
-    events, plain = world.source.mean_count, sum(not isinstance(p, CompiledPolicy) for p in policies.values())
-    batch = len(policies) * (0.2 + 0.02 * events) + plain * 20 + (0 if world.intensity else 0.2 * events)
-    stream = len(policies) * (20 + 2 * events)
-    setup = 1e-3 * len(policies)
-    return Cost(setup + 1e-6 * world.rounds * batch, setup + 1e-6 * world.rounds * stream)

@@ -8,6 +8,8 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, Unpack
 
+import polars as pl
+
 from fppb_stream.scenario.scenario import Scenario, log_paths, variants_of
 from fppb_stream.store.manifest import Manifest
 from fppb_stream.store.routes import write_routes
@@ -25,6 +27,7 @@ from fppb_stream.study.study import Study
 from fppb_stream.study.tasks import Task
 from fppb_stream.study.workers import Coordinator, LocalWorkers, Workers
 from fppb_stream.support.errors import InputError
+from fppb_stream.support.formatting import count
 from fppb_stream.support.paths import is_one_of
 from fppb_stream.support.text import printable
 
@@ -86,7 +89,17 @@ class Runner:
             store.write_manifest(self._manifest().changed(complete=True, **ending))
         if self._bar:
             self._bar.show(1.0, last=True)
-        return Study(self.folder)
+        study = Study(self.folder)
+        if any(variant.keys.events.process for variant in self.prepared.variants):
+            self._tell_dropped(study)
+        return study
+
+    def _tell_dropped(self, study: Study) -> None:
+        totals = study.curves.group_by("variant", "replication").agg(pl.max("dropped"))
+        if dropped := totals.select(pl.sum("dropped")).collect().item():
+            self._tell(
+                f"warning: events.process emitted {count(dropped, 'event')} off the line, which were dropped"
+            )
 
     def _changed(self, scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
         changed = scenario.replace(changes)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fppb_stream.study.tasks import Task, perform
 
-_PAUSE = 0.1
+_PAUSE = 0.05
 _TRIES = 6
 
 

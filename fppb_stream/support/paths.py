@@ -11,9 +11,11 @@ WINDOWS = os.name == "nt"
 _PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
 
 
-def is_one_of(path: Path, others: Iterable[Path]) -> bool:
+def is_one_of(path: Path, others: Iterable[object]) -> bool:
     """Whether it is one of these under any name: by a link, or in other letter case where that is ignored."""
-    return path.exists() and any(other.exists() and path.samefile(other) for other in others)
+    return path.exists() and any(
+        isinstance(other, Path) and other.exists() and path.samefile(other) for other in others
+    )
 
 
 def is_litter(path: Path) -> bool:

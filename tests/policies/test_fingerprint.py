@@ -99,6 +99,7 @@ def test_comments_and_unrelated_code_are_no_edit(written):
     ("source", "doubt"),
     [
         ("def far(): return float(open('share').read())", "far uses open"),
+        ("def far(): open('calls', 'a').write(open('share').read())", "far uses open"),
         ("import os\ndef far(): return float(os.environ['SHARE'])", "far uses environ"),
         ("far = np.random.default_rng()", "random generator"),
         ("import threading\nfar = threading.Lock()", "lock"),
@@ -106,6 +107,10 @@ def test_comments_and_unrelated_code_are_no_edit(written):
 )
 def test_what_cannot_be_seen_is_doubted(written, source, doubt):
     assert doubt in min(Fingerprint(written(source)).doubts)
+
+
+def test_writing_a_file_is_no_cause_for_doubt(written):
+    assert not Fingerprint(written("def far(): open('calls', 'a').write('one more')")).doubts
 
 
 def test_what_a_constructor_read_is_seen_and_not_doubted():

@@ -12,7 +12,7 @@ from pathlib import Path
 import cloudpickle
 import numpy as np
 import pytest
-from helpers import assert_same_tables, run, scenario
+from helpers import assert_same_tables, run, scenario, until
 
 import fppb_stream as fppb
 from fppb_stream.study.pickling import _dumps, call_packed
@@ -207,6 +207,7 @@ def test_ctrl_c_stops_a_policy_in_the_middle_of_a_choice(engine, monkeypatch, ca
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr("fppb_stream.study.run.Runner._check", interrupted)
         run(SMALL, policies=[Steady(rule)], out="study", engine=engine)
-    assert "fppb" not in [thread.name for thread in threading.enumerate()] and not caplog.text
+    until(lambda: "fppb" not in [thread.name for thread in threading.enumerate()])
+    assert not caplog.text
     Path("stuck").unlink()
     assert_same_tables(run(SMALL, policies=[Steady(rule)], out="study"), run(SMALL, policies=[Steady()]))

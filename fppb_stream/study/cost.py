@@ -1,0 +1,30 @@
+"""Rough seconds for one replication of a variant, used only to share out the work."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from fppb_stream.events.process import ProcessSource
+from fppb_stream.policies.base import Policy
+from fppb_stream.policies.compiled import CompiledPolicy
+from fppb_stream.scenario.world import World
+
+
+class Cost(NamedTuple):
+    batch: float
+    stream: float
+
+    @classmethod
+    def of(cls, world: World, policies: Mapping[str, Policy]) -> "Cost":
+        """The figures are microseconds a round."""
+        events, sweeps = world.source.mean_count, world.team.count
+        drawing = events * (3 if isinstance(world.source, ProcessSource) else 0 if world.intensity else 0.2)
+        plain = 20 * sweeps * sum(not isinstance(policy, CompiledPolicy) for policy in policies.values())
+        batch = (0.2 * sweeps + 0.02 * events) * (3 if world.lifetime or world.delay else 1)
+        stream = 20 * sweeps + 2 * events
+        learns_plans = world.team.free_start or not world.problem.knows_detection
+        setup = 0.1 if learns_plans or world.lifetime else 1e-3  # mostly the search for best plans
+        batch, stream = (
+            len(policies) * setup + 1e-6 * world.rounds * (drawing + plain + len(policies) * each)
+            for each in (batch, stream)
+        )
+        return cls(batch, stream)
