@@ -2,34 +2,54 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple, Self, cast
 
-import numpy as np
 import polars as pl
 import pyarrow as pa
 
 from fppb_stream.store.atomic import checksum_of, write_whole
 from fppb_stream.store.journal import damaged
-from fppb_stream.store.parts import EMPTY_PART, encode
+from fppb_stream.store.parts import EMPTY_PART, encode, list_parts
+from fppb_stream.support.arrays import Ints
+from fppb_stream.support.paths import when_free
 
 TABLES = ("rounds", "detections")
 
 
+class Results(NamedTuple):
+    """Rows of the two tables, in the order told."""
+
+    rounds: pl.DataFrame
+    detections: pl.DataFrame
+
+    @classmethod
+    def of(cls, tables: Mapping[str, pa.RecordBatch]) -> Self:
+        return cls(*(cast(pl.DataFrame, pl.from_arrow(tables[table])) for table in TABLES))
+
+
 class Archive:
-    def __init__(self, folder: Path, format: int):
-        self._folder, self._format = folder, format
+    def __init__(self, folder: Path, format: int, searchers: int):
+        self._folder, self._format, self._searchers = folder, format, searchers
         self._spans: list[tuple[int, int]] = []
         """The lowest and the highest sweep in each part."""
 
     def __len__(self) -> int:
         return len(self._spans)
 
-    def load(self, parts: int) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
+    def load(self, parts: int) -> Iterator[Results]:
         self._spans = []
         listed = {table: self._listing(table) for table in TABLES}
         for number in range(1, parts + 1):
-            rounds, detections = (self._read(table, number, listed[table]) for table in TABLES)
-            self._note(rounds["round"].to_numpy())
-            yield rounds, detections
+            results = Results(*(self._read(table, number, listed[table]) for table in TABLES))
+            self._note(results.rounds)
+            yield results
+
+    def sweeps_of(self, rows: pl.DataFrame | pa.RecordBatch) -> Ints:
+        """The sweep that each row of either table belongs to."""
+        rounds: Ints = rows["round"].to_numpy()
+        if self._searchers == 1:
+            return rounds
+        return cast(Ints, (rounds - 1) * self._searchers + rows["searcher"].to_numpy())
 
     def leftovers(self, told_since: set[int]) -> list[Path]:
         """The parts of a move from the journal that was cut short. The journal still holds all their rows."""
@@ -37,21 +57,21 @@ class Archive:
         for table in TABLES:
             listing = self._listing(table)
             for number in (number for number in listing if number > len(self)):
-                if (
-                    number > len(self) + 1
-                    or not set(self._read(table, number, listing)["round"]) <= told_since
+                if number > len(self) + 1 or not told_since.issuperset(
+                    self.sweeps_of(self._read(table, number, listing))
                 ):
                     raise damaged(listing[number][0], "the journal does not account for it")
                 found += listing[number]
         return found
 
-    def find(self, sweep: int) -> tuple[float, np.ndarray] | None:
-        """The endpoint and positions that were told for a sweep."""
+    def find(self, sweep: int) -> Results | None:
+        """What was told of a sweep."""
         for number, (lowest, highest) in enumerate(self._spans, 1):
             if lowest <= sweep <= highest:
-                rounds, found = (self._read(t, number, self._listing(t)).filter(round=sweep) for t in TABLES)
-                if rounds.height:
-                    return rounds["endpoint"][0], found["position"].to_numpy()
+                parts = (self._read(table, number, self._listing(table)) for table in TABLES)
+                found = Results(*(rows.filter(self.sweeps_of(rows) == sweep) for rows in parts))
+                if found.rounds.height:
+                    return found
         return None
 
     def write_next(self, tables: Mapping[str, pa.RecordBatch]) -> None:
@@ -64,20 +84,21 @@ class Archive:
     def discard_next(self) -> None:
         for table in TABLES:
             for path in (self._folder / table).glob(f"{len(self) + 1:08}-*.arrow"):
-                path.unlink()
+                when_free(path.unlink)
 
     def adopt(self, tables: Mapping[str, pa.RecordBatch]) -> None:
-        self._note(tables["rounds"]["round"].to_numpy())
+        self._note(tables["rounds"])
 
-    def _note(self, sweeps: np.ndarray) -> None:
+    def _note(self, rounds: pl.DataFrame | pa.RecordBatch) -> None:
+        sweeps = self.sweeps_of(rounds)
         self._spans.append((int(sweeps.min()), int(sweeps.max())))
 
     def _listing(self, table: str) -> dict[int, list[Path]]:
         listing: dict[int, list[Path]] = {}
-        for path in (self._folder / table).glob("*.arrow"):
+        for path in list_parts(self._folder / table):
             if path.name[:8].isdigit():
                 listing.setdefault(int(path.name[:8]), []).append(path)
-            elif path.name != EMPTY_PART and not path.name.startswith("."):
+            elif path.name != EMPTY_PART:
                 raise damaged(path, "the agent did not write it")
         return listing
 

@@ -1,49 +1,26 @@
 """The agent that a field team runs: ask for a sweep, tell what it found."""
 
-import numbers
-import time
+import threading
 from collections.abc import AsyncIterable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
-import numpy as np
-
-from fppb_stream.agent.learner import Learner
-from fppb_stream.agent.records import DurableRecords, MemoryRecords, Records, Told
-from fppb_stream.agent.setup import Setup
-from fppb_stream.agent.state import open_state, warm_sweeps
+from fppb_stream.agent.dispatcher import Dispatcher
+from fppb_stream.agent.replies import Status, Sweep
+from fppb_stream.agent.report_checks import gathered, listed
+from fppb_stream.agent.state import open_agent
+from fppb_stream.agent.warm_log import read_warm_log
 from fppb_stream.model.curve import CurveSpec
-from fppb_stream.model.pooled import Sweeps
 from fppb_stream.reading.history import History
-from fppb_stream.store.journal import Entry, Op
-from fppb_stream.support import limits
-from fppb_stream.support.arrays import Floats
-from fppb_stream.support.errors import InputError, RunError, quoted
+from fppb_stream.reading.sources import Log
+from fppb_stream.support.errors import RunError
 from fppb_stream.support.validation import plain_data
 
-
-class Sweep(NamedTuple):
-    id: int
-    endpoint: float
+__all__ = ["Agent", "Status", "Sweep", "SyncAgent"]
 
 
-class Status(NamedTuple):
-    sweeps: int
-    """Those told, apart from a warm start's."""
-    detections: int
-    pending: int
-    best_endpoint: float | None
-    """By the evidence so far; None until something has been found."""
-
-
-class Agent:
-    """Places are in the line's units. With a `state` folder, whatever a call returns is already on the disk.
-
-    A keyword that is left out is as the folder has it, or else has its usual default. Each call takes effect
-    in one step with no `await` inside it, so tasks may share an agent, and cancelling one changes nothing.
-    """
-
+class _LiveAgent:
     def __init__(
         self,
         detection: CurveSpec | None = None,
@@ -53,178 +30,141 @@ class Agent:
         unit: str | None = None,
         parameters: Mapping[str, float] | None = None,
         stops: Sequence[float | str] | None = None,
+        free_start: bool | None = None,
+        searchers: int | None = None,
+        loop: bool | None = None,
+        mean_lifetime: float | None = None,
         policy: Any = None,
         seed: int | None = None,
         state: str | Path | None = None,
-        warm_start: History | None = None,
+        warm_start: History | Log | None = None,
     ):
-        keys: dict[str, Any] = {
-            "detection": detection,
-            "start": start,
-            "end": end,
-            "unit": unit,
-            "parameters": parameters,
-        }
-        keys |= {"stops": stops, "policy": policy, "seed": seed}
+        keys: dict[str, Any] = {"start": start, "end": end, "unit": unit, "loop": loop, "stops": stops}
+        keys |= {"detection": detection, "parameters": parameters, "mean_lifetime": mean_lifetime}
+        keys |= {"free_start": free_start, "searchers": searchers, "policy": policy, "seed": seed}
         self._given = plain_data({key: value for key, value in keys.items() if value is not None})
-        if not isinstance(warm_start, History | None):
-            raise InputError("warm_start takes what fppb_stream.read_log returns")
-        self._folder, self._log = None if state is None else Path(state).absolute(), warm_start
-        self._held: ExitStack | None = None
+        self._folder = None if state is None else Path(state).absolute()
+        self._log: History | None = None
+        if warm_start is not None:
+            self._log, self._given = read_warm_log(warm_start, self._given)
+        self._open: tuple[Dispatcher, ExitStack] | None = None
         self._closed = False
-        self._setup: Setup
-        self._records: Records
-        self._warm: Sweeps | None
-        self._learner: Learner | None = None
+        self._turn = threading.RLock()
+
+    def pending(self) -> list[Sweep]:
+        """The sweeps that are out."""
+        with self._turn:
+            return self._dispatcher().pending()
+
+    def status(self) -> Status:
+        with self._turn:
+            return self._dispatcher().status()
+
+    def _dispatcher(self) -> Dispatcher:
+        if self._closed:
+            raise RunError("the agent is closed")
+        if self._open is None:
+            with ExitStack() as held:
+                dispatcher = open_agent(self._folder, self._given, self._log, held)
+                self._open = dispatcher, held.pop_all()
+        return self._open[0]
+
+    def _enter(self) -> Self:
+        with self._turn:
+            self._closed = False
+            self._dispatcher()
+        return self
+
+    def _close(self) -> None:
+        with self._turn:
+            was, self._open, self._closed = self._open, None, True
+            if was:
+                was[1].close()
+
+    def _ask(self) -> Sweep:
+        with self._turn:
+            return self._dispatcher().ask()
+
+    def _check_known(self, sweep: int) -> None:
+        with self._turn:
+            self._dispatcher().check_known(sweep)
+
+    def _tell(self, sweep: int, found: list[float], start: float | None, endpoint: float | None) -> bool:
+        with self._turn:
+            return self._dispatcher().tell(sweep, found, start, endpoint)
+
+    def _cancel(self, sweep: int) -> bool:
+        with self._turn:
+            return self._dispatcher().cancel(sweep)
+
+
+class Agent(_LiveAgent):
+    """Places are in the line's units. With a `state` folder, whatever a call returns is already on the disk.
+
+    A keyword that is left out is as the folder has it, or else has its usual default. Each call takes effect
+    in one step with no `await` inside it, so tasks may share an agent, and cancelling one changes nothing.
+    """
 
     async def __aenter__(self) -> Self:
-        self._closed = False
-        self._ready()
-        return self
+        return self._enter()
 
     async def __aexit__(self, *error: object) -> None:
         await self.close()
 
     async def close(self) -> None:
         """Move the journal's results into the folder's tables, and give the folder up."""
-        held, self._held, self._learner, self._closed = self._held, None, None, True
-        if held:
-            held.close()
+        self._close()
 
     async def ask(self) -> Sweep:
-        learner = self._take_learner()
-        entry = Entry(Op.ASK, self._records.asked + 1, date=time.time_ns() // 1000, endpoint=learner.choose())
-        self._commit(entry, learner)
-        return Sweep(entry.sweep, entry.endpoint)
+        """The next sweep. For a team, successive calls hand out the stretches of one plan."""
+        return self._ask()
 
     async def tell(
-        self, sweep: int, positions: Iterable[float] | AsyncIterable[float], *, endpoint: float | None = None
+        self,
+        sweep: int,
+        positions: Iterable[float] | AsyncIterable[float],
+        *,
+        start: float | None = None,
+        endpoint: float | None = None,
     ) -> bool:
-        """Give a sweep's detections, and its `endpoint` if it ended elsewhere. False if it is a repeat."""
-        self._check_known(sweep)
-        gathered = await _gathered(positions)
-        self._check_known(sweep)  # the agent may have been closed meanwhile
-        asked = self._records.pending.get(sweep)
-        if (earlier := asked or self._records.told(sweep)) is None:
-            raise InputError(f"sweep {sweep} was cancelled, so it can have no result")
-        ended = earlier.endpoint if endpoint is None else _number(endpoint, "endpoint")
-        found, probability = self._checked(gathered, ended)
-        if asked is None:
-            if earlier != Told.of(ended, found):
-                raise InputError(f"sweep {sweep} was already told, with a different result")
-            return False
-        entry = Entry(Op.TELL, int(sweep), self._records.asked, asked.date, ended, probability, found)
-        learner = self._take_learner()
-        learner.learn(entry)
-        self._commit(entry, learner)
-        return True
+        """Give a sweep's finds, and its `start` or `endpoint` if not as asked. False if it is a repeat."""
+        self._check_known(sweep)  # before a stream is used up
+        return self._tell(sweep, await gathered(positions), start, endpoint)
 
     async def cancel(self, sweep: int) -> bool:
         """Give up a sweep that will have no result. False if it is a repeat."""
+        return self._cancel(sweep)
+
+
+class SyncAgent(_LiveAgent):
+    """`Agent`, with no `await`. It needs no event loop, so it suits a notebook. Threads may share it."""
+
+    def __enter__(self) -> Self:
+        return self._enter()
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Move the journal's results into the folder's tables, and give the folder up."""
+        self._close()
+
+    def ask(self) -> Sweep:
+        """The next sweep. For a team, successive calls hand out the stretches of one plan."""
+        return self._ask()
+
+    def tell(
+        self,
+        sweep: int,
+        positions: Iterable[float],
+        *,
+        start: float | None = None,
+        endpoint: float | None = None,
+    ) -> bool:
+        """Give a sweep's finds, and its `start` or `endpoint` if not as asked. False if it is a repeat."""
         self._check_known(sweep)
-        if sweep in self._records.pending:
-            self._records.commit(Entry(Op.CANCEL, int(sweep)))
-            return True
-        if self._records.told(sweep):
-            raise InputError(f"sweep {sweep} was already told, so it cannot be cancelled")
-        return False
+        return self._tell(sweep, listed(positions), start, endpoint)
 
-    def pending(self) -> list[Sweep]:
-        """The sweeps that are out."""
-        self._ready()
-        return [Sweep(entry.sweep, entry.endpoint) for entry in self._records.pending.values()]
-
-    def status(self) -> Status:
-        learner = self._ready()
-        return Status(learner.sweeps, learner.detections, len(self._records.pending), learner.best_endpoint())
-
-    def _ready(self) -> Learner:
-        if self._closed:
-            raise RunError("the agent is closed")
-        if self._held is None:
-            with ExitStack() as held:
-                self._open(held)
-                self._learner = self._restore()
-                self._held = held.pop_all()
-        elif self._learner is None or not self._records.loaded:
-            self._learner = None
-            self._learner = self._restore()
-        return self._learner
-
-    def _open(self, held: ExitStack) -> None:
-        if self._folder is None:
-            self._setup = Setup(self._given)
-            self._warm = warm_sweeps(self._log, self._setup) if self._log else None
-            self._records = MemoryRecords()
-        else:
-            self._setup, self._warm = open_state(self._folder, self._given, self._log, held)
-            self._records = DurableRecords(self._folder, self._setup.policy.label)
-        held.callback(self._records.close)
-
-    def _restore(self) -> Learner:
-        learner = Learner(self._setup, self._warm)
-        for rounds, detections in self._records.load():
-            learner.restore(rounds, detections)
-        learner.catch_up(self._records.asked)
-        return learner
-
-    def _take_learner(self) -> Learner:
-        """If `_commit` never gives it back, the learner may be ahead of the records, and so is rebuilt."""
-        learner = self._ready()
-        if self._folder is not None:
-            self._learner = None
-        return learner
-
-    def _commit(self, entry: Entry, learner: Learner) -> None:
-        self._records.commit(entry)
-        self._learner = learner
-
-    def _check_known(self, sweep: object) -> None:
-        self._ready()
-        if isinstance(sweep, bool) or not isinstance(sweep, numbers.Integral):
-            raise InputError(f"sweep is {quoted(sweep)}; it should be the number that ask gave")
-        if not 1 <= int(sweep) <= self._records.asked:
-            latest = f"the latest is {self._records.asked}" if self._records.asked else "ask for one first"
-            raise InputError(f"unknown sweep {quoted(int(sweep))}; {latest}")
-
-    def _checked(self, found: list[float], endpoint: float) -> tuple[Floats, float]:
-        """The positions in order along the line, and the sweep's detection probability."""
-        line = self._setup.line
-        probability = self._setup.problem.detection.at(line.locate(endpoint, "endpoint"))
-        direction = 1 if line.end > line.start else -1
-        found = sorted(found, reverse=direction < 0)
-        if found and direction * (found[0] - line.start) < 0:
-            raise InputError(f"position {found[0]!r} is off the line, which starts at {line.start:g}")
-        if found and direction * (found[-1] - endpoint) > 0:
-            raise InputError(
-                f"position {found[-1]!r} is past the sweep's endpoint, {endpoint!r}; "
-                "if the sweep went farther, tell its endpoint too"
-            )
-        if found and not probability:
-            raise InputError(f"the detection function is 0 at endpoint {endpoint:g}, so nothing can be found")
-        return np.array(found, np.float64), probability
-
-
-async def _gathered(positions: object) -> list[float]:
-    found: list[float] = []
-
-    def add(position: object) -> None:
-        if len(found) >= limits.EVENTS_PER_ROUND:
-            raise InputError(f"positions has more than the limit of {limits.EVENTS_PER_ROUND:,} detections")
-        found.append(_number(position, "a position"))
-
-    if isinstance(positions, AsyncIterable):
-        async for position in positions:
-            add(position)
-    elif isinstance(positions, Iterable) and not isinstance(positions, str | bytes | Mapping):
-        for position in positions:
-            add(position)
-    else:
-        raise InputError(f"positions is {quoted(positions)}; it should be a list of numbers")
-    return found
-
-
-def _number(value: object, what: str) -> float:
-    if isinstance(value, float | numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300:  # type: ignore[operator]
-        return float(value) + 0.0  # which makes -0.0 the same result as 0.0
-    raise InputError(f"{what} is {'NaN' if value != value else quoted(value)}; it should be a finite number")
+    def cancel(self, sweep: int) -> bool:
+        """Give up a sweep that will have no result. False if it is a repeat."""
+        return self._cancel(sweep)

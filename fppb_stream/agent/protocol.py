@@ -3,21 +3,21 @@
 import json
 from typing import IO, Any
 
-from fppb_stream.agent.live import Agent
+from fppb_stream.agent.live import Sweep, SyncAgent
 from fppb_stream.support import limits
 from fppb_stream.support.errors import InputError, quoted, suggest
 
 # What each op must have, and may have.
 _KEYS: dict[str, tuple[list[str], list[str]]] = {
     "ask": ([], []),
-    "tell": (["sweep", "positions"], ["endpoint"]),
+    "tell": (["sweep", "positions"], ["start", "endpoint"]),
     "cancel": (["sweep"], []),
     "status": ([], []),
     "pending": ([], []),
 }
 
 
-async def serve(agent: Agent, requests: IO[bytes], replies: IO[bytes]) -> None:
+def serve(agent: SyncAgent, requests: IO[bytes], replies: IO[bytes]) -> None:
     """Until the requests end. The next is read only once a reply is out, which holds a fast sender back."""
     while line := requests.readline(limits.REQUEST_BYTES + 1):
         if len(line) > limits.REQUEST_BYTES:
@@ -25,16 +25,16 @@ async def serve(agent: Agent, requests: IO[bytes], replies: IO[bytes]) -> None:
                 line = requests.readline(1 << 20)
             reply = {"error": f"the line is too long: the limit is {limits.REQUEST_BYTES:,} bytes"}
         elif line.strip():
-            reply = await answer(agent, line)
+            reply = answer(agent, line)
         else:
             continue
         replies.write(json.dumps(reply).encode() + b"\n")
         replies.flush()
 
 
-async def answer(agent: Agent, line: bytes) -> dict[str, Any]:
+def answer(agent: SyncAgent, line: bytes) -> dict[str, Any]:
     try:
-        return await _perform(agent, _request(line))
+        return _perform(agent, _request(line))
     except InputError as error:
         return {"error": str(error)}
     except OSError as error:
@@ -67,17 +67,22 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return keys
 
 
-async def _perform(agent: Agent, request: dict[str, Any]) -> dict[str, Any]:
+def _perform(agent: SyncAgent, request: dict[str, Any]) -> dict[str, Any]:
     match request["op"]:
         case "ask":
-            sweep = await agent.ask()
-            return {"sweep": sweep.id, "endpoint": sweep.endpoint}
+            return _as_json(agent.ask())
         case "status":
-            return agent.status()._asdict()
+            status = agent.status()
+            return status._asdict() | vars(status)
         case "pending":
-            return {"pending": [{"sweep": sweep.id, "endpoint": sweep.endpoint} for sweep in agent.pending()]}
+            return {"pending": [_as_json(sweep) for sweep in agent.pending()]}
         case "tell":
-            await agent.tell(request["sweep"], request["positions"], endpoint=request.get("endpoint"))
+            places = {key: request.get(key) for key in ("start", "endpoint")}
+            agent.tell(request["sweep"], request["positions"], **places)
         case _:
-            await agent.cancel(request["sweep"])
+            agent.cancel(request["sweep"])
     return {"ok": True, "sweep": request["sweep"]}
+
+
+def _as_json(sweep: Sweep) -> dict[str, Any]:
+    return {"sweep": sweep.id, "endpoint": sweep.endpoint} | vars(sweep)

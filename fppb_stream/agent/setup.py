@@ -5,17 +5,22 @@ from dataclasses import asdict
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, ValidationError
 
 from fppb_stream.model.curve import CurveKey
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.line import Line, Place
-from fppb_stream.policies.base import Problem
+from fppb_stream.model.stretches import Team
+from fppb_stream.policies.base import Problem, UnknownDetection
 from fppb_stream.policies.registry import DEFAULT, PolicySpec
 from fppb_stream.store.manifest import Manifest, digest, new_manifest
 from fppb_stream.support import limits
-from fppb_stream.support.errors import InputError
+from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.validation import explain
+
+UNKNOWN = "unknown"
+_LATER_KEYS = {"free_start", "searchers", "loop", "mean_lifetime"}
+"""They are stored only where they are used."""
 
 
 class _Keys(BaseModel):
@@ -27,6 +32,10 @@ class _Keys(BaseModel):
     unit: str = ""
     parameters: dict[str, float] = {}
     stops: Annotated[list[Place], Field(min_length=1, max_length=limits.STOPS)] | None = None
+    free_start: StrictBool = False
+    searchers: StrictInt = 1
+    loop: StrictBool = False
+    mean_lifetime: Annotated[float, Field(ge=1e-9, le=1e12, strict=True)] | None = None
     policy: Any = DEFAULT
     seed: Annotated[int, Field(ge=0)] = 0
 
@@ -34,49 +43,55 @@ class _Keys(BaseModel):
 class Setup:
     def __init__(self, given: Mapping[str, Any]):
         if "detection" not in given:
-            raise InputError("a new agent needs its detection function, such as --detection 'exp(-f)'")
+            raise InputError(
+                "a new agent needs its detection function, such as --detection 'exp(-f)'; "
+                f"with --detection {UNKNOWN}, it learns the function as it goes"
+            )
         try:
             self._keys = keys = _Keys.model_validate(given)
         except ValidationError as error:
             raise explain(error, _Keys) from None
         self.line, self.seed = Line(keys.start, keys.end, keys.unit), keys.seed
+        self.team = Team(keys.searchers, keys.free_start, keys.loop)
         stops = (
             np.unique([self.line.locate(stop, "one of the stops") for stop in keys.stops])
             if keys.stops
             else None
         )
-        detection = Detection(keys.detection, self.line, keys.parameters, "detection")
-        self.problem = Problem(self.line, detection, stops=stops)
+        self.team.check_stops(stops)
+        detection = _detection(keys, self.line)
+        self.problem = Problem(
+            self.line, detection, stops=stops, team=self.team, mean_lifetime=keys.mean_lifetime
+        )
         self.policy = PolicySpec.of(keys.policy)
-        self.prototype = self.policy.prototype(self.problem)
+        self.prototype, self.label = self.policy.prototype(self.problem), self.policy.label
 
     @classmethod
     def resumed(cls, manifest: Manifest, given: Mapping[str, Any], folder: object) -> "Setup":
         """What is left out is as it was."""
-        stored = dict(manifest.scenario)
+        stored, label = dict(manifest.scenario), next(iter(manifest.variant().policies))
         own = "fingerprint" in stored["policy"]
         if own and "policy" not in given:
-            raise InputError(
-                f"the agent in {folder} runs your own {stored['policy']['name']}; pass it as policy"
-            )
+            raise InputError(f"the agent in {folder} runs your own {label}; pass it as policy")
         before = cls(stored | {"policy": given["policy"]} if own else stored)
-        now = cls(stored | dict(given))
-        knots = np.union1d(before.problem.detection.knots, now.problem.detection.knots)
+        before.label = label
+        now = cls(stored | dict(given)) if given else before
         same = {
             "line": (now.line.start, now.line.end) == (before.line.start, before.line.end),
             "unit": now.line.unit == before.line.unit or not before.line.unit,
-            "detection function": np.allclose(
-                now.problem.detection(knots), before.problem.detection(knots), 1e-12, 1e-15
-            ),
+            "detection function": _detect_alike(now.problem, before.problem),
             "set of stops": now._stops == before._stops,
-            "policy": now.policy.name == stored["policy"]["name"] and now._settings == before._settings,
+            "team": now.team == before.team,
+            "mean lifetime": now.problem.mean_lifetime == before.problem.mean_lifetime,
+            "policy": _is_policy(now.policy, stored["policy"]) and now._settings == before._settings,
             "seed": now.seed == before.seed,
         }
         for what, agrees in same.items():
             if not agrees:
+                later = "".join(f"{key} {stored[key]}, " for key in stored if key in _LATER_KEYS)
                 raise InputError(
                     f"the agent in {folder} was started with another {what} (line {before.line.start:g} to "
-                    f"{before.line.end:g}, detection {stored['detection']!r}, policy {before.policy.label}, "
+                    f"{before.line.end:g}, detection {quoted(stored['detection'])}, {later}policy {label}, "
                     f"seed {before.seed}); start it as before, or use a new folder"
                 )
         return before
@@ -90,11 +105,45 @@ class Setup:
         return self.policy.settings(self.prototype)
 
     def manifest(self, warm_start: dict[str, Any] | None) -> Manifest:
-        keys = self._keys.model_dump(exclude={"policy"}) | {"policy": self.policy.table()}
-        info = {key: keys[key] for key in ("detection", "parameters", "stops")}
-        info |= {"line": asdict(self.line), "policies": {self.policy.label: self._settings}}
+        keys = self._keys.model_dump(exclude={"policy", *_LATER_KEYS})
+        keys |= self._keys.model_dump(include=_LATER_KEYS, exclude_defaults=True)
+        keys |= {"policy": self.policy.table()} | (
+            {} if self.problem.knows_detection else {"detection": UNKNOWN}
+        )
+        info = {
+            key: keys[key] for key in ("detection", "parameters", "stops", "mean_lifetime") if key in keys
+        }
+        info |= {"line": asdict(self.line), "policies": {self.label: self._settings}}
+        info |= {"team": asdict(self.team), "lingering": self.problem.mean_lifetime is not None}
         content = {"scenario": keys, "warm_start": warm_start, "variants": {"base": info}}
         return new_manifest("agent", digest(content), complete=False, **content)
+
+
+def _detection(keys: _Keys, line: Line) -> Detection:
+    if (
+        isinstance(keys.detection, str)
+        and keys.detection.strip() == UNKNOWN
+        and UNKNOWN not in keys.parameters
+    ):
+        return UnknownDetection()
+    return Detection(keys.detection, line, keys.parameters, "detection")
+
+
+def _detect_alike(one: Problem, other: Problem) -> bool:
+    if not (one.knows_detection and other.knows_detection):
+        return one.knows_detection == other.knows_detection
+    knots = np.union1d(one.detection.knots, other.detection.knots)
+    return np.allclose(one.detection(knots), other.detection(knots), 1e-12, 1e-15)
+
+
+def _is_policy(policy: PolicySpec, stored: Mapping[str, Any]) -> bool:
+    """A user's class may be edited, and may come from Python or from `--policy`, but keeps its keys."""
+    table = policy.table()
+    named = table["name"].rpartition(".")[2] == stored["name"].rpartition(".")[2]
+    if not ("." in policy.name and "." in stored["name"]):
+        return bool(named)
+    keys = (table.keys() | stored.keys()) - {"name", "label", "fingerprint"}
+    return bool(named) and all(table.get(key) == stored.get(key) for key in keys)
 
 
 def is_intact(manifest: Manifest) -> bool:

@@ -1,34 +1,52 @@
-"""Opening a live agent's folder, new or old."""
+"""Opening a live agent: in memory, or on a folder that is new or old."""
 
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-from fppb_stream.agent.records import DurableRecords
+from fppb_stream.agent.dispatcher import Dispatcher
+from fppb_stream.agent.durable_records import DurableRecords
+from fppb_stream.agent.records import MemoryRecords, Records
 from fppb_stream.agent.setup import Setup, is_intact
-from fppb_stream.model.pooled import Sweeps
+from fppb_stream.agent.warm_log import warm_sweeps
+from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.reading.history import History
 from fppb_stream.store.atomic import is_vacant, lock_folder, sync
 from fppb_stream.store.journal import JOURNAL, damaged
 from fppb_stream.store.manifest import MANIFEST, Manifest, make_tables, read_manifest, write_manifest
+from fppb_stream.store.routes import write_routes
 from fppb_stream.store.warm_start import encode_warm_start, read_warm_start, write_warm_start
 from fppb_stream.support.errors import InputError
 
 
-def warm_sweeps(log: History, setup: Setup) -> Sweeps:
-    if (log.line.start, log.line.end) != (setup.line.start, setup.line.end):
-        raise InputError(
-            f"the warm start was read on the line from {log.line.start:g} to {log.line.end:g}, and the "
-            f"agent's runs from {setup.line.start:g} to {setup.line.end:g}; give both the same start and end"
-        )
-    return log.sweeps(setup.problem.detection)
+def open_agent(
+    folder: Path | None, given: Mapping[str, Any], log: History | None, held: ExitStack
+) -> Dispatcher:
+    """`held` takes the folder's lock, and the records."""
+    records: Records
+    if folder is None:
+        setup = Setup(given)
+        warm, records = warm_sweeps(log, setup) if log else None, MemoryRecords(setup)
+    else:
+        setup, warm = _open_folder(folder, given, log, held)
+        records = DurableRecords(setup, folder)
+    held.callback(records.close)
+    dispatcher = Dispatcher(setup, warm, records)
+    if folder is not None:
+        _note_versions(folder, setup)
+    return dispatcher
 
 
-def open_state(
+def predates_lifetimes(folder: Path) -> bool:
+    """Whether it holds an agent of format 1, which took no lifetime from a scenario or a warm start."""
+    manifest = _existing(folder)
+    return manifest is not None and manifest.format == 1
+
+
+def _open_folder(
     folder: Path, given: Mapping[str, Any], log: History | None, held: ExitStack
 ) -> tuple[Setup, Sweeps | None]:
-    """The setup and the warm start. `held` takes the folder's lock."""
     setup = None if _existing(folder) else Setup(given)  # a mistake must leave no folder behind
     warm = warm_sweeps(log, setup) if log and setup else None
     try:
@@ -40,12 +58,21 @@ def open_state(
         setup, stored = Setup.resumed(manifest, given, folder), manifest.warm_start
         if log and (not stored or stored.digest != log.digest()):
             raise InputError(
-                f"the agent in {folder} did not begin from this log; a warm start needs a new folder"
+                f"the agent in {folder} did not begin from this log; a warm start needs a new folder, "
+                "and without one the agent carries on from all that it knows"
             )
         return setup, read_warm_start(folder, stored.checksum) if stored else None
     setup = setup or Setup(given)
     _create(folder, setup, log, warm)
     return setup, warm
+
+
+def _note_versions(folder: Path, setup: Setup) -> None:
+    """Another version may choose differently from here on, so the folder says which have had it."""
+    manifest, versions = read_manifest(folder), setup.manifest(None).versions
+    if versions not in (manifest.versions, *manifest.later_versions):
+        with suppress(OSError):
+            write_manifest(folder, manifest.changed(later_versions=[*manifest.later_versions, versions]))
 
 
 def _existing(folder: Path) -> Manifest | None:
@@ -79,6 +106,7 @@ def _create(folder: Path, setup: Setup, log: History | None, warm: Sweeps | None
     make_tables(folder)
     if content:
         write_warm_start(folder, content)
-    DurableRecords.create(folder)
+    write_routes(folder, {"base": log.route if log else None})
+    DurableRecords.create(setup, folder)
     write_manifest(folder, manifest.changed(complete=True))
     sync(folder.resolve().parent)

@@ -8,8 +8,10 @@ from fppb_stream.support.errors import InputError
 
 _OWN: Flags = {
     "state": flag(Path, "DIR", "The agent's folder. Without one, nothing outlives the process."),
-    "scenario": flag(str, "FILE", "Take the line, detection function and first policy from this."),
-    "policy": flag(str, "NAME[:key=value,...]", "The policy (default thompson)."),
+    "scenario": flag(str, "FILE", "Take the line, the searchers and the first policy from this."),
+    "policy": flag(
+        str, "NAME[:key=value,...]", "The policy (default thompson), or your own: my_module.Scout."
+    ),
     "seed": flag(int, "N", "The seed of its choices."),
     "warm_start": flag(list[str], "LOG", "Begin from this log, read with the flags below; repeat for more."),
 }
@@ -25,44 +27,51 @@ def agent(**flags: Any) -> None:
     {"op": "cancel", "sweep": 1}
     {"op": "status"}
     {"op": "pending"}
-    """
-    import asyncio
 
-    from fppb_stream.agent.live import Agent
+    With --detection unknown it learns the detection function. For a team, successive asks hand out the
+    stretches of one plan.
+    """
+    from fppb_stream.agent.live import SyncAgent
     from fppb_stream.agent.protocol import serve
 
-    async def converse(keys: dict[str, Any]) -> None:
-        async with Agent(**keys) as live:
-            # The loop is blocked on stdin, so asyncio's own way with Ctrl-C would never take effect.
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-            signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-            await serve(live, sys.stdin.buffer, sys.stdout.buffer)
-
-    asyncio.run(converse(_keys(flags)))
+    with SyncAgent(**_keys(flags)) as live:
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell ignores it for a background job
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+        serve(live, sys.stdin.buffer, sys.stdout.buffer)
 
 
 def _keys(flags: dict[str, Any]) -> dict[str, Any]:
-    keys = given(flags, LINE) | {
-        name: flags[name] for name in ("state", "policy", "seed") if flags[name] is not None
-    }
+    from fppb_stream.agent.state import predates_lifetimes
+    from fppb_stream.policies.registry import PolicySpec
+
+    keys = given(flags, LINE) | {name: flags[name] for name in ("state", "seed") if flags[name] is not None}
+    if flags["policy"] is not None:
+        keys["policy"] = PolicySpec.from_command_line(flags["policy"])
     if flags["scenario"]:
-        from fppb_stream.scenario.agent_keys import agent_keys
-        from fppb_stream.scenario.scenario import Scenario
-
-        chosen = {"policies": [keys.pop("policy")]} if "policy" in keys else {}
-        keys = agent_keys(Scenario.load(flags["scenario"]).replace(chosen)) | keys
+        keys = _with_scenario(keys, flags["scenario"])
     if flags["warm_start"]:
-        from fppb_stream.cli.terminal import show_audit
-        from fppb_stream.reading.from_study import inherited_searcher
-        from fppb_stream.reading.log import read_log
-
-        log = read_log(flags["warm_start"], start=keys.get("start"), end=keys.get("end"), **given(flags, LOG))
-        show_audit(log.audit.as_json())
-        if (first := Path(flags["warm_start"][0])).is_dir():
-            keys = inherited_searcher(first, flags["where"], log.line) | keys
-        return keys | {"warm_start": log, "start": log.line.start, "end": log.line.end}
-    if stray := given(flags, LOG):
+        keys = _with_warm_start(keys, flags["warm_start"], given(flags, LOG))
+    elif stray := given(flags, LOG):
         raise InputError(
             f"--{min(stray).replace('_', '-')} says how to read a log, but there is no --warm-start"
         )
+    if flags["state"] and predates_lifetimes(flags["state"]):
+        keys["mean_lifetime"] = flags["mean_lifetime"]
     return keys
+
+
+def _with_scenario(keys: dict[str, Any], file: str) -> dict[str, Any]:
+    from fppb_stream.scenario.agent_keys import agent_keys
+    from fppb_stream.scenario.scenario import Scenario
+
+    chosen = {"policies": [keys.pop("policy")]} if "policy" in keys else {}
+    return agent_keys(Scenario.load(file).replace(chosen)) | keys
+
+
+def _with_warm_start(keys: dict[str, Any], logs: list[str], flags: dict[str, Any]) -> dict[str, Any]:
+    from fppb_stream.agent.warm_log import read_warm_log
+    from fppb_stream.cli.terminal import show_audit
+
+    log, keys = read_warm_log(logs, keys, **flags)
+    show_audit(log.audit.as_json())
+    return keys | {"warm_start": log}

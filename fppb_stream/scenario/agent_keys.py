@@ -9,7 +9,7 @@ from fppb_stream.scenario.world import build_world
 
 
 def agent_keys(scenario: Scenario) -> dict[str, Any]:
-    """Keywords for `Agent`: the line, what the agent is told of detection, and the first policy."""
+    """Keywords for `Agent`: the line, the team, what policies are told of the world, and the first policy."""
     keys, policy = keys_of(scenario), policies_of(scenario)[0]
     world = build_world(keys, Histories().of(scenario))
     if policy.name == "cif-ucb":  # it takes the world's horizon and bounds
@@ -22,6 +22,10 @@ def agent_keys(scenario: Scenario) -> dict[str, Any]:
         "unit": world.line.unit,
         "parameters": keys.parameters,
         "stops": keys.searcher.stops,
+        "free_start": world.team.free_start,
+        "searchers": world.team.count,
+        "loop": world.team.loop,
+        "mean_lifetime": world.problem.mean_lifetime,
         "policy": policy,
         "seed": keys.seed,
     }

@@ -141,7 +141,8 @@ class Folder:
         """The journal is read first: it says which parts come before it, and those never change."""
         entries = journal.read(self._home / journal.JOURNAL).entries
         parts = [p for p in self._parts(name) if p.name == EMPTY_PART or int(p.name[:8]) <= entries[0].so_far]
-        recent = journal.as_tables(entries, self.policies[0], self.line().start)
+        info = self.metadata.variant()
+        recent = journal.as_tables(entries, self.policies[0], info.line.start, info.team.count)
         tail = cast(pl.DataFrame, pl.from_arrow(recent[name]))
         return pl.concat([self._scan(name, parts), tail.lazy()])
 

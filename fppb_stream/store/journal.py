@@ -9,8 +9,9 @@ import struct
 import zlib
 from collections.abc import Sequence
 from enum import IntEnum
+from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +20,7 @@ from fppb_stream.store.atomic import sync_descriptor, write_whole
 from fppb_stream.store.schemas import to_batch
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.errors import InputError
+from fppb_stream.support.paths import when_free
 
 JOURNAL = "journal.arrows"
 _MARK = b"\xf7pp\xb5"
@@ -34,7 +36,7 @@ _SCHEMA = pa.schema(
         "check": pa.binary(8),
     }
 )
-_ROW = pa.struct(_SCHEMA)
+_FREE_START = _SCHEMA.insert(6, pa.field("start", pa.float64()))
 _NUMBERS = struct.Struct("<qqqqdd")
 _NOTHING = np.empty(0)
 
@@ -51,14 +53,17 @@ class Entry(NamedTuple):
 
     op: int
     sweep: int
-    """For BEGIN, the sweeps asked for so far."""
+    """For BEGIN, the latest sweep that was asked for."""
     so_far: int = 0
-    """For BEGIN, the parts that hold all earlier results. For TELL, the sweeps asked for so far."""
+    """For BEGIN, the parts that hold all earlier results. For TELL, the latest sweep asked for."""
     date: int = 0
     """When the sweep was asked for, in microseconds of UTC."""
     endpoint: float = 0.0
     probability: float = 0.0
+    start: float | None = None
+    """Only with a free start."""
     positions: Floats = _NOTHING
+    """For TELL, the finds. For BEGIN and ASK, the start and end of each stretch that the plan has left."""
 
 
 class Reading(NamedTuple):
@@ -74,21 +79,31 @@ def damaged(path: Path, what: str) -> InputError:
 
 
 def _checksum(entry: Entry) -> bytes:
-    return struct.pack("<I", zlib.crc32(_NUMBERS.pack(*entry[:-1]) + entry.positions.astype("<f8").tobytes()))
+    start = b"" if entry.start is None else struct.pack("<d", entry.start)
+    content = _NUMBERS.pack(*entry[:6]) + start + entry.positions.astype("<f8").tobytes()
+    return struct.pack("<I", zlib.crc32(content))
 
 
-def _encode(entry: Entry) -> bytes:
-    row = pa.array([(*entry[:-1], entry.positions.tolist(), _checksum(entry) + _MARK)], _ROW)
+@cache
+def _row_type(free_start: bool) -> pa.StructType:
+    return pa.struct(_FREE_START if free_start else _SCHEMA)
+
+
+def _encode(entry: Entry, free_start: bool) -> bytes:
+    values = *entry[: 6 + free_start], entry.positions.tolist(), _checksum(entry) + _MARK
+    row = pa.array([values], _row_type(free_start))
     return bytes(pa.RecordBatch.from_struct_array(row).serialize())
 
 
-def _decode(source: pa.BufferReader) -> Entry | None:
+def _decode(source: pa.BufferReader, schema: pa.Schema) -> Entry | None:
     try:
-        batch = pa.ipc.read_record_batch(pa.ipc.read_message(source), _SCHEMA)
+        batch = pa.ipc.read_record_batch(pa.ipc.read_message(source), schema)
         batch.validate(full=True)
-        op, sweep, so_far, date, endpoint, probability, positions, check = (c[0] for c in batch.columns)
+        op, sweep, so_far, date, endpoint, probability, *start, positions, check = (
+            c[0] for c in batch.columns
+        )
         numbers = op.as_py(), sweep.as_py(), so_far.as_py(), date.value, endpoint.as_py(), probability.as_py()
-        entry = Entry(*numbers, np.array(positions.as_py(), np.float64))
+        entry = Entry(*numbers, start[0].as_py() if start else None, np.array(positions.as_py(), np.float64))
         return entry if check.as_py()[:4] == _checksum(entry) else None
     except (pa.ArrowException, OSError, EOFError, IndexError, TypeError, struct.error):
         return None
@@ -96,17 +111,17 @@ def _decode(source: pa.BufferReader) -> Entry | None:
 
 def read(path: Path) -> Reading:
     try:
-        content = path.read_bytes()
+        content = when_free(path.read_bytes)
     except FileNotFoundError:
         raise damaged(path, "it is missing") from None
     source = pa.BufferReader(content)
     try:
-        if pa.ipc.read_schema(pa.ipc.read_message(source)) != _SCHEMA:
+        if (schema := pa.ipc.read_schema(pa.ipc.read_message(source))) not in (_SCHEMA, _FREE_START):
             raise pa.ArrowInvalid
     except (pa.ArrowException, OSError, EOFError):
         raise damaged(path, "its start is unreadable") from None
     entries, length = [], source.tell()
-    while length < len(content) and (entry := _decode(source)):
+    while length < len(content) and (entry := _decode(source, schema)):
         entries.append(entry)
         length = source.tell()
     tail = content[length:]
@@ -117,22 +132,23 @@ def read(path: Path) -> Reading:
     return Reading(entries, length, tail)
 
 
-def begin(path: Path, entries: Sequence[Entry]) -> int:
+def begin(path: Path, entries: Sequence[Entry], free_start: bool) -> int:
     """Replace the journal with a new one, in one step. Gives its length."""
-    content = bytes(_SCHEMA.serialize()) + b"".join(map(_encode, entries))
+    schema = pa.schema(_row_type(free_start))
+    content = bytes(schema.serialize()) + b"".join(_encode(entry, free_start) for entry in entries)
     write_whole(path, content)
     return len(content)
 
 
 class Appender:
-    def __init__(self, path: Path, length: int):
-        self._file = path.open("r+b", buffering=0)
-        self.length = length
+    def __init__(self, path: Path, length: int, free_start: bool):
+        self._file = when_free(lambda: path.open("r+b", buffering=0))
+        self.length, self._free_start = length, free_start
         self._ragged = True  # whether the file may hold bytes beyond `length`
 
     def append(self, entry: Entry) -> None:
         """Returns once the entry is on the disk. If it raises, the journal is as it was."""
-        record = _encode(entry)
+        record = _encode(entry, self._free_start)
         try:
             self.trim()
             self._ragged = True
@@ -156,26 +172,39 @@ class Appender:
         self._file.close()
 
 
-def as_tables(entries: Sequence[Entry], policy: str, start: float) -> dict[str, pa.RecordBatch]:
+def place_in_plan(sweep: Any, searchers: int) -> tuple[Any, Any]:
+    """The round and the searcher of a sweep, or of an array of them. Each round has a number for everyone."""
+    before, searcher = divmod(sweep - 1, searchers)
+    return before + 1, searcher + 1
+
+
+def as_tables(
+    entries: Sequence[Entry], policy: str, start: float, searchers: int
+) -> dict[str, pa.RecordBatch]:
     """The results among these entries, as rows of `rounds` and `detections`, in the order told."""
     told = [entry for entry in entries if entry.op == Op.TELL]
     sweep, asked, date = (np.array([entry[i] for entry in told], np.int64) for i in (1, 2, 3))
+    number, searcher = place_in_plan(sweep, searchers)
     counts = np.array([len(entry.positions) for entry in told], np.int64)
     keys = {"variant": "base", "policy": policy, "replication": 1}
     rounds = to_batch(
         "rounds",
         **keys,
-        round=sweep,
-        time=sweep.astype(np.float64),
-        reported=asked + 1.0,
+        round=number,
+        time=number.astype(np.float64),
+        reported=place_in_plan(asked, searchers)[0] + 1.0,
         date=date.view("datetime64[us]"),
         endpoint=np.array([entry.endpoint for entry in told], np.float64),
         probability=np.array([entry.probability for entry in told], np.float64),
         detected=counts,
-        start=start,
+        searcher=searcher,
+        start=np.array([start if entry.start is None else entry.start for entry in told], np.float64),
     )
-    positions = np.concatenate([_NOTHING, *(entry.positions for entry in told)])
-    return {
-        "rounds": rounds,
-        "detections": to_batch("detections", **keys, round=np.repeat(sweep, counts), position=positions),
-    }
+    detections = to_batch(
+        "detections",
+        **keys,
+        round=np.repeat(number, counts),
+        position=np.concatenate([_NOTHING, *(entry.positions for entry in told)]),
+        searcher=np.repeat(searcher, counts),
+    )
+    return {"rounds": rounds, "detections": detections}

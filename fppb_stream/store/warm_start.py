@@ -6,19 +6,21 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from fppb_stream.model.pooled import Sweeps
+from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.store.atomic import checksum_of, write_whole
 from fppb_stream.store.journal import damaged
 
 _WARM_START = "warm-start.arrow"
+_OPTIONAL = {"start": "starts", "round": "rounds", "unfiltered": "unfiltered"}
+"""The columns that only some logs need, and the fields of `Sweeps` that they hold."""
 
 
 def encode_warm_start(sweeps: Sweeps) -> tuple[bytes, str]:
     """A log's sweeps, in fractions of the line, and their checksum."""
     positions = pa.LargeListArray.from_arrays(sweeps.offsets, sweeps.positions)
-    rows = pa.table(
-        {"endpoint": sweeps.endpoints, "probability": sweeps.probabilities, "positions": positions}
-    )
+    columns = {"endpoint": sweeps.endpoints, "probability": sweeps.probabilities, "positions": positions}
+    columns |= {column: getattr(sweeps, field) for column, field in _OPTIONAL.items()}
+    rows = pa.table({name: values for name, values in columns.items() if values is not None})
     sink = io.BytesIO()
     with pa.ipc.new_file(sink, rows.schema) as writer:
         writer.write_table(rows)
@@ -33,7 +35,9 @@ def read_warm_start(folder: Path, checksum: str) -> Sweeps:
     path = folder / _WARM_START
     if not path.is_file() or checksum_of(content := path.read_bytes()) != checksum:
         raise damaged(path, "it is missing, or its checksum is wrong")
-    endpoints, probabilities, positions = pa.ipc.open_file(content).get_batch(0).columns
-    return Sweeps(
-        *(np.array(column) for column in (endpoints, probabilities, positions.offsets, positions.values))
-    )
+    rows = pa.ipc.open_file(content).get_batch(0)
+    found = rows["positions"]
+    columns = {"endpoints": rows["endpoint"], "probabilities": rows["probability"]}
+    columns |= {"offsets": found.offsets, "positions": found.values}
+    columns |= {field: rows[column] for column, field in _OPTIONAL.items() if column in rows.schema.names}
+    return Sweeps(**{field: np.array(values) for field, values in columns.items()})

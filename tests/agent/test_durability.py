@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 import fppb_stream as fppb
-from fppb_stream.agent import records
+from fppb_stream.agent import durable_records
 
 ROAD = {"detection": "exp(-f)", "start": 0, "end": 120}
 CIF_UCB = "cif-ucb:horizon=50,lipschitz=20,max_rate=20,confidence=0.01"
@@ -28,7 +28,7 @@ class AgainstOneThatNeverStops(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
         self.wait, self.told, self.folder = (runner := asyncio.Runner()).run, {}, tempfile.mkdtemp(dir=".")
-        self.runner, self.patch = runner, mock.patch.object(records, "JOURNAL_RECORDS", 5)
+        self.runner, self.patch = runner, mock.patch.object(durable_records, "JOURNAL_RECORDS", 5)
         self.patch.start()
         self.agents = []
 
@@ -198,12 +198,14 @@ async def test_processes_killed_at_random_moments_choose_as_an_undisturbed_agent
 
             pending = call(op="pending")["pending"]
             assert call(op="status")["sweeps"] in (acknowledged, acknowledged + 1)
-            threading.Timer(rng.uniform(0.1, 0.3), process.kill).start()
+            killer = threading.Timer(rng.uniform(0.1, 0.3), process.kill)
             for sweep in itertools.chain(pending, (call(op="ask") for _ in itertools.count())):
                 number, endpoint = sweep["sweep"], sweep["endpoint"]
                 assert endpoints.setdefault(number, endpoint) == endpoint
                 assert call(op="tell", sweep=number, positions=found_by(number, endpoint))["ok"]
                 acknowledged = number
+                if killer.ident is None:
+                    killer.start()
         acknowledged = max(acknowledged, fppb.Study("state").rounds.collect().height - 1)
         assert process.returncode and fppb.Study("state").rounds.collect().height >= acknowledged
     assert list(endpoints) == list(range(1, len(endpoints) + 1)) and len(endpoints) > 5

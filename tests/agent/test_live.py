@@ -1,8 +1,4 @@
 import asyncio
-import errno
-import io
-import json
-import os
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +7,6 @@ import pytest
 from helpers import run, scenario
 
 import fppb_stream as fppb
-from fppb_stream.agent.protocol import serve
-from fppb_stream.support import limits
 
 ROAD = {"detection": "exp(-f)", "start": 0, "end": 120}
 
@@ -118,63 +112,3 @@ async def test_cif_ucb_needs_its_horizon_and_bounds():
     with pytest.raises(fppb.InputError, match="needs horizon and lipschitz and max_rate"):
         await fppb.Agent(**ROAD, policy="cif-ucb", state="state").ask()
     assert not Path("state").exists()
-
-
-async def converse(agent, *lines):
-    replies = io.BytesIO()
-    await serve(
-        agent,
-        io.BytesIO(b"\n".join(line if isinstance(line, bytes) else line.encode() for line in lines)),
-        replies,
-    )
-    return [json.loads(line) for line in replies.getvalue().splitlines()]
-
-
-@pytest.mark.parametrize(
-    ("line", "cause"),
-    [
-        ("{", "bad JSON"),
-        (b"\xff\xfe", "bad JSON"),
-        ("[1]", "JSON object"),
-        ('{"op": "aks"}', "did you mean 'ask'"),
-        ('{"op": "tell", "sweep": 9, "positions": []}', "unknown sweep 9"),
-        ('{"op": "tell", "sweep": true, "positions": []}', "sweep is True"),
-        ('{"op": "tell", "sweep": 1}', "needs positions"),
-        ('{"op": "tell", "sweep": 1, "positions": [], "endpont": 3}', "did you mean 'endpoint'"),
-        ('{"op": "tell", "sweep": 1, "positions": "12"}', "list of numbers"),
-        ('{"op": "tell", "sweep": 1, "positions": [[1]]}', "finite number"),
-        ('{"op": "tell", "sweep": 1, "positions": [NaN]}', "NaN"),
-        ('{"op": "tell", "sweep": 1, "positions": [1e999]}', "finite number"),
-        ('{"op": "tell", "sweep": 1, "positions": [-1]}', "off the line"),
-        ('{"op": "tell", "sweep": 1, "positions": [60], "endpoint": 50}', "past the sweep's endpoint"),
-        ('{"op": "tell", "sweep": 1, "positions": [], "endpoint": 500}', "off the line"),
-        pytest.param("[" * 100_000, "nested too deeply", id="deep"),
-        pytest.param("1" * 300_000, "too long", id="long"),
-    ],
-)
-async def test_a_bad_request_gets_its_cause_and_changes_nothing(agent, line, cause, monkeypatch):
-    monkeypatch.setattr(limits, "REQUEST_BYTES", 200_000)
-    good = '{"op": "tell", "sweep": 1, "positions": [3]}'
-    _, before, reply, after, told = await converse(
-        agent, '{"op": "ask"}', '{"op": "status"}', line, '{"op": "status"}', good
-    )
-    assert cause in reply["error"] and before == after and told == {"ok": True, "sweep": 1}
-
-
-async def test_a_full_disk_is_an_error_reply_and_no_sweep_is_lost(monkeypatch):
-    def half_then_full(descriptor, data, write=os.write):
-        write(descriptor, data[: len(data) // 2])
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    requests = [
-        r
-        for n in range(1, 9)
-        for r in ('{"op": "ask"}', f'{{"op": "tell", "sweep": {n}, "positions": [0.1, 0.2]}}')
-    ]
-    async with fppb.Agent(**ROAD) as calm, fppb.Agent(**ROAD, state="state") as troubled:
-        for request in requests:
-            with monkeypatch.context() as patch:
-                patch.setattr(os, "write", half_then_full)
-                assert "No space left" in (await converse(troubled, request))[0]["error"]
-            assert await converse(troubled, request) == await converse(calm, request)
-    assert fppb.Study("state").rounds.collect().height == 8

@@ -1,0 +1,109 @@
+"""A live agent's records in its folder: a journal of recent requests, and an archive of earlier results."""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import cast
+
+from fppb_stream.agent.archive import Archive, Results
+from fppb_stream.agent.records import Records, Told
+from fppb_stream.agent.setup import Setup
+from fppb_stream.store import journal
+from fppb_stream.store.atomic import write_whole
+from fppb_stream.store.journal import JOURNAL, Appender, Entry, Op
+from fppb_stream.store.manifest import read_manifest
+from fppb_stream.support.paths import when_free
+
+JOURNAL_RECORDS = 8192
+"""Then its results move to the archive, which keeps memory flat and a restart quick."""
+
+
+class DurableRecords(Records):
+    def __init__(self, setup: Setup, folder: Path):
+        super().__init__(setup)
+        self._path = folder / JOURNAL
+        self._archive = Archive(folder, read_manifest(folder).format, setup.team.count)
+        self._appender: Appender | None = None
+        self._recent: dict[int, Entry] = {}
+        self._until_move = JOURNAL_RECORDS
+
+    @staticmethod
+    def create(setup: Setup, folder: Path) -> None:
+        journal.begin(folder / JOURNAL, [Entry(Op.BEGIN, 0)], setup.team.free_start)
+
+    def load(self) -> Iterator[Results]:
+        """Nothing is changed until everything has been found sound."""
+        self._close_journal()
+        reading = journal.read(self._path)
+        self._forget()
+        for entry in reading.entries:
+            self._apply(entry)
+        self._recent = {entry.sweep: entry for entry in reading.entries if entry.op == Op.TELL}
+        yield from self._archive.load(reading.entries[0].so_far)
+        yield Results.of(self._tables(list(self._recent.values())))
+        for path in self._archive.leftovers(set(self._recent)):
+            when_free(path.unlink)
+        if reading.torn:
+            with suppress(OSError):  # never acknowledged, so kept only as a courtesy
+                write_whole(self._path.with_name(f"torn-{time.time_ns()}.bin"), reading.torn)
+        # A move that has just failed is not tried again at once.
+        self._until_move = max(JOURNAL_RECORDS - len(reading.entries), JOURNAL_RECORDS // 8)
+        self._open_journal(reading.length)
+
+    def commit(self, entry: Entry) -> None:
+        super().commit(entry)
+        self._until_move -= 1
+        if self._until_move <= 0:
+            self._until_move = JOURNAL_RECORDS
+            with suppress(OSError):  # the journal still holds everything, and the next move will take it
+                self._move()
+
+    def told(self, sweep: int) -> Told | None:
+        if entry := self._recent.get(sweep):
+            return Told.of(self.start_of(entry), entry.endpoint, entry.positions)
+        if not (found := self._archive.find(sweep)):
+            return None
+        row = found.rounds.row(0, named=True)
+        start = row.get("start", self._setup.line.start)
+        return Told.of(start, row["endpoint"], found.detections["position"].to_numpy())
+
+    def close(self) -> None:
+        try:
+            if self._appender and not self.loaded:  # a request was cut short: see what the disk has of it
+                for _ in self.load():
+                    pass
+            if self.loaded and self._recent:
+                with suppress(PermissionError):  # on Windows, a reader has the journal; it loses nothing
+                    self._move()
+        finally:
+            self._close_journal()
+
+    def _keep(self, entry: Entry) -> None:
+        cast(Appender, self._appender).append(entry)
+        if entry.op == Op.TELL:
+            self._recent[entry.sweep] = entry
+
+    def _move(self) -> None:
+        """Replacing the journal is the one step that hands its results to the archive."""
+        tables = self._tables(list(self._recent.values())) if self._recent else None
+        if tables:
+            self._archive.write_next(tables)
+        self._close_journal()  # from here, a failure leaves it to `load` to see which journal is in place
+        first = Entry(Op.BEGIN, self.latest, len(self._archive) + bool(tables), positions=self.rest_of_plan)
+        length = journal.begin(self._path, [first, *self.pending.values()], self._setup.team.free_start)
+        if tables:
+            self._archive.adopt(tables)
+        self._recent = {}
+        self._open_journal(length)
+
+    def _open_journal(self, length: int) -> None:
+        self._appender = Appender(self._path, length, self._setup.team.free_start)
+        self._appender.trim()
+        self.loaded = True
+
+    def _close_journal(self) -> None:
+        self.loaded = False
+        appender, self._appender = self._appender, None
+        if appender:
+            appender.close()
