@@ -17,7 +17,7 @@ class Learner:
     def __init__(self, setup: Setup, warm: Sweeps | None):
         problem, seeds = setup.problem, Seeds(setup.seed, 1)
         self._line, self._searchers = setup.line, setup.team.count
-        self._planner = Planner(setup.prototype, problem, seeds)
+        self._planner = Planner(setup.prototype, problem, seeds, setup.label)
         self._planners = [self._planner]
         if not self._planner.leads:  # one listens in, to say which plan looks best
             self._planners.append(Planner(PolicySpec(DEFAULT).prototype(problem), problem, seeds))

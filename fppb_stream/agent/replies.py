@@ -23,7 +23,7 @@ class _SweepFields(NamedTuple):
     endpoint: float
 
 
-class Sweep(_WithAttributes, _SweepFields):  # type: ignore[misc]
+class Sweep(_WithAttributes, _SweepFields):
     """A sweep to make. It unpacks into `id` and `endpoint`."""
 
     start: float = 0.0
@@ -46,7 +46,7 @@ class _StatusFields(NamedTuple):
     """By the evidence so far. None with a free start, and until something has been found."""
 
 
-class Status(_WithAttributes, _StatusFields):  # type: ignore[misc]
+class Status(_WithAttributes, _StatusFields):
     """It unpacks into `sweeps`, `detections`, `pending` and `best_endpoint`."""
 
     best_stretches: Sequence[dict[str, float]] = ()

@@ -110,11 +110,13 @@ class Setup:
         keys |= {"policy": self.policy.table()} | (
             {} if self.problem.knows_detection else {"detection": UNKNOWN}
         )
-        info = {
-            key: keys[key] for key in ("detection", "parameters", "stops", "mean_lifetime") if key in keys
+        world = {
+            "line": asdict(self.line),
+            "team": asdict(self.team),
+            "policies": {self.label: self._settings},
         }
-        info |= {"line": asdict(self.line), "policies": {self.label: self._settings}}
-        info |= {"team": asdict(self.team), "lingering": self.problem.mean_lifetime is not None}
+        lifetime = {"mean_lifetime": self.problem.mean_lifetime, "lingering": "mean_lifetime" in keys}
+        info = {key: keys[key] for key in ["detection", "parameters", "stops"]} | world | lifetime
         content = {"scenario": keys, "warm_start": warm_start, "variants": {"base": info}}
         return new_manifest("agent", digest(content), complete=False, **content)
 

@@ -26,7 +26,8 @@ def read_warm_log(
         from fppb_stream.reading.log import read_log
 
         sources = sources_of(log)
-        log = read_log(sources, **{key: given.get(key) for key in ("start", "end", "loop", "unit")}, **flags)
+        flags |= {key: given[key] for key in ("start", "end", "loop", "unit") if key in given}
+        log = read_log(sources, **flags)
         if isinstance(first := sources[0], Path) and first.is_dir():
             inherited = _keys_of_folder(first, flags.get("where"), log.line)
     line = {"start": log.line.start, "end": log.line.end} | ({"unit": log.line.unit} if log.line.unit else {})
