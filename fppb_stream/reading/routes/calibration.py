@@ -62,10 +62,9 @@ def _knots(metres: Floats, marks: Floats) -> tuple[Floats, Floats]:
 
 
 def _slope(along: Floats, marks: Floats) -> float:
-    """Theil and Sen's: the median of the slopes between pairs."""
-    some = np.unique(np.linspace(0, len(along) - 1, 200).astype(np.int64))
-    first, second = (some[each] for each in np.triu_indices(len(some), 1))
-    return float(np.median((marks[second] - marks[first]) / (along[second] - along[first])))
+    """The median over pairs that are far enough apart to hide rounding, and too close to span many jumps."""
+    lag = max(len(along) // 8, 1)
+    return float(np.median((marks[lag:] - marks[:-lag]) / (along[lag:] - along[:-lag])))
 
 
 def _running_median(values: Floats, width: int, ends: str) -> Floats:

@@ -17,7 +17,7 @@ from fppb_stream.reading.formats.names import plain
 from fppb_stream.reading.formats.unpacking import contents
 from fppb_stream.reading.routes.coordinates import read_coordinates
 from fppb_stream.reading.routes.features import FeatureList, Features
-from fppb_stream.reading.routes.geometry_files import GEOMETRY_BYTES
+from fppb_stream.reading.routes.geometry_files import read_whole
 from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.text import decode
 
@@ -36,7 +36,7 @@ def read_coordinate_list(path: Path, named: Sequence[str | None]) -> Features:
     """`named` are the log's --x and --y, which may be the route's too."""
     with contents(path) as found:
         content = next(found)
-        text = decode(content.stream.read(GEOMETRY_BYTES)) if content.form == "text" else "\0"
+        text = decode(read_whole(path.name, content.stream)) if content.form == "text" else "\0"
     if not text.strip():
         raise InputError(f"the route {path.name} is empty")
     if "\0" not in text[:1000] and not text.lstrip().startswith(("<", "{", "[")):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from fppb_stream.reading.formats.loading import as_text
+from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.values.numbers import is_blank
 from fppb_stream.support.arrays import Floats, Mask
 

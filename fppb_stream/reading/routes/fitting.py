@@ -18,10 +18,14 @@ from fppb_stream.support.errors import InputError
 
 _SAMPLE = 20_000
 _FEWEST = 5
-_RADII = 1 / np.array([600, 400, 280, 200, 140, 100, 70, 50, 35, 25])  # as shares of the events' extent
+_RADII = 1 / np.array(
+    [600, 400, 280, 200, 140, 100, 70, 50, 35, 25, 18, 13]
+)  # as shares of the events' extent
 _ON_THE_LINE = 0.92  # the share of places that must be within a cluster's radius of the line
 _SHARP_TURNS = 0.2  # the share of a road's vertices at which it may turn by over 60 degrees
-_WINDING = 4.0  # the most that its length may be of its extent; a circle has 3.14
+_FILLED = (
+    0.14  # the most that length × radius may be of the extent squared; more is a path that fills an area
+)
 
 
 class Traced(NamedTuple):
@@ -38,32 +42,50 @@ def trace(degrees: Floats) -> Traced:
     plane = Plane(sample := np.column_stack([places.real, places.imag]))
     points = _without_strays(plane.project(sample))
     extent = 2 * float(shapely.minimum_bounding_radius(shapely.multipoints(points)))
-    for radius in extent * _RADII:
+    if (found := _best_path(points, extent)) is None:
+        raise InputError(
+            f"--route fit finds no line: the events are spread over {distance(extent)} and do not follow one "
+            "road; choose one road's rows with --where or --by, or give the road with --route FILE"
+        )
+    path, radius = found
+    reach = max(1.5 * _steps(path).max(), 4 * radius)
+    path = _from_the_west(_lengthened(path, plane.project(degrees), radius))
+    return Traced(MeasuredLine(plane, path, reach), 2 * radius)
+
+
+def _best_path(points: Floats, extent: float) -> tuple[Floats, float] | None:
+    """With its clusters' radius. They grow on for as long as that takes zigzags out of the path."""
+    best, radii = None, extent * _RADII
+    # Seen from far enough, a town and two farms are a line. So clusters stay small beside most of the events.
+    for radius in radii[radii <= _from_the_middle(points)[1] / 4]:
         path = _smoothed(_longest_path(_clusters(points, radius)), points, radius)
-        if _explains(path, points, radius, extent):
-            step = float(np.hypot(*np.diff(path, axis=0).T).max())
-            path = _from_the_west(_lengthened(path, plane.project(degrees), radius))
-            return Traced(MeasuredLine(plane, path, 1.5 * step), 2 * radius)
-    raise InputError(
-        f"--route fit finds no line: the events are spread over {distance(extent)} and do not follow one "
-        "road; choose one road's rows with --where or --by, or give the road with --route FILE"
-    )
+        shorter = not best or _steps(path).sum() + radius < 0.99 * _steps(best[0]).sum()
+        if shorter and _explains(path, points, radius, extent):
+            best = path, radius
+        elif best and radius > 1.7 * best[1]:
+            break
+    return best
+
+
+def _steps(path: Floats) -> Floats:
+    return np.linalg.norm(np.diff(path, axis=0), axis=1).astype(np.float64)
+
+
+def _from_the_middle(points: Floats) -> tuple[Floats, float]:
+    """The distance of each, and the one that nine in ten are within."""
+    apart = np.hypot(*(points - np.median(points, axis=0)).T)
+    return apart, float(np.quantile(apart, 0.9, method="lower"))
 
 
 def _without_strays(points: Floats) -> Floats:
-    """Those far beyond the rest, as a slip in one digit puts them."""
+    """A slip in one digit puts an event far beyond the rest. A road's quiet end is far, but not alone."""
     points = points[np.isfinite(points).all(axis=1)]
-    apart = np.hypot(*(points - np.median(points, axis=0)).T)
-    most = np.quantile(apart, 0.9, method="lower")
-    far = apart > 4 * most
-    outer = points[far]
-    # The thin end of a road with one hotspot is far too, but its events have neighbours.
-    lone = np.zeros(len(points), np.bool_)
-    if 0 < len(outer) <= 2000:
-        gaps = np.sort(shapely.distance(shapely.points(outer)[:, None], shapely.multipoints(points[~far])))
-        others = np.abs((outer @ [1, 1j])[:, None] - outer @ [1, 1j]) + np.diag(np.full(len(outer), np.inf))
-        lone[far] = np.minimum(gaps[:, 0], others.min(axis=1)) > apart[far] / 2
-    return points[~lone]
+    apart, most = _from_the_middle(points)
+    far, shapes = np.flatnonzero(apart > 4 * most), shapely.points(points)
+    _, gaps = shapely.STRtree(shapes).query_nearest(
+        shapes[far], return_distance=True, exclusive=True, all_matches=False
+    )
+    return np.delete(points, far[gaps > apart[far] / 2], axis=0)
 
 
 def _clusters(points: Floats, radius: float) -> Floats:
@@ -111,9 +133,14 @@ def _smoothed(path: Floats, points: Floats, radius: float) -> Floats:
 
 
 def _explains(path: Floats, points: Floats, radius: float, extent: float) -> bool:
+    if len(path) < 3:
+        return False
     steps = np.diff(path @ [1, 1j])
     sharp: Mask = np.abs(np.angle(steps[1:] * steps[:-1].conj(), deg=True)) > 60
-    if len(path) < 3 or sharp.mean() > _SHARP_TURNS or np.abs(steps).sum() > _WINDING * extent:
+    sizes = np.abs(steps)
+    # A step sideways that is far longer than the events are apart leads to another road.
+    leaps = (sizes[1:-1] > max(0.1 * extent, 20 * sizes.sum() / len(points))) & sharp[1:] & sharp[:-1]
+    if sharp.mean() > _SHARP_TURNS or leaps.any() or sizes.sum() * radius > _FILLED * extent**2:
         return False
     near = ~np.isnan(SegmentIndex(path).nearest(points, 0.6 * radius).vertices)
     return bool(near.mean() >= _ON_THE_LINE)

@@ -4,7 +4,7 @@ import re
 import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from fppb_stream.reading.formats.unpacking import contents
 from fppb_stream.reading.routes.features import Features
@@ -84,8 +84,7 @@ def _unzipped(path: Path, wanted: Wanted) -> _File | None:
         if not (form := _form(start, wanted)):
             return None
         _check_size(path.name, path.stat().st_size)
-        content = start + stream.read(GEOMETRY_BYTES)
-        _check_size(path.name, len(content))
+        content = read_whole(path.name, stream, start)
     beside = [path.with_suffix(spelt) for ending in _SIDECARS for spelt in (ending, ending.upper())]
     beside = [other for other in beside if form == ".shp" and other.is_file()]
     _check_size(path.name, sum(other.stat().st_size for other in beside))
@@ -103,7 +102,7 @@ def _zipped(path: Path, wanted: Wanted) -> _File | None:
         beside = [main.with_suffix(ending) for ending in _SIDECARS if main.suffix == ".shp"]
         taken = {name.suffix: members[name] for name in (main, *beside) if name in members}
         allowance = max(limits.UNPACKED_BYTES, limits.UNPACKED_RATIO * path.stat().st_size)
-        _check_size(path.name, sum(m.file_size for m in taken.values()), min(allowance, GEOMETRY_BYTES))
+        _check_size(path.name, sum(m.file_size for m in taken.values()), allowance)
         parts = {suffix: archive.read(member) for suffix, member in taken.items()}
     return _File(f"{path.name}/{members[main].filename}", parts.pop(main.suffix), parts)
 
@@ -121,8 +120,16 @@ def _main_member(name: str, members: list[PurePosixPath]) -> PurePosixPath | Non
     return None
 
 
-def _check_size(name: str, size: int, limit: int = GEOMETRY_BYTES) -> None:
-    if size > limit:
+def read_whole(name: str, stream: BinaryIO, start: bytes = b"") -> bytes:
+    parts, size = [start], len(start)
+    while part := stream.read(1 << 24):
+        parts.append(part)
+        _check_size(name, size := size + len(part))
+    return b"".join(parts)
+
+
+def _check_size(name: str, size: int, allowance: int | None = None) -> None:
+    if size > (limit := min(GEOMETRY_BYTES, allowance or GEOMETRY_BYTES)):
         raise InputError(
             f"{name} is over the limit of {limit:,} bytes for a geometry file; "
             "export only the part that you need, or its points as CSV"

@@ -23,9 +23,10 @@ from fppb_stream.support.arrays import Floats, Ints, Mask
 from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.formatting import count
 
-FAR = "too far from the route"
 WITHIN = 100.0
 """Metres, where --within is not given."""
+WITHIN_IF_MARKED = 1000.0
+"""The same for a row that has an official mark, and so needs its coordinates only to show its road."""
 
 
 class Placed(NamedTuple):
@@ -64,6 +65,11 @@ def place_rows(
     blank = unplaced & np.isnan(placer.points[:, 0])
     if zeros := int(((placer.points == 0).all(axis=1) & unplaced).sum()):
         row_filter.audit.warn(f"skipped {count(zeros, 'row')} at 0,0, which a GPS writes when it has no fix")
+    if blank.sum() > row_filter.kept.sum() / 10 and not (options.swept or options.count or marks is not None):
+        row_filter.audit.warn(
+            f"{blank.sum():,} of {row_filter.kept.sum():,} rows have no coordinates; if other columns place "
+            "them, name those with --x and --y, or with --position"
+        )
     return Placed(placer.positions, blank, unplaced & ~blank, routes)
 
 
@@ -137,6 +143,9 @@ class _Placer:
         line, points = self._shaped(line, audit), self.points[rows]
         metres = line.locate(points, within)
         far = np.isnan(metres) & ~np.isnan(points[:, 0])
+        if self._marks is not None and not self._options.within:
+            marked = far & ~np.isnan(self._marks[rows])
+            far[marked] = np.isnan(line.locate(points[marked], WITHIN_IF_MARKED))
         explain_far(line, points[far], int(np.isfinite(metres).sum()), within, "the route", audit)
         if self._marks is None:
             route, self.positions[rows] = by_distance(line, metres, self._unit)

@@ -16,13 +16,14 @@ Lines: TypeAlias = NDArray[Any]
 NEIGHBOURS = 2_000_000
 """The limit on pairs of pieces whose ends are close."""
 _HEADING = 20.0  # metres of a strand that show which way its end points
+_TOUCHING = 1.0  # metres
 _FOLD_SAMPLES = 240
 
 
 def merged(pieces: Lines, reach: float) -> Lines:
     """Pieces that touch or that face each other across a gap become one, and so do a piece and its copy."""
     _, first = np.unique(shapely.to_wkb(shapely.normalize(pieces)), return_index=True)
-    strands = _merge(pieces[np.sort(first)])
+    strands = _merge(_without_overlaps(_merge(pieces[np.sort(first)])))
     return _merge(np.append(strands, _bridges(strands, reach)))
 
 
@@ -46,6 +47,26 @@ def near_pairs(points: Lines, others: Lines, reach: float) -> Ints:
 
 def _merge(lines: Lines) -> Lines:
     strands: Lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines)))
+    return strands
+
+
+def _without_overlaps(strands: Lines) -> Lines:
+    """Where each of two strands ends on the other, the first is cut back to where the second ends."""
+    ends, lengths = ends_of(strands), shapely.length(strands)
+    kept, touches = (
+        np.outer(lengths, [0, 1]),
+        set(map(tuple, near_pairs(ends, strands, _TOUCHING).T.tolist())),
+    )
+    for end, other in sorted(touches):
+        own, side = divmod(end, 2)
+        for facing in (2 * other, 2 * other + 1) if own < other else ():
+            cut = strands[own].project(ends[facing]) if (facing, own) in touches else np.nan
+            if _TOUCHING < abs(cut - side * lengths[own]) < lengths[own] / 2:
+                middle = strands[own].interpolate((cut + side * lengths[own]) / 2)
+                kept[own, side] = cut if middle.distance(strands[other]) <= _TOUCHING else kept[own, side]
+    strands = strands.copy()
+    for own in np.flatnonzero((kept != np.outer(lengths, [0, 1])).any(axis=1)):
+        strands[own] = substring(strands[own], *kept[own])
     return strands
 
 
