@@ -6,40 +6,47 @@ app = marimo.App(width="medium", app_title="Explore a study")
 @app.cell
 def _():
     import os
-    from html import escape
 
     import marimo as mo
     import polars as pl
 
     import fppb_stream as fppb
     from fppb_stream.queries import export
-    from fppb_stream.report import gallery, sentences
+    from fppb_stream.report import advice_text, gallery, sentences, widgets
+    from fppb_stream.report.text_table import TextTable
     from fppb_stream.report.view import View, logged_replications
 
-    def text(words, tag="p"):
-        """Names come from users' files, so they never pass through Markdown."""
-        return mo.Html(f"<{tag}>{escape(words)}</{tag}>")
-
-    def pictures(view, names):
-        return mo.vstack(list(gallery.draw(view, names).values()))
-
-    return View, export, fppb, gallery, logged_replications, mo, os, pictures, pl, text, sentences
+    return (
+        TextTable,
+        View,
+        advice_text,
+        export,
+        fppb,
+        gallery,
+        logged_replications,
+        mo,
+        os,
+        pl,
+        sentences,
+        widgets,
+    )
 
 
 @app.cell
-def _(fppb, mo, os, text):
+def _(fppb, mo, os, widgets):
     mo.stop(
         "FPPB_STUDY" not in os.environ,
         mo.md("There is no study under `runs/` yet. Make one with `fppb run`, or try [What if](/what-if/)."),
     )
     opened = fppb.Study(os.environ["FPPB_STUDY"])
     written, set_written = mo.state(opened.revision())
-    variant = mo.ui.dropdown(opened.variants, opened.variants[0], label="Variant", allow_select_none=False)
+    _kind = "Group" if opened.kind == "advice" else "Variant"
+    variant = mo.ui.dropdown(opened.variants, opened.variants[0], label=_kind, allow_select_none=False)
     policy = mo.ui.dropdown(
         opened.policies, next(iter(opened.policies), None), label="Policy", allow_select_none=False
     )
     clock = mo.ui.refresh(default_interval="3s", options=["1s", "3s", "30s"], label="Follow")
-    _title = text(opened.metadata.scenario.get("name", opened.path.name), "h1")
+    _title = widgets.text(opened.metadata.scenario.get("name", opened.path.name), "h1")
     mo.hstack(
         [_title.style(font_size="1.8em"), clock, mo.md("[What if](/what-if/)")],
         widths=[3, 1, 0.5],
@@ -65,24 +72,23 @@ def _(fppb, opened, written):
 
 
 @app.cell
-def _(View, mo, study, text, variant, sentences):
-    _summary = study.summary()
-    _table = sentences.summary_table(study, _summary.filter(variant=variant.value))
-    _words = [*sentences.conclusion(View.of(study, variant.value), _summary), *sentences.caveats(study)]
-    _rows = [dict(zip(_table.headings, row, strict=True)) for row in _table.rows]
-    mo.vstack(
-        [
-            variant,
-            *map(text, _words),
-            *([mo.ui.table(_rows, selection=None, show_download=False)] if _rows else []),
-        ]
-    )
-    return
+def _(View, advice_text, mo, sentences, study, variant, widgets):
+    view = View.of(study, variant.value)
+    if study.kind == "advice":
+        _words = advice_text.advice_sentences(study.metadata.advice)
+        _table = advice_text.groups_table(study.metadata.advice)
+    else:
+        _summary = study.summary()
+        _words = sentences.conclusion(view, _summary)
+        _table = sentences.summary_table(study, _summary.filter(variant=variant.value))
+    _menu = [variant] * (len(study.variants) > 1)
+    mo.vstack([*_menu, *map(widgets.text, [*_words, *sentences.warnings_of(study)]), widgets.table(_table)])
+    return (view,)
 
 
 @app.cell
-def _(View, gallery, pictures, study, variant):
-    pictures(View.of(study, variant.value), [*gallery.OF_STUDY, *gallery.OF_VARIANT])
+def _(gallery, view, widgets):
+    widgets.pictures(view, [*gallery.OPENING, *gallery.OF_STUDY, *gallery.OF_VARIANT])
     return
 
 
@@ -95,7 +101,8 @@ def _(mo):
 @app.cell
 def _(chosen, logged_replications, mo, pl, policy, set_chosen, study, variant):
     _logged = {str(number): number for number in logged_replications(study, variant.value) or [1]}
-    _last = study.rounds.filter(variant=variant.value).select(pl.max("round")).collect().item() or 1
+    _rounds = study.rounds.filter(variant=variant.value).select(pl.max("round")).collect().item()
+    _last = _rounds or study.metadata.variant(variant.value).rounds or 1
     _steps = sorted({round(_last ** (step / 100)) for step in range(101)})
     _upto, _replication = chosen().get("upto") or _last, str(chosen().get("replication"))
     replication = mo.ui.dropdown(
@@ -121,11 +128,10 @@ def _(chosen, logged_replications, mo, pl, policy, set_chosen, study, variant):
 
 
 @app.cell
-def _(View, last_round, pictures, policy, replication, scrubber, study, variant):
+def _(View, gallery, last_round, policy, replication, scrubber, view, widgets):
     _upto = scrubber.value if scrubber.value < last_round else None
-    _policy = policy.value if policy.value in View.of(study, variant.value).info.policies else None
-    _view = View.of(study, variant.value, _policy, replication.value, _upto)
-    pictures(_view, ["catch", "cells", "intensity", "path", "round"])
+    _policy = policy.value if policy.value in view.info.policies else None
+    widgets.pictures(View.of(view.study, view.variant, _policy, replication.value, _upto), gallery.OF_POLICY)
     return
 
 
@@ -133,7 +139,7 @@ def _(View, last_round, pictures, policy, replication, scrubber, study, variant)
 def _(mo):
     sql = mo.ui.text_area(
         "SELECT policy, COUNT(*) AS sweeps, AVG(endpoint) AS endpoint FROM rounds GROUP BY policy",
-        label="SQL over curves, rounds, detections, events, cells and summary",
+        label="SQL over curves, rounds, detections, events, cells, best_stretches and summary",
         full_width=True,
     )
     mo.vstack([mo.md("## Query"), sql])
@@ -141,15 +147,14 @@ def _(mo):
 
 
 @app.cell
-def _(export, fppb, mo, sql, study, text):
+def _(TextTable, export, fppb, mo, sql, study, widgets):
     try:
         _headings, _cells, _, _total = export.preview(fppb.analysis.query(study, sql.value))
-        _rows = [dict(zip(_headings, row, strict=True)) for row in _cells]
         _result = mo.vstack(
-            [text(f"{_total:,} rows"), mo.ui.table(_rows, selection=None, show_download=False)]
+            [widgets.text(f"{_total:,} rows"), widgets.table(TextTable(_headings, _cells, 0))]
         )
     except fppb.InputError as error:
-        _result = mo.callout(text(str(error)), kind="warn")
+        _result = widgets.mistake(error)
     mo.output.replace(_result)
     return
 

@@ -6,7 +6,8 @@ from typing import Any
 import polars as pl
 
 from fppb_stream.queries.comparisons import differences_of
-from fppb_stream.report.advice_text import advice_sentences, plan_in_words
+from fppb_stream.report.advice_text import advice_sentences as advice_sentences
+from fppb_stream.report.advice_text import plan_in_words
 from fppb_stream.report.audit_text import audit_lines as audit_lines
 from fppb_stream.report.terms import amount
 from fppb_stream.report.text_table import TextTable
@@ -88,9 +89,7 @@ def differences_table(study: Folder, variant: str | None = None) -> TextTable:
 
 
 def conclusion(view: View, summary: pl.DataFrame) -> list[str]:
-    """Where, how much, which policy, and how sure."""
-    if view.study.kind == "advice":
-        return advice_sentences(view.advice)
+    """Of a run or a live agent: where, how much, which policy, and how sure."""
     return _of_an_agent(view) if view.study.kind == "agent" else _of_a_run(view, summary)
 
 

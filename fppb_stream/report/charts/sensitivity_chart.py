@@ -31,7 +31,9 @@ def draw(view: View) -> alt.LayerChart | None:
     x = alt.X(
         "efficiency:Q", title=title, scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format="%", tickCount=5)
     )
-    shared = style.base(rows).encode(y, tooltip=["detection:N", alt.Tooltip("best:N", title="best then")])
+    shared = style.base(rows).encode(
+        y, tooltip=[alt.Tooltip("detection:N"), alt.Tooltip("best:N", title="best then")]
+    )
     layers = [
         shared.mark_bar(color=style.BLUE, height=20).encode(x),
         shared.mark_text(align="left", dx=5, fontSize=12, color=style.INK).encode(x, text="share:N"),
