@@ -6,7 +6,6 @@ from typing import Any
 import polars as pl
 
 from fppb_stream.queries.comparisons import differences_of
-from fppb_stream.report.advice_text import advice_sentences as advice_sentences
 from fppb_stream.report.advice_text import plan_in_words
 from fppb_stream.report.audit_text import audit_lines as audit_lines
 from fppb_stream.report.terms import amount
