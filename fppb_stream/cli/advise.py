@@ -67,7 +67,8 @@ def _show(advice: "Advice", unsaved: list[str], as_json: bool, export: Path | No
         terminal.say(sentence)
     if advice.groups:
         terminal.say()
-        terminal.show_table(*groups_table(advice.to_dict()))
+        table = groups_table(advice.to_dict())
+        terminal.show_table(table.headings, table.rows, range(table.labels))
     if export:
         terminal.say(f"The stretches are in {export}")
     if advice.out:

@@ -50,14 +50,14 @@ def test_public_logs(cli, real_logs, arguments, plan, total):
 
 
 def test_a_team_gets_stretches_a_holdout_and_the_worth_of_one_more():
-    places = [[1, 1, 2, 7], [1, 2, 7, 8], [2, 4, 8, 8], [1, 4, 7, 7]]
+    places = [[1, 1, 2, 7], [1, 7, 7, 8], [2, 4, 8, 8], [1, 2, 2, 4]]
     log = pl.DataFrame({"round": np.repeat([1, 2, 3, 4], 4), "km": np.ravel(places)})
     advice = fppb.advise(log, round="round", start=0, end=10, detection="0.6^length", searchers=2)
     assert pairs(advice.stretches) == [(1, 2), (7, 8)] and advice.reward == pytest.approx(0.6 * 14 / 4)
     assert advice.endpoint is advice.endpoint_ci is advice.next_sweep is None and advice.curve.is_empty()
     assert 1 <= len(advice.next_stretches) <= 2
-    assert advice.one_more_searcher["gain"] == pytest.approx((7 - 4.2) / 4)  # two searchers stand still
-    assert advice.holdout == pytest.approx({"promised": (3 + 2) / 2, "caught": (1 + 2) / 2})
+    assert advice.one_more_searcher["gain"] == pytest.approx((4 + 4 - 4.8) / 4)  # two stand still, at 1 and 2
+    assert advice.holdout == pytest.approx({"promised": (3 + 3) / 2, "caught": 1 / 2})
     assert advice.current == "sharing the whole line equally"
     assert advice.current_reward == pytest.approx(4 * 0.6**5)
 

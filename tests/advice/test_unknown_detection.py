@@ -21,7 +21,7 @@ def best_from_the_start(world):
 def test_the_shape_is_fitted_whatever_its_family(curve):
     rng, world = np.random.default_rng(0), World(FALLING, CURVES[curve])
     ends = rng.choice(LENGTHS, 2000)
-    advice = advise(world.sweeps(0 * ends, ends, rng), **SWEPT)
+    advice = advise(world.sweeps(0 * ends, ends, rng).drop("from"), **SWEPT)
     catch, band = world.catch_of(advice.stretches).sum(), advice.detection_band
     assert advice.detection_source == "fitted" and not advice.warnings
     assert catch > 0.98 * best_from_the_start(world) and advice.reward_ci[0] < catch < advice.reward_ci[1]
@@ -101,11 +101,11 @@ def test_each_formula_of_the_sensitivity_can_be_given_back(detection):
         assert truth.current_reward / truth.reward == pytest.approx(other["efficiency"])
 
 
-@pytest.mark.parametrize("team", [{}, {"searchers": 2}])
+@pytest.mark.parametrize("team", [{}, {"searchers": 2, "stops": np.linspace(0, 1, 21).tolist()}])
 def test_a_lifetime_corrects_both_kinds_of_log(team):
     rng, world = np.random.default_rng(6), replace(EXPONENTIAL, intensity=FALLING / 4, mean_lifetime=3)
     ends, keys = rng.choice(LENGTHS, 1000), {"detection": "exp(-2*f)", "mean_lifetime": 3, **team}
-    best = world.best_catch(2, cells=50) if team else best_from_the_start(world)
+    best = world.best_catch(2, cells=20) if team else best_from_the_start(world)
     sweeps = world.sweeps(0 * ends, ends, rng)
     for advice in advise(sweeps, **SWEPT, **keys), advise(world.events(1000, rng), **keys):
         catch = world.catch_of(advice.stretches).sum()
