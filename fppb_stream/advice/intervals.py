@@ -51,17 +51,26 @@ def around_endpoint(
         candidate_endpoints(pooled, problem.detection, problem.line, problem.stops), plan.ends
     )
     best = int(np.searchsorted(endpoints, plan.ends[0]))
-    if fit or estimate.lifetime or sweeps.starts is not None or practice.starts.any():
-        drawn = resample(estimate, np.zeros(len(endpoints)), endpoints, practice, fit, rng)
-        drawn.catches[best] = plan.reward
-        errors = list(zip(drawn.errors, drawn.practice_errors, strict=True))
-        evidence = Evidence(endpoints, drawn.catches, best, practice.catch(estimate), errors, drawn.blocks)
-    else:
+    if not (fit or estimate.lifetime or sweeps.starts is not None or practice.starts.any()):
         usual = (practice.made.endpoints if practice.made else practice.ends).clip(max=pooled.places[-1])
-        evidence = catch_evidence(sweeps, pooled, problem.detection, endpoints, usual, rng)._replace(
-            best=best
+        evidence = catch_evidence(sweeps, pooled, problem.detection, endpoints, usual, rng)
+        endpoint, reward, gain = confidence_intervals(evidence._replace(best=best))
+    else:
+        blocks, _, catches, errors, of_current = resample(
+            estimate, 0 * endpoints, endpoints, practice, fit, rng
         )
-    endpoint, reward, gain = confidence_intervals(evidence)
+        catches[best], current, own = plan.reward, practice.catch(estimate), errors[..., best]
+        evidence = Evidence(
+            endpoints, catches, best, current, list(zip(errors, of_current, strict=True)), blocks
+        )
+        # The median, since a few draws put a great deal on ground that was hardly searched.
+        winners = np.argmax(catches + errors, axis=-1, keepdims=True)
+        luck = float(np.median(np.take_along_axis(errors, winners, axis=-1)[..., 0] - own, axis=1).max())
+        endpoint, reward = (
+            confidence_intervals(evidence).endpoint,
+            _positive(_interval(plan.reward, luck, own)),
+        )
+        gain = _interval(plan.reward - current, luck, own - of_current)
     curve = pl.DataFrame(catch_band(evidence, problem.line))
     return Bounds(reward, gain, [reward], evidence.current, [evidence.blocks], endpoint, curve)
 
