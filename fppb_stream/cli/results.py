@@ -10,6 +10,7 @@ import polars as pl
 
 from fppb_stream.cli import terminal
 from fppb_stream.cli.flags import scenario_changes
+from fppb_stream.cli.progress import ProgressBar
 from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.queries.best_stretches import best_stretches_of
 from fppb_stream.report import sentences
@@ -26,7 +27,7 @@ _AS_NAMED = ("rounds", "replications", "seed", "out", "overwrite", "engine", "de
 def run_and_show(scenario: Scenario, flags: dict[str, Any]) -> None:
     options: Any = {name: flags[name] for name in (*_AS_NAMED, "precision", "max_replications")}
     options["log_replications"] = flags["log_replication"] or []
-    bar = terminal.ProgressBar()
+    bar = ProgressBar()
     options["progress"] = bar.show
     policies = [PolicySpec.from_command_line(spelling) for spelling in flags["policy"] or []]
     runner = Runner(scenario, options, scenario_changes(flags | {"policy": policies}), terminal.tell)

@@ -8,12 +8,6 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
-from rich.table import Table
-from rich.text import Text
-
 from fppb_stream.support.text import printable
 
 
@@ -43,6 +37,11 @@ def show_audit(audit: Mapping[str, Any]) -> None:
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: Iterable[int]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
     table, left = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), set(text_columns)
     for at, heading in enumerate(headings):
         table.add_column(Text(printable(heading)), justify="left" if at in left else "right", overflow="fold")
@@ -56,12 +55,7 @@ def command_line(*words: object) -> str:
     return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(list(map(str, words)))
 
 
-class ProgressBar(Progress):
-    def __init__(self) -> None:
-        console, columns = Console(stderr=True), (BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
-        hidden = not console.is_terminal
-        super().__init__(*columns, console=console, transient=True, disable=hidden, redirect_stdout=False)
-        self._task = self.add_task("", total=1.0)
+def ProgressBar() -> Any:
+    from fppb_stream.cli.progress import ProgressBar
 
-    def show(self, share: float) -> None:
-        self.update(self._task, completed=share)
+    return ProgressBar()

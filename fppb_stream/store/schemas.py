@@ -12,6 +12,7 @@ SUMMARY_TABLES = ("cells", "best_stretches", "curves")
 DETAIL_TABLES = ("rounds", "detections", "events")
 _LABEL = pa.dictionary(pa.int32(), pa.string())
 _COUNT, _MEASURE = pa.int64(), pa.float64()
+_DTYPES = {pa.int32(): "i4", _COUNT: "i8", _MEASURE: "f8", pa.timestamp("us"): "M8[us]"}
 _KEYS = {"variant": _LABEL, "policy": _LABEL, "replication": _COUNT}
 _WORLD_KEYS = {"variant": _LABEL, "replication": _COUNT}
 
@@ -88,9 +89,18 @@ def _column(value: Any, kind: pa.DataType, size: int) -> pa.Array:
     if isinstance(value, pa.Array):
         return value
     if isinstance(value, str):
-        return pa.DictionaryArray.from_arrays(_from_numpy(np.zeros(size, np.int32), pa.int32()), [value])
+        text = value.encode()
+        ends = pa.py_buffer(np.array([0, len(text)], np.int32))
+        labels = pa.Array.from_buffers(pa.string(), 1, [None, ends, pa.py_buffer(text)])
+        return pa.DictionaryArray.from_arrays(_from_numpy(np.zeros(size, np.int32), pa.int32()), labels)
     return _from_numpy(value if isinstance(value, np.ndarray) else np.full(size, value), kind)
 
 
 def _from_numpy(values: Any, kind: pa.DataType) -> pa.Array:
-    return pa.array(values, kind, from_pandas=True)  # which here means only that NaN and NaT are null
+    """From its buffers, since `pa.array` takes half a second to import pandas wherever that is installed."""
+    valid = None
+    if values.dtype.kind in "fM" and (missing := np.isnan(values)).any():
+        valid = pa.py_buffer(np.packbits(~missing, bitorder="little"))
+        values = np.where(missing, np.zeros(1, values.dtype), values)
+    data = np.ascontiguousarray(values, _DTYPES[kind]).view(np.uint8)
+    return pa.Array.from_buffers(kind, len(values), [valid, pa.py_buffer(data)])

@@ -19,10 +19,10 @@ class Cost(NamedTuple):
         events, sweeps = world.source.mean_count, world.team.count
         drawing = events * (3 if isinstance(world.source, ProcessSource) else 0 if world.intensity else 0.2)
         plain = 20 * sweeps * sum(not isinstance(policy, CompiledPolicy) for policy in policies.values())
-        batch = (0.2 * sweeps + 0.02 * events) * (3 if world.lifetime or world.delay else 1)
+        batch = (0.6 * sweeps + 0.02 * events) * (3 if world.lifetime else 1)
         stream = 20 * sweeps + 2 * events
         learns_plans = world.team.free_start or not world.problem.knows_detection
-        setup = 0.1 if learns_plans or world.lifetime else 1e-3  # mostly the search for best plans
+        setup = 0.015 if learns_plans or world.lifetime else 0.002  # mostly the search for best plans
         batch, stream = (
             len(policies) * setup + 1e-6 * world.rounds * (drawing + plain + len(policies) * each)
             for each in (batch, stream)
