@@ -11,10 +11,10 @@ import polars as pl
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.line import Line
 from fppb_stream.model.sweeps import Sweeps
-from fppb_stream.store import journal
+from fppb_stream.store import format_1, journal
 from fppb_stream.store.damage import check_parts
 from fppb_stream.store.manifest import MANIFEST, read_manifest
-from fppb_stream.store.parts import EMPTY_PART, list_parts
+from fppb_stream.store.parts import list_parts
 from fppb_stream.store.schemas import SCHEMAS, SUMMARY_TABLES, schemas_of
 from fppb_stream.support.arrays import Floats, Ints, offsets_of
 from fppb_stream.support.errors import InputError, quoted, suggest
@@ -95,9 +95,9 @@ class Folder:
             raise InputError(f"a study has no table {quoted(name)}; {suggest(name, SCHEMAS)}")
         live = self.kind == "agent" and name in ("rounds", "detections")
         if live and (self.complete or (self._home / journal.JOURNAL).exists()):
-            return self._live(name)
+            return self._live()[name]
         if name not in schemas_of(self.metadata.format):
-            return self._best_of_curves()
+            return format_1.best_stretches(self.curves)
         rows = self._scan(name, self._parts(name))
         # A folder may hold more replications than its last run asked for.
         rows = rows.filter(pl.col("replication") <= self.metadata.replications)
@@ -115,36 +115,24 @@ class Folder:
             return cast(pl.DataFrame, pl.from_arrow(SCHEMAS[name].empty_table())).lazy()
         check_parts(parts, self.metadata)
         rows = pl.scan_ipc(parts, glob=False, hive_partitioning=False)
-        return self._filled(name, rows) if self.metadata.format == 1 else rows
+        return format_1.filled(name, rows, self.metadata) if self.metadata.format == 1 else rows
 
-    def _filled(self, name: str, rows: pl.LazyFrame) -> pl.LazyFrame:
-        """Format 1 knew only one searcher, who set out from the start of the line."""
-        added = {"searcher": pl.lit(1, pl.Int64), "start": self._line_start()}
-        return rows.with_columns(**{key: added[key] for key in added if key in SCHEMAS[name].names})
-
-    def _best_of_curves(self) -> pl.LazyFrame:
-        """`best_stretches`, for a format that had no such table."""
-        last = self.curves.filter(pl.col("round") == pl.col("round").max().over("variant"))
-        last = last.drop_nulls("best_endpoint").unique(
-            ["variant", "replication"], keep="first", maintain_order=True
-        )
-        reward = (pl.col("expected") + pl.col("regret")) / pl.col("round")
-        return last.select("variant", "replication", "start", end="best_endpoint", reward=reward)
-
-    def _line_start(self) -> pl.Expr:
-        starts = {label: info.line.start for label, info in self.metadata.variants.items()}
-        if len(set(starts.values())) == 1:
-            return pl.lit(self.line().start, pl.Float64)
-        return pl.col("variant").cast(pl.String).replace_strict(starts, return_dtype=pl.Float64)
-
-    def _live(self, name: str) -> pl.LazyFrame:
+    def _live(self) -> dict[str, pl.LazyFrame]:
         """The journal is read first: it says which parts come before it, and those never change."""
-        entries = journal.read(self._home / journal.JOURNAL).entries
-        parts = [p for p in self._parts(name) if p.name == EMPTY_PART or int(p.name[:8]) <= entries[0].so_far]
-        info = self.metadata.variant()
+        entries, info = journal.read(self._home / journal.JOURNAL).entries, self.metadata.variant()
         recent = journal.as_tables(entries, self.policies[0], info.line.start, info.team.count)
-        tail = cast(pl.DataFrame, pl.from_arrow(recent[name]))
-        return pl.concat([self._scan(name, parts), tail.lazy()])
+        tables = {}
+        for name, tail in recent.items():
+            parts = [part for part in self._parts(name) if _number(part) <= entries[0].so_far]
+            tables[name] = pl.concat(
+                [self._scan(name, parts), cast(pl.DataFrame, pl.from_arrow(tail)).lazy()]
+            )
+        return format_1.told_once(**tables) if self.metadata.format == 1 else tables
+
+
+def _number(part: Path) -> int:
+    """Of a live agent's part. Any other file counts as the first, and so is checked."""
+    return int(part.name[:8]) if part.name[:8].isdecimal() else 0
 
 
 @contextmanager
