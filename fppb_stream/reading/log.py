@@ -1,7 +1,7 @@
 """The way in to reading a log of any kind."""
 
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -14,8 +14,6 @@ from fppb_stream.reading.positions import Ends
 from fppb_stream.reading.sources import Log, Source, sources_of
 from fppb_stream.support.errors import InputError
 from fppb_stream.support.validation import explain
-
-Paths: TypeAlias = Log
 
 
 def read_history(log: Log, options: LogOptions, ends: Ends, *, prefer_events: bool) -> History:

@@ -1,6 +1,7 @@
 """The obvious columns of a log, by their names and by what they hold. Where two are as likely, none is."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -39,7 +40,16 @@ class Column(NamedTuple):
     """The other rows of that sample."""
 
     def holds(self, shape: re.Pattern[str], share: float = 0.8) -> bool:
-        return sum(bool(shape.fullmatch(cell[:200])) for cell in self.cells) > share * len(self.cells)
+        """Whether more than this share of the cells have the shape."""
+        fitting, possible, needed = 0, len(self.cells), share * len(self.cells)
+        for cell, times in Counter(self.cells).items():
+            if shape.fullmatch(cell[:200]):
+                fitting += times
+            else:
+                possible -= times
+            if not fitting <= needed < possible:
+                break
+        return fitting > needed
 
     @property
     def mostly_blank(self) -> bool:

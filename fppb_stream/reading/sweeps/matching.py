@@ -57,6 +57,8 @@ def _pairs(finds: pl.DataFrame, sweeps: pl.DataFrame, loop: bool) -> pl.DataFram
 
 def _likeliest(pairs: pl.DataFrame, rows: RowFilter) -> pl.DataFrame:
     """One of the same day if there is one, and at a shared end the one that ends there. Others take turns."""
+    if pairs["index"].n_unique() == pairs.height:
+        return pairs
     merit = 2 * (pl.col("day") == pl.col("day swept")) + (
         (pl.col("position") != pl.col("start")) | (pl.col("start") == 0)
     )
