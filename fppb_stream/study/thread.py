@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from contextvars import copy_context
 from pathlib import Path
 
 from fppb_stream.study.tasks import Task, perform
@@ -20,7 +21,9 @@ class TaskThread:
         """`advance` takes rough seconds of work done."""
         self.future: Future[set[str]] = Future()
         self._task, self._advance, self._stopped = task, advance, False
-        self._thread = threading.Thread(target=self._run, args=(folder,), name="fppb", daemon=True)
+        self._thread = threading.Thread(
+            target=copy_context().run, args=(self._run, folder), name="fppb", daemon=True
+        )
         self._thread.start()
 
     def stop(self) -> None:
