@@ -1,16 +1,20 @@
-"""Draws the shipped logs from the scenarios beside this file. Run `python scenarios/make_logs.py`."""
+"""Draws the shipped logs and the shipped route, with fixed seeds. Run `python scenarios/make_logs.py`."""
 
+import json
 import tempfile
 from datetime import date
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+import pyproj
 
 import fppb_stream as fppb
 
 HERE = Path(__file__).parent
 DAY = pl.lit(date(2024, 1, 1)) + pl.duration(days=pl.col("round") - 1)
+ELLIPSOID = pyproj.Geod(ellps="WGS84")
+STEP = 0.2  # km between the vertices of the invented road
 
 
 class Habit(fppb.Policy):
@@ -43,6 +47,49 @@ def patrols(study: fppb.Study) -> pl.DataFrame:
     )
 
 
+def road() -> np.ndarray:
+    """Longitudes and latitudes of an invented road of 80 km, which winds as it goes east."""
+    km = np.arange(0, 80, STEP)
+    bearings = 80 + 52 * np.sin(km / 8.6 + 4.1) + 30 * np.sin(km / 2.9) + 17 * np.sin(km / 0.9 + 1)
+    vertices = [(-2.6, 40.55)]
+    for bearing in bearings:
+        vertices.append(ELLIPSOID.fwd(*vertices[-1], bearing, 1000 * STEP)[:2])
+    return np.array(vertices)
+
+
+def route() -> str:
+    """As in a real file, the road is several pieces in no order, one of them drawn backwards."""
+    vertices = road().round(6).tolist()
+    pieces = [vertices[150:291], vertices[:91], vertices[290:], vertices[90:151][::-1]]
+    features = (
+        {"type": "Feature", "properties": {}, "geometry": {"type": "LineString", "coordinates": piece}}
+        for piece in pieces
+    )
+    listed = ",\n".join(json.dumps(feature, separators=(",", ":")) for feature in features)
+    return (
+        f'{{"type":"FeatureCollection","name":"A simulated road: not real data","features":[\n{listed}\n]}}\n'
+    )
+
+
+def collisions() -> pl.DataFrame:
+    """A year of collisions, most of them at three crossings. A GPS placed them, and failed on a few."""
+    rng, vertices = np.random.default_rng(0), road()
+    crossings = [
+        rng.normal(km, spread, size) for km, spread, size in [(13, 2.2, 85), (41, 3, 130), (66, 1.5, 60)]
+    ]
+    km = rng.permutation(np.concatenate([*crossings, rng.uniform(0, 80, 125)]))
+    exact = (np.interp(km / STEP, np.arange(len(vertices)), axis) for axis in vertices.T)
+    errors = np.where(np.arange(len(km)) % 150 == 70, 900, rng.rayleigh(8, len(km)))
+    longitudes, latitudes, _ = ELLIPSOID.fwd(*exact, rng.uniform(0, 360, len(km)), errors)
+    rows = pl.DataFrame({"round": np.sort(rng.integers(1, 367, len(km)))})
+    return rows.select(
+        DAY.alias("Date"),
+        Species=pl.Series(rng.choice(["boar", "red deer", "roe deer"], len(km))),
+        Latitude=pl.Series(latitudes.round(5)),
+        Longitude=pl.Series(longitudes.round(5)),
+    )
+
+
 def logs() -> dict[str, str]:
     """The text of each file, by its name."""
     with tempfile.TemporaryDirectory() as folder:
@@ -50,8 +97,10 @@ def logs() -> dict[str, str]:
         tables = {
             "simulated-roadkill.csv": ("Simulated roadkill on a 60 km road", roadkill(study)),
             "simulated-patrols.csv": ("Simulated patrols of a 60 km road", patrols(study)),
+            "simulated-collisions.csv": ("Simulated collisions with animals on an 80 km road", collisions()),
         }
-    return {name: f"{title}: not real data\n\n{rows.write_csv()}" for name, (title, rows) in tables.items()}
+    texts = {name: f"{title}: not real data\n\n{rows.write_csv()}" for name, (title, rows) in tables.items()}
+    return texts | {"simulated-route.geojson": route()}
 
 
 if __name__ == "__main__":
