@@ -1,7 +1,6 @@
 """The best fixed plan, against which a replication's regret is counted."""
 
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -9,28 +8,24 @@ from fppb_stream.engines.active_events import ActiveEvents
 from fppb_stream.engines.scoring import expected_of_passed, team_total
 from fppb_stream.engines.sweep import BlockState, sweep
 from fppb_stream.events.block import Block
-from fppb_stream.events.process import ProcessSource
-from fppb_stream.events.recorded import RecordedSource
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.optimum import best_in_hindsight
-from fppb_stream.model.seeds import Seeds
 from fppb_stream.model.stretches import Plan, lengths
 from fppb_stream.scenario.world import World
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.jit import kernel
 
-_KEPT_EVENTS = 2_000_000  # up to this many positions are held for hindsight; more are drawn again
-_BINS = 1 << 20  # or, for a plan, are counted in this many bins
+_MOST_PLACES = 1 << 20
+_BINS = 1 << 18
 
 
 class BestFixed:
     """Where the intensity is not a known function of place, it is the best plan in hindsight."""
 
-    def __init__(self, world: World, seeds: Seeds):
-        # Recorded events are the same in every replication.
-        same = isinstance(world.source, RecordedSource)
+    def __init__(self, world: World, blocks: Iterable[Block]):
+        """It may go through the blocks twice."""
         known = world.best
-        self.plan = known or _in_hindsight(world, Seeds(0, 0) if same else seeds)
+        self.plan = known or _in_hindsight(world, blocks)
         self._active = None if known or not len(self.plan.ends) else ActiveEvents(world, timed=False)
         self._probabilities = world.detection(lengths(self.plan.starts, self.plan.ends))
 
@@ -49,26 +44,31 @@ def _follow(state: BlockState, starts: Floats, ends: Floats, probabilities: Floa
             sweep(state, i, starts, ends, searcher, probabilities[searcher])
 
 
-@lru_cache(maxsize=1)
-def _in_hindsight(world: World, seeds: Seeds) -> Plan:
+def _in_hindsight(world: World, blocks: Iterable[Block]) -> Plan:
     def positions() -> Iterator[Floats]:
-        return (block.positions for block in world.events(seeds, timed=False))
+        return (block.positions for block in blocks)
 
-    few = (
-        isinstance(world.source, RecordedSource | ProcessSource)
-        or world.source.mean_count * world.rounds <= _KEPT_EVENTS
-    )
-    kept = list(positions()) if few else None
     if not world.team.free_start and not world.lifetime:
-        stops = world.problem.stops
-        return best_in_hindsight(lambda: kept or positions(), world.rounds, world.detection, stops).plan
-    places, counts = np.unique(np.concatenate(kept), return_counts=True) if kept else _binned(positions())
+        return best_in_hindsight(positions, world.rounds, world.detection, world.problem.stops).plan
+    places, counts = _tally(positions())
     return world.best_for(Intensity.from_points(places, counts / world.rounds))
 
 
-def _binned(positions: Iterator[Floats]) -> tuple[Floats, Floats]:
-    counts = np.zeros(_BINS)
+def _tally(positions: Iterator[Floats]) -> tuple[Floats, Floats]:
+    """The distinct places and their events. Whenever they grow too many, neighbours are merged."""
+    parts, size = [(np.empty(0), np.empty(0))], 0
     for block in positions:
-        np.add.at(counts, np.minimum(block * _BINS, _BINS - 1).astype(np.int64), 1.0)
-    held = np.flatnonzero(counts)
-    return (held + 0.5) / _BINS, counts[held]
+        places, counts = np.unique(block, return_counts=True)
+        parts.append((places, counts.astype(np.float64)))
+        if (size := size + len(places)) > _MOST_PLACES:
+            places, masses = _merged(parts)
+            if len(places) > _BINS:
+                places = (np.minimum(np.floor(places * _BINS), _BINS - 1) + 0.5) / _BINS
+            parts, size = [_merged([(places, masses)])], 0
+    return _merged(parts)
+
+
+def _merged(parts: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    places, counts = map(np.concatenate, zip(*parts, strict=True))
+    distinct, back = np.unique(places, return_inverse=True)
+    return distinct, np.bincount(back, counts).astype(np.float64)

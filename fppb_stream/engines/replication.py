@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Mapping
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, closing
 from functools import partial
 from itertools import chain, pairwise
 from typing import Any
@@ -14,6 +14,7 @@ from fppb_stream.engines.outcome import Engine
 from fppb_stream.engines.scoring import Scorer, Write, best_rows, event_rows
 from fppb_stream.engines.stream import StreamEngine
 from fppb_stream.events.process import ProcessSource
+from fppb_stream.events.spool import Spool
 from fppb_stream.model.seeds import Seeds
 from fppb_stream.policies.base import Policy
 from fppb_stream.policies.cif_ucb import CifUcb
@@ -32,10 +33,12 @@ async def replicate(
 ) -> None:
     """`advance` is told each block's share of the rounds, once all the policies have played it."""
     seeds = Seeds(world.seed, replication)
-    best = BestFixed(world, seeds)
-    planners = {label: Planner(policy, world.problem, seeds) for label, policy in policies.items()}
+    planners = {label: Planner(policy, world.problem, seeds, label) for label, policy in policies.items()}
     writers = {label: partial(_write_labelled, write, label) for label in policies}
     async with AsyncExitStack() as stack:
+        draw = partial(world.blocks, seeds, streamed or logged)
+        blocks = draw() if world.intensity else stack.enter_context(closing(Spool(draw)))
+        best = BestFixed(world, blocks)
         players: list[tuple[Engine, Scorer]] = []
         for label, planner in planners.items():
             engine: Engine = (
@@ -45,7 +48,7 @@ async def replicate(
             )
             stack.push_async_callback(engine.close)
             players.append((engine, Scorer(world, best.plan, writers[label])))
-        for block, following in pairwise(chain([None], world.blocks(seeds, streamed or logged), [None])):
+        for block, following in pairwise(chain([None], blocks, [None])):
             if following is not None:
                 for engine, _ in players:
                     engine.announce(following)

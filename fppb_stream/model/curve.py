@@ -39,7 +39,8 @@ class FormulaCurve:
     def bounds(self, left: Floats, right: Floats, times: Range | None = None) -> Range:
         ends = self.line.interpolate(left), self.line.interpolate(right)
         places = np.minimum(*ends), np.maximum(*ends)
-        lengths = left * self.line.length, right * self.line.length
+        scale = self.line.length
+        lengths = (left * scale, right * scale) if "length" in self.formula.uses else places
         return self.formula.bounds(
             x=places, y=places, f=(left, right), length=lengths, t=times or (left, right)
         )

@@ -27,6 +27,17 @@ class Intensity:
     cumulative: Callable[[Floats], Floats]
     """The events expected a round up to any fraction of the line."""
 
+    def __hash__(self) -> int:
+        return hash((len(self.knots), self.total))
+
+    def __eq__(self, other: object) -> bool:
+        """Point masses are all in their table, so equal ones can share a cached plan."""
+        return self is other or (
+            isinstance(other, Intensity)
+            and np.array_equal([self.knots, self.totals], [other.knots, other.totals])
+            and self.at_points
+        )
+
     @property
     def total(self) -> float:
         return float(self.totals[-1])

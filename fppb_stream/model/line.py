@@ -35,7 +35,9 @@ class Line:
         return (np.asarray(position, np.float64) - self.start) / (self.end - self.start) + 0.0
 
     def interpolate(self, fraction: Floats) -> Floats:
-        return np.where(fraction == 1, self.end, self.start + fraction * (self.end - self.start))
+        places = np.asarray(self.start + fraction * (self.end - self.start))
+        exact = self.start + (self.end - self.start) == self.end
+        return places if exact else np.where(fraction == 1, self.end, places)
 
     def position(self, fraction: ArrayLike) -> Floats:
         """The inverse of `fraction`, which gives back 384 as 384 and not as 383.99999999999994."""

@@ -4,7 +4,7 @@ import html
 from collections.abc import Mapping
 from typing import Any
 
-from fppb_stream.policies.registry import spell
+from fppb_stream.policies.spelling import spell
 from fppb_stream.scenario.dotted_keys import flattened
 
 _WIDEST = 120

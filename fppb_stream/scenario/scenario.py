@@ -14,7 +14,8 @@ from pydantic import ValidationError
 from fppb_stream.model.formulas.formula import check_syntax
 from fppb_stream.model.function_curve import argument_names
 from fppb_stream.policies.fingerprint import fingerprint
-from fppb_stream.policies.registry import DEFAULT, PolicySpec, spell
+from fppb_stream.policies.registry import DEFAULT, PolicySpec
+from fppb_stream.policies.spelling import spell
 from fppb_stream.reading.frames import is_frame
 from fppb_stream.reading.sources import Source
 from fppb_stream.scenario.display import html_of

@@ -59,24 +59,19 @@ class World:
         return None if self.intensity is None else _remembered_plan(self.intensity, *self._terms)
 
     def best_for(self, intensity: Intensity) -> Plan:
-        return _best_plan(intensity, *self._terms)
+        return _latest_plan(intensity, *self._terms)
 
     @property
     def _terms(self) -> tuple[Detection, Distribution | None, Team, bytes | None]:
         stops = self.problem.stops
         return self.detection, self.lifetime, self.team, None if stops is None else stops.tobytes()
 
-    def events(self, seeds: Seeds, timed: bool) -> Iterator[Block]:
-        """The source's events. On a loop, those at the end are at the start, which is the same place."""
-        blocks = self.source.blocks(seeds, timed)
-        if not self.team.loop:
-            return blocks
-        return (replace(block, positions=block.positions * (block.positions < 1)) for block in blocks)
-
     def blocks(self, seeds: Seeds, timed: bool) -> Iterator[Block]:
         """The events with their lifetimes, and the rounds with the delays of their reports."""
         lifetimes, delays = seeds.generator(Stream.LIFETIMES), seeds.generator(Stream.DELAYS)
-        for block in self.events(seeds, timed or self.lifetime is not None):
+        for block in self.source.blocks(seeds, timed or self.lifetime is not None):
+            if self.team.loop:  # its end is the same place as its start
+                block = replace(block, positions=block.positions * (block.positions < 1))
             if self.lifetime:
                 block = replace(block, expires=block.times + self.lifetime.draw(lifetimes, len(block.times)))
             if self.delay:
@@ -101,6 +96,7 @@ def _best_plan(
 
 
 _remembered_plan = lru_cache(maxsize=64)(_best_plan)  # a world is built again for each task
+_latest_plan = lru_cache(maxsize=1)(_best_plan)  # and a log is the same in each replication
 
 
 def build_world(keys: Keys, history: History | None) -> World:

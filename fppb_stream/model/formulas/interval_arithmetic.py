@@ -35,7 +35,14 @@ def subtract(a: Range, b: Range) -> Range:
 
 
 def multiply(a: Range, b: Range) -> Range:
+    for factor, other in ((a, b), (b, a)):
+        if np.ndim(factor[0]) == 0 and factor[0] == factor[1] and 0 < abs(factor[0]) < np.inf:
+            low, high = factor[0] * other[0], factor[0] * other[1]
+            return (low, high) if factor[0] > 0 else (high, low)
     products = [x * y for x in a for y in b]
+    low, high = _hull(*products)
+    if not np.isnan(low).any():
+        return low, high
     return _hull(*(np.where(np.isnan(p), 0.0, p) for p in products))  # zero times an open end is zero
 
 
@@ -67,7 +74,8 @@ def power(a: Range, b: Range) -> Range:
     size = np.abs(b[0])
     raised = where_true(odd, a, absolute(a))
     raised = (raised[0] ** size, raised[1] ** size)
-    raised = where_true(b[0] < 0, _reciprocal(raised), raised)
+    if np.any(b[0] < 0):
+        raised = where_true(b[0] < 0, _reciprocal(raised), raised)
     if np.all(whole):
         return raised
     low, high = _hull(*(x**y for x in absolute(a) for y in b))
@@ -111,6 +119,8 @@ def unequal(a: Range, b: Range) -> Range:
 
 
 def where_true(test: Mask, a: Range, b: Range) -> Range:
+    if np.ndim(test) == 0:
+        return a if test else b
     return np.where(test, a[0], b[0]), np.where(test, a[1], b[1])
 
 
