@@ -1,4 +1,4 @@
-"""Events put in order of time. They are spread widely, so a bucket sort is several times faster than NumPy's."""
+"""Events put in order of time. They are spread widely, so a bucket sort beats a general one."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +32,7 @@ def _bucket_sort(
     placed: Floats,
     timed: Floats,
 ) -> int:
-    """Leaves each bucket's end in `buckets`, and gives the size of the fullest. A crowded one is not sorted."""
+    """Leaves each bucket's end in `buckets`, and gives the largest size. Crowded buckets stay unsorted."""
     one = np.uint64(1)  # unsigned, which spares each look-up a test for a negative index
     for time in times:
         buckets[np.uint64(np.int64((min(time, last) - early) * each)) + one] += 1
