@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from fppb_stream import analysis
     from fppb_stream.advice.advise import advise
     from fppb_stream.advice.result import Advice
-    from fppb_stream.agent.live import Agent, Status, Sweep
+    from fppb_stream.agent.live import Agent, Status, Sweep, SyncAgent
     from fppb_stream.engines.environment import Environment
     from fppb_stream.model.regret_bound import regret_bound
     from fppb_stream.policies.base import Policy, Problem, Report
@@ -33,6 +33,7 @@ __all__ = [
     "Status",
     "Study",
     "Sweep",
+    "SyncAgent",
     "__version__",
     "advise",
     "analysis",
@@ -47,7 +48,7 @@ __all__ = [
 _HOMES = {
     "advice.advise": ["advise"],
     "advice.result": ["Advice"],
-    "agent.live": ["Agent", "Status", "Sweep"],
+    "agent.live": ["Agent", "Status", "Sweep", "SyncAgent"],
     "engines.environment": ["Environment"],
     "model.regret_bound": ["regret_bound"],
     "policies.base": ["Policy", "Problem", "Report"],

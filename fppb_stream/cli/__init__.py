@@ -1,5 +1,7 @@
 """The `fppb` command. Each command imports what it needs when it is called, so that help is quick."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -40,6 +42,9 @@ def _about(
 
 
 def main() -> None:
+    # Importing makes many objects and little garbage, so collecting them only slows a short command.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a narrow console shows what it cannot encode as escapes
             stream.reconfigure(errors="backslashreplace")

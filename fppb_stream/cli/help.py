@@ -14,7 +14,7 @@ _MOST_USED = {
 }
 _GROUPS = {
     "The line and the searchers": list(LINE),
-    "Coordinates and routes": ["route", "reverse", "x", "y", "crs", "within"],
+    "Coordinates and routes": ["route", "reverse_route", "x", "y", "crs", "within"],
     "Logs of sweeps": ["swept", "swept_from", "sweeps", "sweeps_sheet"],
     "Reading a log": list(LOG),
     "Output": [*OUTPUT, "export"],
