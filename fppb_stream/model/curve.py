@@ -21,6 +21,7 @@ CurveSpec: TypeAlias = str | float | Sequence[Sequence[float]] | Callable[..., A
 T = TypeVar("T")
 _GRID = np.linspace(0, 1, 1025)
 _NARROWEST = 1e-18
+_CLOSE = 2e-6  # points stray from a curve by at most this share of its greatest value
 
 
 class FormulaCurve:
@@ -124,6 +125,17 @@ def subdivide(curve: Curve, too_coarse: Callable[[Floats, Floats], Mask], most: 
             raise too_fine(curve)
         left, right = np.append(left[split], middle[split]), np.append(middle[split], right[split])
     return np.sort(np.concatenate(found))
+
+
+def as_points(line: Line, knots: Floats, values: Floats) -> list[list[float]]:
+    """Few points whose straight lines follow these values."""
+    kept = np.array([0, len(knots) - 1])
+    while True:
+        strays = np.abs(np.interp(knots, knots[kept], values[kept]) - values) > _CLOSE * values.max()
+        gaps = np.flatnonzero(np.logical_or.reduceat(strays, kept[:-1]) & (np.diff(kept) > 1))
+        if not len(gaps):
+            return list(np.column_stack([line.position(knots[kept]), values[kept]]).tolist())
+        kept = np.union1d(kept, (kept[gaps] + kept[gaps + 1]) // 2)
 
 
 def too_fine(curve: Curve) -> InputError:

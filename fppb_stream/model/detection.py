@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fppb_stream.model.curve import CurveSpec, PointCurve, finite_values, make_curve, subdivide
+from fppb_stream.model.curve import CurveSpec, PointCurve, as_points, finite_values, make_curve, subdivide
 from fppb_stream.model.line import Line
 from fppb_stream.support.arrays import Floats, Mask
 from fppb_stream.support.errors import InputError
@@ -47,6 +47,10 @@ class Detection:
             if len(self._known) > 20_000:
                 self._known.clear()
             return self._known.setdefault(fraction, float(self([fraction])[0]))
+
+    def as_points(self) -> list[list[float]]:
+        """What can be stored for a function that is written in Python."""
+        return as_points(self._curve.line, self.knots, np.minimum.accumulate(self(self.knots)))
 
     def reach(self, floor: float, limit: float = 1.0) -> float:
         """The farthest endpoint up to `limit` that detects at least `floor` times as well as the nearest."""

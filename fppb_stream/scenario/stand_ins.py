@@ -9,14 +9,12 @@ import numpy as np
 
 from fppb_stream.events.tabulated import TabulatedSource
 from fppb_stream.events.thinning import ThinnedSource
+from fppb_stream.model.curve import as_points
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
 from fppb_stream.model.time_average import mean_cumulative
 from fppb_stream.scenario.schema import Keys, Rates
 from fppb_stream.scenario.world import World, detection_from
-from fppb_stream.support.arrays import Floats
-
-_CLOSE = 2e-6  # points stray from a curve by at most this share of its greatest value
 
 
 def stored_curves(keys: Keys, world: World) -> dict[str, Any]:
@@ -24,16 +22,14 @@ def stored_curves(keys: Keys, world: World) -> dict[str, Any]:
     intensity, cumulative = keys.events.intensity, keys.events.cumulative
     if callable(cumulative) or callable(intensity) or isinstance(intensity, Rates):
         mean = _mean_intensity(world)
-        intensity, cumulative = None, _points(world.line, mean.knots, mean.totals)
+        intensity, cumulative = None, as_points(world.line, mean.knots, mean.totals)
     detections = {key: stored_detection(keys, world.line, key) for key in ("detection", "assumed_detection")}
     return {"intensity": intensity, "cumulative": cumulative} | detections
 
 
 def stored_detection(keys: Keys, line: Line, key: str = "detection") -> Any:
-    if not callable(written := getattr(keys.searcher, key)):
-        return written
-    detection = detection_from(keys, line, key)
-    return _points(line, detection.knots, np.minimum.accumulate(detection(detection.knots)))
+    written = getattr(keys.searcher, key)
+    return detection_from(keys, line, key).as_points() if callable(written) else written
 
 
 def table_digests(keys: Keys) -> list[str]:
@@ -50,14 +46,3 @@ def _mean_intensity(world: World) -> Intensity:
         return Intensity.from_totals(knots, mean_cumulative(world.source.curve, world.rounds, knots))
     assert world.intensity is not None
     return world.intensity
-
-
-def _points(line: Line, knots: Floats, values: Floats) -> list[list[float]]:
-    """Few points whose straight lines follow these values."""
-    kept = np.array([0, len(knots) - 1])
-    while True:
-        strays = np.abs(np.interp(knots, knots[kept], values[kept]) - values) > _CLOSE * values.max()
-        gaps = np.flatnonzero(np.logical_or.reduceat(strays, kept[:-1]) & (np.diff(kept) > 1))
-        if not len(gaps):
-            return list(np.column_stack([line.position(knots[kept]), values[kept]]).tolist())
-        kept = np.union1d(kept, (kept[gaps] + kept[gaps + 1]) // 2)
