@@ -1,4 +1,4 @@
-"""The asyncio agent of a simulation: it consumes the searchers' messages one by one."""
+"""The asyncio agent of a simulation: it consumes the searchers' messages as they come."""
 
 import asyncio
 from collections import defaultdict
@@ -29,17 +29,17 @@ class Question:
 Message: TypeAlias = Detected | Finished | Question | None
 
 
-async def consume(inbox: asyncio.Queue[Message], planner: Planner) -> None:
+async def consume(inbox: asyncio.Queue[list[Message]], planner: Planner) -> None:
     """Runs until it is sent None."""
     found: defaultdict[tuple[int, int], list[float]] = defaultdict(list)
     while True:
-        message = await inbox.get() if inbox.empty() else inbox.get_nowait()
-        if type(message) is tuple:
-            found[message[:2]].append(message[2])
-        elif isinstance(message, Finished):
-            positions = np.array(found.pop(message[:2], ()), np.float64)
-            planner.tell(message.round, message.end, positions, message.start)
-        elif isinstance(message, Question):
-            message.plan = planner.ask_plan()
-        else:
-            return
+        for message in await inbox.get():
+            if type(message) is tuple:
+                found[message[:2]].append(message[2])
+            elif isinstance(message, Finished):
+                positions = np.array(found.pop(message[:2], ()), np.float64)
+                planner.tell(message.round, message.end, positions, message.start)
+            elif isinstance(message, Question):
+                message.plan = planner.ask_plan()
+            else:
+                return

@@ -27,7 +27,8 @@ class Boxes(NamedTuple):
         return (self.right - self.left) * (self.late - self.early)
 
     def only(self, keep: Mask) -> "Boxes":
-        return Boxes(*(column[keep] for column in self))
+        at = np.flatnonzero(keep)
+        return Boxes(*(column.take(at) for column in self))
 
     def middles(self) -> tuple[Floats, Floats]:
         return (self.left + self.right) / 2, (self.early + self.late) / 2
@@ -81,10 +82,11 @@ def _halve(curve: Curve, boxes: Boxes, chosen: Mask) -> Boxes:
     left, right, early, late, _, _ = parents
     place, time = parents.middles()
     # Pinning one side to a point shows how much of the looseness comes from the other.
-    pinned = _bounded(curve, left, right, time, time), _bounded(curve, place, place, early, late)
-    by_place, by_time = (np.nan_to_num(box.ceiling - box.floor, nan=np.inf) for box in pinned)
+    pinned = _bounded(curve, *np.hstack([[left, right, time, time], [place, place, early, late]]))
+    by_place, by_time = np.nan_to_num(pinned.ceiling - pinned.floor, nan=np.inf).reshape(2, -1)
     wider = right - left >= (late - early) / (boxes.late.max() - boxes.early.min())
     in_place = np.where(by_place == by_time, wider, by_place > by_time)
-    first = _bounded(curve, left, np.where(in_place, place, right), early, np.where(in_place, late, time))
-    second = _bounded(curve, np.where(in_place, place, left), right, np.where(in_place, early, time), late)
-    return Boxes(*(np.concatenate(parts) for parts in zip(boxes.only(~chosen), first, second, strict=True)))
+    first = left, np.where(in_place, place, right), early, np.where(in_place, late, time)
+    second = np.where(in_place, place, left), right, np.where(in_place, early, time), late
+    halves = _bounded(curve, *np.hstack([first, second]))
+    return Boxes(*map(np.concatenate, zip(boxes.only(~chosen), halves, strict=True)))

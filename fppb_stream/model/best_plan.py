@@ -22,6 +22,7 @@ Chance: TypeAlias = Callable[[Floats], Floats]
 EXACT_PLACES = 5_000
 _COARSE = 256  # pieces in the first look at a large problem
 _WORK = 1_500_000  # stretches that each later look may weigh
+_AT_ONCE = 1 << 13  # stretches to weigh in one call, so that a small problem is not all overhead
 _CLOSE_ENOUGH = 5e-5  # for the cut of a loop, where the plan is not exact anyway
 
 
@@ -86,25 +87,29 @@ def solve(pieces: Pieces, catch: Catch, loop: bool, counts: range) -> list[Plan]
 def _candidates(pieces: Pieces, catch: Catch, loop: bool) -> tuple[Candidates, int]:
     """The stretches that catch more than any inside them, and how many had to be weighed."""
     size, whole = len(pieces.lefts), pieces.totals[-1]
-    rights, laps = np.tile(pieces.rights, 2), np.repeat([0.0, 1.0], size)
+    rights = np.append(pieces.rights, pieces.rights if loop else np.full(size, np.nan))
     totals = np.append(pieces.totals, whole + pieces.totals[1:])
     kept: list[tuple[Ints, Floats]] = []
     inner, work = np.zeros(size), 0
-    for span in range(size):
-        count = size if loop else size - span
-        last = slice(span, span + count)
-        lengths = rights[last] - pieces.lefts[:count] + laps[last]
+    for spans in np.array_split(np.arange(size), min(size * size // _AT_ONCE + 1, size)):
+        count = size if loop else size - int(spans[0])
+        last = spans[:, None] + np.arange(count)
+        starts, ends = np.broadcast_to(pieces.lefts[:count], last.shape), rights[last]
+        lengths, within = ends - starts + (last >= size), totals[1:][last] - totals[:count]
         # A whole lap is written as from 0 to 1, since a stretch that ends where it begins has no length.
-        allowed = (lengths < 1) | ((lengths == 1) & (pieces.lefts[:count] == 0))
+        allowed = (lengths < 1) | ((lengths == 1) & (starts == 0))
         allowed &= (lengths > 0) | (not pieces.at_stops)
-        starts, within = pieces.lefts[:count], totals[1:][last] - totals[:count]
-        values, chances = catch(starts, rights[last], np.where(allowed, lengths, 0.0), within)
-        values = np.where(allowed, values, 0.0)
-        inner = np.maximum(inner, np.roll(inner, -1))[:count]
-        better = np.flatnonzero(values > inner) if span else np.arange(size)
-        kept.append((better.astype(np.int32), values[better]))
-        inner, work = np.maximum(inner, values), work + count
-        if (chances * whole <= inner)[allowed].all() and allowed.any():
+        values, chances = np.zeros((2, *last.shape))
+        values[allowed], chances[allowed] = catch(
+            *(each[allowed] for each in (starts, ends, lengths, within))
+        )
+        for span, row in zip(spans, values, strict=True):
+            inner = np.maximum(inner, np.concatenate([inner[1:], inner[:1]]))[:count]
+            better = (row > inner).nonzero()[0] if span else np.arange(size)
+            kept.append((better.astype(np.int32), row[better]))
+            inner = np.maximum(inner, row)
+        work += last.size
+        if (chances[-1] * whole <= inner).all() and allowed[-1].any():
             break
     return _by_start(kept, size), work
 

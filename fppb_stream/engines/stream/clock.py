@@ -8,7 +8,8 @@ import simpy
 from fppb_stream.agent.consumer import Message, Question, consume
 from fppb_stream.agent.planner import Planner
 
-QUEUE_SIZE = 256
+BUNDLE = 256
+"""Messages go to the agent when it has a question, or when there are this many."""
 
 
 class Clock:
@@ -16,7 +17,7 @@ class Clock:
 
     def __init__(self, env: simpy.Environment, planner: Planner):
         self._env = env
-        self._inbox: asyncio.Queue[Message] = asyncio.Queue(QUEUE_SIZE)
+        self._inbox: asyncio.Queue[list[Message]] = asyncio.Queue(1)
         self._agent = asyncio.create_task(consume(self._inbox, planner))
         self._halts: list[simpy.Event] = []
         """A decision that the searchers wait for, or the end of their work."""
@@ -35,7 +36,7 @@ class Clock:
         env, step, halts, outbox = self._env, self._env.step, self._halts, self.outbox
         until.callbacks.append(halts.append)
         while True:
-            while not halts and len(outbox) < QUEUE_SIZE:
+            while not halts and len(outbox) < BUNDLE:
                 step()
             if not halts:
                 await self._flush()
@@ -64,14 +65,9 @@ class Clock:
         await asyncio.gather(self._agent, return_exceptions=True)
 
     async def _flush(self) -> None:
-        put = self._inbox.put_nowait
-        for message in self.outbox:
-            try:
-                put(message)
-            except asyncio.QueueFull:
-                while self._inbox.full():
-                    await self._yield_to_agent()
-                put(message)
+        while self._inbox.full():
+            await self._yield_to_agent()
+        self._inbox.put_nowait(self.outbox.copy())
         self.outbox.clear()
 
     async def _yield_to_agent(self) -> None:

@@ -31,7 +31,7 @@ def negative(a: Range) -> Range:
 
 
 def subtract(a: Range, b: Range) -> Range:
-    return add(a, negative(b))
+    return a[0] - b[1], a[1] - b[0]
 
 
 def multiply(a: Range, b: Range) -> Range:
@@ -132,6 +132,8 @@ def where(test: Range, a: Range, b: Range) -> Range:
 
 def opened(a: Range) -> Range:
     """A bound that came out undefined is no bound."""
+    if not (np.isnan(a[0]).any() or np.isnan(a[1]).any()):
+        return a
     return np.fmax(a[0], -np.inf), np.fmin(a[1], np.inf)
 
 
