@@ -97,6 +97,9 @@ class Fingerprint:
                 return []
             case np.ndarray() | np.generic() if not (value.dtype.hasobject or hasattr(value, "mask")):
                 return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+        return self._of_data(value)
+
+    def _of_data(self, value: Any) -> list[object]:
         if type(value) in (list, tuple):
             return [repr(value)] if set(map(type, value)) <= _SCALARS else list(value)
         if type(value) is dict:

@@ -54,7 +54,7 @@ class DaskWorkers:
                 with suppress(TimeoutError), self._client.as_current():
                     distributed.wait(list(running), timeout=0.5, return_when="FIRST_COMPLETED")
                 for future in [future for future in running if future.done()]:
-                    _deliver(*future.result(), running.pop(future), coordinator)
+                    _deliver(running.pop(future), coordinator, *future.result())
         except (distributed.KilledWorker, distributed.comm.core.CommClosedError, CancelledError) as error:
             raise RunError(f"the cluster at {self._address} failed: {error}") from None
 
@@ -77,7 +77,7 @@ def _perform(packed: bytes, version: str) -> tuple[Parts, set[str]]:
     return call_packed(perform_remotely, packed)
 
 
-def _deliver(parts: Parts, changed: set[str], task: Task, coordinator: Coordinator) -> None:
+def _deliver(task: Task, coordinator: Coordinator, parts: Parts, changed: set[str]) -> None:
     folder = coordinator.staging(task.stem)
     for (table, name), content in parts.items():
         (folder / table).mkdir(parents=True, exist_ok=True)

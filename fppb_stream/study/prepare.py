@@ -31,6 +31,7 @@ class PreparedStudy:
         self.variants: list[Variant] = []
         self.costs: list[Cost] = []
         self.warnings: list[str] = []
+        self.leaks: list[str] = []
         self.changes_since_format_1: list[str] = []
         self.audit: dict[str, Any] | None = None
         """How the log was read, if there is one."""
@@ -97,7 +98,8 @@ class PreparedStudy:
         specs = dict(zip(labels, policies_of(varied), strict=True))
         code = {f"policy {name}": own for name, spec in specs.items() if (own := spec.code) is not None}
         code |= code_of(varied)
-        variant = Variant(len(self.variants), label, keys_of(varied), specs, self._histories.of(varied), code)
+        history = self._histories.of(varied)
+        variant = Variant(len(self.variants), label, keys_of(varied), specs, history, code, self.leaks)
         world, policies = variant.build()
         info = _variant_info(variant, world, policies) | {"settings": settings}
         first = next(iter(self._infos.values()), None)
@@ -105,8 +107,8 @@ class PreparedStudy:
         self.variants.append(variant)
         self.costs.append(Cost.of(world, policies))
         self.changes_since_format_1 += changes_since_format_1(world, specs)
-        if variant.history and not self.audit:
-            self.audit = variant.history.audit.as_json()
+        if history and not self.audit:
+            self.audit = history.audit.as_json()
 
     def _identity(self) -> str:
         keys = {key: value for key, value in self._keys.items() if key != "replications"}

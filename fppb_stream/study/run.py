@@ -155,6 +155,7 @@ class Runner:
                 options.progress(self._share)
 
         def publish(task: Task, staged: Path, changed: set[str]) -> None:
+            self.prepared.leaks += changed
             self._warn(store, *map(leak_warning, sorted(changed)))
             if whole := joiner.whole(task, staged):
                 store.publish(whole)

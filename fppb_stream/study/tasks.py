@@ -34,6 +34,8 @@ class Variant:
     history: History | None
     code: dict[str, object]
     """The user's own policies and functions, each under a name for messages."""
+    leaks: list[str]
+    """The shared state that the study's code is known to change. Once there is any, the watch ends."""
 
     def build(self) -> tuple[World, dict[str, Policy]]:
         world = build_world(self.keys, self.history)
@@ -86,7 +88,7 @@ def perform(task: Task, folder: Path, advance: Callable[[float], None] = lambda 
 
     Gives the names of the class attributes and globals that the user's code changed meanwhile.
     """
-    code = OwnCode(task.code)
+    code = OwnCode({} if task.runs[0].variant.leaks else task.code)
     before = code.shared_state()
     writers = task.writers(folder)
 

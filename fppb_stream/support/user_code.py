@@ -34,8 +34,8 @@ def is_library(module: str | None) -> bool:
 @cache
 def _is_installed(place: str) -> bool:
     path = Path(place)
-    homes = sysconfig.get_path("stdlib"), Path(sys.base_prefix, "DLLs")
-    return bool(_INSTALLED & set(path.parts)) or any(map(path.is_relative_to, homes))
+    homes = Path(sysconfig.get_path("stdlib")), Path(sys.base_prefix, "DLLs")
+    return bool(_INSTALLED & set(path.parts)) or any(path.is_relative_to(home) for home in homes)
 
 
 def import_class(dotted: str) -> type:
