@@ -24,6 +24,19 @@ from fppb_stream.support.errors import RunError
 _AS_NAMED = ("rounds", "replications", "seed", "out", "overwrite", "engine", "detail", "jobs", "cluster")
 
 
+@contextmanager
+def _showing_tracebacks() -> Iterator[None]:
+    """An error from a replication, or from the user's own code, has notes that say where it arose."""
+    try:
+        yield
+    except Exception as error:
+        if not (notes := getattr(error, "__notes__", None)):
+            raise
+        terminal.tell(traceback.format_exc().rstrip())
+        raise RunError(f"{type(error).__name__}: {error} ({'; '.join(notes)})") from None
+
+
+@_showing_tracebacks()
 def run_and_show(scenario: Scenario, flags: dict[str, Any]) -> None:
     options: Any = {name: flags[name] for name in (*_AS_NAMED, "precision", "max_replications")}
     options["log_replications"] = flags["log_replication"] or []
@@ -53,13 +66,10 @@ def _explaining_stops(folder: Path, overwrite: bool) -> Iterator[None]:
     except KeyboardInterrupt:
         terminal.tell(f"stopped: {resume}")
         raise
-    except Exception as error:
-        if notes := getattr(error, "__notes__", None):  # it came from a replication
-            terminal.tell(traceback.format_exc().rstrip())
-            raise RunError(f"{type(error).__name__}: {error} ({'; '.join(notes)})") from None
-        if isinstance(error, OSError | RunError):
-            raise RunError(f"{error}; {resume}") from None
-        raise
+    except (OSError, RunError) as error:
+        if hasattr(error, "__notes__"):
+            raise
+        raise RunError(f"{error}; {resume}") from None
 
 
 def _as_json(study: Study) -> dict[str, Any]:

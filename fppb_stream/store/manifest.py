@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -146,9 +147,14 @@ def default_folder(name: str, identity: str) -> Path:
     return RUNS / f"{safe or 'study'}-{identity[:8]}"
 
 
+@cache
+def installed_versions() -> dict[str, str]:
+    libraries = {library: version(library) for library in _LIBRARIES}
+    return {"fppb-stream": __version__, "python": platform.python_version(), **libraries}
+
+
 def new_manifest(kind: str, identity: str, **content: Any) -> Manifest:
-    versions = {"fppb-stream": __version__, "python": platform.python_version()}
-    versions |= {library: version(library) for library in _LIBRARIES}
+    versions = dict(installed_versions())
     return Manifest.parse(
         {"format": FORMAT, "kind": kind, "identity": identity, **content, "versions": versions}
     )

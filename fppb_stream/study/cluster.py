@@ -37,6 +37,8 @@ class DaskWorkers:
     def work(self, tasks: Sequence[Task], coordinator: Coordinator) -> None:
         import distributed
 
+        if not tasks:  # nor then is there any need of workers
+            return
         waiting = iter(tasks)
         running: dict[Any, Task] = {}
         try:

@@ -31,7 +31,7 @@ class OwnCode:
                 return f"the release that made them did not record all the code that {name} uses"
         return None
 
-    def shared_state(self) -> dict[str, object]:
+    def shared_state(self) -> dict[str, int | None]:
         """A snapshot of its class attributes and globals. One that changes outlives its replication."""
         return {
             name: _snapshot(value) for found in self._fingerprints.values() for name, value in _shared(found)
@@ -44,11 +44,11 @@ def _shared(found: Fingerprint) -> Iterator[tuple[str, object]]:
     yield from ((name, space.get(key)) for name, (space, key) in found.globals.items())
 
 
-def _snapshot(value: object) -> object:
-    with suppress(Exception):  # what cannot be pickled can at least be seen to be replaced
-        if not callable(value):
-            return hash(pickle.dumps(value))
-    return id(value)
+def _snapshot(value: object) -> int | None:
+    """None for code, and for whatever else cannot be pickled."""
+    with suppress(Exception):
+        return None if callable(value) else hash(pickle.dumps(value))
+    return None
 
 
 def leak_warning(name: str) -> str:

@@ -1,5 +1,6 @@
 """Tasks on their way to another process, and errors on their way back."""
 
+import marshal
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -7,13 +8,14 @@ from contextlib import contextmanager, suppress
 from functools import lru_cache
 from io import BytesIO
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any, TypeVar
 
 import cloudpickle
 
 from fppb_stream.study.tasks import Task
 from fppb_stream.support.errors import InputError, RunError
+from fppb_stream.support.paths import is_one_of
 from fppb_stream.support.user_code import culprit
 
 T = TypeVar("T")
@@ -27,8 +29,9 @@ class Unpicklable(InputError):
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
-        """A function under `lru_cache` is pickled by name, which a worker cannot find in a script."""
-        if isinstance(value, _CACHED):
+        if isinstance(value, CodeType):  # cloudpickle drops its file's name, which a traceback needs
+            return marshal.loads, (marshal.dumps(value),)
+        if isinstance(value, _CACHED):  # it would go by name, which a worker cannot find in a script
             copied = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
             if value.__module__ in copied or "<" in value.__qualname__:
                 return _cached, (value.__wrapped__, value.cache_parameters())
@@ -47,7 +50,7 @@ def _dumps(value: object) -> bytes:
 def pack(task: Task, modules: Iterable[str], remote: bool) -> bytes:
     """Of the user's `modules`, those that a worker could not import as they are here travel with the task."""
     loaded = [sys.modules[name] for name in modules if name in sys.modules and name != "__main__"]
-    if copied := [module for module in loaded if remote or _is_edited(module)]:
+    if copied := [module for module in loaded if remote or not _is_on_path(module)]:
         with suppress(Exception), _by_value(copied):
             return _dumps(task)
     try:
@@ -65,9 +68,11 @@ def pack(task: Task, modules: Iterable[str], remote: bool) -> bytes:
         raise
 
 
-def _is_edited(module: ModuleType) -> bool:
-    file = Path(getattr(module, "__file__", None) or "")
-    return not file.is_file() or file.stat().st_mtime > _IMPORTED_AT
+def _is_on_path(module: ModuleType) -> bool:
+    """Whether a new process would find its file, and that has not been edited since this one began."""
+    file, stem = Path(getattr(module, "__file__", None) or ""), module.__name__.replace(".", "/")
+    places = (Path(home, stem + ending) for home in sys.path for ending in (".py", "/__init__.py"))
+    return is_one_of(file, places) and file.stat().st_mtime < _IMPORTED_AT
 
 
 @contextmanager

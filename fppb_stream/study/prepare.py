@@ -49,10 +49,9 @@ class PreparedStudy:
 
     @property
     def default_folder(self) -> Path:
-        code = self.code
-        return default_folder(
-            self.scenario.name, self.identity if code.outlined else digest([self.identity, code.digests])
-        )
+        """An edit to the user's code that the identity misses gets a new folder all the same."""
+        key = self.identity if self.code.outlined else digest([self.identity, self.code.digests])
+        return default_folder(self.scenario.name, key)
 
     @property
     def routes(self) -> dict[str, Route | None]:

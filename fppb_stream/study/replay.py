@@ -4,8 +4,8 @@ from typing import Any, cast
 
 from fppb_stream.reading.sources import Log
 from fppb_stream.scenario.from_log import log_scenario
-from fppb_stream.study.options import RunOptions
 from fppb_stream.study.run import run
+from fppb_stream.study.run_options import RunOptions
 from fppb_stream.study.study import Study
 
 

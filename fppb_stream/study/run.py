@@ -16,13 +16,13 @@ from fppb_stream.store.routes import write_routes
 from fppb_stream.store.writer import StudyWriter, claim
 from fppb_stream.study.cluster import DaskWorkers
 from fppb_stream.study.notebook import NotebookProgress, in_jupyter
-from fppb_stream.study.options import Options, RunOptions
 from fppb_stream.study.own_code import leak_warning
-from fppb_stream.study.pieces import Joiner
 from fppb_stream.study.precision import LEAST, Precision
 from fppb_stream.study.prepare import PreparedStudy
 from fppb_stream.study.reuse import mixture_warning, reuse_note
+from fppb_stream.study.run_options import Options, RunOptions
 from fppb_stream.study.schedule import schedule
+from fppb_stream.study.splitting import Joiner
 from fppb_stream.study.study import Study
 from fppb_stream.study.tasks import Task
 from fppb_stream.study.workers import Coordinator, LocalWorkers, Workers
@@ -57,9 +57,8 @@ class Runner:
         scenario = self._changed(self._changed(scenario, changes or {}), given.scenario_changes)
         self._precision = None if given.precision is None else Precision.of(given.precision)
         self._budget = given.max_replications if self._precision else 0
-        if (last := max(given.log_replications, default=0)) > (
-            most := max(scenario.replications, self._budget)
-        ):
+        last, most = max(given.log_replications, default=0), max(scenario.replications, self._budget)
+        if last > most:
             raise InputError(f"--log-replication is {last}, but the study has only {most}")
         self._replications = max(scenario.replications, last, min(LEAST, self._budget))
         self.prepared = PreparedStudy(scenario, given.engine)
@@ -160,11 +159,8 @@ class Runner:
             if whole := joiner.whole(task, staged):
                 store.publish(whole)
 
-        if tasks:
-            modules = self.prepared.code.modules
-            workers.work(
-                tasks, Coordinator(store.staging, publish, advance, self._check, self._tell, modules)
-            )
+        modules = self.prepared.code.modules
+        workers.work(tasks, Coordinator(store.staging, publish, advance, self._check, self._tell, modules))
 
     def _check(self) -> None:
         if self.stop.is_set():

@@ -4,8 +4,8 @@ from collections.abc import Container, Iterator
 
 from fppb_stream.store.parts import stem_of
 from fppb_stream.store.writer import Stored
-from fppb_stream.study.pieces import split
 from fppb_stream.study.prepare import PreparedStudy
+from fppb_stream.study.splitting import split
 from fppb_stream.study.tasks import Run, Task
 
 _CURVES_IN_A_PART = 2_000

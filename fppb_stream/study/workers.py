@@ -91,12 +91,11 @@ class LocalWorkers:
             while waiting and len(running) < room:
                 folder = coordinator.staging((task := waiting.popleft()).stem)
                 if pooled:
-                    running[
-                        self._submit(pack(task, coordinator.modules, remote=False), folder, len(left))
-                    ] = task, folder
+                    future = self._submit(pack(task, coordinator.modules, remote=False), folder, len(left))
                 else:
                     self._thread = TaskThread(task, folder, coordinator.advance)
-                    running[self._thread.future] = task, folder
+                    future = self._thread.future
+                running[future] = task, folder
             coordinator.check()
             for future in wait(running, timeout=0.1, return_when=FIRST_COMPLETED).done:
                 task, folder = running.pop(future)

@@ -44,8 +44,7 @@ def test_the_best_stretch_of_format_1_is_its_best_endpoint():
 
 
 @pytest.mark.parametrize("named", [True, False])
-def test_a_study_of_format_1_is_resumed_in_format_1(named, monkeypatch):
-    monkeypatch.setattr("fppb_stream.store.manifest.__version__", "9.0")
+def test_a_study_of_format_1_is_resumed_in_format_1(named):
     old = fppb.Study("simulation").manifest
     folder = Path("simulation" if named else f"runs/{old['scenario']['name']}-{old['identity'][:8]}")
     Path("runs").mkdir()
@@ -54,7 +53,7 @@ def test_a_study_of_format_1_is_resumed_in_format_1(named, monkeypatch):
     assert study.path == folder and study.summary()["replications"].to_list() == [4] * 4
     assert_in_format(folder, 1)
     assert study.manifest["versions"] == old["versions"]
-    assert [versions["fppb-stream"] for versions in study.manifest["later_versions"]] == ["9.0"]
+    assert [versions["fppb-stream"] for versions in study.manifest["later_versions"]] == [fppb.__version__]
 
 
 def test_a_study_that_is_overwritten_takes_the_newest_format():

@@ -155,7 +155,9 @@ def test_an_error_that_cannot_be_pickled_still_arrives():
         call_packed(fail, _dumps(None))
 
 
-@pytest.mark.parametrize(("jobs", "engine"), [(1, "stream"), (1, "batch"), (2, "auto")])
+@pytest.mark.parametrize(
+    ("jobs", "engine"), [(1, "stream"), (1, "batch"), pytest.param(2, "auto", marks=pytest.mark.slow)]
+)
 def test_an_error_says_where_it_arose(jobs, engine):
     class Brittle(Steady):
         label = "brittle one"
@@ -177,6 +179,7 @@ def test_a_policys_missing_file_is_no_failure_of_the_disk(cli, scout_module):
     assert err.endswith("(in policy my_module.Scout, round 1; in variant base, replication 1)\n")
 
 
+@pytest.mark.slow
 def test_a_slow_policy_gets_other_cores_however_few_the_rounds(monkeypatch):
     """The first replication waits until another process has begun the second."""
     monkeypatch.setattr("loky.cpu_count", lambda: 2)
