@@ -18,12 +18,12 @@ def draw(rounds: int) -> None:
         rng.random(events)
 
 
-def plumbing(rounds: int) -> None:
-    """Ten empty SimPy timeouts and one asyncio queue round trip a round."""
+def plumbing(rounds: int, events: int = 10) -> None:
+    """An empty SimPy timeout for each event, and one asyncio queue round trip a round."""
 
     def tick(env: simpy.Environment) -> Iterator[simpy.Event]:
         while True:
-            yield env.timeout(0.1)
+            yield env.timeout(1 / events)
 
     async def echo(requests: asyncio.Queue[int], replies: asyncio.Queue[int]) -> None:
         while True:
@@ -34,7 +34,7 @@ def plumbing(rounds: int) -> None:
         env.process(tick(env))
         agent = asyncio.create_task(echo(requests, replies))
         for round_ in range(rounds):
-            for _ in range(10):
+            for _ in range(events):
                 env.step()
             await requests.put(round_)
             await replies.get()

@@ -1,10 +1,11 @@
-"""The cost of one more round of paper-1, beside its floors, and of whole commands."""
+"""The cost of one more round of paper-1 beside its floors, of other worlds, and of whole commands."""
 
 import tempfile
 from collections.abc import Callable
 from functools import partial
+from itertools import count
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 import fppb_stream as fppb
 from benchmarks import floors
@@ -12,55 +13,89 @@ from benchmarks.rivals import Counting
 from benchmarks.tools import FPPB, chosen, process, seconds, table
 
 TURNS = 7
+WORLDS: dict[str, dict[str, Any]] = {
+    "seasons": {"events.intensity": "(20-20*x)*(1+0.8*sin(2*pi*t/365))"},
+    "a hotspot that moves": {"events.intensity": "2 + 65*exp(-((x - 0.5 - 0.3*sin(2*pi*t/365))/0.05)^2/2)"},
+    "lifetimes of mean 1.5": {"events.lifetime": {"distribution": "exponential", "mean": 1.5}},
+    "reports three rounds late": {"searcher.report_delay": 3},
+    "half_life = 7": {"policies": ["thompson:half_life=7"]},
+    "three searchers": {"searcher.count": 3},
+}
+_worlds_made = count()
 
 
-def study(rounds: int, policy: Any, **options: Any) -> None:
+class Row(NamedTuple):
+    work: Callable[[int], None]
+    few: int
+    many: int
+    base: str | None = None
+    replications: int = 1
+
+
+def study(rounds: int, policy: Any, changes: dict[str, Any], **options: Any) -> None:
+    # A world that is new to the process, so that no run finds its envelopes or its best plan cached.
+    keys = {"policies": [policy], "line.unit": str(next(_worlds_made))} | changes
     with tempfile.TemporaryDirectory() as folder:
-        keys = {"replications": 1, "detail": 0, "engine": "batch", "jobs": 1} | options
-        fppb.run("paper-1", policies=[policy], rounds=rounds, out=folder, **keys)
+        options = {"detail": 0, "engine": "batch", "jobs": 1} | options
+        fppb.run(fppb.Scenario.load("paper-1").replace(keys), rounds=rounds, out=folder, **options)
+
+
+def row(policy: Any, few: int, many: int, base: str | None, replications: int = 1, **options: Any) -> Row:
+    keys = {"policy": policy, "changes": {}, "replications": replications} | options
+    return Row(partial(study, **keys), few, many, base, replications)
+
+
+def compare(rows: dict[str, Row]) -> None:
+    """Each figure is a long run less a short one. They take turns, so that a busy machine slows all alike."""
+    costs: dict[str, list[float]] = {name: [] for name in rows}
+    for _ in range(TURNS):
+        for name, (work, few, many, _, replications) in rows.items():
+            work(10)  # loads its compiled code
+            more = seconds(partial(work, many)) - seconds(partial(work, few))
+            costs[name].append(1e6 * more / (replications * (many - few)))
+
+    def ratio(name: str, base: str) -> str:
+        return f"{median(a / b for a, b in zip(costs[name], costs[base], strict=True)):.1f}× {base}"
+
+    figures = (
+        [name, f"{median(costs[name]):.3g}", ratio(name, r.base) if r.base else ""]
+        for name, r in rows.items()
+    )
+    table(["", "µs a round", "ratio"], figures)
 
 
 def rounds() -> None:
-    """Each figure is a long run less a short one. They take turns, so that a busy machine slows all alike."""
-    streamed = {"engine": "stream", "detail": 1}
-    timed: dict[str, tuple[Callable[[int], None], int, int, str | None]] = {
-        "draw floor": (floors.draw, 50_000, 1_000_000, None),
-        "batch, cif-ucb": (partial(study, policy="cif-ucb", replications=20), 5_000, 50_000, "draw floor"),
-        "batch, thompson": (
-            partial(study, policy="thompson", replications=20),
-            5_000,
-            50_000,
-            "batch, cif-ucb",
-        ),
-        "batch, cif-ucb, long": (partial(study, policy="cif-ucb"), 50_000, 1_000_000, "draw floor"),
-        "batch, thompson, long": (
-            partial(study, policy="thompson"),
-            50_000,
-            1_000_000,
-            "batch, cif-ucb, long",
-        ),
-        "plumbing floor": (floors.plumbing, 2_000, 20_000, None),
-        "stream, all logged": (partial(study, policy="cif-ucb", **streamed), 2_000, 20_000, "plumbing floor"),
-        "plain script": (floors.plain_script, 1_000, 10_000, "stream, all logged"),
-        "PyXAB Zooming": (partial(study, policy=Counting("Zooming", 10)), 1_000, 5_000, "batch, cif-ucb"),
-        "PyXAB HCT": (partial(study, policy=Counting("HCT", 10)), 1_000, 5_000, "batch, cif-ucb"),
-    }
-    costs: dict[str, list[float]] = {name: [] for name in timed}
-    for _ in range(TURNS):
-        for name, (work, few, many, _) in timed.items():
-            work(10)  # loads its compiled code
-            each = getattr(work, "keywords", {}).get("replications", 1) * (many - few)
-            costs[name].append(1e6 * (seconds(partial(work, many)) - seconds(partial(work, few))) / each)
+    streamed: dict[str, Any] = {"engine": "stream", "detail": 1}
+    busy = {"events.intensity": "2000 - 2000*x"}
+    compare(
+        {
+            "draw floor": Row(floors.draw, 50_000, 1_000_000),
+            "batch, cif-ucb": row("cif-ucb", 5_000, 50_000, "draw floor", 20),
+            "batch, thompson": row("thompson", 5_000, 50_000, "batch, cif-ucb", 20),
+            "batch, cif-ucb, long": row("cif-ucb", 50_000, 1_000_000, "draw floor"),
+            "batch, thompson, long": row("thompson", 50_000, 1_000_000, "batch, cif-ucb, long"),
+            "plumbing floor": Row(floors.plumbing, 2_000, 20_000),
+            "stream, all logged": row("cif-ucb", 2_000, 20_000, "plumbing floor", **streamed),
+            "plumbing floor, 1,000 events": Row(partial(floors.plumbing, events=1000), 100, 1_000),
+            "stream, 1,000 events": row(
+                "cif-ucb", 100, 1_000, "plumbing floor, 1,000 events", changes=busy, **streamed
+            ),
+            "plain script": Row(floors.plain_script, 1_000, 10_000, "stream, all logged"),
+            "PyXAB Zooming": row(Counting("Zooming", 10), 1_000, 5_000, "batch, cif-ucb"),
+            "PyXAB HCT": row(Counting("HCT", 10), 1_000, 5_000, "batch, cif-ucb"),
+        }
+    )
 
-    def ratio(name: str, base: str | None) -> str:
-        return (
-            f"{median(a / b for a, b in zip(costs[name], costs[base], strict=True)):.1f}× {base}"
-            if base
-            else ""
-        )
 
-    rows = ([name, f"{median(costs[name]):.3g}", ratio(name, base)] for name, (*_, base) in timed.items())
-    table(["", "µs a round", "ratio"], rows)
+def worlds() -> None:
+    """Thompson with about 10 events a round: in 20 replications, and in one, which shares no work."""
+    for replications, few, many in ((20, 5_000, 50_000), (1, 50_000, 500_000)):
+        base = f"steady, {replications} × {many:,} rounds"
+        others = {
+            name: row("thompson", few, many, base, replications, changes=keys)
+            for name, keys in WORLDS.items()
+        }
+        compare({base: row("thompson", few, many, None, replications)} | others)
 
 
 def commands() -> None:
@@ -84,4 +119,4 @@ def commands() -> None:
 
 
 if __name__ == "__main__":
-    chosen({"rounds": rounds, "commands": commands})
+    chosen({"rounds": rounds, "worlds": worlds, "commands": commands})

@@ -104,7 +104,8 @@ def _place(
     for box in range(len(counts)):
         left, width = boxes.left[box], boxes.right[box] - boxes.left[box]
         early, duration = boxes.early[box], boxes.late[box] - boxes.early[box]
-        floor, ceiling = boxes.floor[box] * (1 - 1e-9), boxes.ceiling[box]
+        ceiling = boxes.ceiling[box]
+        floor = min(boxes.floor[box] * (1 - 1e-9), 0.95 * ceiling)  # some points always test the ceiling
         for _ in range(counts[box]):
             positions[point], times[point] = left + positions[point] * width, early + times[point] * duration
             height = heights[point] * ceiling

@@ -10,6 +10,8 @@ from fppb_stream.model.line import Line
 from fppb_stream.support.arrays import Floats, Mask
 from fppb_stream.support.errors import InputError
 
+UNKNOWN = "unknown"
+"""Written in place of a detection function that the policy is not told."""
 _ROUNDING = 1e-12
 _UNSEEN = 1e-3  # the most that the function may stray between two knots, beyond its values at them
 

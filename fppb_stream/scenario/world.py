@@ -11,7 +11,7 @@ from fppb_stream.events.block import Block, Source
 from fppb_stream.events.poisson import PoissonSource
 from fppb_stream.model.best_plan import best_plan_of
 from fppb_stream.model.curve import CurveSpec, remembered
-from fppb_stream.model.detection import Detection
+from fppb_stream.model.detection import UNKNOWN, Detection
 from fppb_stream.model.distribution import Distribution
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
@@ -26,8 +26,6 @@ from fppb_stream.scenario.schema import Keys
 from fppb_stream.support import limits
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.errors import InputError
-
-UNKNOWN = "unknown"
 
 
 @dataclass(frozen=True, eq=False)
