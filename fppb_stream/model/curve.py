@@ -4,9 +4,10 @@ import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any, TypeAlias, TypeVar
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numpy as np
+from pydantic import PlainValidator
 
 from fppb_stream.model.formulas.formula import Formula
 from fppb_stream.model.formulas.interval_arithmetic import Range
@@ -26,17 +27,23 @@ _CLOSE = 2e-6  # points stray from a curve by at most this share of its greatest
 class FormulaCurve:
     """A formula of the position (`x` or `y`), the fraction `f` or `length` up to it, and the time `t`."""
 
+    nearest = 0.0
+    """Places before this one take its value."""
+
     def __init__(self, formula: Formula, key: str, line: Line):
         self.formula, self.key, self.line = formula, key, line
         self.knots = _GRID
         self.uses_time = "t" in formula.uses
 
     def __call__(self, fraction: Floats, time: Floats | float = 0.0) -> Floats:
+        fraction = np.maximum(fraction, self.nearest) if self.nearest else fraction
         place = self.line.interpolate(fraction) if self.formula.uses & {"x", "y"} else fraction
         length = fraction * self.line.length if "length" in self.formula.uses else fraction
         return self.formula(x=place, y=place, f=fraction, length=length, t=np.asarray(time))
 
     def bounds(self, left: Floats, right: Floats, times: Range | None = None) -> Range:
+        if self.nearest:
+            left, right = np.maximum(left, self.nearest), np.maximum(right, self.nearest)
         ends = self.line.interpolate(left), self.line.interpolate(right)
         places = np.minimum(*ends), np.maximum(*ends)
         scale = self.line.length
@@ -171,3 +178,6 @@ def checked_spec(value: Any) -> Any:
         if not (isinstance(point, list) and len(point) == 2 and is_number(point[1])):
             raise ValueError(f"{quoted(point)} is not a point; write each as [place, value], both finite")
     return [[read_place(place), float(height)] for place, height in value]
+
+
+CurveKey = Annotated[Any, PlainValidator(checked_spec)]

@@ -29,6 +29,8 @@ class Detection:
         parameters = parameters or {}
         names = ("y", "f") if "length" in parameters else ("y", "f", "length")
         self._curve = make_curve(spec, key, line, names, parameters)
+        if not isinstance(self._curve, PointCurve) and np.isnan(self._curve(np.zeros(1))).any():
+            self._curve.nearest = 2.0**-14  # the limit of 0/0; any nearer, and rounding would swamp it
         self._check(self._curve.knots)
         self.knots = subdivide(self._curve, self._bends)
         values = self._check(self.knots)

@@ -19,6 +19,8 @@ class FunctionCurve:
     """`function(x)` or `function(x, t)`, on arrays. Nothing bounds it but its samples, or `ceiling`."""
 
     knots = np.linspace(0, 1, (1 << 14) + 1)
+    nearest = 0.0
+    """Places before this one take its value."""
 
     def __init__(
         self,
@@ -36,7 +38,8 @@ class FunctionCurve:
     def __call__(self, fraction: Floats, time: Floats | float = 0.0) -> Floats:
         if not fraction.size:
             return np.empty(fraction.shape)
-        places, times = self.line.interpolate(fraction.ravel()), np.broadcast_to(time, fraction.shape).ravel()
+        places = self.line.interpolate(np.maximum(fraction.ravel(), self.nearest))
+        times = np.broadcast_to(time, fraction.shape).ravel()
         values = self._numbers(self._call(*(places, times)[: 1 + self.uses_time]), len(places))
         if self.ceiling is not None and (over := values > self.ceiling * (1 + 1e-12)).any():
             at = int(np.argmax(np.where(over, values, 0)))

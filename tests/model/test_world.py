@@ -100,3 +100,11 @@ def test_places_are_read_as_marks_and_times_of_day():
         "6:30 PM": 18.5,
     }
     assert {text: read_place(text) for text in spellings} == spellings
+
+
+@pytest.mark.parametrize("stay", [0.5, 30, 3000])
+def test_a_detection_function_that_is_zero_over_zero_at_the_start_takes_its_limit(stay):
+    for spec in (f"({stay}/length)*(1 - exp(-length/{stay}))", lambda y: stay / y * (1 - np.exp(-y / stay))):
+        at_0, halfway = Detection(spec, Line(0, 100))([0, 0.5])
+        assert at_0 == pytest.approx(1, abs=0.01)
+        assert halfway == pytest.approx(stay / 50 * -math.expm1(-50 / stay))
