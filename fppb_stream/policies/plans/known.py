@@ -1,38 +1,29 @@
 """Thompson sampling over plans, with a known detection function."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from fppb_stream.policies.memory import remember
-from fppb_stream.policies.plans.planning import (
-    PLANNING,
-    PlanThompson,
-    add_finds,
-    count_bins,
-    expose_stretch,
-    hand_out,
-    in_bins,
-    is_complete,
-    is_due,
-    redraw,
-    set_rates,
-)
-from fppb_stream.policies.plans.search import bound_lengths
+from fppb_stream.policies.plans.draw import find_plan
+from fppb_stream.policies.plans.planning import PLANNING, PlanThompson, hand_out, hold, is_due, set_rates
+from fppb_stream.policies.plans.reports import add_finds, expose_stretch, in_bins, is_complete
 from fppb_stream.policies.plans.stock import restock, steady_exposure, sweep_stock
-from fppb_stream.policies.pool import BINS, ROWS, gather, rows
+from fppb_stream.policies.pool import BINS, ROWS, rows
 from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.jit import Record, kernel, record
 
+_DRAWS = 50.0  # a draw is kept for one part in this many of the rounds remembered
 _STATE = np.dtype([*PLANNING, ("pool", "f8", ROWS * BINS)], align=True)
 
 
 @kernel
 def choose_plan(state: Record, lengths: Floats, starts: Floats, ends: Floats, choices: Ints) -> int:
     if is_due(state):
-        estimate(state, lengths)
-        redraw(state, state.tune[10])
+        think(state, lengths, state.asked > 0)
+        hold(state, _DRAWS, math.inf)
     return hand_out(state, starts, ends, choices)
 
 
@@ -53,15 +44,13 @@ def learn_sweep(
 
 
 @kernel
-def estimate(state: Record, lengths: Floats) -> None:
-    count_bins(state)
-    gather(state.pool, state.count[: state.bins], state.exposure)
-    set_rates(state)
-    bound_lengths(state)
+def think(state: Record, lengths: Floats, drawing: bool) -> None:
+    set_rates(state, state.pool)
+    find_plan(state, drawing)
 
 
 class KnownThompson(PlanThompson):
-    estimate_rule = estimate
+    think_rule = think
 
     @classmethod
     def rules(cls) -> dict[str, Callable[..., Any]]:

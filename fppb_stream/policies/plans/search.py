@@ -24,20 +24,24 @@ SEARCH = [
 @kernel
 def search(state: Record, plan: Ints) -> int:
     """Write the best plan for the rates last accumulated, and give the number of its ends."""
+    state.longest = state.gaps
     if state.anchored:
         plan[0], plan[1] = 0, _best_endpoint(state)
         return 2
-    size = _programme(state, _quietest(state) if state.loop else 0, plan)
-    if state.loop and size:
-        # The first cut may have split a stretch. Some end of that plan, far from the cut, is a better one.
-        size = _programme(state, plan[size // 2] % state.gaps, plan)
+    _bound_lengths(state)
+    cut = _quietest(state) if state.loop else 0
+    for _ in range(2):
+        size = _programme(state, cut, plan)
+        if not (state.loop and size):
+            break
+        # That cut may have split a stretch. An end of the plan, far from the cut, is a better one.
+        cut = plan[size // 2] % state.gaps
     refine(state, plan[:size])
     return size
 
 
 @kernel
-def bound_lengths(state: Record) -> None:
-    state.longest = state.gaps
+def _bound_lengths(state: Record) -> None:
     while state.even and state.longest > 2:
         half = state.gain[(state.longest + 1) // 2] / 2 * math.sqrt(state.survival)
         if state.gain[state.longest] > half:

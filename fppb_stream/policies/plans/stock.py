@@ -52,21 +52,27 @@ def sweep_stock(
     state: Record, exposures: Floats, start: float, end: float, probability: float, weight: float
 ) -> None:
     """Add a sweep's exposure to the bins between these places, and take what it finds from the stock."""
+    # While reports overtake each other the true order is lost, so each sweep counts as one of a long series.
+    steady = state.inflow / (1 - (1 - probability) * state.survival) if state.stocked < state.calm_from else 0.0
+    expose_lingering(state, exposures, start, end, weight * probability, probability, steady)
+
+
+@kernel
+def expose_lingering(
+    state: Record, exposures: Floats, start: float, end: float, amount: float, taken: float, assumed: float
+) -> None:
+    """Add `amount` times the stock that lasts until it is passed. An `assumed` stock replaces the one kept."""
     first, size, share = whole_bins(start, end)
     lasting = state.lasting[:size]
-    fade(lasting, weight * share * probability, state.lifetime)
-    # While reports overtake each other the true order is lost, so each sweep counts as one of a long series.
-    steady = (
-        state.inflow / (1 - (1 - probability) * state.survival) if state.stocked < state.calm_from else 0.0
-    )
+    _fade(lasting, amount * share, state.lifetime)
     for lap in (0, BINS):
         low, high = max(first - lap, 0), max(min(first + size - lap, BINS), 0)
         stock, exposure, passing = state.stock[low:high], exposures[low:high], lasting[low + lap - first :]
-        if steady:
-            stock[:] = steady
+        if assumed:
+            stock[:] = assumed
         for at in range(len(stock)):
             exposure[at] += stock[at] * passing[at]
-            stock[at] *= 1 - probability
+            stock[at] *= 1 - taken
 
 
 @kernel
@@ -78,7 +84,7 @@ def whole_bins(start: float, end: float) -> tuple[int, int, float]:
 
 
 @kernel
-def fade(lasting: Floats, amount: float, lifetime: float) -> None:
+def _fade(lasting: Floats, amount: float, lifetime: float) -> None:
     """An amount, less what has vanished when a sweep passes the middle of each of its bins."""
     ratio = math.exp(-0.5 / (len(lasting) * lifetime))
     lasting[0], done = amount * ratio, 1

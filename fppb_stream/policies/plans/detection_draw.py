@@ -1,0 +1,164 @@
+"""The posterior of an unknown detection function, and a draw from it. docs/policies.md gives the model.
+
+Sweeps are sorted into classes by length. The unknowns are the logarithms of the classes' detection
+probabilities, called levels here. Classes that share ground show the difference between their levels.
+"""
+
+import math
+
+from fppb_stream.model.random import normal, uniform
+from fppb_stream.policies.plans.cholesky import backward, factor, forward, subtract
+from fppb_stream.support.arrays import Floats
+from fppb_stream.support.jit import Record, kernel
+
+CLASSES = 48
+FIT_BINS = 128
+_SCALES = 5
+DETECTION = [
+    ("tune", "f8", 16),
+    ("sceptical", "i8"),
+    ("sweeps", "f8", CLASSES),
+    ("knot_at", "f8", CLASSES),  # the mean length of each class
+    ("caught", "f8", CLASSES),
+    ("shared", "f8", FIT_BINS),  # the finds in each bin,
+    ("cover", "f8", (CLASSES, FIT_BINS)),  # and how often each class swept it
+    ("mode", "f8", CLASSES),  # of the levels, kept from one draw as the start for the next
+    ("level", "f8", CLASSES),
+    # The log-likelihood near the mode is linear·level - level·curvature·level / 2.
+    ("linear", "f8", CLASSES),
+    ("curvature", "f8", (CLASSES, CLASSES)),
+    # Working space:
+    ("precision", "f8", (CLASSES, CLASSES)),
+    ("chance_of", "f8", CLASSES),
+    ("share", "f8", CLASSES),
+    ("block", "i8", CLASSES + 1),
+]
+
+
+@kernel
+def fit_levels(state: Record, drawing: bool) -> None:
+    """Set the levels to a draw from the posterior, or else to its mode."""
+    _find_mode(state)
+    chosen, greatest = 0, -math.inf
+    sceptical = drawing and uniform(state) < state.tune[0]
+    for scale in range(_SCALES):
+        evidence = _posterior(state, _roughness(state, scale)) - state.tune[1] * scale
+        if drawing:  # with Gumbel noise, the greatest is a draw in proportion to the evidence
+            evidence -= math.log(-math.log(uniform(state)))
+        if evidence > greatest:
+            chosen, greatest = scale, evidence
+    state.sceptical = sceptical
+    if sceptical:
+        chosen = max(chosen, int(state.tune[2]))
+    _posterior(state, _roughness(state, chosen))
+    if drawing:
+        for at in range(CLASSES):
+            state.level[at] += normal(state) * (state.tune[9] if sceptical else state.tune[3])
+    backward(state.precision, state.level)
+    _make_falling(state)
+
+
+@kernel
+def _roughness(state: Record, scale: int) -> float:
+    return float(state.tune[4] * state.tune[5] ** scale)
+
+
+@kernel
+def _find_mode(state: Record) -> None:
+    """Newton's method with short steps, under a prior that is rough enough to follow the counts."""
+    for _ in range(30):
+        _expand(state)
+        _posterior(state, state.tune[6])
+        backward(state.precision, state.level)
+        longest = 0.0
+        for at in range(CLASSES):
+            if state.sweeps[at] > 0:
+                longest = max(longest, abs(state.level[at] - state.mode[at]))
+        for at in range(CLASSES):
+            state.mode[at] += (state.level[at] - state.mode[at]) / max(longest / 2, 1.0)
+        if longest < 0.1:
+            return
+
+
+@kernel
+def _expand(state: Record) -> None:
+    """Given a bin's finds, each class has a share of them in proportion to its exposure there."""
+    for row in range(CLASSES):
+        state.chance_of[row] = math.exp(min(max(state.mode[row], -100.0), 100.0))
+        state.linear[row] = state.caught[row]
+        for column in range(CLASSES):
+            state.curvature[row, column] = 0.0
+    for at in range(FIT_BINS):
+        exposure = 0.0
+        for row in range(CLASSES):
+            state.share[row] = max(state.cover[row, at], 0.0) * state.chance_of[row]
+            exposure += state.share[row]
+        for row in range(CLASSES):
+            if state.shared[at] > 0 and state.share[row] > 1e-12 * exposure:
+                expected = state.shared[at] * state.share[row] / exposure
+                state.linear[row] -= expected
+                state.curvature[row, row] += expected
+                subtract(state.curvature[row, row:], expected / exposure, state.share[row:])
+    surplus, caught = 0.0, 1e-100
+    for row in range(CLASSES):
+        surplus, caught = surplus + state.linear[row], caught + state.caught[row]
+    for row in range(CLASSES):
+        state.linear[row] -= surplus * state.caught[row] / caught  # finds in bins that count as unswept
+        for column in range(CLASSES):
+            state.linear[row] += state.curvature[min(row, column), max(row, column)] * state.mode[column]
+
+
+@kernel
+def _posterior(state: Record, roughness: float) -> float:
+    """Factor the precision, leave the mean one `backward` away in `level`, and give the log of the evidence.
+
+    The prior: the first level is near 0, and the slope of the levels is a random walk of this roughness.
+    """
+    knots, usual = state.knot_at, 0.5 / state.searchers
+    for row in range(CLASSES):
+        state.level[row] = state.linear[row]
+        for column in range(row, CLASSES):
+            state.precision[row, column] = state.curvature[row, column]
+    state.precision[0, 0] += 1.0
+    mean, spread = -state.tune[10] * state.searchers, max(state.tune[7], roughness / 2) * state.searchers
+    first = 1 / ((knots[1] - knots[0]) * spread)
+    _penalise(state.precision, 0, -first, first, 0.0)
+    state.level[0] -= first * mean / spread
+    state.level[1] += first * mean / spread
+    evidence = -math.log(spread) - (mean / spread) ** 2 / 2
+    for at in range(CLASSES - 2):
+        near, far = knots[at + 1] - knots[at], knots[at + 2] - knots[at + 1]
+        spread = roughness * math.sqrt((near + far) / 2 * state.searchers**3)
+        spread *= (1.2 * usual / (knots[at + 1] + 0.2 * usual)) ** state.tune[8]
+        _penalise(state.precision, at, 1 / near / spread, -(1 / near + 1 / far) / spread, 1 / far / spread)
+        evidence -= math.log(spread)
+    evidence -= factor(state.precision)
+    forward(state.precision, state.level)
+    for at in range(CLASSES):
+        evidence += state.level[at] ** 2 / 2
+    return float(evidence)
+
+
+@kernel
+def _penalise(precision: Floats, at: int, first: float, second: float, third: float) -> None:
+    """Make this combination of three levels, from `at` on, a standard normal."""
+    weights = (first, second, third)
+    for row in range(3):
+        for column in range(row, 3):
+            precision[at + row, at + column] += weights[row] * weights[column]
+
+
+@kernel
+def _make_falling(state: Record) -> None:
+    """Pool adjacent violators: where levels rise, they take their mean, weighted by their finds."""
+    level, weight, first, blocks = state.level, state.share, state.block, 0
+    for at in range(CLASSES):
+        level[blocks], weight[blocks], first[blocks] = level[at], state.caught[at] + 0.01, at
+        while blocks and level[blocks] > level[blocks - 1]:
+            blocks -= 1
+            weight[blocks] += weight[blocks + 1]
+            level[blocks] += (level[blocks + 1] - level[blocks]) * weight[blocks + 1] / weight[blocks]
+        blocks += 1
+    for at in range(CLASSES - 1, -1, -1):
+        blocks -= first[blocks - 1] > at
+        level[at] = level[blocks - 1]
