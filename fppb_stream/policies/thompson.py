@@ -209,7 +209,3 @@ class Thompson(EndpointPolicy):
         ends, edges = self.menu.endpoints[[place]], np.linspace(0, self.state["reach"], bins + 1)
         events = np.interp(ends, edges, np.append(0, np.cumsum(self.state["rate"][:bins])))
         return Plan(np.zeros(1), ends, self.menu.probabilities[place] * events)
-
-    def leader(self) -> float | None:
-        """The endpoint that looks best, once anything has been found. Asking changes no later choice."""
-        return self.menu.endpoints.item(lead(self.state)[0]) if self.state["total"] else None

@@ -13,10 +13,12 @@ from fppb_stream.support.jit import Record, kernel
 
 CLASSES = 48
 FIT_BINS = 128
-_SCALES = 5
+_ROUGHNESS = (0.3, 1.2, 4.8, 19.2, 76.8)  # the scales of the prior, each e times less likely than the last
+_SPREAD = 0.8  # of an ordinary draw, as a share of the posterior's
+# A smooth fit is sure of lengths that it has hardly tried. So some draws are sceptical: rough, and wide.
+_SCEPTICAL_ROUGHNESS = _ROUGHNESS[3]
+_SCEPTICAL_SPREAD = 1.5
 DETECTION = [
-    ("tune", "f8", 16),
-    ("sceptical", "i8"),
     ("sweeps", "f8", CLASSES),
     ("knot_at", "f8", CLASSES),  # the mean length of each class
     ("caught", "f8", CLASSES),
@@ -36,31 +38,21 @@ DETECTION = [
 
 
 @kernel
-def fit_levels(state: Record, drawing: bool) -> None:
+def fit_levels(state: Record, drawing: bool, sceptical: bool) -> None:
     """Set the levels to a draw from the posterior, or else to its mode."""
     _find_mode(state)
-    chosen, greatest = 0, -math.inf
-    sceptical = drawing and uniform(state) < state.tune[0]
-    for scale in range(_SCALES):
-        evidence = _posterior(state, _roughness(state, scale)) - state.tune[1] * scale
+    chosen, greatest = 0.0, -math.inf
+    for rank, roughness in enumerate(_ROUGHNESS):
+        evidence = _posterior(state, roughness) - rank
         if drawing:  # with Gumbel noise, the greatest is a draw in proportion to the evidence
             evidence -= math.log(-math.log(uniform(state)))
         if evidence > greatest:
-            chosen, greatest = scale, evidence
-    state.sceptical = sceptical
-    if sceptical:
-        chosen = max(chosen, int(state.tune[2]))
-    _posterior(state, _roughness(state, chosen))
-    if drawing:
-        for at in range(CLASSES):
-            state.level[at] += normal(state) * (state.tune[9] if sceptical else state.tune[3])
+            chosen, greatest = roughness, evidence
+    _posterior(state, max(chosen, _SCEPTICAL_ROUGHNESS) if sceptical else chosen)
+    for at in range(CLASSES if drawing else 0):
+        state.level[at] += normal(state) * (_SCEPTICAL_SPREAD if sceptical else _SPREAD)
     backward(state.precision, state.level)
     _make_falling(state)
-
-
-@kernel
-def _roughness(state: Record, scale: int) -> float:
-    return float(state.tune[4] * state.tune[5] ** scale)
 
 
 @kernel
@@ -68,7 +60,7 @@ def _find_mode(state: Record) -> None:
     """Newton's method with short steps, under a prior that is rough enough to follow the counts."""
     for _ in range(30):
         _expand(state)
-        _posterior(state, state.tune[6])
+        _posterior(state, _SCEPTICAL_ROUGHNESS / 2)
         backward(state.precision, state.level)
         longest = 0.0
         for at in range(CLASSES):
@@ -113,6 +105,7 @@ def _posterior(state: Record, roughness: float) -> float:
     """Factor the precision, leave the mean one `backward` away in `level`, and give the log of the evidence.
 
     The prior: the first level is near 0, and the slope of the levels is a random walk of this roughness.
+    It is set for one searcher, and squeezed to the shorter sweeps of a team.
     """
     knots, usual = state.knot_at, 0.5 / state.searchers
     for row in range(CLASSES):
@@ -120,7 +113,7 @@ def _posterior(state: Record, roughness: float) -> float:
         for column in range(row, CLASSES):
             state.precision[row, column] = state.curvature[row, column]
     state.precision[0, 0] += 1.0
-    mean, spread = -state.tune[10] * state.searchers, max(state.tune[7], roughness / 2) * state.searchers
+    mean, spread = -1.0 * state.searchers, max(3.0, roughness / 2) * state.searchers
     first = 1 / ((knots[1] - knots[0]) * spread)
     _penalise(state.precision, 0, -first, first, 0.0)
     state.level[0] -= first * mean / spread
@@ -129,7 +122,7 @@ def _posterior(state: Record, roughness: float) -> float:
     for at in range(CLASSES - 2):
         near, far = knots[at + 1] - knots[at], knots[at + 2] - knots[at + 1]
         spread = roughness * math.sqrt((near + far) / 2 * state.searchers**3)
-        spread *= (1.2 * usual / (knots[at + 1] + 0.2 * usual)) ** state.tune[8]
+        spread *= math.sqrt(1.2 * usual / (knots[at + 1] + 0.2 * usual))  # curves bend most at short lengths
         _penalise(state.precision, at, 1 / near / spread, -(1 / near + 1 / far) / spread, 1 / far / spread)
         evidence -= math.log(spread)
     evidence -= factor(state.precision)

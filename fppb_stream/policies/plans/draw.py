@@ -77,7 +77,9 @@ def _open_windows(state: Record) -> None:
     for end in range(state.leader_size):
         state.centre[end], radius = bin_at(state, state.leader[end]), 0
         if not (state.anchored if end == 0 else state.leader[end] == state.leader[end - 1]):
-            radius = int(_WINDOW * straight_radius(state.rate[: state.bins], state.exposure, state.centre[end]))
+            radius = int(
+                _WINDOW * straight_radius(state.rate[: state.bins], state.exposure, state.centre[end])
+            )
         state.radius[end] = radius if radius > 1 else 0
 
 

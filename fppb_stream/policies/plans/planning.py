@@ -66,11 +66,16 @@ def set_rates(state: Record, pool: Floats) -> None:
 
 
 @kernel
+def rounds_remembered(state: Record) -> float:
+    return float(state.memory / state.weight / state.searchers)
+
+
+@kernel
 def hold(state: Record, draws: float, longest: float) -> None:
     """Keep the plan just drawn for one part in `draws` of the rounds remembered, or at most `longest`."""
     if not state.size:  # nothing can be detected, but somebody must go out
         state.plan[0], state.plan[1], state.size = 0, 1, 2
-    rounds = min(state.memory / state.weight / state.searchers / draws, longest)
+    rounds = min(rounds_remembered(state) / draws, longest)
     # A hardly known stretch needs few sweeps to double what is known of it, and more would be wasted.
     for at in range(0, state.size, 2):
         first, last = state.plan[at], state.plan[at + 1]

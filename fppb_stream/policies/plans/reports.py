@@ -46,5 +46,3 @@ def add_finds(
             if state.loop and not start <= position <= end + (end < start):
                 along += BINS if position < start else -BINS
             found[max(min(int(along), high - 1), low) & (BINS - 1)] += weight
-
-

@@ -53,7 +53,9 @@ def sweep_stock(
 ) -> None:
     """Add a sweep's exposure to the bins between these places, and take what it finds from the stock."""
     # While reports overtake each other the true order is lost, so each sweep counts as one of a long series.
-    steady = state.inflow / (1 - (1 - probability) * state.survival) if state.stocked < state.calm_from else 0.0
+    steady = (
+        state.inflow / (1 - (1 - probability) * state.survival) if state.stocked < state.calm_from else 0.0
+    )
     expose_lingering(state, exposures, start, end, weight * probability, probability, steady)
 
 
@@ -61,7 +63,7 @@ def sweep_stock(
 def expose_lingering(
     state: Record, exposures: Floats, start: float, end: float, amount: float, taken: float, assumed: float
 ) -> None:
-    """Add `amount` times the stock that lasts until it is passed. An `assumed` stock replaces the one kept."""
+    """Add `amount` times the stock that lasts until it is passed. An `assumed` stock replaces ours."""
     first, size, share = whole_bins(start, end)
     lasting = state.lasting[:size]
     _fade(lasting, amount * share, state.lifetime)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fppb_stream.model.random import uniform
 from fppb_stream.policies.memory import remember
 from fppb_stream.policies.plans.cholesky import subtract
 from fppb_stream.policies.plans.detection_draw import CLASSES, DETECTION, FIT_BINS, fit_levels
@@ -17,6 +18,7 @@ from fppb_stream.policies.plans.planning import (
     hold,
     is_due,
     is_fresh,
+    rounds_remembered,
     set_rates,
 )
 from fppb_stream.policies.plans.reports import add_finds, expose_stretch, in_bins, is_complete
@@ -25,13 +27,16 @@ from fppb_stream.policies.pool import BINS, ROWS, gather, rows
 from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.jit import Record, kernel, record
 
-TUNE = [.15, 0, 2, 1, .3, 4, 10, 3, .5, 1, 1, 40, 1]
+_DRAWS = 40.0  # a draw is kept for one part in this many of the rounds remembered
+_SCEPTICAL = 0.3  # the share of the draws that doubt the fit,
+_SCEPTICAL_HOLD = 0.1  # and how long they are kept, by the square root of the rounds remembered
 _POOL = ROWS * BINS
 _CLASS = _POOL + 3  # a class keeps a pool, and then its sweeps, their total length and their finds
 _STATE = np.dtype(
     [
         *PLANNING,
         *DETECTION,
+        ("sceptical", "?"),
         ("edge", "f8", CLASSES + 1),  # the lengths that divide the classes
         ("classes", "f8", CLASSES * _CLASS),
         ("pool", "f8", _POOL),
@@ -46,16 +51,9 @@ def choose_plan(state: Record, lengths: Floats, starts: Floats, ends: Floats, ch
     if is_fresh(state):
         state.mode[:] = 0.0
     if is_due(state):
+        state.sceptical = uniform(state) < _SCEPTICAL
         think(state, lengths, state.asked > 0)
-        # A hardly tried length needs few sweeps to double what is known of it.
-        longest = math.inf
-        for at in range(0, state.size, 2):
-            kind = _class_of(state, lengths[state.row[state.plan[at]] + state.plan[at + 1]])
-            tried = 0.0
-            for near in range(max(kind - 1, 0), min(kind + 2, CLASSES)):
-                tried += state.sweeps[near]
-            longest = min(longest, 1 + tried * state.tune[12])
-        hold(state, state.tune[11], longest)
+        hold(state, _DRAWS, _longest_hold(state, lengths))
     return hand_out(state, starts, ends, choices)
 
 
@@ -81,7 +79,7 @@ def learn_sweep(
 @kernel
 def think(state: Record, lengths: Floats, drawing: bool) -> None:
     _tally(state)
-    fit_levels(state, drawing)
+    fit_levels(state, drawing, drawing and state.sceptical)
     state.pool[:] = 0.0
     for kind in range(CLASSES):
         if state.sweeps[kind] > 0:
@@ -97,6 +95,18 @@ def think(state: Record, lengths: Floats, drawing: bool) -> None:
         state.gain[choice] = _chance(state.level[at] + way * (state.level[at + 1] - state.level[at]))
     set_rates(state, state.pool)
     find_plan(state, drawing)
+
+
+@kernel
+def _longest_hold(state: Record, lengths: Floats) -> float:
+    """A hardly tried length needs few sweeps to double what is known of it."""
+    longest = _SCEPTICAL_HOLD * math.sqrt(rounds_remembered(state)) if state.sceptical else math.inf
+    for at in range(0, state.size, 2):
+        kind, tried = _class_of(state, lengths[state.row[state.plan[at]] + state.plan[at + 1]]), 0.0
+        for near in range(max(kind - 1, 0), min(kind + 2, CLASSES)):
+            tried += state.sweeps[near]
+        longest = min(longest, tried)
+    return 1 + longest
 
 
 @kernel
@@ -138,7 +148,7 @@ class UnknownThompson(PlanThompson):
         return {"choose_plan": choose_plan, "learn_sweep": learn_sweep}
 
     def new_state(self, seed: int) -> Record:
-        return record(_STATE, **self.fields(seed), edge=_class_edges(self.problem.team.count), tune=TUNE)
+        return record(_STATE, **self.fields(seed), edge=_class_edges(self.problem.team.count))
 
 
 def _class_edges(searchers: int) -> Floats:
