@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 import fppb_stream as fppb
+from benchmarks.plain import PlainTeam, PlainUnknown
 from benchmarks.rivals import Counting, Plain, best_of, follow_the_leader
 from benchmarks.tools import chosen, table, totals
 
@@ -30,16 +31,35 @@ WORLDS: dict[str, tuple[Any, Any]] = {
 }
 
 
+def bump(centre: float, width: float) -> str:
+    return f"exp(-((x - {centre})/{width})^2/2)"
+
+
+TEAMS: dict[str, tuple[Any, Any, int, int]] = {  # with the searchers and the rounds
+    "one hill": ("60*x*(1 - x)", "exp(-3*f)", 1, ROUNDS),
+    "two hotspots": (f"2 + 80*{bump(0.25, 0.04)} + 60*{bump(0.7, 0.06)}", "exp(-4*f)", 2, ROUNDS),
+    "a slope": ("20 - 20*x", "exp(-4*f)", 3, ROUNDS),
+    "a decoy near a narrow hotspot": (
+        f"1 + 20*{bump(0.6, 0.07)} + 250*{bump(0.36, 0.004)}",
+        "exp(-5*f)",
+        1,
+        ROUNDS,
+    ),
+    "near twins": (f"10*{bump(0.2, 0.05)} + 12*{bump(0.8, 0.05)}", "exp(-4*f)", 1, ROUNDS),
+    "very few events": (f"0.02 + 0.2*{bump(0.35, 0.08)} + 0.3*{bump(0.75, 0.03)}", "exp(-5*f)", 2, ROUNDS),
+    "steps": ("3 + 9*(0.2 < x < 0.43) + 7*(x > 0.8)", "1/(1 + 6*f)", 2, ROUNDS),
+    "rough, with steep detection": ("10*(1 + sin(90*x))*(1.2 + sin(23*x))", "exp(-20*f)", 4, 5000),
+    "a crowd": (f"10 + 60*{bump(0.3, 0.1)} + 40*{bump(0.75, 0.05)}", "exp(-25*f)", 16, 2000),
+    "the largest crowd": ("40*(1.1 + sin(15*x))", "exp(-80*f)", 64, 500),
+}
+
+
 def world(name: str, rounds: int = ROUNDS, seed: int = SEED) -> fppb.Scenario:
-    if name not in WORLDS:
+    if name not in WORLDS | TEAMS:
         return fppb.Scenario.load(name).replace(rounds=rounds, seed=seed)
-    intensity, detection = WORLDS[name]
-    keys = {
-        "rounds": rounds,
-        "seed": seed,
-        "events": {"intensity": intensity},
-        "searcher": {"detection": detection},
-    }
+    intensity, detection, *team = (WORLDS | TEAMS)[name]
+    searcher = {"detection": detection} | ({"free_start": True, "count": team[0]} if team else {})
+    keys = {"rounds": rounds, "seed": seed, "events": {"intensity": intensity}, "searcher": searcher}
     return fppb.Scenario(keys)
 
 
@@ -113,5 +133,66 @@ def hotspot() -> None:
     table(["policy", "share of the best catch"], ([name, f"{share:.1%}"] for name, share in caught.rows()))
 
 
+def against(scenario: fppb.Scenario, plain: type) -> list[str]:
+    """Ours on 30 paths, and a plain version, which is far slower, on 10."""
+    (ours,), (theirs,) = regrets(scenario, ["thompson"], 30).values(), regrets(scenario, [plain], 10).values()
+    return [spell(ours), spell(theirs), f"{ours.mean() / theirs.mean():.2f}"]
+
+
+def teams() -> None:
+    table(
+        ["world", "searchers", "rounds", "thompson", "plain", "ratio"],
+        (
+            [name, count, f"{rounds:,}", *against(world(name, rounds), PlainTeam)]
+            for name, (*_, count, rounds) in TEAMS.items()
+        ),
+    )
+
+
+def unknown() -> None:
+    def untold(name: str) -> fppb.Scenario:
+        rounds = 50_000 if name.startswith("paper") else TEAMS[name][3] if name in TEAMS else ROUNDS
+        return world(name, rounds).replace({"searcher.assumed_detection": "unknown"})
+
+    names = ["paper-1", "paper-2", *WORLDS]
+    table(
+        ["world", "thompson", "plain", "ratio"],
+        ([name, *against(untold(name), PlainUnknown)] for name in names),
+    )
+    names = ["one hill", "two hotspots", "a slope", "a crowd"]
+    table(
+        ["world", "thompson"],
+        ([name, spell(regrets(untold(name), ["thompson"], 30)["thompson"])] for name in names),
+    )
+
+
+def lingering() -> None:
+    def row(name: str, lifetime: Any, policies: list[str]) -> list[str]:
+        scenario = world(name, 1095).replace({"events.lifetime": lifetime, "vary": {}})
+        best = best_of(scenario).reward * 1095
+        shares = [f"{1 - paths.mean() / best:.1%}" for paths in regrets(scenario, policies, 30).values()]
+        kind = "fixed" if isinstance(lifetime, float) else lifetime["distribution"]
+        return [name, kind, lifetime if kind == "fixed" else lifetime["mean"], *shares]
+
+    def exponential(mean: float) -> dict[str, Any]:
+        return {"distribution": "exponential", "mean": mean}
+
+    cases = [("carcasses", exponential(mean)) for mean in (0.5, 1.5, 7)]
+    cases += [("carcasses", mean) for mean in (0.5, 1.5, 7.0)]
+    cases += [
+        ("carcasses", {"distribution": "lognormal", "mean": mean, "sd": 3 * mean}) for mean in (0.5, 1.5, 7)
+    ]
+    others = [
+        "paper-2",
+        "several peaks",
+        "narrow hotspot far out",
+        "best near the start",
+        "two hotspots",
+        "a crowd",
+    ]
+    cases += [(name, exponential(mean)) for name in others for mean in (0.5, 3)]
+    table(["world", "lifetimes", "mean", "thompson"], (row(*case, ["thompson"]) for case in cases))
+
+
 if __name__ == "__main__":
-    chosen({part.__name__: part for part in (paper, worlds, growth, hotspot)})
+    chosen({part.__name__: part for part in (paper, worlds, growth, hotspot, teams, unknown, lingering)})

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import fppb_stream as fppb
-from fppb_stream.model.optimum import Best
 from fppb_stream.model.seeds import Seeds
+from fppb_stream.model.stretches import Plan
 from fppb_stream.scenario.scenario import keys_of
 from fppb_stream.scenario.world import build_world
 
@@ -66,7 +66,7 @@ class Counting(fppb.Policy):
         self.bandit.receive_reward(self.round, len(report.positions) / self.scale)
 
 
-def best_of(scenario: fppb.Scenario) -> Best:
+def best_of(scenario: fppb.Scenario) -> Plan:
     best = build_world(keys_of(scenario), None).best
     assert best is not None
     return best
@@ -76,7 +76,8 @@ def follow_the_leader(scenario: fppb.Scenario, replication: int) -> float:
     """The regret of a searcher who is shown every event on the whole line. No real policy sees that much."""
     world = build_world(keys_of(scenario), None)
     endpoints = np.union1d(np.arange(1, _FINE + 1) / _FINE, world.detection.corners)
-    chances, losses = world.detection(endpoints), best_of(scenario).reward - world.mean_catch(endpoints)
+    chances = world.detection(endpoints)
+    losses = best_of(scenario).reward - chances * world.intensity.cumulative(endpoints)
     counts, regret = np.zeros(len(endpoints)), 0.0
     for block in world.blocks(Seeds(world.seed, replication), timed=False):
         done = 0

@@ -4,6 +4,8 @@ import copy
 import math
 import numbers
 from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +25,8 @@ class Planner:
         self.problem, self._label = problem, label or type(prototype).__name__
         self.policy = copy.deepcopy(prototype)
         self.asked = 0
+        self._held: tuple[Floats, Floats]
+        self._held_pairs: list[tuple[float, ...]] | None = None
         self._compiled = self.policy if isinstance(self.policy, CompiledPolicy) else None
         if hasattr(self.policy, "start"):
             self._call(self.policy.start, "as it started", problem, seeds.generator(Stream.POLICY))
@@ -121,18 +125,24 @@ class Planner:
             )
         return nearest
 
-    def _plan(self, choice: object) -> tuple[Floats, Floats]:
+    def _plan(self, choice: Any) -> tuple[Floats, Floats]:
         if isinstance(choice, numbers.Real):
             raise self._refusal(
                 choice,
                 "; one endpoint is only for the paper's case, and with a free start, a team or a loop, "
                 "choose must give a list of stretches, each (start, end)",
             )
+        # A plan is mostly held for many rounds, and checking it costs more than playing it.
+        with suppress(TypeError, ValueError):
+            if [tuple(pair) for pair in choice] == self._held_pairs:
+                return self._held
         problem = self.problem
         try:
-            return check_plan(choice, problem.team, problem.line, problem.stops, problem.limit)
+            self._held = check_plan(choice, problem.team, problem.line, problem.stops, problem.limit)
         except InputError as error:
             raise self._refusal(choice, f": {error}") from None
+        self._held_pairs = [tuple(pair) for pair in np.atleast_2d(choice).tolist()]
+        return self._held
 
     def _refusal(self, choice: object, reason: str) -> InputError:
         return InputError(f"policy {self._label} chose {quoted(choice)} in round {self.asked + 1}{reason}")

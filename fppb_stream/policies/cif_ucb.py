@@ -172,7 +172,7 @@ class CifUcb(EndpointPolicy):
         return bins
 
     def new_state(self, seed: int) -> Record:
-        bins, lipschitz = len(self.menu.endpoints), self.settings["lipschitz"]
+        bins, lipschitz = len(self.menu.lengths), self.settings["lipschitz"]
         state = record(
             _STATE,
             chance=seed,

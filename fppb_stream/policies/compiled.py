@@ -12,6 +12,8 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from fppb_stream.model.distribution import Distribution
+from fppb_stream.model.lingering import chance_found
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.policies.base import Policy, Problem, Report
 from fppb_stream.support.arrays import Floats, Ints
@@ -34,11 +36,6 @@ class Menu(NamedTuple):
         known = problem.knows_detection
         return cls(lengths, problem.detection(lengths) if known else np.full(len(lengths), np.nan))
 
-    @property
-    def endpoints(self) -> Floats:
-        """A sweep from the start of the line ends at its length."""
-        return self.lengths
-
 
 def choose_plan(state: Record, lengths: Floats, starts: Floats, ends: Floats, choices: Ints) -> int:
     """Write a round's stretches, and where each one's length is in the menu's `lengths`; give their number.
@@ -53,6 +50,11 @@ def learn_sweep(
 ) -> None:
     """Take in a sweep of the `sweep`th plan. Its positions may be in any order."""
     raise NotImplementedError
+
+
+def steady_exposure(probabilities: Any, mean_lifetime: float, progress: float) -> Floats:
+    """Where events linger, the exposure of a sweep that is made every round, at this share of its way."""
+    return chance_found(probabilities, progress, Distribution(distribution="exponential", mean=mean_lifetime))
 
 
 class CompiledPolicy(Policy):
@@ -112,14 +114,8 @@ class CompiledPolicy(Policy):
 
         The sweeps are learnt as they were made, whether or not the choices come out the same.
         """
-        told = (
-            ids,
-            sweeps.every_start,
-            sweeps.endpoints,
-            self.told(sweeps.probabilities),
-            sweeps.offsets,
-            sweeps.positions,
-        )
+        chances = np.where(sweeps.every_unfiltered, sweeps.probabilities, self.told(sweeps.probabilities))
+        told = ids, sweeps.every_start, sweeps.endpoints, chances, sweeps.offsets, sweeps.positions
         self.compile(_restore)(self.state, self.menu.lengths, self._room, choices_before, *told)
 
     @classmethod

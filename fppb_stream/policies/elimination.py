@@ -87,11 +87,11 @@ class Elimination(EndpointPolicy):
         super().__init__(problem, endpoints_within_reach(problem, options.floor), **options.model_dump())
 
     def new_state(self, seed: int) -> Record:
-        size = len(self.menu.endpoints)
+        size = len(self.menu.lengths)
         return record(
             _STATE,
             threshold=math.log(size / (1 - self.settings["level"])),
             survivors=size,
-            endpoint=self.menu.endpoints,
+            endpoint=self.menu.lengths,
             probability=self.menu.probabilities,
         )

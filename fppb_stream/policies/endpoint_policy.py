@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fppb_stream.policies.base import Problem
-from fppb_stream.policies.compiled import CompiledPolicy, Menu
+from fppb_stream.policies.compiled import CompiledPolicy, Menu, steady_exposure
 from fppb_stream.support import limits
 from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.jit import Record, specialised
@@ -35,6 +35,11 @@ class EndpointPolicy(CompiledPolicy):
             "choose_plan": specialised(_choose_plan, cls.__name__, **own),
             "learn_sweep": specialised(_learn_sweep, cls.__name__, **own),
         }
+
+    def told(self, probabilities: Any) -> Any:
+        """These rules keep one exposure for a whole sweep. Where events linger, it is that at the middle."""
+        lifetime = self.problem.mean_lifetime
+        return steady_exposure(probabilities, lifetime, 0.5)[()] if lifetime else probabilities
 
     def start(self, problem: Problem, rng: np.random.Generator) -> None:
         super().start(problem, rng)

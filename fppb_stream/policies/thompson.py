@@ -186,7 +186,7 @@ class Thompson(EndpointPolicy):
         super().__init__(problem, endpoints_within_reach(problem, options.floor), **options.model_dump())
 
     def new_state(self, seed: int) -> Record:
-        endpoints = self.menu.endpoints
+        endpoints = self.menu.lengths
         reach = max(endpoints[-1], 1e-100)
         inner = np.searchsorted(endpoints * (BINS / reach), np.arange(1, BINS), side="right")
         return record(
@@ -206,6 +206,6 @@ class Thompson(EndpointPolicy):
         if not self.state["total"]:
             return None
         place, bins = lead(self.state)[0], self.state["bins"]
-        ends, edges = self.menu.endpoints[[place]], np.linspace(0, self.state["reach"], bins + 1)
+        ends, edges = self.menu.lengths[[place]], np.linspace(0, self.state["reach"], bins + 1)
         events = np.interp(ends, edges, np.append(0, np.cumsum(self.state["rate"][:bins])))
         return Plan(np.zeros(1), ends, self.menu.probabilities[place] * events)

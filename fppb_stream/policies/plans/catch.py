@@ -28,7 +28,7 @@ CATCH = [
 
 def vanishing(mean_lifetime: float | None) -> dict[str, Any]:
     """The pieces that follow exp(-u / mean_lifetime) over a round, to within 0.4% of its first value."""
-    if mean_lifetime is None:
+    if not mean_lifetime:
         return {"survival": 1.0}
     root = math.exp(-0.5 / mean_lifetime)
     pieces = max(math.ceil(_PIECES * (1 - root)), 1)

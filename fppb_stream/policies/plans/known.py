@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from fppb_stream.policies.compiled import steady_exposure
 from fppb_stream.policies.memory import remember
 from fppb_stream.policies.plans.draw import find_plan
 from fppb_stream.policies.plans.planning import PLANNING, PlanThompson, hand_out, hold, is_due, set_rates
-from fppb_stream.policies.plans.reports import add_finds, expose_stretch, in_bins, is_complete
-from fppb_stream.policies.plans.stock import restock, steady_exposure, sweep_stock
+from fppb_stream.policies.plans.reports import UNFILTERED, add_finds, expose_stretch, in_bins
+from fppb_stream.policies.plans.stock import restock, sweep_stock
 from fppb_stream.policies.pool import BINS, ROWS, rows
 from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.jit import Record, kernel, record
@@ -31,16 +32,15 @@ def choose_plan(state: Record, lengths: Floats, starts: Floats, ends: Floats, ch
 def learn_sweep(
     state: Record, sweep: int, start: float, end: float, probability: float, positions: Floats
 ) -> None:
-    lingering = state.lifetime and not is_complete(sweep, start, end, probability)
     if state.lifetime:
         restock(state, sweep)
     weight = remember(state, sweep, len(positions), state.pool)
     (found, _, own), (first, last) = rows(state.pool), in_bins(state, start, end)
     add_finds(state, found, start, end, positions, weight)
-    if lingering:
+    if state.lifetime and probability != UNFILTERED:
         sweep_stock(state, own, first, last, probability, weight)
     else:
-        expose_stretch(state.pool, first, last, weight * probability)
+        expose_stretch(state.pool, first, last, weight * min(probability, 1.0))
 
 
 @kernel
@@ -58,4 +58,6 @@ class KnownThompson(PlanThompson):
 
     def new_state(self, seed: int) -> Record:
         gain, lifetime = self.menu.probabilities, self.problem.mean_lifetime
-        return record(_STATE, **self.fields(seed), gain=steady_exposure(gain, lifetime) if lifetime else gain)
+        return record(
+            _STATE, **self.fields(seed), gain=steady_exposure(gain, lifetime, 0) if lifetime else gain
+        )

@@ -51,10 +51,9 @@ class Places(NamedTuple):
         return kind | {"origin": origin, "scale": scale, "place": place, "along": along * scale, "row": row}
 
     def shares(self, searchers: int) -> Ints:
-        """The cuts that give each searcher about as many gaps."""
-        gaps = len(self.lap) - 1
-        whole_lap_unwritable = self.loop and searchers == 1 and self.lap[0] > 0
-        return np.arange(searchers + 1) * (gaps - whole_lap_unwritable) // searchers
+        """The cuts that give each searcher about as many gaps. One stretch is a whole loop only from 0."""
+        gaps = len(self.lap) - 1 - int(self.loop and searchers == 1 and self.lap[0] > 0)
+        return np.arange(searchers + 1) * gaps // searchers
 
 
 def places_for(problem: Problem, floor: float) -> Places:

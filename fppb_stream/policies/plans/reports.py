@@ -7,11 +7,8 @@ from fppb_stream.policies.pool import BINS, expose
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.jit import Record, kernel
 
-
-@kernel
-def is_complete(sweep: int, start: float, end: float, probability: float) -> bool:
-    """Whether this is a round from a log of every event, which no searcher had to find in time."""
-    return sweep <= 0 and start == 0 and end == 1 and probability == 1
+UNFILTERED = math.inf
+"""Given as the probability of a round from a log of every event, which no searcher had to find in time."""
 
 
 @kernel

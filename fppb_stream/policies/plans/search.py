@@ -24,7 +24,7 @@ SEARCH = [
 @kernel
 def search(state: Record, plan: Ints) -> int:
     """Write the best plan for the rates last accumulated, and give the number of its ends."""
-    state.longest = state.gaps
+    state.longest = state.gaps - (state.loop and state.place[0] > 0)  # a whole loop is written from 0 to 1
     if state.anchored:
         plan[0], plan[1] = 0, _best_endpoint(state)
         return 2
@@ -165,9 +165,8 @@ def _try_moving(state: Record, plan: Ints, first: int, last: int, shift: int) ->
     if ordered and inside and plan[-1] - plan[0] <= state.gaps:
         after = 0.0
         for start in range(first & ~1, last + 1, 2):
-            after += (
-                catch(state, plan[start], plan[start + 1]) if plan[start] < plan[start + 1] else -math.inf
-            )
+            allowed = 0 < plan[start + 1] - plan[start] <= state.longest
+            after += catch(state, plan[start], plan[start + 1]) if allowed else -math.inf
     if after > before:
         return True
     for at in range(first, last + 1):

@@ -20,16 +20,10 @@ STOCK = [
 
 
 def new_stock(mean_lifetime: float | None) -> dict[str, float]:
-    if mean_lifetime is None:
+    if not mean_lifetime:
         return {}
     inflow = -mean_lifetime * math.expm1(-1 / mean_lifetime)
     return {"lifetime": mean_lifetime, "inflow": inflow, "calm_from": np.iinfo(np.int64).min}
-
-
-def steady_exposure(probabilities: Floats, mean_lifetime: float) -> Floats:
-    """Of a sweep that is made every round, where it sets out."""
-    gone = -math.expm1(-1 / mean_lifetime)
-    return probabilities * mean_lifetime * gone / (gone + probabilities * (1 - gone))
 
 
 @kernel
@@ -53,9 +47,9 @@ def sweep_stock(
 ) -> None:
     """Add a sweep's exposure to the bins between these places, and take what it finds from the stock."""
     # While reports overtake each other the true order is lost, so each sweep counts as one of a long series.
-    steady = (
-        state.inflow / (1 - (1 - probability) * state.survival) if state.stocked < state.calm_from else 0.0
-    )
+    steady = 0.0
+    if state.stocked < state.calm_from:
+        steady = state.inflow / max(1 - (1 - probability) * state.survival, 1e-12)
     expose_lingering(state, exposures, start, end, weight * probability, probability, steady)
 
 

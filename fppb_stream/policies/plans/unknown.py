@@ -21,7 +21,7 @@ from fppb_stream.policies.plans.planning import (
     rounds_remembered,
     set_rates,
 )
-from fppb_stream.policies.plans.reports import add_finds, expose_stretch, in_bins, is_complete
+from fppb_stream.policies.plans.reports import UNFILTERED, add_finds, expose_stretch, in_bins
 from fppb_stream.policies.plans.stock import expose_lingering
 from fppb_stream.policies.pool import BINS, ROWS, gather, rows
 from fppb_stream.support.arrays import Floats, Ints
@@ -61,7 +61,7 @@ def choose_plan(state: Record, lengths: Floats, starts: Floats, ends: Floats, ch
 def learn_sweep(
     state: Record, sweep: int, start: float, end: float, probability: float, positions: Floats
 ) -> None:
-    complete = is_complete(sweep, start, end, probability)
+    complete = probability == UNFILTERED
     length = 0.0 if complete else end - start + (end < start)
     weight, kind = remember(state, sweep, len(positions), state.classes), _class_of(state, length)
     own = state.classes[kind * _CLASS : (kind + 1) * _CLASS]
