@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from fppb_stream.advice import warnings
+from fppb_stream.advice.by_group import advice_by_group
 from fppb_stream.advice.detection_source import DetectionSource, source_of
 from fppb_stream.advice.estimate import Estimate, problem_on
 from fppb_stream.advice.export_stretches import check_export, export_stretches
-from fppb_stream.advice.groups import advice_by_group
 from fppb_stream.advice.intervals import around_endpoint, around_stretches, span, under_any
 from fppb_stream.advice.optimism import holdout
 from fppb_stream.advice.plans import best_split, best_with_one_more, next_plan, reward_of

@@ -2,8 +2,6 @@
 
 from typing import Any, Literal, NamedTuple
 
-import numpy as np
-
 from fppb_stream.advice.request import ASSUMED, Request
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.detection_fit import DetectionFit, fit_detection
@@ -32,8 +30,7 @@ class DetectionSource(NamedTuple):
             return self.fit.points(line)
         if not callable(spec):
             return spec
-        fractions = np.linspace(0, 1, 257)
-        return np.column_stack([line.position(fractions), self.on(line)(fractions)]).tolist()
+        return self.on(line).as_points()
 
 
 def source_of(request: Request, histories: list[History]) -> DetectionSource:

@@ -6,6 +6,7 @@ from fppb_stream.cli.flags import LINE, LOG, OUTPUT, Flags, Logs, flag, given, t
 if TYPE_CHECKING:
     from fppb_stream.advice.result import Advice
 
+_GROUPS_SHOWN = 10
 _OWN: Flags = {
     "current": flag(
         str,
@@ -26,7 +27,6 @@ def advise(logs: Logs, **flags: Any) -> None:
     from fppb_stream.advice.advise import advise_on
     from fppb_stream.advice.request import request_for
     from fppb_stream.advice.saving import Inputs, save_advice
-    from fppb_stream.cli import terminal
     from fppb_stream.policies.registry import PolicySpec
     from fppb_stream.support.errors import InputError
 
@@ -45,7 +45,9 @@ def advise(logs: Logs, **flags: Any) -> None:
     own["policy"] = None if own["policy"] is None else PolicySpec.from_command_line(own["policy"])
     request = request_for(logs, **own, **given(flags, LINE, LOG))
     if flags["by"]:
-        with terminal.ProgressBar() as bar:
+        from fppb_stream.cli.progress import ProgressBar
+
+        with ProgressBar() as bar:
             advice = advise_on(request, save, bar.show)
     else:
         advice = advise_on(request, save)
@@ -63,12 +65,19 @@ def _show(advice: "Advice", unsaved: list[str], as_json: bool, export: Path | No
     if as_json:
         terminal.print_json(advice.to_dict())
         return
-    for sentence in advice_sentences(advice.to_dict()):
-        terminal.say(sentence)
+    sentences = advice_sentences(advice.to_dict())
+    if advice.detection_source == "assumed":
+        terminal.say(sentences.pop(0))
     if advice.groups:
-        terminal.say()
-        table = groups_table(advice.to_dict())
+        table = groups_table(advice.to_dict(), most=_GROUPS_SHOWN)
         terminal.show_table(table.headings, table.rows, range(table.labels))
+        if len(advice.groups) > _GROUPS_SHOWN:
+            terminal.say(
+                f"Those are the best of {len(advice.groups):,} groups; --json lists all."
+            )
+        terminal.say()
+    for sentence in sentences:
+        terminal.say(sentence)
     if export:
         terminal.say(f"The stretches are in {export}")
     if advice.out:
