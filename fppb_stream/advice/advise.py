@@ -12,8 +12,9 @@ from fppb_stream.advice.detection_source import DetectionSource, source_of
 from fppb_stream.advice.estimate import Estimate, problem_on
 from fppb_stream.advice.export_stretches import check_export, export_stretches
 from fppb_stream.advice.intervals import around_endpoint, around_stretches, span, under_any
+from fppb_stream.advice.next_plan import next_plan
 from fppb_stream.advice.optimism import holdout
-from fppb_stream.advice.plans import best_split, best_with_one_more, next_plan, reward_of
+from fppb_stream.advice.plans import best_split, best_with_one_more, reward_of
 from fppb_stream.advice.practice import practice_on
 from fppb_stream.advice.request import Current, Request, request_for
 from fppb_stream.advice.result import Advice, covered_of, stretches_of
@@ -27,9 +28,6 @@ from fppb_stream.reading.log import read_groups, read_history
 from fppb_stream.reading.positions import Ends
 from fppb_stream.reading.sources import Log
 from fppb_stream.scenario.scenario import keys_of, log_paths, policies_of
-from fppb_stream.support.jit import interpreted
-
-_SMALL = 100_000  # a policy learns this many sweeps and events sooner than it could be compiled
 
 
 def advise(
@@ -77,12 +75,11 @@ def advise_on(
     # Estimate detection, unless it is given, and then the events. `advice_from` goes on from there.
     source = source_of(request, histories)
     advise_from = partial(advice_from, request, source)
-    with interpreted(sum(history.rounds + len(history.positions) for history in histories) < _SMALL):
-        if groups:
-            advice, estimates = advice_by_group(groups, source, advise_from, progress)
-        else:
-            estimates = [Estimate.of(None, histories[0], problem_on(histories[0], keys, source.on))]
-            advice = advise_from(estimates)
+    if groups:
+        advice, estimates = advice_by_group(groups, source, advise_from, progress)
+    else:
+        estimates = [Estimate.of(None, histories[0], problem_on(histories[0], keys, source.on))]
+        advice = advise_from(estimates)
 
     # Store.
     if request.export:

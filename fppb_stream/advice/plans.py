@@ -1,4 +1,4 @@
-"""The plan that is best on the estimate, and the one to sweep next: on one line, or shared among several."""
+"""The plan that is best on the estimate: on one line, or with the team shared among several."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,14 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fppb_stream.advice.estimate import Estimate
-from fppb_stream.agent.planner import Planner
 from fppb_stream.model.best_plan import best_plan, best_plans
 from fppb_stream.model.confidence import candidate_endpoints
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.lingering import best_lingering_plans
-from fppb_stream.model.seeds import Seeds
 from fppb_stream.model.stretches import MOST_SEARCHERS, Plan
-from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.support.arrays import Floats
 
 NO_PLAN = Plan(*np.empty((3, 0)))
@@ -70,24 +67,6 @@ def share_out(rewards: Floats, count: int) -> list[int]:
         shares.append(int(takes[count]))
         count -= shares[-1]
     return shares[::-1]
-
-
-def next_plan(estimates: list[Estimate], plans: list[Plan], policy: PolicySpec, seeds: Seeds) -> list[Plan]:
-    """What a policy would sweep, having learnt the log. Each of several lines keeps its share of the team."""
-    following = []
-    for estimate, plan in zip(estimates, plans, strict=True):
-        problem = estimate.problem
-        count = (
-            len(plan.starts) if estimate.group is not None and problem.team.free_start else problem.team.count
-        )
-        if not count:
-            following.append(NO_PLAN)
-            continue
-        problem = replace(problem, team=replace(problem.team, count=count))
-        planner = Planner(policy.prototype(problem), problem, seeds, policy.label)
-        planner.warm_up(estimate.sweeps)
-        following.append(estimate.scored(*planner.ask_plan()))
-    return following
 
 
 def _best_on_line(estimate: Estimate, counts: range) -> list[Plan]:

@@ -72,9 +72,7 @@ def _show(advice: "Advice", unsaved: list[str], as_json: bool, export: Path | No
         table = groups_table(advice.to_dict(), most=_GROUPS_SHOWN)
         terminal.show_table(table.headings, table.rows, range(table.labels))
         if len(advice.groups) > _GROUPS_SHOWN:
-            terminal.say(
-                f"Those are the best of {len(advice.groups):,} groups; --json lists all."
-            )
+            terminal.say(f"Those are the best of {len(advice.groups):,} groups; --json lists all.")
         terminal.say()
     for sentence in sentences:
         terminal.say(sentence)
