@@ -1,6 +1,6 @@
 """A live agent's older results: numbered pairs of parts, each with its checksum in its name."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple, Self, cast
 
@@ -14,6 +14,7 @@ from fppb_stream.support.arrays import Ints
 from fppb_stream.support.paths import when_free
 
 TABLES = ("rounds", "detections")
+_BATCH_ROWS = 1 << 18
 
 
 class Results(NamedTuple):
@@ -27,6 +28,26 @@ class Results(NamedTuple):
         return cls(*(cast(pl.DataFrame, pl.from_arrow(tables[table])) for table in TABLES))
 
 
+def in_batches(parts: Iterable[Results]) -> Iterator[Results]:
+    """A policy goes through a long run of sweeps much faster than through its pieces."""
+    batch: list[Results] = []
+    rows = 0
+    for part in parts:
+        batch.append(part)
+        rows += part.rounds.height + part.detections.height
+        if rows >= _BATCH_ROWS:
+            yield _joined(batch)
+            batch, rows = [], 0
+    if rows:
+        yield _joined(batch)
+
+
+def _joined(batch: list[Results]) -> Results:
+    """In the columns of the first, since the journal's rows have some that parts of format 1 lack."""
+    by_table = zip(*batch, strict=True)
+    return Results(*(pl.concat(rows.select(parts[0].columns) for rows in parts) for parts in by_table))
+
+
 class Archive:
     def __init__(self, folder: Path, format: int, searchers: int):
         self._folder, self._format, self._searchers = folder, format, searchers
@@ -35,6 +56,12 @@ class Archive:
 
     def __len__(self) -> int:
         return len(self._spans)
+
+    def names(self, parts: int) -> list[str]:
+        """One for each of the first parts, which their checksums tie to what they hold."""
+        listed = [self._listing(table) for table in TABLES]
+        numbers = range(1, parts + 1)
+        return [" ".join(path.name for listing in listed for path in listing.get(n, [])) for n in numbers]
 
     def load(self, parts: int) -> Iterator[Results]:
         self._spans = []

@@ -3,6 +3,7 @@
 import numbers
 import time
 
+from fppb_stream.agent.archive import in_batches
 from fppb_stream.agent.learner import Learner
 from fppb_stream.agent.records import Records, Told
 from fppb_stream.agent.replies import Status, Sweep
@@ -27,7 +28,7 @@ class Dispatcher:
         learner, records = self._take_learner(), self._records
         sweep, plan = records.latest + 1, records.rest_of_plan
         if not len(plan):  # the numbers of any searchers who stayed at home are passed over
-            sweep, plan = self._plans() * self._searchers + 1, learner.choose()
+            sweep, plan = records.plans() * self._searchers + 1, learner.choose()
         start = plan.item(0) if self._setup.team.free_start else None
         entry = Entry(Op.ASK, sweep, 0, time.time_ns() // 1000, plan.item(1), 0.0, start, plan[2:])
         self._commit(entry, learner)
@@ -74,6 +75,12 @@ class Dispatcher:
         status = Status(learner.sweeps, learner.detections, len(self._records.pending), endpoint)
         return status._having(best_stretches=stretches)
 
+    def settle(self) -> None:
+        """Make ready to close, leaving what the next start needs to be quick."""
+        self._records.settle()
+        if self._learner:
+            self._records.offer(self._learner.snapshot)
+
     def check_known(self, sweep: object) -> None:
         self._ready()
         if isinstance(sweep, bool) or not isinstance(sweep, numbers.Integral):
@@ -89,18 +96,23 @@ class Dispatcher:
         plan, searcher = place_in_plan(asked.sweep, self._searchers)
         return sweep._having(round=plan, searcher=searcher, remaining=len(asked.positions) // 2)
 
-    def _plans(self) -> int:
-        return int(place_in_plan(self._records.latest, self._searchers)[0])
-
     def _ready(self) -> Learner:
         if self._learner is None or not self._records.loaded:
             self._learner = None
-            learner = Learner(self._setup, self._warm)
-            for results in self._records.load():
-                learner.restore(results)
-            learner.catch_up(self._plans())
-            self._learner = learner
+            self._learner = self._restored()
         return self._learner
+
+    def _restored(self) -> Learner:
+        learner = Learner(self._setup)
+        snapshot, later = self._records.load()
+        if snapshot:
+            learner.resume(snapshot)
+        elif self._warm:
+            learner.warm_up(self._warm)
+        for results in in_batches(later):
+            learner.restore(results)
+        learner.catch_up(self._records.plans())
+        return learner
 
     def _take_learner(self) -> Learner:
         """If `_commit` never gives it back, the learner may be ahead of the records, and so is rebuilt."""
@@ -110,3 +122,4 @@ class Dispatcher:
     def _commit(self, entry: Entry, learner: Learner) -> None:
         self._records.commit(entry)
         self._learner = learner
+        self._records.offer(learner.snapshot)

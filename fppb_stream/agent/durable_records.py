@@ -1,18 +1,22 @@
 """A live agent's records in its folder: a journal of recent requests, and an archive of earlier results."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import cast
 
+import numpy as np
+
 from fppb_stream.agent.archive import Archive, Results
 from fppb_stream.agent.records import Records, Told
 from fppb_stream.agent.setup import Setup
+from fppb_stream.agent.snapshot import Snapshot, read_snapshot, write_snapshot
 from fppb_stream.store import journal
 from fppb_stream.store.atomic import write_whole
 from fppb_stream.store.journal import JOURNAL, Appender, Entry, Op
 from fppb_stream.store.manifest import read_manifest
+from fppb_stream.support.arrays import Mask
 from fppb_stream.support.paths import when_free
 
 JOURNAL_RECORDS = 8192
@@ -22,34 +26,34 @@ JOURNAL_RECORDS = 8192
 class DurableRecords(Records):
     def __init__(self, setup: Setup, folder: Path):
         super().__init__(setup)
-        self._path = folder / JOURNAL
-        self._archive = Archive(folder, read_manifest(folder).format, setup.team.count)
+        self._folder, self._path, self._manifest = folder, folder / JOURNAL, read_manifest(folder)
+        self._archive = Archive(folder, self._manifest.format, setup.team.count)
         self._appender: Appender | None = None
         self._recent: dict[int, Entry] = {}
         self._until_move = JOURNAL_RECORDS
+        self._cached_parts: int | None = None
+        """How many the snapshot stands for."""
 
     @staticmethod
     def create(setup: Setup, folder: Path) -> None:
         journal.begin(folder / JOURNAL, [Entry(Op.BEGIN, 0)], setup.team.free_start)
 
-    def load(self) -> Iterator[Results]:
-        """Nothing is changed until everything has been found sound."""
+    def load(self) -> tuple[Snapshot | None, Iterator[Results]]:
         self._close_journal()
         reading = journal.read(self._path)
         self._forget()
         for entry in reading.entries:
             self._apply(entry)
         self._recent = {entry.sweep: entry for entry in reading.entries if entry.op == Op.TELL}
-        yield from self._archive.load(reading.entries[0].so_far)
-        yield Results.of(self._tables(list(self._recent.values())))
-        for path in self._archive.leftovers(set(self._recent)):
-            when_free(path.unlink)
-        if reading.torn:
-            with suppress(OSError):  # never acknowledged, so kept only as a courtesy
-                write_whole(self._path.with_name(f"torn-{time.time_ns()}.bin"), reading.torn)
-        # A move that has just failed is not tried again at once.
-        self._until_move = max(JOURNAL_RECORDS - len(reading.entries), JOURNAL_RECORDS // 8)
-        self._open_journal(reading.length)
+        self._cached_parts, snapshot = self._snapshot(reading.entries[0].so_far) or (None, None)
+        return snapshot, self._results(reading)
+
+    def offer(self, snapshot: Callable[[], Snapshot]) -> None:
+        parts = len(self._archive)
+        if self.loaded and self._setup.built_in and not self._recent and self._cached_parts != parts:
+            self._cached_parts = parts
+            if parts or self._manifest.warm_start:
+                write_snapshot(self._folder, self._manifest.identity, self._archive.names(parts), snapshot())
 
     def commit(self, entry: Entry) -> None:
         super().commit(entry)
@@ -68,16 +72,45 @@ class DurableRecords(Records):
         start = row.get("start", self._setup.line.start)
         return Told.of(start, row["endpoint"], found.detections["position"].to_numpy())
 
+    def settle(self) -> None:
+        if self._appender and not self.loaded:  # a request was cut short: see what the disk has of it
+            for _ in self.load()[1]:
+                pass
+        if self.loaded and self._recent:
+            with suppress(PermissionError):  # on Windows, a reader has the journal, which loses nothing
+                self._move()
+
     def close(self) -> None:
-        try:
-            if self._appender and not self.loaded:  # a request was cut short: see what the disk has of it
-                for _ in self.load():
-                    pass
-            if self.loaded and self._recent:
-                with suppress(PermissionError):  # on Windows, a reader has the journal; it loses nothing
-                    self._move()
-        finally:
-            self._close_journal()
+        self._close_journal()
+
+    def _snapshot(self, parts: int) -> tuple[int, Snapshot] | None:
+        if not self._setup.built_in:
+            return None
+        found = read_snapshot(self._folder, self._manifest.identity, self._archive.names(parts))
+        # A journal that was put back from a copy may be older than the snapshot.
+        asked = min((entry.so_far for entry in self._recent.values()), default=self.latest)
+        return found if found and found[1].plans <= self.plans(asked) else None
+
+    def _results(self, reading: journal.Reading) -> Iterator[Results]:
+        """Nothing is changed until everything has been found sound."""
+        told = np.zeros(self.latest + 1 if self._manifest.format == 1 else 0, np.bool_)
+        for number, results in enumerate(self._archive.load(reading.entries[0].so_far), 1):
+            results = _once_each(results, told) if len(told) else results
+            if number > (self._cached_parts or 0):
+                yield results
+        leftovers = self._archive.leftovers(set(self._recent))
+        if len(told):
+            self.pending = {sweep: entry for sweep, entry in self.pending.items() if not told[sweep]}
+            self._recent = {sweep: entry for sweep, entry in self._recent.items() if not told[sweep]}
+        yield Results.of(self._tables(list(self._recent.values())))
+        for path in leftovers:
+            when_free(path.unlink)
+        if reading.torn:
+            with suppress(OSError):  # never acknowledged, so kept only as a courtesy
+                write_whole(self._folder / f"torn-{time.time_ns()}.bin", reading.torn)
+        # A move that has just failed is not tried again at once.
+        self._until_move = max(JOURNAL_RECORDS - len(reading.entries), JOURNAL_RECORDS // 8)
+        self._open_journal(reading.length)
 
     def _keep(self, entry: Entry) -> None:
         cast(Appender, self._appender).append(entry)
@@ -99,7 +132,7 @@ class DurableRecords(Records):
 
     def _open_journal(self, length: int) -> None:
         self._appender = Appender(self._path, length, self._setup.team.free_start)
-        self._appender.trim()
+        self._appender.settle()
         self.loaded = True
 
     def _close_journal(self) -> None:
@@ -107,3 +140,10 @@ class DurableRecords(Records):
         appender, self._appender = self._appender, None
         if appender:
             appender.close()
+
+
+def _once_each(results: Results, told: Mask) -> Results:
+    """Without the sweeps already `told`. An agent of format 1 that was stopped could take one twice."""
+    new = Results(*(rows.filter(~told[rows["round"].to_numpy()]) for rows in results))
+    told[results.rounds["round"].to_numpy()] = True
+    return new

@@ -4,7 +4,7 @@ import hashlib
 import struct
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -13,7 +13,8 @@ import pyarrow as pa
 
 from fppb_stream.agent.archive import Results
 from fppb_stream.agent.setup import Setup
-from fppb_stream.store.journal import Entry, Op, as_tables
+from fppb_stream.agent.snapshot import Snapshot
+from fppb_stream.store.journal import Entry, Op, as_tables, place_in_plan
 from fppb_stream.support.arrays import Floats
 
 _TOLD = struct.Struct("dd8s")
@@ -51,9 +52,19 @@ class Records(ABC):
     def start_of(self, entry: Entry) -> float:
         return self._setup.line.start if entry.start is None else entry.start
 
+    def plans(self, sweep: int | None = None) -> int:
+        """How many had been made by the time of this sweep, by default the latest."""
+        return int(place_in_plan(self.latest if sweep is None else sweep, self._setup.team.count)[0])
+
+    def offer(self, snapshot: Callable[[], Snapshot]) -> None:  # noqa: B027
+        """Take a snapshot of what has been learnt from all these records, if one would be of use now."""
+
+    def settle(self) -> None:  # noqa: B027
+        """Make ready to close."""
+
     @abstractmethod
-    def load(self) -> Iterator[Results]:
-        """All the results so far, in the order told."""
+    def load(self) -> tuple[Snapshot | None, Iterator[Results]]:
+        """Perhaps a snapshot, and all the results that it does not stand for, in the order told."""
 
     @abstractmethod
     def told(self, sweep: int) -> Told | None: ...
@@ -92,7 +103,10 @@ class MemoryRecords(Records):
         self._length = 0
         """The bytes of `_entries` that count."""
 
-    def load(self) -> Iterator[Results]:
+    def load(self) -> tuple[None, Iterator[Results]]:
+        return None, self._results()
+
+    def _results(self) -> Iterator[Results]:
         self.loaded = False
         self._forget()
         stored = self._read()

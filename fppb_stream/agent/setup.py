@@ -65,6 +65,7 @@ class Setup:
         )
         self.policy = PolicySpec.of(keys.policy)
         self.prototype, self.label = self.policy.prototype(self.problem), self.policy.label
+        self.built_in = self.policy.code is None
 
     @classmethod
     def resumed(cls, manifest: Manifest, given: Mapping[str, Any], folder: object) -> "Setup":

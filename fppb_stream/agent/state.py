@@ -33,6 +33,7 @@ def open_agent(
         records = DurableRecords(setup, folder)
     held.callback(records.close)
     dispatcher = Dispatcher(setup, warm, records)
+    held.callback(dispatcher.settle)
     if folder is not None:
         _note_versions(folder, setup)
     return dispatcher

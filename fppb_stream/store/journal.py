@@ -150,19 +150,24 @@ class Appender:
         """Returns once the entry is on the disk. If it raises, the journal is as it was."""
         record = _encode(entry, self._free_start)
         try:
-            self.trim()
+            self._trim()
             self._ragged = True
             left = memoryview(record)
             while left:
                 left = left[os.write(self._file.fileno(), left) :]
             sync_descriptor(self._file.fileno())
         except BaseException:
-            self.trim()
+            self._trim()
             raise
         self.length += len(record)
         self._ragged = False
 
-    def trim(self) -> None:
+    def settle(self) -> None:
+        """An agent that was stopped may have left a last entry that is whole, but not yet on the disk."""
+        self._trim()
+        sync_descriptor(self._file.fileno())
+
+    def _trim(self) -> None:
         if self._ragged:
             self._file.truncate(self.length)
             self._file.seek(self.length)

@@ -12,6 +12,7 @@ from unittest import mock
 
 import polars as pl
 import pytest
+from agent.patrols import KINDS, ROAD, along
 from helpers import FPPB, snapshot
 from hypothesis import settings
 from hypothesis import strategies as st
@@ -20,8 +21,6 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 import fppb_stream as fppb
 from fppb_stream.agent import durable_records
 
-ROAD = {"detection": "exp(-f)", "start": 0, "end": 120}
-CIF_UCB = "cif-ucb:horizon=50,lipschitz=20,max_rate=20,confidence=0.01"
 
 
 class AgainstOneThatNeverStops(RuleBasedStateMachine):
@@ -32,13 +31,13 @@ class AgainstOneThatNeverStops(RuleBasedStateMachine):
         self.patch.start()
         self.agents = []
 
-    @initialize(policy=st.sampled_from(["thompson", "thompson:half_life=3", "elimination", CIF_UCB]))
-    def begin(self, policy):
-        self.agents = [fppb.Agent(**ROAD, policy=policy, state=state) for state in (None, self.folder)]
+    @initialize(keys=st.sampled_from(KINDS))
+    def begin(self, keys):
+        self.agents = [fppb.Agent(**ROAD | keys, state=state) for state in (None, self.folder)]
 
     def both(self, call):
         one, other = (self.wait(call(agent)) for agent in self.agents)
-        assert one == other
+        assert repr(one) == repr(other)
         return one
 
     @rule()
@@ -49,13 +48,14 @@ class AgainstOneThatNeverStops(RuleBasedStateMachine):
     @rule(
         which=st.integers(0),
         shares=st.lists(st.floats(0, 1), max_size=4),
-        elsewhere=st.none() | st.floats(0, 120),
+        cut_short=st.none() | st.floats(0, 1),
     )
-    def tell(self, which, shares, elsewhere):
+    def tell(self, which, shares, cut_short):
         sweep = (pending := self.agents[0].pending())[which % len(pending)]
-        positions = [share * (sweep.endpoint if elsewhere is None else elsewhere) for share in shares]
+        elsewhere = None if cut_short is None else along(sweep.start, sweep.endpoint, cut_short)
+        positions = [along(sweep.start, sweep.endpoint if elsewhere is None else elsewhere, s) for s in shares]
         assert self.both(lambda agent: agent.tell(sweep.id, positions, endpoint=elsewhere))
-        self.told[sweep.id] = positions, elsewhere
+        self.told[sweep.id] = sweep, positions, elsewhere
 
     @precondition(lambda self: self.agents[0].pending())
     @rule()
@@ -65,10 +65,10 @@ class AgainstOneThatNeverStops(RuleBasedStateMachine):
     @precondition(lambda self: self.told)
     @rule(which=st.integers(0))
     def repeat(self, which):
-        sweep, (positions, elsewhere) = list(self.told.items())[which % len(self.told)]
-        assert not self.both(lambda agent: agent.tell(sweep, positions[::-1], endpoint=elsewhere))
+        sweep, positions, elsewhere = list(self.told.values())[which % len(self.told)]
+        assert not self.both(lambda agent: agent.tell(sweep.id, positions[::-1], endpoint=elsewhere))
         with pytest.raises(fppb.InputError, match="different"):
-            self.wait(self.agents[1].tell(sweep, [*positions, 0], endpoint=elsewhere))
+            self.wait(self.agents[1].tell(sweep.id, [*positions, sweep.start], endpoint=elsewhere))
 
     @rule(cleanly=st.booleans())
     def restart(self, cleanly):
@@ -80,7 +80,9 @@ class AgainstOneThatNeverStops(RuleBasedStateMachine):
     @invariant()
     def they_agree_and_the_folder_shows_it(self):
         one, other = ((agent.status(), agent.pending()) for agent in self.agents)
-        assert one == other and fppb.Study(self.folder).rounds.collect()["round"].to_list() == list(self.told)
+        stored = fppb.Study(self.folder).rounds.select("round", "searcher", "start").collect().rows()
+        assert repr(one) == repr(other)
+        assert stored == [(sweep.round, sweep.searcher, sweep.start) for sweep, *_ in self.told.values()]
 
     def teardown(self):
         for agent in self.agents:
