@@ -22,7 +22,6 @@ import fppb_stream as fppb
 from fppb_stream.agent import durable_records
 
 
-
 class AgainstOneThatNeverStops(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
@@ -53,7 +52,9 @@ class AgainstOneThatNeverStops(RuleBasedStateMachine):
     def tell(self, which, shares, cut_short):
         sweep = (pending := self.agents[0].pending())[which % len(pending)]
         elsewhere = None if cut_short is None else along(sweep.start, sweep.endpoint, cut_short)
-        positions = [along(sweep.start, sweep.endpoint if elsewhere is None else elsewhere, s) for s in shares]
+        positions = [
+            along(sweep.start, sweep.endpoint if elsewhere is None else elsewhere, s) for s in shares
+        ]
         assert self.both(lambda agent: agent.tell(sweep.id, positions, endpoint=elsewhere))
         self.told[sweep.id] = sweep, positions, elsewhere
 

@@ -134,7 +134,9 @@ def test_a_sweep_that_release_0_1_left_both_told_and_pending_counts_once(told_ag
     asked = next(entry for entry in journal.read(path).entries if entry.sweep == 4)
     with SyncAgent(state="agent") as agent:
         agent.tell(4, [33])
-    again = asked._replace(op=journal.Op.TELL, so_far=6, probability=0.5, positions=pl.Series([33.0]).to_numpy())
+    again = asked._replace(
+        op=journal.Op.TELL, so_far=6, probability=0.5, positions=pl.Series([33.0]).to_numpy()
+    )
     journal.begin(path, [*journal.read(path).entries, asked, *[again] * told_again], free_start=False)
     with SyncAgent(state="agent") as agent:
         assert agent.status()[:3] == (4, 6, 1) and not agent.tell(4, [33])
