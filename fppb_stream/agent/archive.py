@@ -2,19 +2,22 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple, Self, cast
+from typing import NamedTuple, Self, TypeAlias, cast
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 
 from fppb_stream.store.atomic import checksum_of, write_whole
 from fppb_stream.store.journal import damaged
 from fppb_stream.store.parts import EMPTY_PART, encode, list_parts
+from fppb_stream.store.schemas import schemas_of
 from fppb_stream.support.arrays import Ints
 from fppb_stream.support.paths import when_free
 
 TABLES = ("rounds", "detections")
 _BATCH_ROWS = 1 << 18
+_Listing: TypeAlias = dict[int, list[Path]]
 
 
 class Results(NamedTuple):
@@ -26,6 +29,9 @@ class Results(NamedTuple):
     @classmethod
     def of(cls, tables: Mapping[str, pa.RecordBatch]) -> Self:
         return cls(*(cast(pl.DataFrame, pl.from_arrow(tables[table])) for table in TABLES))
+
+
+Part: TypeAlias = tuple[Ints, Results | None]
 
 
 def in_batches(parts: Iterable[Results]) -> Iterator[Results]:
@@ -63,20 +69,14 @@ class Archive:
         numbers = range(1, parts + 1)
         return [" ".join(path.name for listing in listed for path in listing.get(n, [])) for n in numbers]
 
-    def load(self, parts: int) -> Iterator[Results]:
+    def load(self, parts: int, unread: int) -> Iterator[Part]:
+        """The sweeps of each part, and its rows. Those of the first `unread` are only checked for damage."""
         self._spans = []
         listed = {table: self._listing(table) for table in TABLES}
         for number in range(1, parts + 1):
-            results = Results(*(self._read(table, number, listed[table]) for table in TABLES))
-            self._note(results.rounds)
-            yield results
-
-    def sweeps_of(self, rows: pl.DataFrame | pa.RecordBatch) -> Ints:
-        """The sweep that each row of either table belongs to."""
-        rounds: Ints = rows["round"].to_numpy()
-        if self._searchers == 1:
-            return rounds
-        return cast(Ints, (rounds - 1) * self._searchers + rows["searcher"].to_numpy())
+            contents = [self._content(table, number, listed[table]) for table in TABLES]
+            self._note(sweeps := self._sweeps_in("rounds", contents[0]))
+            yield sweeps, Results(*map(pl.read_ipc, contents)) if number > unread else None
 
     def leftovers(self, told_since: set[int]) -> list[Path]:
         """The parts of a move from the journal that was cut short. The journal still holds all their rows."""
@@ -85,7 +85,7 @@ class Archive:
             listing = self._listing(table)
             for number in (number for number in listing if number > len(self)):
                 if number > len(self) + 1 or not told_since.issuperset(
-                    self.sweeps_of(self._read(table, number, listing))
+                    self._sweeps_in(table, self._content(table, number, listing))
                 ):
                     raise damaged(listing[number][0], "the journal does not account for it")
                 found += listing[number]
@@ -95,44 +95,51 @@ class Archive:
         """What was told of a sweep."""
         for number, (lowest, highest) in enumerate(self._spans, 1):
             if lowest <= sweep <= highest:
-                parts = (self._read(table, number, self._listing(table)) for table in TABLES)
-                found = Results(*(rows.filter(self.sweeps_of(rows) == sweep) for rows in parts))
+                parts = (pl.read_ipc(self._content(table, number, self._listing(table))) for table in TABLES)
+                found = Results(*(rows.filter(self._sweeps_of(rows) == sweep) for rows in parts))
                 if found.rounds.height:
                     return found
         return None
 
     def write_next(self, tables: Mapping[str, pa.RecordBatch]) -> None:
         """They count as the archive's only after `adopt`."""
-        self.discard_next()
+        for table in TABLES:
+            for path in (self._folder / table).glob(f"{len(self) + 1:08}-*.arrow"):
+                when_free(path.unlink)
         for table in reversed(TABLES):
             content = encode(table, [tables[table]], self._format)
             write_whole(self._folder / table / f"{len(self) + 1:08}-{checksum_of(content)}.arrow", content)
 
-    def discard_next(self) -> None:
-        for table in TABLES:
-            for path in (self._folder / table).glob(f"{len(self) + 1:08}-*.arrow"):
-                when_free(path.unlink)
-
     def adopt(self, tables: Mapping[str, pa.RecordBatch]) -> None:
-        self._note(tables["rounds"])
+        self._note(self._sweeps_of(tables["rounds"]))
 
-    def _note(self, rounds: pl.DataFrame | pa.RecordBatch) -> None:
-        sweeps = self.sweeps_of(rounds)
+    def _note(self, sweeps: Ints) -> None:
         self._spans.append((int(sweeps.min()), int(sweeps.max())))
 
-    def _listing(self, table: str) -> dict[int, list[Path]]:
-        listing: dict[int, list[Path]] = {}
+    def _sweeps_in(self, table: str, content: bytes) -> Ints:
+        names = schemas_of(self._format)[table].names
+        keys = [place for place, name in enumerate(names) if name in ("round", "searcher")]
+        options = pa.ipc.IpcReadOptions(use_threads=False, included_fields=keys)
+        return self._sweeps_of(pa.ipc.open_file(content, options=options).read_all())
+
+    def _sweeps_of(self, rows: pl.DataFrame | pa.RecordBatch | pa.Table) -> Ints:
+        """The sweep that each row of either table belongs to."""
+        searchers = np.asarray(rows["searcher"]) if self._searchers > 1 else 1
+        return np.asarray((np.asarray(rows["round"]) - 1) * self._searchers + searchers)
+
+    def _listing(self, table: str) -> _Listing:
+        listing: _Listing = {}
         for path in list_parts(self._folder / table):
-            if path.name[:8].isdigit():
+            if path.name[:8].isdecimal():
                 listing.setdefault(int(path.name[:8]), []).append(path)
             elif path.name != EMPTY_PART:
                 raise damaged(path, "the agent did not write it")
         return listing
 
-    def _read(self, table: str, number: int, listing: dict[int, list[Path]]) -> pl.DataFrame:
+    def _content(self, table: str, number: int, listing: _Listing) -> bytes:
         if len(paths := listing.get(number, [])) != 1:
             raise damaged(self._folder / table, f"part {number} is {'there twice' if paths else 'missing'}")
-        content = paths[0].read_bytes()
+        content = when_free(paths[0].read_bytes)
         if not paths[0].stem.endswith(checksum_of(content)):
             raise damaged(paths[0], "its checksum is wrong")
-        return pl.read_ipc(content)
+        return content

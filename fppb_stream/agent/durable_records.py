@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from fppb_stream.agent.archive import Archive, Results
+from fppb_stream.agent.archive import Archive, Part, Results
 from fppb_stream.agent.records import Records, Told
 from fppb_stream.agent.setup import Setup
 from fppb_stream.agent.snapshot import Snapshot, read_snapshot, write_snapshot
@@ -16,7 +16,6 @@ from fppb_stream.store import journal
 from fppb_stream.store.atomic import write_whole
 from fppb_stream.store.journal import JOURNAL, Appender, Entry, Op
 from fppb_stream.store.manifest import read_manifest
-from fppb_stream.support.arrays import Mask
 from fppb_stream.support.paths import when_free
 
 JOURNAL_RECORDS = 8192
@@ -93,15 +92,11 @@ class DurableRecords(Records):
 
     def _results(self, reading: journal.Reading) -> Iterator[Results]:
         """Nothing is changed until everything has been found sound."""
-        told = np.zeros(self.latest + 1 if self._manifest.format == 1 else 0, np.bool_)
-        for number, results in enumerate(self._archive.load(reading.entries[0].so_far), 1):
-            results = _once_each(results, told) if len(told) else results
-            if number > (self._cached_parts or 0):
-                yield results
-        leftovers = self._archive.leftovers(set(self._recent))
-        if len(told):
-            self.pending = {sweep: entry for sweep, entry in self.pending.items() if not told[sweep]}
-            self._recent = {sweep: entry for sweep, entry in self._recent.items() if not told[sweep]}
+        parts = self._archive.load(reading.entries[0].so_far, self._cached_parts or 0)
+        if self._manifest.format == 1:
+            parts = self._once_each(parts)
+        yield from (results for _, results in parts if results)
+        leftovers = self._archive.leftovers({e.sweep for e in reading.entries if e.op == Op.TELL})
         yield Results.of(self._tables(list(self._recent.values())))
         for path in leftovers:
             when_free(path.unlink)
@@ -111,6 +106,15 @@ class DurableRecords(Records):
         # A move that has just failed is not tried again at once.
         self._until_move = max(JOURNAL_RECORDS - len(reading.entries), JOURNAL_RECORDS // 8)
         self._open_journal(reading.length)
+
+    def _once_each(self, parts: Iterator[Part]) -> Iterator[Part]:
+        """An agent of format 1 that was stopped could leave a sweep pending though told, or take it twice."""
+        told = np.zeros(self.latest + 1, np.bool_)
+        for sweeps, results in parts:
+            yield sweeps, results and Results(*(rows.filter(~told[rows["round"]]) for rows in results))
+            told[sweeps] = True
+        self.pending = {sweep: entry for sweep, entry in self.pending.items() if not told[sweep]}
+        self._recent = {sweep: entry for sweep, entry in self._recent.items() if not told[sweep]}
 
     def _keep(self, entry: Entry) -> None:
         cast(Appender, self._appender).append(entry)
@@ -140,10 +144,3 @@ class DurableRecords(Records):
         appender, self._appender = self._appender, None
         if appender:
             appender.close()
-
-
-def _once_each(results: Results, told: Mask) -> Results:
-    """Without the sweeps already `told`. An agent of format 1 that was stopped could take one twice."""
-    new = Results(*(rows.filter(~told[rows["round"].to_numpy()]) for rows in results))
-    told[results.rounds["round"].to_numpy()] = True
-    return new

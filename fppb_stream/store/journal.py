@@ -9,7 +9,6 @@ import struct
 import zlib
 from collections.abc import Sequence
 from enum import IntEnum
-from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -37,7 +36,8 @@ _SCHEMA = pa.schema(
     }
 )
 _FREE_START = _SCHEMA.insert(6, pa.field("start", pa.float64()))
-_NUMBERS = struct.Struct("<qqqqdd")
+_KINDS, _REAL = _SCHEMA.types, pa.float64()
+_NUMBERS, _START = struct.Struct("<qqqqdd"), struct.Struct("<d")
 _NOTHING = np.empty(0)
 
 
@@ -79,20 +79,25 @@ def damaged(path: Path, what: str) -> InputError:
 
 
 def _checksum(entry: Entry) -> bytes:
-    start = b"" if entry.start is None else struct.pack("<d", entry.start)
+    start = b"" if entry.start is None else _START.pack(entry.start)
     content = _NUMBERS.pack(*entry[:6]) + start + entry.positions.astype("<f8").tobytes()
     return struct.pack("<I", zlib.crc32(content))
 
 
-@cache
-def _row_type(free_start: bool) -> pa.StructType:
-    return pa.struct(_FREE_START if free_start else _SCHEMA)
+def _encode(entry: Entry, schema: pa.Schema) -> bytes:
+    """From buffers, since `pa.array` takes half a second to import pandas wherever that is installed."""
 
+    def column(kind: pa.DataType, content: bytes, length: int = 1, **more: Any) -> pa.Array:
+        return pa.Array.from_buffers(kind, length, [None, pa.py_buffer(content)], **more)
 
-def _encode(entry: Entry, free_start: bool) -> bytes:
-    values = *entry[: 6 + free_start], entry.positions.tolist(), _checksum(entry) + _MARK
-    row = pa.array([values], _row_type(free_start))
-    return bytes(pa.RecordBatch.from_struct_array(row).serialize())
+    numbers, count = _NUMBERS.pack(*entry[:6]), len(entry.positions)
+    columns = [column(kind, numbers[8 * at : 8 * at + 8]) for at, kind in enumerate(_KINDS[:6])]
+    if schema is _FREE_START:
+        columns.append(pa.nulls(1, _REAL) if entry.start is None else column(_REAL, _START.pack(entry.start)))
+    positions = column(_REAL, entry.positions.tobytes(), count)
+    columns.append(column(_KINDS[6], struct.pack("<ii", 0, count), children=[positions]))
+    columns.append(column(_KINDS[7], _checksum(entry) + _MARK))
+    return bytes(pa.RecordBatch.from_arrays(columns, schema=schema).serialize())
 
 
 def _decode(source: pa.BufferReader, schema: pa.Schema) -> Entry | None:
@@ -134,8 +139,8 @@ def read(path: Path) -> Reading:
 
 def begin(path: Path, entries: Sequence[Entry], free_start: bool) -> int:
     """Replace the journal with a new one, in one step. Gives its length."""
-    schema = pa.schema(_row_type(free_start))
-    content = bytes(schema.serialize()) + b"".join(_encode(entry, free_start) for entry in entries)
+    schema = _FREE_START if free_start else _SCHEMA
+    content = bytes(schema.serialize()) + b"".join(_encode(entry, schema) for entry in entries)
     write_whole(path, content)
     return len(content)
 
@@ -143,12 +148,12 @@ def begin(path: Path, entries: Sequence[Entry], free_start: bool) -> int:
 class Appender:
     def __init__(self, path: Path, length: int, free_start: bool):
         self._file = when_free(lambda: path.open("r+b", buffering=0))
-        self.length, self._free_start = length, free_start
+        self.length, self._schema = length, _FREE_START if free_start else _SCHEMA
         self._ragged = True  # whether the file may hold bytes beyond `length`
 
     def append(self, entry: Entry) -> None:
         """Returns once the entry is on the disk. If it raises, the journal is as it was."""
-        record = _encode(entry, self._free_start)
+        record = _encode(entry, self._schema)
         try:
             self._trim()
             self._ragged = True
