@@ -111,7 +111,7 @@ class Archive:
             write_whole(self._folder / table / f"{len(self) + 1:08}-{checksum_of(content)}.arrow", content)
 
     def adopt(self, tables: Mapping[str, pa.RecordBatch]) -> None:
-        self._note(self._sweeps_of(tables["rounds"]))
+        self._note(self._sweeps_of(Results.of(tables).rounds))
 
     def _note(self, sweeps: Ints) -> None:
         self._spans.append((int(sweeps.min()), int(sweeps.max())))
@@ -120,12 +120,12 @@ class Archive:
         names = schemas_of(self._format)[table].names
         keys = [place for place, name in enumerate(names) if name in ("round", "searcher")]
         options = pa.ipc.IpcReadOptions(use_threads=False, included_fields=keys)
-        return self._sweeps_of(pa.ipc.open_file(content, options=options).read_all())
+        return self._sweeps_of(pl.DataFrame(pa.ipc.open_file(content, options=options).read_all()))
 
-    def _sweeps_of(self, rows: pl.DataFrame | pa.RecordBatch | pa.Table) -> Ints:
+    def _sweeps_of(self, rows: pl.DataFrame) -> Ints:
         """The sweep that each row of either table belongs to."""
-        searchers = np.asarray(rows["searcher"]) if self._searchers > 1 else 1
-        return np.asarray((np.asarray(rows["round"]) - 1) * self._searchers + searchers)
+        searchers = rows["searcher"].to_numpy() if self._searchers > 1 else 1
+        return np.asarray((rows["round"].to_numpy() - 1) * self._searchers + searchers)
 
     def _listing(self, table: str) -> _Listing:
         listing: _Listing = {}

@@ -2,8 +2,9 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
-import numpy as np
+import polars as pl
 import pyarrow as pa
 
 from fppb_stream.model.sweeps import Sweeps
@@ -11,16 +12,16 @@ from fppb_stream.store.atomic import checksum_of, write_whole
 from fppb_stream.store.journal import damaged
 
 _WARM_START = "warm-start.arrow"
-_OPTIONAL = {"start": "starts", "round": "rounds", "unfiltered": "unfiltered"}
-"""The columns that only some logs need, and the fields of `Sweeps` that they hold."""
+_FIELDS = {"endpoint": "endpoints", "probability": "probabilities"}
+_FIELDS |= {"start": "starts", "round": "rounds", "unfiltered": "unfiltered"}  # which only some logs need
 
 
 def encode_warm_start(sweeps: Sweeps) -> tuple[bytes, str]:
     """A log's sweeps, in fractions of the line, and their checksum."""
-    positions = pa.LargeListArray.from_arrays(sweeps.offsets, sweeps.positions)
-    columns = {"endpoint": sweeps.endpoints, "probability": sweeps.probabilities, "positions": positions}
-    columns |= {column: getattr(sweeps, field) for column, field in _OPTIONAL.items()}
-    rows = pa.table({name: values for name, values in columns.items() if values is not None})
+    positions = pa.LargeListArray.from_arrays(_to_arrow(sweeps.offsets), _to_arrow(sweeps.positions))
+    held = {column: getattr(sweeps, field) for column, field in _FIELDS.items()}
+    columns = {column: _to_arrow(values) for column, values in held.items() if values is not None}
+    rows = pa.Table.from_arrays([*columns.values(), positions], [*columns, "positions"])
     sink = io.BytesIO()
     with pa.ipc.new_file(sink, rows.schema) as writer:
         writer.write_table(rows)
@@ -36,8 +37,11 @@ def read_warm_start(folder: Path, checksum: str) -> Sweeps:
     if not path.is_file() or checksum_of(content := path.read_bytes()) != checksum:
         raise damaged(path, "it is missing, or its checksum is wrong")
     rows = pa.ipc.open_file(content).get_batch(0)
-    found = rows["positions"]
-    columns = {"endpoints": rows["endpoint"], "probabilities": rows["probability"]}
-    columns |= {"offsets": found.offsets, "positions": found.values}
-    columns |= {field: rows[column] for column, field in _OPTIONAL.items() if column in rows.schema.names}
-    return Sweeps(**{field: np.array(values) for field, values in columns.items()})
+    columns = {field: rows[column] for column, field in _FIELDS.items() if column in rows.schema.names}
+    columns |= {"offsets": rows["positions"].offsets, "positions": rows["positions"].values}
+    return Sweeps(**{field: pl.Series(values).to_numpy(writable=True) for field, values in columns.items()})
+
+
+def _to_arrow(values: Any) -> pa.Array:
+    """By way of Polars, since PyArrow's own way imports pandas wherever that is installed."""
+    return pl.Series(values).to_arrow()

@@ -1,12 +1,13 @@
 """An agent's folder, read by `advise` and by the agent that succeeds it."""
 
 import asyncio
-import subprocess
 
+import polars as pl
 import pytest
-from helpers import FPPB, ROOT
+from helpers import ROOT
 
 import fppb_stream as fppb
+from fppb_stream.agent.live import SyncAgent
 
 LINE = {"start": 0, "end": 60}
 EVERY_EVENT = ROOT / "scenarios/simulated-roadkill.csv", {}
@@ -23,9 +24,9 @@ def patrol(sweeps, **keys):
 
 
 @pytest.mark.parametrize(("log", "flags"), [EVERY_EVENT, SWEPT])
-def test_a_warm_start_is_evidence_through_every_generation(log, flags):
+def test_a_warm_start_is_evidence_through_every_generation(log, flags, talk):
     patrol(0, warm_start=fppb.read_log(log, **LINE, **flags), unit="km")
-    subprocess.run([*FPPB, "agent", "--state", "new", "--warm-start", "old"], input="", check=True, text=True)
+    talk(["--state", "new", "--warm-start", "old"])
     first = fppb.advise(log, detection="exp(-1.5*f)", **LINE, **flags)
     for folder in ("old", "new"):
         later = fppb.advise(folder)
@@ -59,3 +60,32 @@ def test_another_unit_is_refused():
     patrol(0, unit="km")
     with pytest.raises(fppb.InputError, match="another unit"):
         patrol(0, unit="miles")
+
+
+def first_answers(**keys):
+    with SyncAgent(**keys) as agent:
+        return repr([agent.status(), agent.ask()])
+
+
+def test_a_frame_a_path_or_a_study_serves_as_a_warm_start():
+    keys = LINE | {"detection": "exp(-1.5*f)"}
+    expected = first_answers(**keys, warm_start=fppb.read_log(EVERY_EVENT[0], **LINE), state="old")
+    for log in (pl.read_csv(EVERY_EVENT[0]), pl.scan_csv(EVERY_EVENT[0]), EVERY_EVENT[0]):
+        assert first_answers(**keys, warm_start=log) == expected
+    assert first_answers(warm_start=fppb.Study("old")) == expected
+    with pytest.raises(fppb.InputError, match="is not a log"):
+        SyncAgent(**keys, warm_start=3)
+
+
+def test_a_warm_start_may_have_stretches_if_the_agent_may():
+    rows = {"day": [1, 1, 2], "from": [40, 0, 50], "to": [50, 10, 5], "km": [45, None, 55]}
+    log = fppb.read_log(pl.DataFrame(rows), round="day", swept="to", swept_from="from", loop=True, **LINE)
+    keys = {"detection": "1 - f", "warm_start": log}
+    with pytest.raises(fppb.InputError, match="--loop"):
+        first_answers(**keys, free_start=True)
+    assert first_answers(**keys, loop=True, state="old") == first_answers(**keys, loop=True)
+    again = fppb.read_log("old")
+    assert (again.starts.tolist(), again.periods.tolist()) == (log.starts.tolist(), log.periods.tolist())
+    straight = fppb.read_log(pl.DataFrame(rows)[:2], round="day", swept="to", swept_from="from", **LINE)
+    with pytest.raises(fppb.InputError, match="--free-start"):
+        first_answers(detection="1 - f", warm_start=straight)

@@ -1,0 +1,42 @@
+import inspect
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from agent.patrols import ROAD, finds, patrol
+
+import fppb_stream as fppb
+from fppb_stream.agent.live import SyncAgent
+
+
+def test_it_has_the_members_of_agent():
+    def members(kind):
+        public = (name for name in dir(kind) if name == "__init__" or not name.startswith("_"))
+        return {name: list(inspect.signature(getattr(kind, name)).parameters) for name in public}
+
+    assert members(SyncAgent) == members(fppb.Agent)
+
+
+async def test_inside_a_running_loop_it_answers_as_agent_does():
+    async with fppb.Agent(**ROAD) as awaited:
+        with SyncAgent(**ROAD) as plain:
+            for _ in range(5):
+                sweep = await awaited.ask()
+                assert plain.ask() == sweep and plain.pending() == [sweep]
+                assert plain.tell(sweep.id, finds(sweep)) and await awaited.tell(sweep.id, finds(sweep))
+            assert plain.status() == awaited.status()
+    with pytest.raises(fppb.RunError, match="closed"):
+        plain.ask()
+
+
+def test_it_takes_no_async_stream():
+    async def stream():
+        yield 1.0
+
+    with SyncAgent(**ROAD) as agent, pytest.raises(fppb.InputError, match="only Agent takes"):
+        agent.tell(agent.ask().id, stream())
+
+
+def test_threads_may_share_it():
+    with SyncAgent(**ROAD, state="state") as agent, ThreadPoolExecutor(4) as threads:
+        made = [sweep for sweeps in threads.map(patrol, [agent] * 4, [25] * 4) for sweep in sweeps]
+        assert len(set(made)) == agent.status().sweeps == 100
