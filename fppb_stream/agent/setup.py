@@ -5,9 +5,9 @@ from dataclasses import asdict
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, StrictBool, StrictInt, ValidationError
 
-from fppb_stream.model.curve import CurveKey
+from fppb_stream.model.curve import checked_spec
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.line import Line, Place
 from fppb_stream.model.stretches import Team
@@ -26,7 +26,7 @@ _LATER_KEYS = {"free_start", "searchers", "loop", "mean_lifetime"}
 class _Keys(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
-    detection: CurveKey
+    detection: Annotated[Any, PlainValidator(lambda spec: spec if callable(spec) else checked_spec(spec))]
     start: Place = 0.0
     end: Place = 1.0
     unit: str = ""
@@ -59,6 +59,8 @@ class Setup:
             else None
         )
         self.team.check_stops(stops)
+        if callable(keys.detection):  # the agent goes by what its folder can keep
+            keys.detection = Detection(keys.detection, self.line, keys.parameters, "detection").as_points()
         detection = _detection(keys, self.line)
         self.problem = Problem(
             self.line, detection, stops=stops, team=self.team, mean_lifetime=keys.mean_lifetime
@@ -106,28 +108,17 @@ class Setup:
         return self.policy.settings(self.prototype)
 
     def manifest(self, warm_start: dict[str, Any] | None) -> Manifest:
-        keys = self._keys.model_dump(exclude={"policy", *_LATER_KEYS})
+        keys = self._keys.model_dump(exclude={"policy", *_LATER_KEYS}) | {"policy": self.policy.table()}
         keys |= self._keys.model_dump(include=_LATER_KEYS, exclude_defaults=True)
-        keys |= {"policy": self.policy.table()} | (
-            {} if self.problem.knows_detection else {"detection": UNKNOWN}
-        )
-        world = {
-            "line": asdict(self.line),
-            "team": asdict(self.team),
-            "policies": {self.label: self._settings},
-        }
-        lifetime = {"mean_lifetime": self.problem.mean_lifetime, "lingering": "mean_lifetime" in keys}
-        info = {key: keys[key] for key in ["detection", "parameters", "stops"]} | world | lifetime
+        info: dict[str, Any] = {"line": asdict(self.line), "team": asdict(self.team)}
+        info |= {key: keys.get(key) for key in ("detection", "parameters", "stops", "mean_lifetime")}
+        info |= {"lingering": "mean_lifetime" in keys, "policies": {self.label: self._settings}}
         content = {"scenario": keys, "warm_start": warm_start, "variants": {"base": info}}
         return new_manifest("agent", digest(content), complete=False, **content)
 
 
 def _detection(keys: _Keys, line: Line) -> Detection:
-    if (
-        isinstance(keys.detection, str)
-        and keys.detection.strip() == UNKNOWN
-        and UNKNOWN not in keys.parameters
-    ):
+    if keys.detection == UNKNOWN and UNKNOWN not in keys.parameters:
         return UnknownDetection()
     return Detection(keys.detection, line, keys.parameters, "detection")
 

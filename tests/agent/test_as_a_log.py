@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT
 
 import fppb_stream as fppb
-from fppb_stream.agent.live import SyncAgent
+from fppb_stream import SyncAgent
 
 LINE = {"start": 0, "end": 60}
 EVERY_EVENT = ROOT / "scenarios/simulated-roadkill.csv", {}
@@ -69,8 +69,10 @@ def first_answers(**keys):
 
 def test_a_frame_a_path_or_a_study_serves_as_a_warm_start():
     keys = LINE | {"detection": "exp(-1.5*f)"}
-    expected = first_answers(**keys, warm_start=fppb.read_log(EVERY_EVENT[0], **LINE), state="old")
-    for log in (pl.read_csv(EVERY_EVENT[0]), pl.scan_csv(EVERY_EVENT[0]), EVERY_EVENT[0]):
+    frame = pl.DataFrame({"date": ["2024-05-01", "2024-05-01", "2024-05-09"], "km": [12.5, 3, 20]})
+    frame.write_csv("log.csv")
+    expected = first_answers(**keys, warm_start=fppb.read_log("log.csv", **LINE), state="old")
+    for log in (frame, frame.lazy(), frame.to_arrow(), "log.csv"):
         assert first_answers(**keys, warm_start=log) == expected
     assert first_answers(warm_start=fppb.Study("old")) == expected
     with pytest.raises(fppb.InputError, match="is not a log"):

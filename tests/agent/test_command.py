@@ -88,7 +88,8 @@ def test_a_scenario_gives_its_team_and_lifetime_unless_flags_do(talk):
 def test_an_agent_of_format_1_restarts_with_a_scenario_that_has_lifetimes(talk, cli):
     shutil.copytree(FORMAT_1, "s")
     Path("old.toml").write_text(
-        'rounds = 9\npolicies = ["thompson"]\nline = {end = 40, unit = "km"}\nsearcher.detection = "exp(-f)"\n'
+        'rounds = 9\npolicies = ["thompson"]\nline = {end = 40, unit = "km"}\n'
+        'searcher.detection = "exp(-f)"\n'
         'events = {intensity = "5", lifetime = {distribution = "exponential", mean = 2}}\n'
     )
     assert talk(["--state", "s", "--scenario", "old.toml"], ASK)[0]["sweep"] == 7

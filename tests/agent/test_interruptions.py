@@ -10,8 +10,8 @@ import pytest
 from agent.patrols import ROAD, finds, patrol
 
 import fppb_stream as fppb
+from fppb_stream import SyncAgent
 from fppb_stream.agent import durable_records
-from fppb_stream.agent.live import SyncAgent
 from fppb_stream.store import journal
 
 WATCHED = str(Path(durable_records.__file__).parent), journal.__file__

@@ -6,7 +6,7 @@ import os
 import pytest
 
 import fppb_stream as fppb
-from fppb_stream.agent.live import SyncAgent
+from fppb_stream import SyncAgent
 from fppb_stream.agent.protocol import serve
 from fppb_stream.support import limits
 

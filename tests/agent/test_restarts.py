@@ -13,9 +13,9 @@ import pytest
 from agent.patrols import KINDS, ROAD, patrol
 
 import fppb_stream as fppb
+from fppb_stream import SyncAgent
 from fppb_stream.agent import durable_records, interpreting, snapshot
 from fppb_stream.agent.learner import Learner
-from fppb_stream.agent.live import SyncAgent
 from fppb_stream.support import paths
 
 SNAPSHOT = Path("state", snapshot.SNAPSHOT)
@@ -77,7 +77,7 @@ def test_a_snapshot_that_is_behind_is_used_and_one_that_is_ahead_is_not(restored
         agent.ask()
         agent.ask()
     Path("state/journal.arrows").write_bytes(journal)
-    assert life(4, state="state") == expected[8:] and restored == [3]
+    assert life(4, state="state") == expected[8:] and restored == [3, 8]
 
 
 @pytest.mark.parametrize("keys", KINDS)

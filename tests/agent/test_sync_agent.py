@@ -1,11 +1,12 @@
 import inspect
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from agent.patrols import ROAD, finds, patrol
 
 import fppb_stream as fppb
-from fppb_stream.agent.live import SyncAgent
+from fppb_stream import SyncAgent
 
 
 def test_it_has_the_members_of_agent():
@@ -40,3 +41,14 @@ def test_threads_may_share_it():
     with SyncAgent(**ROAD, state="state") as agent, ThreadPoolExecutor(4) as threads:
         made = [sweep for sweeps in threads.map(patrol, [agent] * 4, [25] * 4) for sweep in sweeps]
         assert len(set(made)) == agent.status().sweeps == 100
+
+
+def test_a_detection_function_is_stored_so_that_a_restart_needs_no_code():
+    keys = ROAD | {"detection": lambda y: np.exp(-y / 120), "state": "state"}
+    for given in (keys, keys, {"state": "state"}):
+        with SyncAgent(**given) as agent:
+            agent.tell(agent.ask().id, [], endpoint=77)
+    chances = fppb.Study("state").rounds.collect()["probability"]
+    assert chances.to_list() == pytest.approx([np.exp(-77 / 120)] * 3, rel=1e-5)
+    with pytest.raises(fppb.InputError, match="another detection function"):
+        SyncAgent(**keys | {"detection": lambda y: np.exp(-y / 100)}).ask()

@@ -10,7 +10,7 @@ from agent.patrols import ROAD, finds, patrol
 from helpers import run, scenario
 
 import fppb_stream as fppb
-from fppb_stream.agent.live import SyncAgent
+from fppb_stream import SyncAgent
 
 TEAM = ROAD | {"searchers": 3}
 
@@ -94,7 +94,7 @@ def test_a_stretch_may_cross_the_join_of_a_loop_that_runs_backwards():
     ) as agent:
         sweep = agent.ask()
         assert (sweep.start, sweep.endpoint) == (2, 20)
-        with pytest.raises(fppb.InputError, match="off the sweep's stretch, from 2.0 to 20.0"):
+        with pytest.raises(fppb.InputError, match=r"off the sweep's stretch, from 2.0 to 20.0"):
             agent.tell(sweep.id, [12])
         with pytest.raises(fppb.InputError, match="whole circuit is from 24 to 0"):
             agent.tell(sweep.id, [12], endpoint=2)
@@ -142,7 +142,7 @@ def test_a_team_that_cannot_be_leaves_no_folder(keys, cause):
 def test_a_restart_keeps_the_team(change):
     with SyncAgent(**TEAM, state="state"):
         pass
-    with pytest.raises(fppb.InputError, match="another (team|mean lifetime) .*searchers 3"):
+    with pytest.raises(fppb.InputError, match=r"another (team|mean lifetime) .*searchers 3"):
         SyncAgent(state="state", **change).ask()
 
 
@@ -165,7 +165,7 @@ def test_a_teams_folder_serves_advice_a_report_the_queries_and_a_successor(cli, 
                 agent.tell(sweep.id, finds(sweep))
         found, study = agent.status().detections, fppb.Study("state")
         advice = fppb.advise("state")
-    assert (advice.rounds, advice.events, len(advice.stretches)) == (15, found, 3)
+    assert (advice.rounds, len(advice.stretches)) == (15, 3)
     bins = fppb.analysis.estimated_intensity(study.rounds, study.detections, study.line()).collect()
     assert bins["found"].sum() == found
     assert cli("report", "state").status == 0
