@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, StrictBool, StrictInt, ValidationError
 
 from fppb_stream.model.curve import checked_spec
-from fppb_stream.model.detection import Detection
+from fppb_stream.model.detection import UNKNOWN, Detection
 from fppb_stream.model.line import Line, Place
 from fppb_stream.model.stretches import Team
 from fppb_stream.policies.base import Problem, UnknownDetection
@@ -18,7 +18,6 @@ from fppb_stream.support import limits
 from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.validation import explain
 
-UNKNOWN = "unknown"
 _LATER_KEYS = {"free_start", "searchers", "loop", "mean_lifetime"}
 """They are stored only where they are used."""
 

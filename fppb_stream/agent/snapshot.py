@@ -12,11 +12,11 @@ import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
 from fppb_stream.store.atomic import write_whole
+from fppb_stream.store.manifest import installed_versions
 from fppb_stream.support.cache import PACKAGE
 
 SNAPSHOT = "snapshot.bin"
@@ -58,7 +58,7 @@ def _hash(identity: str, parts: Sequence[str], content: bytes) -> bytes:
 
 @cache
 def _code() -> bytes:
-    digest = hashlib.sha256(json.dumps([platform.machine(), version("numpy"), version("numba")]).encode())
+    digest = hashlib.sha256(json.dumps([platform.machine(), installed_versions()]).encode())
     for package in ("agent", "policies", "model", "support"):
         for path in sorted((PACKAGE / package).rglob("[!.]*.py")):
             digest.update(path.read_bytes())

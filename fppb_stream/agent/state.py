@@ -14,7 +14,14 @@ from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.reading.history import History
 from fppb_stream.store.atomic import is_vacant, lock_folder, sync
 from fppb_stream.store.journal import JOURNAL, damaged
-from fppb_stream.store.manifest import MANIFEST, Manifest, make_tables, read_manifest, write_manifest
+from fppb_stream.store.manifest import (
+    MANIFEST,
+    Manifest,
+    installed_versions,
+    make_tables,
+    read_manifest,
+    write_manifest,
+)
 from fppb_stream.store.routes import write_routes
 from fppb_stream.store.warm_start import encode_warm_start, read_warm_start, write_warm_start
 from fppb_stream.support.errors import InputError
@@ -35,7 +42,7 @@ def open_agent(
     dispatcher = Dispatcher(setup, warm, records)
     held.callback(dispatcher.settle)
     if folder is not None:
-        _note_versions(folder, setup)
+        _note_versions(folder)
     return dispatcher
 
 
@@ -68,9 +75,9 @@ def _open_folder(
     return setup, warm
 
 
-def _note_versions(folder: Path, setup: Setup) -> None:
+def _note_versions(folder: Path) -> None:
     """Another version may choose differently from here on, so the folder says which have had it."""
-    manifest, versions = read_manifest(folder), setup.manifest(None).versions
+    manifest, versions = read_manifest(folder), installed_versions()
     if versions not in (manifest.versions, *manifest.later_versions):
         with suppress(OSError):
             write_manifest(folder, manifest.changed(later_versions=[*manifest.later_versions, versions]))

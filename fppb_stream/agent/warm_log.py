@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fppb_stream.agent.setup import UNKNOWN, Setup
-from fppb_stream.model.detection import Detection
+from fppb_stream.agent.setup import Setup
+from fppb_stream.model.detection import UNKNOWN, Detection
 from fppb_stream.model.line import Line
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.reading.from_study import stored_variant
