@@ -36,7 +36,9 @@ def _():
 def _(fppb, mo, os, widgets):
     mo.stop(
         "FPPB_STUDY" not in os.environ,
-        mo.md("There is no study under `runs/` yet. Make one with `fppb run`, or try [What if](/what-if/)."),
+        mo.md(
+            "There is no study under `runs/` yet. Bring [your log](/upload/), or try [What if](/what-if/)."
+        ),
     )
     opened = fppb.Study(os.environ["FPPB_STUDY"])
     written, set_written = mo.state(opened.revision())
@@ -48,8 +50,8 @@ def _(fppb, mo, os, widgets):
     clock = mo.ui.refresh(default_interval="3s", options=["1s", "3s", "30s"], label="Follow")
     _title = widgets.text(opened.metadata.scenario.get("name", opened.path.name), "h1")
     mo.hstack(
-        [_title.style(font_size="1.8em"), clock, mo.md("[What if](/what-if/)")],
-        widths=[3, 1, 0.5],
+        [_title.style(font_size="1.8em"), clock, mo.md("[Your log](/upload/) · [What if](/what-if/)")],
+        widths=[3, 1, 1],
         align="center",
     )
     return clock, opened, policy, set_written, variant, written
@@ -88,7 +90,7 @@ def _(View, advice_text, mo, sentences, study, variant, widgets):
 
 @app.cell
 def _(gallery, view, widgets):
-    widgets.pictures(view, [*gallery.OPENING, *gallery.OF_STUDY, *gallery.OF_VARIANT])
+    widgets.pictures(view, [*gallery.OF_STUDY, *gallery.OF_VARIANT])
     return
 
 

@@ -49,8 +49,8 @@ def _(MOST_SEARCHERS, mo):
     ]
     _layout = mo.md("\n\n".join(" &nbsp; ".join(f"{{{name}}}" for name in row.split()) for row in _rows))
     form = _layout.batch(**fields).form(submit_button_label="Run")
-    _about = "# What if\nChange the world, and run a small study of it. Or [explore](/) a stored one."
-    mo.vstack([mo.md(_about), form])
+    _others = "Or [explore](/) a stored one, or bring [your log](/upload/)."
+    mo.vstack([mo.md(f"# What if\nChange the world, and run a small study of it. {_others}"), form])
     return fields, form
 
 

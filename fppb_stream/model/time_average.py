@@ -75,7 +75,7 @@ def _moments(curve: Curve, periods: Floats) -> tuple[Floats, Floats]:
 
 def _jitter(size: int) -> Floats:
     """Evenly spread in (0, 1), and in step with no season."""
-    return np.arange(1, size + 1) * _GOLDEN % 1
+    return np.asarray(np.arange(1, size + 1) * _GOLDEN % 1)
 
 
 def _rates_on_grid(curve: Curve, places: Floats, moments: Floats) -> Floats:

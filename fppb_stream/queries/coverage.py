@@ -22,7 +22,7 @@ def coverage(rounds: pl.LazyFrame, line: Line, bins: int = 100) -> pl.LazyFrame:
     sums = swept.join(places, how="cross").group_by(*keys, "bin", "position")
     totals = sums.agg(
         share=pl.col("len").filter(passed).sum(),
-        found=pl.when(pl.any("known")).then(pl.col("probability").filter(passed).sum()),
+        found=pl.when(pl.col("known").any()).then(pl.col("probability").filter(passed).sum()),
     )
     shares = totals.join(rounds.group_by(keys).agg(rounds=rounds_among(rounds)), keys)
     shares = shares.with_columns(pl.col("share", "found") / pl.col("rounds"))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
-from fppb_stream.report.terms import Terms, amount
+from fppb_stream.report.terms import Terms, amount, between
 from fppb_stream.report.text_table import TextTable
 from fppb_stream.support.formatting import count, figure
 
@@ -89,11 +89,7 @@ def own_stretch(group: AdviceKeys) -> str:
 
 
 def _catch(item: AdviceKeys) -> list[str]:
-    return [amount(item["reward"]), _between(item["reward_ci"])]
-
-
-def _between(interval: Sequence[float]) -> str:
-    return " to ".join(map(amount, interval))
+    return [amount(item["reward"]), between(item["reward_ci"])]
 
 
 def whole_percent(share: float) -> str:
@@ -111,14 +107,14 @@ def _of_the_catch(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
     turn = (
         advice["endpoint_ci"] and f", and {terms.stretch(*advice['endpoint_ci'])} for the best place to turn"
     )
-    yield f"The 95% confidence interval is {_between(advice['reward_ci'])} for that catch{turn or ''}."
+    yield f"The 95% confidence interval is {between(advice['reward_ci'])} for that catch{turn or ''}."
     gain, current = advice["gain"], advice["current_reward"]
     share = f", or {gain / current:.0%}" if current > 0 else ""
     if 0 < 2 * current < gain:
         share = f", for {figure(1 + gain / current, 2)} times the catch"
     yield (
         f"The gain over {advice['current']} is {amount(gain)} {terms.each} "
-        f"(95%: {_between(advice['gain_ci'])}){share}."
+        f"(95%: {between(advice['gain_ci'])}){share}."
     )
 
 
@@ -126,7 +122,7 @@ def _of_the_team(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
     if advice.get("stretches") and (idle := advice["searchers"] - len(advice["stretches"])):
         yield f"{idle} of the {advice['searchers']} searchers would add nothing, and can stay at home."
     elif more := advice.get("one_more_searcher"):
-        gain = f"{amount(more['gain'])} {terms.each} (95%: {_between(more['gain_ci'])})"
+        gain = f"{amount(more['gain'])} {terms.each} (95%: {between(more['gain_ci'])})"
         yield f"One more searcher would add {gain}."
 
 
@@ -146,13 +142,10 @@ def _of_detection(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
     if advice.get("detection_source") == "fitted":
         yield "How detection fades was fitted to what the log's longer and shorter sweeps found."
     if cases := advice.get("sensitivity"):
-        least = min(case["efficiency"] for case in cases)
-        depends = (
-            "hardly depends" if least >= 0.95 else "depends a little" if least >= 0.85 else "depends heavily"
-        )
+        least = whole_percent(min(case["efficiency"] for case in cases))
         yield (
-            f"The choice {depends} on detection: under each of {len(cases)} curves tried, this plan catches "
-            f"at least {whole_percent(least)} of what the best plan for that curve would."
+            f"If detection is otherwise, this plan catches at least {least} of what the best plan would, "
+            f"under each of the {len(cases)} curves tried."
         )
     if lifetime := advice.get("mean_lifetime"):
         yield (

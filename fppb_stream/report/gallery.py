@@ -14,11 +14,10 @@ if TYPE_CHECKING:
 
 Chart: TypeAlias = "alt.LayerChart | alt.VConcatChart"
 
-OPENING: tuple[str, ...] = ()
-OF_STUDY = ("variants", "groups")
+OF_STUDY = ("map", "variants", "groups")
 OF_VARIANT = ("regret", "endpoints", "sensitivity")
 OF_POLICY = ("stretches", "catch", "intensity", "detection", "path", "round", "cells")
-NAMES = (*OPENING, *OF_STUDY, *OF_VARIANT, *OF_POLICY)
+NAMES = (*OF_STUDY, *OF_VARIANT, *OF_POLICY)
 
 
 def draw(view: View, names: Iterable[str], **options: Any) -> dict[str, Chart]:

@@ -11,7 +11,7 @@ from string import Template
 from typing import Any
 from zlib import crc32
 
-from fppb_stream.report.paths import shortened
+from fppb_stream.report.file_names import shortened
 from fppb_stream.report.text_table import TextTable
 from fppb_stream.store.atomic import user_file
 from fppb_stream.support.cache import cache_folder
@@ -36,7 +36,8 @@ def table(content: TextTable) -> str:
         return ""
     rows = row("th", content.headings) + "".join(row("td", cells) for cells in content.rows[:_MOST_ROWS])
     more = tag("p", f"These are the first {_MOST_ROWS:,} of {len(content.rows):,} rows.")
-    return f'<div class="scroll"><table>{rows}</table></div>{more * (len(content.rows) > _MOST_ROWS)}'
+    kind = "scroll long" if len(content.rows) > 40 else "scroll"
+    return f'<div class="{kind}"><table>{rows}</table></div>{more * (len(content.rows) > _MOST_ROWS)}'
 
 
 def chooser(label: str, choices: list[tuple[str, str]]) -> str:

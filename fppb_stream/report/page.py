@@ -10,8 +10,8 @@ import polars as pl
 from fppb_stream.queries.comparisons import summary_of
 from fppb_stream.report import advice_text, gallery, sentences
 from fppb_stream.report.audit_text import audit_lines
+from fppb_stream.report.file_names import file_names
 from fppb_stream.report.markup import Document, chooser, paragraphs, table, tag
-from fppb_stream.report.paths import file_names
 from fppb_stream.report.reproduce import steps_to_reproduce
 from fppb_stream.report.text_table import TextTable
 from fppb_stream.report.view import View, study_audit
@@ -36,7 +36,7 @@ def save_charts(study: Folder, folder: Path) -> Iterator[Path]:
     if folder.is_file():
         raise InputError(f"{folder} is a file; --charts takes a folder")
     folder.mkdir(parents=True, exist_ok=True)
-    drawn = gallery.draw(View.of(study), [*gallery.OPENING, *gallery.OF_STUDY, *gallery.OF_VARIANT])
+    drawn = gallery.draw(View.of(study), [*gallery.OF_STUDY, *gallery.OF_VARIANT])
     for number, policy in enumerate(study.metadata.variant().policies or [None], 1):
         own = gallery.draw(View.of(study, policy=policy), gallery.OF_POLICY)
         drawn |= {f"{name}-{number}": chart for name, chart in own.items()}
@@ -76,7 +76,7 @@ class _Page(Document):
     def _advice(self, view: View) -> Iterator[str]:
         advice = self._study.metadata.advice
         yield paragraphs(advice_text.assumption(advice), 'class="assumed"')
-        mapped = self._draw(view, gallery.OPENING)
+        mapped = self._draw(view, ["map"], shared=True)
         where = self._draw(view, ["groups" if advice.get("groups") else "intensity"])
         yield _answer([advice_text.answer(advice)]) + (mapped or where)
         yield table(advice_text.stretches_table(advice)) + paragraphs(advice_text.details(advice))
@@ -106,7 +106,7 @@ class _Page(Document):
     def _group(self, view: View) -> str:
         stretch, catch = advice_text.own_stretch(view.advice), view.terms.rate(view.advice["reward"])
         words = tag("p", f"One searcher does best here on {stretch}, and catches about {catch}.")
-        return words + self._draw(view, [*gallery.OPENING, "intensity", "catch"])
+        return words + self._draw(view, ["map", "intensity", "catch"])
 
     def _variants(self) -> Iterator[str]:
         study = self._study
@@ -123,7 +123,7 @@ class _Page(Document):
 
     def _variant(self, view: View) -> Iterator[str]:
         study, variant = self._study, view.variant
-        yield _answer(sentences.conclusion(view, self._summary)) + self._draw(view, gallery.OPENING)
+        yield _answer(sentences.conclusion(view, self._summary)) + self._draw(view, ["map"])
         yield _warnings(sentences.warnings_of(study)) + self._endpoint_slider(view)
         if study.kind != "agent":
             yield tag("h2", "The policies compared") + tag("p", f"{sentences.headline(study)}.")

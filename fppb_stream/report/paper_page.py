@@ -43,7 +43,9 @@ def write_paper_page(studies: Experiments, folder: Path) -> list[Path]:
 
 
 def _figures(studies: Experiments) -> dict[str, Any]:
-    drawn = [(studies.example, "round", "One round of experiment 1", {})]
+    drawn: list[tuple[Folder, str, str, dict[str, bool]]] = [
+        (studies.example, "round", "One round of experiment 1", {})
+    ]
     for number, study in enumerate(studies[:2], 1):
         drawn.append((study, "catch", f"The expected catch in experiment {number}", {}))
         drawn.append((study, "regret", f"Mean regret in experiment {number}", {"logarithmic": False}))
@@ -135,20 +137,21 @@ def _index(cell: printed.Cell, confidence: int) -> float:
 
 
 def _differences(studies: Experiments) -> list[str]:
-    cell = printed.SOME_CELLS[0]
+    cell = printed.SOME_CELLS[2]
     six, three = (figure(row["regret"]) for row in _by_constant(summary_of(studies.first)))
     return [
-        "The confidence constant. The paper's algorithm has c = 6, but its table fits c = 3. For the first "
-        f"cell, the printed exposure and estimate give an index of {_index(cell, 6):.5f} with c = 6 and "
-        f"{_index(cell, 3):.5f} with c = 3, and the table has {cell.bound:.5f}. We therefore run both. Our "
-        "default is 6, for which the regret bound is proved.",
+        "The confidence constant. The paper's algorithm has c = 6, but its table fits c = 3. For the cell "
+        f"that ends at {cell.right:g}, the printed exposure and estimate give an index of "
+        f"{_index(cell, 6):.4f} with c = 6 and {_index(cell, 3):.4f} with c = 3, and the table has "
+        f"{cell.bound:.4f}. We therefore run both. Our default is 6, for which the bound is proved.",
         "The size of the regret. The paper plots it and prints no value. The exposures in its table imply a "
         f"regret of {printed.IMPLIED_REGRET:,} on that path; our means are {three} with c = 3 and {six} with "
-        "c = 6. How much more the second experiment costs is given only roughly there, and it depends on c, "
-        "so we cannot say whether our larger figure is a real difference.",
+        "c = 6. A path with less regret than the mean makes fewer long sweeps, which raises its exposure "
+        "near the start. How much more the second experiment costs is given only roughly, and it depends on c, "
+        "so we cannot say whether our figure really differs.",
         "Which cells a sweep updates. The pseudocode updates only the chosen cell. We update every cell that "
         f"the sweep covers, since only then do the printed exposures add up to {printed.ROUNDS:,} sweeps.",
         "The dashed curve. In Figures 3 and 5 it has the shape of the bound, ln t · t^(2/3), scaled to meet "
         "our last point. The bound itself, with its constants, is larger than the whole catch.",
-        "Figure 1 is a drawing in the paper. Ours is a simulated round.",
+        "Figure 1 illustrates how events are filtered. Ours does so with a simulated round.",
     ]

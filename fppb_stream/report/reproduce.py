@@ -5,7 +5,7 @@ from typing import Any
 
 from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.policies.spelling import spell
-from fppb_stream.report.paths import file_names, shortened
+from fppb_stream.report.file_names import file_names, shortened
 from fppb_stream.scenario.scenario import toml_of
 from fppb_stream.store.folder import Folder
 

@@ -7,8 +7,7 @@ import polars as pl
 
 from fppb_stream.queries.comparisons import differences_of
 from fppb_stream.report.advice_text import plan_in_words
-from fppb_stream.report.audit_text import audit_lines as audit_lines
-from fppb_stream.report.terms import amount
+from fppb_stream.report.terms import between
 from fppb_stream.report.text_table import TextTable
 from fppb_stream.report.view import View, study_audit, study_terms
 from fppb_stream.store.folder import Folder
@@ -98,15 +97,17 @@ def _of_an_agent(view: View) -> list[str]:
     so_far += " A warm start is not counted here." * bool(view.study.metadata.warm_start)
     if found and view.detection is None:
         return [so_far, "Detection is unknown, and these sweeps do not yet show how it fades."]
+    if view.fit:
+        so_far += " How detection fades was fitted to them."
     if not found or view.plan.is_empty():
         return [so_far]
     if view.info.team.free_start:
-        plan, catch = plan_in_words(view.plan.to_dicts(), terms), terms.rate(view.plan["reward"].sum())
+        plan, catch = plan_in_words(view.plan.to_dicts(), terms), terms.rate(sum(view.plan["reward"]))
         return [f"On the evidence so far, sweep {plan}, to catch about {catch}.", so_far]
     best = view.catches.top_k(1, by="catch").row(0, named=True)
     return [
         f"Sweep to about {terms.place(best['endpoint'])}, to catch {terms.rate(best['catch'])} "
-        f"(95%: {amount(best['catch_low'])} to {amount(best['catch_high'])}).",
+        f"(95%: {between([best['catch_low'], best['catch_high']])}).",
         so_far,
     ]
 

@@ -1,12 +1,13 @@
 """Places and rates in the log's own terms: "km 326 to 360", "21:16 to 04:21", "0.53 events a day"."""
 
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from fppb_stream.reading.periods import read_period
-from fppb_stream.support.formatting import count, figure, place
+from fppb_stream.support.formatting import count, place
 
 _MARKS = {"km": "km", "mi": "mile", "mile": "mile", "miles": "mile"}  # as on a post, before the number
 _HEADINGS = {"km": r"\bkms?\b|(kil|quil|chil)[oóô]m[eè]t", "mi": r"\bmile(s|post|point)?\b"}
@@ -65,7 +66,7 @@ class Terms:
         return f"every {count(size, noun)}" if size > 1 else f"{'an' if noun == 'hour' else 'a'} {noun}"
 
     def rate(self, value: float) -> str:
-        return f"{amount(value)} event{'s' * (amount(value) != '1')} {self.each}"
+        return f"{amount(value)} events {self.each}"
 
     def rounds(self, number: int) -> str:
         size, noun = self.span
@@ -74,9 +75,16 @@ class Terms:
         return f"{count(number, 'round')} of {count(size, noun)}" if size > 1 else count(number, noun)
 
 
-def amount(value: float) -> str:
-    """As many figures as an estimate can bear: 0.53, 4.61, 1,802."""
-    return f"{value:#.2g}" if 0.001 <= abs(value) < 0.995 else figure(value, 2 if abs(value) < 1 else 3)
+def amount(value: float, beside: float = 0.0) -> str:
+    """As many figures as an estimate can bear (0.53, 4.61, 1,802), or as one `beside` it has."""
+    size = float(f"{max(abs(value), abs(beside)):.2g}")
+    decimals = max((1 if size < 1 else 2) - math.floor(math.log10(size)), 0) if size > 1e-9 else 0
+    return f"{value:,.{decimals}f}" if round(value, decimals) else "0"
+
+
+def between(interval: Sequence[float]) -> str:
+    low, high = interval
+    return f"{amount(low, high)} to {amount(high, low)}"
 
 
 def _span(period: str | None) -> tuple[int, str]:

@@ -124,7 +124,7 @@ class View:
     def detection(self) -> Detection | None:
         if self.info.detection != "unknown":
             return self.study.detection(self.variant)
-        return self.fit and Detection(self.fit.points(self.line), self.line)
+        return Detection(self.fit.points(self.line), self.line) if self.fit else None
 
     @cached_property
     def truth(self) -> pl.DataFrame:

@@ -1,7 +1,10 @@
 import asyncio
 from pathlib import Path
 
+import numpy as np
+import polars as pl
 import pytest
+import vl_convert
 from helpers import ROOT, run, scenario
 
 import fppb_stream as fppb
@@ -10,22 +13,52 @@ LOG = ROOT / "scenarios/simulated-roadkill.csv"
 PATROLS = ROOT / "scenarios/simulated-patrols.csv"
 
 
-def live(sweeps):
+def live(sweeps, detection="exp(-f)", **keys):
     async def patrol():
-        async with fppb.Agent(
-            "exp(-f)", state="live", policy="cif-ucb:horizon=9,lipschitz=9,max_rate=9"
-        ) as agent:
+        async with fppb.Agent(detection, state="live", **keys) as agent:
             for _ in range(sweeps):
-                await agent.tell((await agent.ask()).id, [0.1])
+                sweep = await agent.ask()
+                await agent.tell(sweep.id, [(sweep.start + sweep.endpoint) / 2])
 
     asyncio.run(patrol())
     return fppb.Study("live")
 
 
-DETAIL = "endpoints catch intensity path"
+def advised(log, **flags):
+    return fppb.Study(fppb.advise(log, out="a", **flags).out)
+
+
+def herds(env, rng, emit):
+    while True:
+        yield env.timeout(rng.exponential(0.5))
+        emit(rng.uniform())
+
+
+def fixed(made, policy="fixed"):
+    return run(made, policies=[policy], rounds=30)
+
+
+def by_table():
+    Path("rates.csv").write_text("time,rate\n0,1\n5,8\n")
+    study = fixed(scenario({"table": str(Path("rates.csv").resolve()), "period": 7}))
+    Path("rates.csv").unlink()
+    return study
+
+
+def by_road():
+    rows = "".join(f"{1 + n % 30},{'ABC'[n % 3]},{n * 7 % 50}\n" for n in range(90))
+    Path("roads.csv").write_text(f"day,road,km\n{rows}1,D,5\n")
+    return advised("roads.csv", round="day", by="road", detection="exp(-length/20)", searchers=2)
+
+
+CIF_UCB = "cif-ucb:horizon=9,lipschitz=9,max_rate=9"
+RING = {"line": {"loop": True}, "changes": {"searcher.count": 2}}
+ACROSS = {"name": "fixed", "stretches": [[0.8, 0.1], [0.1, 0.4]]}
+DETAIL, OF_A_TEAM = "endpoints catch intensity path", "stretches intensity path"
+CHECKED = ("simulation", "loop", "groups")  # against the schema, which is slow
 STUDIES = {
     "simulation": (
-        lambda: run(scenario(policies=["cif-ucb"], vary={"seed": [1, 2]})),
+        lambda: run(scenario(policies=["cif-ucb"], rounds=30, vary={"seed": [1, 2]})),
         f"variants regret {DETAIL} round cells",
     ),
     "many variants": (
@@ -33,18 +66,21 @@ STUDIES = {
         "variants regret catch",
     ),
     "no events": (lambda: run(scenario(0, rounds=1)), f"regret {DETAIL} round"),
-    "lingering": (lambda: run(scenario(changes={"events.lifetime": 2})), f"regret {DETAIL} round"),
+    "lingering": (lambda: fixed(scenario(changes={"events.lifetime": 2})), f"regret {DETAIL} round"),
+    "loop": (lambda: fixed(scenario(**RING), ACROSS), f"regret {OF_A_TEAM} round"),
+    "functions": (lambda: fixed(scenario(lambda x: 9 * x, lambda y: 1 - y / 2)), f"regret {DETAIL} round"),
+    "process": (lambda: fixed(scenario(events={"process": herds})), f"regret {DETAIL} round"),
+    "table": (by_table, f"regret {DETAIL} round"),
     "replay": (lambda: fppb.replay(LOG, detection="exp(-f)", replications=2), f"regret {DETAIL} round"),
-    "advice": (
-        lambda: fppb.Study(fppb.advise(LOG, detection="exp(-f)", out="a").out),
-        "sensitivity catch intensity",
-    ),
+    "advice": (lambda: advised(LOG), "sensitivity catch intensity"),
     "swept advice": (
-        lambda: fppb.Study(fppb.advise(PATROLS, swept="turned at", detection=0.5, out="a").out),
+        lambda: advised(PATROLS, swept="turned at", detection=0.5),
         "endpoints sensitivity catch intensity",
     ),
-    "agent": (lambda: live(5), f"{DETAIL} cells"),
+    "groups": (by_road, "groups sensitivity intensity"),
+    "agent": (lambda: live(5, policy=CIF_UCB), f"{DETAIL} cells"),
     "new agent": (lambda: live(0), ""),
+    "agent of a team": (lambda: live(6, searchers=2, policy="fixed"), OF_A_TEAM),
 }
 
 
@@ -54,8 +90,8 @@ def test_every_kind_of_folder_has_its_charts_and_a_report(kind):
     charts = fppb.analysis.charts(study := make())
     assert list(charts) == names.split()
     for name, chart in charts.items():
-        chart.save(f"{name}.svg")
-        assert "NaN" not in Path(f"{name}.svg").read_text("utf-8")
+        drawn = vl_convert.vegalite_to_svg(chart.to_dict(validate=kind in CHECKED))
+        assert "NaN" not in drawn, name
     page = fppb.analysis.write_report(study).read_text("utf-8")
     assert page.index('class="answer"') < page.index("How to reproduce this") and len(page) < 5_000_000
 
@@ -65,3 +101,46 @@ def test_axes_carry_units_and_dates_and_policies_keep_their_colours():
     encoding = fppb.analysis.chart(study, "endpoints").to_dict()["layer"][1]["encoding"]
     assert (encoding["x"]["type"], encoding["y"]["title"]) == ("temporal", "Endpoint (km)")
     assert encoding["color"]["scale"] == {"domain": ["fixed", "thompson"], "range": ["#777777", "#0072B2"]}
+
+
+def rows_of(chart, layer):
+    spec = chart.to_dict(validate=False)
+    return spec["datasets"][spec["layer"][layer]["data"]["name"]]
+
+
+def test_a_stretch_across_the_join_is_drawn_in_two_pieces():
+    study = fixed(scenario(**RING), ACROSS)
+    swept = rows_of(fppb.analysis.chart(study, "stretches"), 0)
+    assert sorted((row["start"], row["end"]) for row in swept if row["round"] == 1) == [
+        (0, 0.1),
+        (0.1, 0.4),
+        (0.8, 1),
+    ]
+    legs = [row for row in rows_of(fppb.analysis.chart(study, "path"), 2) if row["time"] >= 30]
+    drawn = sorted((row["position"], row["time"] - 30, row["until"] - 30) for row in legs)
+    assert np.array(drawn) == pytest.approx(np.array([(0, 2 / 3, 1), (0.1, 0, 1), (0.8, 0, 2 / 3)]), abs=1e-3)
+
+
+class ThreeLengths(fppb.Policy):
+    def choose(self):
+        return self.rng.choice([0.3, 0.6, 1.0])
+
+    def learn(self, report):
+        pass
+
+
+def test_the_fitted_detection_is_drawn_in_a_band_that_holds_the_truth():
+    world = scenario(detection="0.8*exp(-1.5*f)", changes={"searcher.assumed_detection": "unknown"})
+    study = run(world, policies=[ThreeLengths()], engine="batch")
+    for shown in (study, advised_without_detection(study)):
+        band = pl.DataFrame(rows_of(fppb.analysis.chart(shown, "detection"), 1)).filter(
+            pl.col("length") > 0.3
+        )
+        assert (-1.5 * band["length"]).exp().is_between(band["low"], band["high"]).all() and band.height > 10
+
+
+def advised_without_detection(study):
+    study.rounds.join(study.detections, "round", "left").select("round", "endpoint", "position").sink_csv(
+        "log.csv"
+    )
+    return advised("log.csv", round="round", position="position", swept="endpoint", start=0, end=1)

@@ -26,8 +26,9 @@ def draw(view: View) -> alt.LayerChart | None:
         ]
         notes.append(f"Estimated from {style.whose(view)}, with a 95% band.")
     if truth.height:
-        layers.append(style.base(truth).mark_line(**style.DASHED).encode(x, y))
-        notes.append(style.dashed(view))
+        look = style.DASHED if estimate.height else {"color": style.INK}
+        layers.append(style.base(truth).mark_line(**look).encode(x, y))
+        notes.append(style.dashed(view) if estimate.height else "")
     best = _best(view, truth if truth.height else estimate)
     (endpoint, catch), name = best.row(0), "advised" if view.advice else "best"
     label = f"{name}: {figure(catch)} at {view.terms.place(endpoint)}"

@@ -1,5 +1,7 @@
 """The detection function as the sweeps show it, with its band."""
 
+from typing import Any
+
 import altair as alt
 import polars as pl
 
@@ -18,7 +20,7 @@ def draw(view: View) -> alt.LayerChart | None:
     x = alt.X(
         "length:Q", title="Length of the sweep" + f" ({unit})" * bool(unit), scale=alt.Scale(nice=False)
     )
-    chance = {
+    chance: dict[str, Any] = {
         "title": "Detection, relative to a very short sweep",
         "scale": alt.Scale(domain=[0, 1.2], clamp=True),
     }

@@ -21,7 +21,7 @@ def draw(view: View) -> alt.VConcatChart | None:
         return None
     last = view.rounds["round"][-1]
     recent = view.finds.filter(pl.col("round") > last - _ROUNDS)["round"]
-    number = last if view.upto or recent.is_empty() else recent.mode().max()
+    number = last if view.upto or recent.is_empty() else max(recent.mode())
     sweeps, events = view.rounds.filter(round=number).rename({"endpoint": "end"}), _events(view, number)
     colour, along, quiet = (
         style.colour_of(view),

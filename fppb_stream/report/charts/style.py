@@ -55,7 +55,7 @@ def finished(chart: Any) -> Any:
 
 
 def heading(title: str, *notes: str) -> alt.TitleParams:
-    return alt.Title(title, subtitle=textwrap.wrap(" ".join(notes), 110))
+    return alt.Title(title, subtitle=textwrap.wrap(" ".join(notes), 115) or alt.Undefined)
 
 
 def titled(
