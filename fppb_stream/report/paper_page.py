@@ -147,8 +147,8 @@ def _differences(studies: Experiments) -> list[str]:
         "The size of the regret. The paper plots it and prints no value. The exposures in its table imply a "
         f"regret of {printed.IMPLIED_REGRET:,} on that path; our means are {three} with c = 3 and {six} with "
         "c = 6. A path with less regret than the mean makes fewer long sweeps, which raises its exposure "
-        "near the start. How much more the second experiment costs is given only roughly, and it depends on c, "
-        "so we cannot say whether our figure really differs.",
+        "near the start. How much more the second experiment costs is given only roughly, and it "
+        "depends on c, so we cannot say whether our figure really differs.",
         "Which cells a sweep updates. The pseudocode updates only the chosen cell. We update every cell that "
         f"the sweep covers, since only then do the printed exposures add up to {printed.ROUNDS:,} sweeps.",
         "The dashed curve. In Figures 3 and 5 it has the shape of the bound, ln t · t^(2/3), scaled to meet "

@@ -26,8 +26,8 @@ def table(content: TextTable) -> Any:
     )
 
 
-def pictures(view: View, names: Iterable[str]) -> mo.Html:
-    return mo.vstack([_Picture(chart) for chart in gallery.draw(view, names).values()])
+def pictures(view: View, names: Iterable[str], **options: Any) -> mo.Html:
+    return mo.vstack([_Picture(chart) for chart in gallery.draw(view, names, **options).values()])
 
 
 class _Picture:
