@@ -12,7 +12,6 @@ from fppb_stream.support.errors import InputError
 
 UNKNOWN = "unknown"
 """Written in place of a detection function that the policy is not told."""
-_ROUNDING = 1e-12
 _UNSEEN = 1e-3  # the most that the function may stray between two knots, beyond its values at them
 
 
@@ -29,8 +28,10 @@ class Detection:
         parameters = parameters or {}
         names = ("y", "f") if "length" in parameters else ("y", "f", "length")
         self._curve = make_curve(spec, key, line, names, parameters)
+        self._rounding = 1e-12
         if not isinstance(self._curve, PointCurve) and np.isnan(self._curve(np.zeros(1))).any():
-            self._curve.nearest = 2.0**-14  # the limit of 0/0; any nearer, and rounding would swamp it
+            # It is 0/0 at the start and takes its limit. Any nearer, and rounding would swamp that.
+            self._curve.nearest, self._rounding = 2.0**-14, 1e-7
         self._check(self._curve.knots)
         self.knots = subdivide(self._curve, self._bends)
         values = self._check(self.knots)
@@ -71,7 +72,7 @@ class Detection:
     def _bends(self, left: Floats, right: Floats) -> Mask:
         first, middle, last = (finite_values(self._curve, f) for f in (left, (left + right) / 2, right))
         low, high = self._curve.bounds(left, right)
-        bent = np.abs(middle - (first + last) / 2) > 0.02 * np.abs(first - last) + _ROUNDING
+        bent = np.abs(middle - (first + last) / 2) > 0.02 * np.abs(first - last) + self._rounding
         hiding = (high > np.maximum(first, last) + _UNSEEN) | (low < np.minimum(first, last) - _UNSEEN)
         return np.asarray(bent | hiding)
 
@@ -85,14 +86,14 @@ class Detection:
         key, line = self._curve.key, self._curve.line
         values = finite_values(self._curve, knots)
         worst = int(np.argmax(np.abs(values - 0.5)))
-        if abs(values[worst] - 0.5) > 0.5 + _ROUNDING:
+        if abs(values[worst] - 0.5) > 0.5 + self._rounding:
             raise InputError(
                 f"{key} is {values[worst]:.6g} at y = {line.describe(knots[worst])}; "
                 "a probability must lie between 0 and 1"
             )
         lowest = np.minimum.accumulate(values)
         worst = int(np.argmax(values - lowest))
-        if values[worst] - lowest[worst] > _ROUNDING:
+        if values[worst] - lowest[worst] > self._rounding:
             raise InputError(
                 f"{key} rises from {lowest[worst]:.6g} to {values[worst]:.6g} at "
                 f"y = {line.describe(knots[worst])}; a longer sweep cannot detect better"

@@ -4,6 +4,7 @@ import pytest
 from helpers import assert_same_tables, run, scenario
 
 import fppb_stream as fppb
+from fppb_stream.engines import best_fixed
 from fppb_stream.events import block
 from fppb_stream.model.stretches import covers, progress, stretch_of
 
@@ -111,3 +112,12 @@ def test_a_stretch_across_the_join_of_a_loop_expects_the_events_on_both_sides():
     ).rounds.collect()
     assert rounds["expected"].to_numpy() == pytest.approx(np.exp(-0.5) * (3.6 + 0.9))
     assert rounds["detected"].mean() == pytest.approx(rounds["expected"][0], rel=0.04)
+
+
+def test_very_many_places_are_merged_for_hindsight_without_losing_an_event(monkeypatch):
+    made = scenario("10 + 10*sin(t/9)*x", "exp(-4*f)", THREE, rounds=60)
+    monkeypatch.setattr(block, "BLOCK_ROUNDS", 10)
+    exact = run(made, policies=["fixed"]).summary()["best_reward"].item()
+    monkeypatch.setattr(best_fixed, "_MOST_PLACES", 150)
+    monkeypatch.setattr(best_fixed, "_BINS", 100)
+    assert 0.95 * exact < run(made, policies=["fixed"]).summary()["best_reward"].item() < exact
