@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -58,17 +57,6 @@ def stored_variant(path: Path, where: str | None) -> VariantInfo:
     folder = Folder(path)
     chosen = _first(folder, "rounds", where)
     return folder.metadata.variant(str(chosen["variant"]) if chosen else None)
-
-
-def inherited_searcher(path: Path, where: str | None, line: Line) -> dict[str, Any]:
-    """Keywords for an agent that begins from this folder. Its detection and stops fit only its own line."""
-    own = stored_variant(path, where)
-    keys: dict[str, Any] = {"parameters": own.parameters, "unit": line.unit}
-    if own.team.free_start:
-        keys |= {"free_start": True, "searchers": own.team.count, "loop": own.team.loop}
-    if (line.start, line.end) == (own.line.start, own.line.end):
-        return keys | {"detection": own.detection, "stops": own.stops}
-    return keys
 
 
 def _first(folder: Folder, table: str, where: str | None) -> dict[str, str | int]:

@@ -7,10 +7,11 @@ import numpy as np
 
 from fppb_stream.model.line import Line
 from fppb_stream.model.route import Route
+from fppb_stream.reading.data_range import line_through
 from fppb_stream.reading.groups import WHOLE, group_names, members_of
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
-from fppb_stream.reading.positions import Ends, Places, blanks, line_through, read_places
+from fppb_stream.reading.positions import Ends, Places, blanks, read_places
 from fppb_stream.reading.roads import warn_of_roads
 from fppb_stream.reading.row_filter import Members, RowFilter
 from fppb_stream.support.arrays import Floats, Mask
@@ -102,15 +103,9 @@ class Located:
             start = route.start if ends.start is None else ends.start
             end = route.end if ends.end is None else ends.end
             return Line(start, end, ends.unit or route.unit)
-        kept, (positions, endpoints, _, starts) = self.rows.kept[group.members], self.places
-
-        def own(places: Floats) -> Floats:
-            return places[group.members][kept]
-
-        reached = np.empty(0) if endpoints is None else own(endpoints)
-        return line_through(
-            ends, own(positions), reached, group.audit, None if starts is None else own(starts)
-        )
+        kept = self.rows.kept[group.members]
+        own = Places._make(None if each is None else each[group.members][kept] for each in self.places)
+        return line_through(ends, own, group.audit, of_group=self.rows.has("by"))
 
     def fractions(self, places: Floats) -> Floats:
         """Of each row's own line. NaN where there is none."""

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from fppb_stream.model.line import Line
 from fppb_stream.reading.formats.names import plain
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
@@ -15,7 +14,6 @@ from fppb_stream.reading.values.hours import as_hours, names_a_time
 from fppb_stream.reading.values.numbers import is_blank, read_amounts, read_numbers
 from fppb_stream.reading.values.numeric_dates import DAY
 from fppb_stream.reading.values.ranges import ends_of_ranges
-from fppb_stream.reading.values.strays import warn_of_strays
 from fppb_stream.support import limits
 from fppb_stream.support.arrays import Floats, Ints, Mask
 from fppb_stream.support.errors import InputError
@@ -137,35 +135,3 @@ def read_counts(row_filter: RowFilter, decimal: str | None) -> tuple[Ints, Mask]
             f"{limits.EVENTS_PER_ROUND:,} events a round; check --count"
         )
     return counts.astype(np.int64), blank
-
-
-def line_through(
-    ends: Ends, positions: Floats, endpoints: Floats, audit: Audit, starts: Floats | None = None
-) -> Line:
-    """The data's range stands in for an end that was not given. `endpoints` go with `positions`, if any."""
-    if ends.start is not None and ends.end is not None:
-        return Line(ends.start, ends.end)
-    places = np.concatenate([positions, endpoints, [] if starts is None else starts])
-    if np.isnan(places).all():
-        raise InputError("the log gives no place on the line; give --start and --end")
-    low, high = float(np.nanmin(places)), float(np.nanmax(places))
-    if ends.start is not None:
-        downward = ends.start >= high
-    elif ends.end is not None:
-        downward = ends.end <= low
-    elif starts is not None:
-        downward = (starts > endpoints).sum() > (starts < endpoints).sum() and not ends.loop
-    else:
-        downward = len(endpoints) > 0 and (positions > endpoints).sum() > (positions < endpoints).sum()
-    start, end = (high, low) if downward else (low, high)
-    start, end = start if ends.start is None else ends.start, end if ends.end is None else ends.end
-    if start == end:
-        raise InputError(
-            f"every position in the log is {start:g}, which makes no line; give --start and --end"
-        )
-    audit.note(f"the line runs from {start:g} to {end:g}, by the data's range; set --start and --end")
-    if ends.start is None:
-        warn_of_strays(places, start, end, "--start", audit)
-    if ends.end is None:
-        warn_of_strays(places, end, start, "--end", audit)
-    return Line(start, end)

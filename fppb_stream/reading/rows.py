@@ -26,6 +26,11 @@ def load_rows(sources: Sequence[Source], options: LogOptions) -> RowFilter:
     if options.lists_sweeps:
         listing = sources if options.sweeps is None else sources_of(options.sweeps)
         sweeps = _load(listing, WantedColumns(options, where, of_sweeps=True), audit)
+        if sweeps[0].name == finds[0].name and _resolved(listing) == _resolved(sources):
+            raise InputError(
+                f"{finds[0].name} cannot be both the finds and the sweeps; if the sweeps are in the log's "
+                f"own rows, give just --swept"
+            )
         _check_named(finds + sweeps, WantedColumns(options, where))
         sweeps = [_for_each_group(table, finds) for table in sweeps]
     _check_clocks(finds + sweeps)
@@ -34,6 +39,10 @@ def load_rows(sources: Sequence[Source], options: LogOptions) -> RowFilter:
     complaint = "is in a row with more cells than the header has, as when a comma is not in quotes"
     rows.reject(rows.column("ragged"), rows.place_role, complaint, "more cells than the header")
     return rows
+
+
+def _resolved(sources: Sequence[Source]) -> list[Source]:
+    return [source if isinstance(source, Frame) else source.resolve() for source in sources]
 
 
 def _load(sources: Sequence[Source], wanted: WantedColumns, audit: Audit) -> list[LogFile]:

@@ -68,3 +68,9 @@ def test_a_public_log_of_many_railways(real_logs):
     log = read_groups(real_logs / "rail_brazil.csv", LogOptions(by="Linha"), Ends())
     assert (log.audit.events, log.rounds, len(log.histories) + len(log.too_few)) == (1618, 2191, 105)
     assert log.audit.skipped["blank group"] == 133
+
+
+def test_a_stray_in_a_group_is_pointed_out_but_a_sparse_groups_gaps_are_not():
+    rows = [*(f"A,{km}" for km in [*range(30), 900]), *(f"B,{km}" for km in (1, 2, 3, 4, 90))]
+    (warning,) = groups(["date,road,km", *(f"2024-01-01,{row}" for row in rows)]).audit.warnings
+    assert warning.startswith("in group 'A', one place, 900") and warning.endswith("with --where")

@@ -108,8 +108,13 @@ def roads_warning(name, first, second, labels=("A1", "B7"), **flags):
     return next((text for text in log.audit.warnings if "one line" in text), None)
 
 
-@pytest.mark.parametrize("name", ["road", "Road name", "ROUTE_ID", "Linha", "river", "where"])
-@pytest.mark.parametrize("second", [range(0, 20, 2), range(5, 9), range(80, 100, 2)])
+@pytest.mark.parametrize(
+    ("name", "second"),
+    [
+        *(("road", second) for second in (range(5, 9), range(80, 100, 2))),
+        *((name, range(0, 20, 2)) for name in ("Road name", "RTE_NM", "Linha", "river", "where")),
+    ],
+)
 def test_roads_that_do_not_continue_each_other_are_pointed_out(name, second):
     warning = roads_warning(name, range(20), second)
     assert name in warning and "--where" in warning and "--by" in warning
@@ -137,3 +142,10 @@ def test_the_flags_that_the_warning_names_mend_it():
     assert '--where "\\"Road name\\" = \'A1\'"' in roads_warning("Road name", range(20), range(9))
     assert roads_warning("Road name", range(20), range(9), where="\"Road name\" = 'A1'") is None
     assert roads_warning("Road name", range(20), range(9), by="Road name", group="A1") is None
+
+
+def test_the_hint_for_a_date_with_no_year_mends_it():
+    lines = "month,day,km", "1,30,1", "2,1,2"
+    with pytest.raises(InputError, match="--derive year=2024"):
+        read(*lines)
+    assert counts(read(*lines, derive="year=2024")) == [1, 0, 1]

@@ -197,3 +197,18 @@ def test_a_teams_study_is_a_log_of_stretches(loop):
     assert sorted(places(log)) == pytest.approx(sorted(study.detections.collect()["position"]))
     with pytest.raises(InputError, match="do not fit"):
         read_log(study, start=5)
+
+
+def test_a_failed_lookup_is_not_an_empty_sweep_in_silence():
+    assert "row 3: '#N/A'" in read("round,km,to", "1,2,10", "2,#N/A,10", swept="to").audit.warnings[0]
+
+
+def test_a_log_is_not_its_own_table_of_sweeps():
+    with pytest.raises(InputError, match="both the finds and the sweeps"):
+        read(*FINDS, sweeps="log.csv")
+
+
+def test_the_hours_of_a_survey_are_not_offered_as_its_ends():
+    assert not with_table(
+        FINDS, ["date,start,end", "2024-01-08,06:00,09:00", "2024-01-22,07:00,09:30"]
+    ).audit.warnings

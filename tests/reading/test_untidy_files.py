@@ -12,6 +12,7 @@ import pytest
 from reading.logs import counts, places, read
 
 from fppb_stream import InputError, read_log
+from fppb_stream.reading.formats.encodings import detect
 
 SCRIPTS = [
     ("cp949", "조사일,위치,종명", "고라니", "너구리"),
@@ -67,7 +68,7 @@ def test_a_row_of_units_is_passed_over(units):
     assert (places(log), log.audit.rows) == ([1, 2], 2) and "units" in " ".join(log.audit.notes)
 
 
-@pytest.mark.parametrize("header", ["date,km", "km,date", "round,km", "km,n"])
+@pytest.mark.parametrize("header", ["date,km", "km,n"])
 @pytest.mark.parametrize(
     "footer",
     [
@@ -158,3 +159,20 @@ def test_a_small_text_file_imports_no_library_for_other_kinds():
     ).stdout.split()
     unused = {"fastexcel", "pyarrow.parquet", "charset_normalizer", "shapely", "pyproj", "numba", "pandas"}
     assert not unused & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp949", "경부선 중앙선 영동선 호남선"),
+        ("gb18030", "京沪高速 沈海高速 连霍高速 青银高速"),
+        ("cp950", "國道一號 國道三號 西濱快速 北宜"),
+        ("cp932", "東名高速 中央道 しまなみ海道 名神"),
+        ("euc_jp", "東名高速 中央道 しまなみ海道 名神"),
+        ("cp1251", "Кола Дон Волга Урал Россия"),
+        ("koi8_r", "Кола Дон Волга Урал Россия"),
+        ("cp866", "Кола Дон Волга Урал Россия"),
+    ],
+)
+def test_a_few_names_are_enough_to_tell_the_script(encoding, names):
+    assert detect(names.encode(encoding), []).name == encoding

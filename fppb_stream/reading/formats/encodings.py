@@ -9,6 +9,14 @@ from fppb_stream.reading.formats.names import plain
 from fppb_stream.support.text import guess_encoding
 
 _OTHER_SCRIPTS = ("cp1251", "gb18030", "cp932", "cp949", "cp950", "euc_jp", "koi8_r", "cp866", "cp1253")
+_EVERYDAY = {
+    "gb18030": ("gb2312", 0xD7),
+    "cp932": ("euc_jp", 0xCF),
+    "euc_jp": ("euc_jp", 0xCF),
+    "cp949": ("euc_kr", 0xC8),
+    "cp950": ("big5", 0xC6),
+}
+"""A national standard that puts the common characters first, and the first byte of the last of those."""
 _OTHER_LATIN = ("cp1250", "cp1254", "cp1257", "cp850", "mac_roman")
 _WORD = re.compile(rb"[A-Za-z]{0,30}(?:[\x80-\xff][@-~]{0,30})+")
 # Western words have an accent here and there. In other scripts every letter is a high byte, or two.
@@ -70,7 +78,26 @@ def _by_words(text: bytes, words: set[str], encodings: Iterable[str]) -> str | N
 
 
 def _by_letters(text: bytes) -> str:
+    """A log has too few words for charset-normalizer alone, so it chooses among those that read best."""
     from charset_normalizer import from_bytes
 
-    best = from_bytes(text, cp_isolation=list(_OTHER_SCRIPTS)).best() or from_bytes(text).best()
-    return best.encoding if best else "utf-8"
+    shares = {encoding: _everyday_share(text, encoding) for encoding in _OTHER_SCRIPTS}
+    likely = [
+        encoding for encoding, share in shares.items() if share >= max(0.5, max(shares.values()) - 0.02)
+    ]
+    best = from_bytes(text, cp_isolation=likely).best()
+    return best.encoding if best else likely[0] if likely else "utf-8"
+
+
+def _everyday_share(text: bytes, encoding: str) -> float:
+    """Of the letters, those that are common; or in an alphabet, those in words of a usual case."""
+    words = re.findall(r"[^\x00-\x7f]+", text.decode(encoding, "replace"))
+    if encoding in _EVERYDAY:
+        table, last = _EVERYDAY[encoding]
+        good = sum(
+            len(code := c.encode(table, "ignore")) == 2 and 0xA1 <= code[0] <= last for c in "".join(words)
+        )
+    else:
+        cased = [word for word in words if word.isalpha()]
+        good = sum(len(word) if word[1:].islower() else len(word) * word.isupper() * 3 // 4 for word in cased)
+    return good / max(sum(map(len, words)), 1)

@@ -12,7 +12,7 @@ from fppb_stream.reading.formats.table import check_rows, spread, text_rows
 from fppb_stream.reading.history import Audit
 
 _UNIT = re.compile(
-    r"(?i)#?\s*(units?:?|[(\[].*[)\]]|k?m|mi|ft|miles?|(kilo)?met(er|re)s?|h|hrs?|hours?|utc|ts|°.?|%"
+    r"(?i)#?\s*(units?:?|[(\[].*[)\]]|k?m|mi|ft|miles?|(kilo)?met(er|re)s?|h|hrs?|hours?|-|utc|ts|°.?|%"
     r"|deg(rees?)?([ _]\w+)?|(?=.*(yy|dd|hh|aa|jj))[ymdhsajt]+([-/.: ][ymdhsajtz]+)+|y{4}(mm(dd)?)?|hhmm)"
 )
 _REMARK = re.compile(r"[*#†©]|[^\W\d][^\d:]{1,30}:(\s|$)")

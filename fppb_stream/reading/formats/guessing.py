@@ -157,9 +157,10 @@ def roads(columns: Columns) -> list[int]:
     """Those that may name roads, rivers or lines: by their own names first, and then by what they hold."""
     words = {at: words_of(column.name) - says.NAMING for at, column in columns.items()}
     named = [at for at in columns if words[at] and words[at] <= says.ROADS]
-    others = says.MEASURES | says.LABELS | says.OBSERVERS | says.CLOCKS | {"site", "station", "trap"}
     return named + [
-        at for at, c in columns.items() if at not in named and not words[at] & others and c.holds(_ROAD)
+        at
+        for at, c in columns.items()
+        if at not in named and not words[at] & says.NOT_ROADS and c.holds(_ROAD)
     ]
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from fppb_stream.reading.formats.columns import WantedColumns
-from fppb_stream.reading.formats.table import LogFile, Table, as_text  # noqa: F401
+from fppb_stream.reading.formats.table import LogFile, Table
 from fppb_stream.reading.formats.text_files import text_table
 from fppb_stream.reading.formats.unpacking import Content, contents
 from fppb_stream.reading.history import Audit

@@ -1,5 +1,6 @@
 """The column of a file for each role: the one that the user named, or else the obvious one."""
 
+import re
 from collections.abc import Sequence
 
 from fppb_stream.reading.formats import guessing, vocabulary
@@ -11,6 +12,7 @@ from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import flag
 from fppb_stream.support.errors import InputError, quoted, suggest
 
+_PLAIN_NUMBER = re.compile(r"(?i)(km? ?)?-?\d[\d.,+]*( ?[a-z]+)?")
 _ROAD_COLUMNS = 3  # each is kept in memory until the positions are read
 
 
@@ -33,12 +35,8 @@ class Picker:
         self._named()
         if not self.picked.keys() & {"time", "round"}:
             self._clock()
-        if self._wanted.of_sweeps:
-            pass
-        elif self._options.route:
-            self._coordinates()
-        elif "position" not in self.picked:
-            self._position()
+        if not self._wanted.of_sweeps:
+            self._place()
         if self._questions:
             asked = ", and which is ".join(self._questions)
             raise InputError(f"say which column of {self._file} is {asked}; {self._listed()}")
@@ -81,7 +79,15 @@ class Picker:
                 guess = Guess("time", [place])
             elif not (options.swept or options.lists_sweeps or options.needs_dates):
                 return
-        self._take(guess, "--time or --round")
+        words = set().union(*(words_of(column.name) for column in free.values()))
+        yearless = words & vocabulary.MONTHS and words & vocabulary.DAYS and not words & vocabulary.YEARS
+        self._take(guess, "--time or --round" + " (--derive year=2024 would supply a year)" * bool(yearless))
+
+    def _place(self) -> None:
+        if self._options.route:
+            self._coordinates()
+        elif "position" not in self.picked:
+            self._position()
 
     def _position(self) -> None:
         free = self._free()
@@ -132,7 +138,8 @@ class Picker:
 
     def _warn_of_forgotten(self) -> None:
         for column in self._free().values():
-            if (role := self._forgotten_role(column.name)) and role not in self.picked:
+            role = self._forgotten_role(column.name)
+            if role and role not in self.picked and column.holds(_PLAIN_NUMBER, 0.5):
                 name = column.name.strip()
                 self._audit.warn(f"column {name!r} was not used; if it should be, add {flag(role)}")
 

@@ -19,7 +19,7 @@ class _Merit(NamedTuple):
 
     visible: bool
     usable: bool
-    not_something_else: bool
+    well_named: bool
     has_a_clock: bool
     sure: bool
     header: tuple[int, int]
@@ -80,10 +80,13 @@ def _merit(book: fastexcel.ExcelReader, sheet: str, wanted: WantedColumns) -> _M
         picked = {}
     if (at := picked.get("position")) is not None:
         body = [row for row in body if row[at]]
+    words = words_of(sheet)
     return _Merit(
         visible=loaded.visible == "visible",
         usable=bool(picked and body),
-        not_something_else=not words_of(sheet) & vocabulary.OTHER_SHEETS,
+        well_named=bool(words & vocabulary.SWEEP_SHEETS)
+        if wanted.of_sweeps
+        else not words & vocabulary.OTHER_SHEETS,
         has_a_clock=bool(picked.keys() & {"time", "round"}),
         sure=not any(warning.startswith("took") for warning in trial.warnings),
         header=wanted.header_score(header)[:2],

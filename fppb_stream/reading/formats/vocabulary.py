@@ -73,11 +73,25 @@ ROADS = set(
     stream creek tributary watercourse canal transect trail beach fence pipeline reach segment section
     rodovia estrada br linha ferrovia trecho rio carretera ruta linea tramo autoroute ligne riviere strasse
     strecke autobahn fluss weg strada дорога трасса река 道路 路线 路線 线路 도로 노선 노선명 도로명 路線名
-    roadname routename routeid streamname rivername
+    roadname routename routeid streamname rivername waterbody waterway rd rt sr interstate via
+    rijksweg wegnummer vegnummer vag silnice droga gewasser
     """)
 )
-NAMING = set(_words("name names id no nr num number code ref of nome nombre nom numero da de do del state"))
+NAMING = set(
+    _words("""
+    name names nm id no nr num nbr number code cd ref label designation of on state national primary main
+    nome nombre nom numero codigo nummer da de do del
+    """)
+)
 """`road name` names roads, as `road surface` does not."""
+NOT_ROADS = (
+    MEASURES
+    | LABELS
+    | OBSERVERS
+    | CLOCKS
+    | set(_words("site station trap cross nearest junction intersecting"))
+)
+"""Such a column names no roads, even if it holds A1 and B7."""
 
 OTHER_SHEETS = set(
     _words("""

@@ -18,6 +18,7 @@ from fppb_stream.reading.sweeps.swept_ends import check_stretches, stretch_fract
 from fppb_stream.reading.values.numbers import is_blank
 from fppb_stream.reading.where import filtering
 from fppb_stream.support.arrays import Floats, Ints, Mask
+from fppb_stream.support.formatting import count
 
 
 def read_swept(log: Located, options: LogOptions, other_finds: Mask, clock: Clock | None) -> Groups:
@@ -25,6 +26,7 @@ def read_swept(log: Located, options: LogOptions, other_finds: Mask, clock: Cloc
     rows = log.rows
     counts, uncounted = read_counts(rows, options.decimal)
     empty = log.blank | ((counts == 0) & ~uncounted)
+    _warn_of_failed_lookups(log)
     clock = check_stretches(log, empty, other_finds, lambda: clock or read_clock(rows, options))
     log.draw_lines()
     starts, ends = stretch_fractions(log)
@@ -70,6 +72,16 @@ def read_swept(log: Located, options: LogOptions, other_finds: Mask, clock: Cloc
             route=group.route,
         )
     return gathered(histories, too_few, sweeps["number"].n_unique(), rows.audit)
+
+
+def _warn_of_failed_lookups(log: Located) -> None:
+    rows, blank = log.rows, np.flatnonzero(log.blank & log.rows.kept & ~log.rows.listed)
+    failed = (as_text(rows.column(rows.place_role).gather(blank)) == "#N/A").arg_true()
+    if len(failed):
+        rows.audit.warn(
+            f"{rows.cite(int(blank[failed[0]]), rows.place_role)} was taken to mean that nothing was found "
+            f"({count(len(failed), 'row')} in all); if a formula failed there, mend it"
+        )
 
 
 def _check_covered(log: Located, starts: Floats, ends: Floats, positions: Floats, finds: Mask) -> None:
@@ -121,9 +133,9 @@ def _say_how(
 ) -> None:
     rows, audit = log.rows, log.rows.audit
     if rows.listings:
-        for reason, count in rows.skipped(slice(audit.rows, None)).items():
+        for reason, number in rows.skipped(slice(audit.rows, None)).items():
             say = audit.note if "--" in reason else audit.warn
-            say(f"left out {count:,} of the sweeps in {rows.listings[0].name}: {reason}")
+            say(f"left out {number:,} of the sweeps in {rows.listings[0].name}: {reason}")
     elif isinstance(clock, Calendar):
         both = "endpoint" if log.places.starts is None else "stretch"
         audit.note(f"a sweep is one period and {both}, so two such patrols merge; --round keeps them apart")
