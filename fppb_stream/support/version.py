@@ -1,3 +1,3 @@
-"""The package's version, which is part of every study's identity."""
+"""The version of the package."""
 
 __version__ = "0.2.0"
