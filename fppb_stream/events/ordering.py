@@ -18,7 +18,7 @@ def in_order_of_time(positions: Floats, times: Floats, early: int, late: int) ->
     if _bucket_sort(positions, times, early, last, each, buckets, placed, timed) > _CROWDED:
         order = np.argsort(timed, kind="stable")
         placed, timed = placed[order], timed[order]
-    return np.append(0, buckets[each - 1 :: each]).astype(np.int64), placed, timed
+    return np.append(0, buckets[each - 1 : -1 : each]).astype(np.int64), placed, timed
 
 
 @kernel
