@@ -11,7 +11,7 @@ from fppb_stream.model.distribution import Distribution
 from fppb_stream.policies.built_in import BUILT_IN
 from fppb_stream.scenario.schema import EventKeys, Keys, LineKeys, SearcherKeys
 from fppb_stream.store.schemas import SCHEMAS
-from fppb_stream.study.options import RunOptions
+from fppb_stream.study.run_options import RunOptions
 
 
 def _public():
@@ -34,8 +34,9 @@ def names():
 
 def arguments():
     """An argument that can be given by position is listed with its place."""
+    made = fppb.Agent, fppb.SyncAgent, fppb.Environment, fppb.Scenario, fppb.Study, fppb.Report
     for name, thing in _public():
-        if inspect.isroutine(thing) or thing in (fppb.Agent, fppb.Scenario, fppb.Study, fppb.Report):
+        if inspect.isroutine(thing) or thing in made:
             parameters = [p for p in inspect.signature(thing).parameters.values() if p.name != "self"]
             for place, p in enumerate(parameters, 1):
                 how = {p.KEYWORD_ONLY: "keyword", p.VAR_KEYWORD: "keywords"}.get(p.kind, f"argument {place}")

@@ -23,7 +23,7 @@ def _copies(_in_a_scratch_folder):
 def test_every_row_is_there_and_reading_changes_nothing(kind):
     before, study = snapshot(kind), fppb.Study(kind)
     assert study.kind == kind and study.complete
-    for table in TABLES:
+    for table in TABLES[:5]:  # those of format 1
         rows, file = collected(study.table(table)), Path("rows", f"{kind}-{table}.csv")
         expected = pl.read_csv(file, schema_overrides=rows.schema) if file.exists() else rows.clear()
         assert_frame_equal(rows.select(expected.columns), expected, check_exact=True)

@@ -11,6 +11,7 @@ from promises import listing
 import fppb_stream as fppb
 
 LOG = [ROOT / "scenarios/simulated-roadkill.csv", "--detection", "exp(-f)", "--json"]
+SWEEPS = [ROOT / "scenarios/simulated-patrols.csv", "--swept", "Turned at", "--json"]
 REQUESTS = [
     {"op": "ask"},
     {"op": "pending"},
@@ -27,6 +28,11 @@ def replies(cli):
     yield "run", cli("run", "paper-1", *small, "--precision", "90%", "--max-replications", 2, "--json").json
     yield "replay", cli("replay", *LOG, *small).json
     yield "advise", cli("advise", *LOG).json
+    yield "advise", cli("advise", *LOG, "--searchers", 2).json
+    by_group = cli("advise", *LOG, "--by", "species", "--free-start").json
+    assert by_group["groups"][0].keys() == {"group", *by_group}
+    yield "advise", by_group | {"groups": [{"group": ""}]}
+    yield "advise", cli("advise", *SWEEPS).json
     requests = "".join(json.dumps(request) + "\n" for request in REQUESTS)
     lines = subprocess.check_output([*FPPB, "agent", "--detection", "exp(-f)"], input=requests, text=True)
     for request, line in zip(REQUESTS, lines.splitlines(), strict=True):
@@ -36,7 +42,7 @@ def replies(cli):
 def query_columns():
     study = fppb.run("paper-1", rounds=50, replications=2, jobs=1, out="queried")
     given = {table: study.table(table) for table in ("curves", "rounds", "detections", "events")}
-    given |= {"study": study, "line": study.line(), "detection": study.detection()}
+    given |= {"study": study, "studies": [study], "line": study.line(), "detection": study.detection()}
     results = {"Study.summary": study.summary(), "Study.differences": study.differences()}
     for name in sorted(set(fppb.analysis.__all__) - {"chart", "charts", "query", "write_report"}):
         function = getattr(fppb.analysis, name)
