@@ -116,6 +116,8 @@ def _of_the_catch(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
         f"The gain over {advice['current']} is {amount(gain)} {terms.each} "
         f"(95%: {between(advice['gain_ci'])}){share}."
     )
+    if gain < 0 and assumption(advice):
+        yield "That loss is under one middling guess at detection; the plan was chosen for its worst case."
 
 
 def _of_the_team(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
@@ -148,9 +150,10 @@ def _of_detection(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
             f"under each of the {len(cases)} curves tried."
         )
     if lifetime := advice.get("mean_lifetime"):
+        size, noun = (1, "round") if terms.span[1] == "log" else terms.span
         yield (
-            f"The catch allows for events that lie for {amount(lifetime)} rounds on average, so it rests "
-            "on the level of detection as well as on how it fades."
+            f"The catch allows for events that lie for {figure(lifetime * size)} {noun}s on average, "
+            "so it rests on the level of detection as well as on how it fades."
         )
 
 
@@ -172,6 +175,6 @@ def _of_the_evidence(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
         yield f"To keep learning, next sweep {plan_in_words(following, terms, len(following))}."
     reach = f", as far as {terms.place(advice['covered_to'])}" if not advice.get("free_start") else ""
     if advice.get("free_start") and advice["covered"]:
-        reach = f", on {plan_in_words(advice['covered'], terms)}"
+        reach = f", covering {plan_in_words(advice['covered'], terms)}"
     events, reach = count(advice["log"]["events"], "event"), "" if advice.get("groups") else reach
     yield f"The evidence is {events} in {terms.rounds(advice['rounds'])}{reach}."

@@ -10,6 +10,7 @@ from fppb_stream.scenario.scenario import toml_of
 from fppb_stream.store.folder import Folder
 
 _CODE = " What has a fingerprint was a Python object: pass it again, or name it with --policy."
+_IN_PYTHON = "Call fppb_stream.advise with the same data frame or function, and these options as keywords:"
 _FLAGS = {"count": "searchers"}  # of the searcher's keys, where the flag has another name
 
 
@@ -26,9 +27,16 @@ def steps_to_reproduce(study: Folder) -> list[tuple[str, str]]:
         command = shlex.join(["fppb", "agent", "--state", study.path.resolve().name])
         return [*steps, ("Start the agent again where it stopped:", command)]
     if study.kind == "advice":
-        return [*steps, (f"Run this{beside}:", _advise(scenario, _current(study)))]
+        command = _advise(scenario, _current(study))
+        from_python = _has_code(scenario["searcher"]) or "<frame " in command
+        return [*steps, (_IN_PYTHON if from_python else f"Run this{beside}:", command)]
     save = f"Save this as scenario.toml{beside}.{_CODE * _has_code(scenario)}"
     return [*steps, (save, toml_of(scenario)), ("Then run:", "fppb run scenario.toml")]
+
+
+def _quoted(word: str) -> str:
+    """For a shell. Double quotes are easier to read round SQL, where nothing else needs escaping."""
+    return f'"{word}"' if "'" in word and not set(word) & set('"$`\\!') else shlex.quote(word)
 
 
 def _listed(versions: dict[str, str]) -> str:
@@ -56,11 +64,11 @@ def _advise(scenario: dict[str, Any], current: float | str | None) -> str:
         flags.pop("free_start", None)  # it goes without saying
     if "fingerprint" not in scenario["policies"][0]:
         flags["policy"] = PolicySpec.of(scenario["policies"][0]).label
-    words = ["fppb", "advise", *map(shlex.quote, flags.pop("log"))]
+    words = ["fppb", "advise", *map(_quoted, flags.pop("log"))]
     for key, value in (flags | {"seed": scenario["seed"]}).items():
         for each in value if key == "derive" else [value]:
             if each is not None and each is not False and each != "":
                 words.append(
-                    f"--{key.replace('_', '-')}" + ("" if each is True else f"={shlex.quote(spell(each))}")
+                    f"--{key.replace('_', '-')}" + ("" if each is True else f"={_quoted(spell(each))}")
                 )
     return " ".join(words)

@@ -67,6 +67,11 @@ class View:
     def terms(self) -> Terms:
         return study_terms(self.study, self.variant)
 
+    @property
+    def lifetime(self) -> float | None:
+        """The mean, where events linger. At 0 nothing can be found, and there is nothing to allow for."""
+        return self.info.mean_lifetime or None
+
     @cached_property
     def stops(self) -> Floats | None:
         return np.unique(self.line.fraction(self.info.stops)) if self.info.stops else None
@@ -118,7 +123,7 @@ class View:
         """What the sweeps show of a detection function that their policy was not told."""
         if "unknown" not in (self.info.detection, self.info.assumed_detection) or self.finds.is_empty():
             return None
-        return fit_detection([(self._recorded, self.line)], self.info.mean_lifetime, np.random.default_rng(0))
+        return fit_detection([(self._recorded, self.line)], self.lifetime, np.random.default_rng(0))
 
     @cached_property
     def detection(self) -> Detection | None:
@@ -143,7 +148,7 @@ class View:
             return pl.DataFrame(schema=dict.fromkeys(["endpoint", "catch"], pl.Float64))
         if self.advice and self.upto is None and self.variant == self.study.variants[0]:
             return pl.DataFrame(self.study.metadata.advice["curve"])
-        columns = catch_columns(self.sweeps, self.line, self.detection, self.stops, self.info.mean_lifetime)
+        columns = catch_columns(self.sweeps, self.line, self.detection, self.stops, self.lifetime)
         return pl.DataFrame(columns)
 
     @cached_property
@@ -167,7 +172,7 @@ class View:
         if not self.info.team.free_start:
             best = self.catches.top_k(1, by="catch")
             return best.select(start=self.line.start, end="endpoint", reward="catch").to_dicts()
-        pooled = Pooled.of(self.sweeps, mean_lifetime=self.info.mean_lifetime)
+        pooled = Pooled.of(self.sweeps, mean_lifetime=self.lifetime)
         plan = best_plan(pooled.places, pooled.masses, self.detection, self.info.team, self.stops)
         return plan.as_json(self.line)
 

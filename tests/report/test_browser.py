@@ -90,6 +90,15 @@ def test_explore():
         expect(page.get_by_text("1042")).to_be_visible()
 
 
+def test_explore_plays_back_a_teams_round():
+    study = run(scenario(changes={"searcher.count": 2}, rounds=50), policies=["fixed"])
+    with dashboards(study.path) as address, opened(address) as page:
+        expect(drawn(page, "The stretches over time")).to_be_attached()
+        page.get_by_role("slider").press("Home")
+        expect(drawn(page, "Round 1")).to_be_attached()
+        expect(drawn(page, "fixed swept 0 to 0.5 and 0.5 to 1")).to_be_attached()
+
+
 def test_explore_follows_a_live_agent():
     def patrol():
         requests = '{"op": "ask"}\n{"op": "tell", "sweep": 1, "positions": [0.2, 0.4]}\n'
@@ -120,6 +129,11 @@ def test_what_if():
         with page.expect_download() as download:
             page.get_by_text("Save as a scenario file").click()
         assert fppb.Scenario.load(Path(download.value.path())).to_dict()["searcher"]["detection"] == "1 - f/2"
+        page.get_by_label("Searchers").first.fill("2")
+        page.keyboard.press("Tab")
+        page.get_by_role("button", name="Run").click()
+        expect(page.get_by_text("cif-ucb is left out")).to_be_visible()
+        expect(drawn(page, "The stretches over time")).to_be_attached()
         for header in ({"Host": "example.org"}, {"Origin": "https://example.org"}):
             connection = HTTPConnection(address.removeprefix("http://"))
             connection.request("GET", "/", headers=header)

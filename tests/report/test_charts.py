@@ -67,6 +67,7 @@ STUDIES = {
     ),
     "no events": (lambda: run(scenario(0, rounds=1)), f"regret {DETAIL} round"),
     "lingering": (lambda: fixed(scenario(changes={"events.lifetime": 2})), f"regret {DETAIL} round"),
+    "gone at once": (lambda: fixed(scenario(changes={"events.lifetime": 0})), f"regret {DETAIL} round"),
     "loop": (lambda: fixed(scenario(**RING), ACROSS), f"regret {OF_A_TEAM} round"),
     "functions": (lambda: fixed(scenario(lambda x: 9 * x, lambda y: 1 - y / 2)), f"regret {DETAIL} round"),
     "process": (lambda: fixed(scenario(events={"process": herds})), f"regret {DETAIL} round"),
@@ -81,6 +82,7 @@ STUDIES = {
     "agent": (lambda: live(5, policy=CIF_UCB), f"{DETAIL} cells"),
     "new agent": (lambda: live(0), ""),
     "agent of a team": (lambda: live(6, searchers=2, policy="fixed"), OF_A_TEAM),
+    "agent not told detection": (lambda: live(3, "unknown", policy="fixed"), "endpoints intensity path"),
 }
 
 

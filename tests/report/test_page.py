@@ -9,7 +9,10 @@ import pytest
 from helpers import ROOT, run
 
 import fppb_stream as fppb
+from fppb_stream.report import markup
+from fppb_stream.report.reproduce import steps_to_reproduce
 
+FORMAT_1 = ROOT / "tests/promises/format-1"
 LOG = ROOT / "scenarios/simulated-roadkill.csv"
 
 
@@ -62,8 +65,40 @@ def test_each_warning_about_the_reading_is_in_the_report_once(make):
     assert warnings and [words.count(warning[1:]) for warning in warnings] == [1] * len(warnings)
 
 
-def test_the_command_in_the_report_gives_the_same_advice(cli):
-    study = advised(shutil.copy(LOG, "my log.csv"), start=0, end=60, stops=[20, 40], where="Species = 'fox'")
-    command = re.search(r"<pre>fppb (advise .*?)</pre>", page_of(study))[1]
-    again = cli(*shlex.split(html.unescape(command)), "--json").json
-    assert again["reward_ci"] == study.metadata.advice["reward_ci"]
+@pytest.mark.parametrize(
+    "flags",
+    [
+        {"stops": [20, 40], "where": "Species = 'fox'", "current": 20},
+        {"detection": None, "derive": ["m=Km*1000", "n=1"], "position": "m", "end": 60_000},
+        {"searchers": 2, "loop": True, "current": "10..20,50..5", "policy": "fixed"},
+        {"by": "Species", "mean_lifetime": 2, "detection": [[0, 1], [60, 0.2]], "policy": "fixed"},
+    ],
+)
+def test_the_command_in_the_report_gives_the_same_advice(cli, flags):
+    study = advised(shutil.copy(LOG, "my log.csv"), **{"start": 0, "end": 60} | flags)
+    again = cli(*shlex.split(steps_to_reproduce(study)[-1][1])[1:], "--json").json
+    assert [again[key] for key in ("stretches", "gain")] == [
+        study.metadata.advice[key] for key in ("stretches", "gain")
+    ]
+
+
+def test_the_report_of_an_advice_opens_with_what_was_assumed_the_answer_and_a_picture():
+    page = page_of(advised(detection=None)).partition("</h1>")[2]
+    assert re.findall(r'class="(\w+)"', page)[:3] == ["assumed", "answer", "chart"]
+    assert page.lower().count("detection was assumed") == 1
+
+
+@pytest.mark.parametrize("kind", ["advice", "agent", "replay", "simulation"])
+def test_folders_of_format_1_have_reports(kind):
+    assert re.search(
+        "Sweep to|best fixed sweep", words_of(fppb.Study(shutil.copytree(FORMAT_1 / kind, kind)))
+    )
+
+
+def test_a_damaged_cache_of_the_script_mends_itself(monkeypatch, tmp_path):
+    monkeypatch.setattr(markup, "cache_folder", lambda name: tmp_path)
+    monkeypatch.setattr("vl_convert.javascript_bundle", lambda: "the whole script")
+    study = advised()
+    whole, (cached,) = page_of(study), tmp_path.glob("*.js")
+    cached.write_text("the wh")
+    assert page_of(study) == whole and cached.read_text() == "the whole script"

@@ -15,7 +15,7 @@ from fppb_stream.support.arrays import Floats
 
 def draw(view: View) -> alt.LayerChart | None:
     edges = _edges(view)
-    estimate = pl.DataFrame(intensity_columns(view.sweeps, view.line, edges, view.info.mean_lifetime))
+    estimate = pl.DataFrame(intensity_columns(view.sweeps, view.line, edges, view.lifetime))
     if estimate.is_empty() and not (view.info.team.free_start and view.truth.height):
         return None
     known = _binned(view, edges) if has_recorded_truth(view.study, view.variant) else view.truth
@@ -30,7 +30,7 @@ def draw(view: View) -> alt.LayerChart | None:
         interval = alt.Y("intensity_low:Q", **rate), alt.Y2("intensity_high")
         layers.append(shared.mark_rect(color=colour, opacity=0.25).encode(*interval))
         layers.append(shared.mark_rule(color=colour, strokeWidth=2).encode(alt.Y("intensity:Q", **rate)))
-        notes.insert(0, f"Estimated from {style.whose(view)}, with 95% intervals.")
+        notes.insert(0, f"Estimated from {style.whose(view)}, with 95% Poisson intervals.")
     if known.height:
         line = style.base(known.select("position", "intensity")).mark_line(**style.DASHED)
         layers.append(line.encode(alt.X("position:Q", **along), alt.Y("intensity:Q", **rate)))

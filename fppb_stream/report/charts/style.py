@@ -66,7 +66,7 @@ def titled(
 
 def colours(view: View) -> dict[str, str]:
     """A built-in policy has the same colour in every study, and any policy has one colour within a study."""
-    policies, spare = view.study.policies, cycle(_SPARE)
+    policies, spare = view.study.policies, cycle([BLUE] if view.advice else _SPARE)
     chosen = {policy: _OWN[policy] for policy in policies if policy in _OWN}
     for policy in (policy for policy in policies if policy not in chosen):
         own = _OWN.get(policy.partition(":")[0])
