@@ -8,7 +8,7 @@ from fppb_stream.support.jit import interpreted
 
 # Roughly, in seconds of plain Python:
 _SWEEP, _LINGERING_SWEEP, _FIND = 3e-4, 1.5e-3, 2e-5
-_ENDPOINT_DRAW, _PLAN_DRAW = 4e-3, 0.03
+_ENDPOINT_DRAW, _STRETCH_DRAW, _DETECTION_DRAW = 4e-3, 0.03, 0.1
 _allowance = 2.0
 """What this process has left. It is about what loading Numba and its cache takes."""
 
@@ -20,8 +20,9 @@ def while_cheap(
     global _allowance
     if _allowance < 0 or sys.gettrace():  # a debugger makes plain Python slower still
         return nullcontext()
-    lingering = problem.mean_lifetime is not None
-    papers_case = problem.knows_detection and not (problem.team.free_start or lingering)
-    draw = _ENDPOINT_DRAW if papers_case else _PLAN_DRAW * problem.team.count * (1 + problem.team.loop)
+    team, lingering, unknown = problem.team, problem.mean_lifetime is not None, not problem.knows_detection
+    draw = _ENDPOINT_DRAW
+    if team.free_start or lingering or unknown:
+        draw = _STRETCH_DRAW * team.count * (1 + team.loop) + _DETECTION_DRAW * unknown
     _allowance -= plans * draw + sweeps * (_LINGERING_SWEEP if lingering else _SWEEP) + finds * _FIND
     return interpreted(_allowance >= 0)

@@ -9,6 +9,8 @@ KINDS = [
     {"policy": "elimination"},
     {"policy": "cif-ucb:horizon=50,lipschitz=20,max_rate=20,confidence=0.01"},
     {"mean_lifetime": 2},
+    {"detection": "unknown"},
+    {"detection": "unknown", "searchers": 2, "mean_lifetime": 2, "policy": "fixed"},
     {"searchers": 3, "policy": "thompson:half_life=3"},
     {"searchers": 2, "loop": True},
     {"searchers": 3, "policy": "fixed:stretches=[[10,30],[30,70]]"},

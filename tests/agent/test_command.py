@@ -114,3 +114,18 @@ def test_a_policy_of_ones_own_is_imported_only_from_the_command_line(talk, cli):
         ]
     assert "another policy" in cli("agent", *flags, "agents_scout.Scout:share=0.2").err
     assert "runs your own agents_scout.Scout:share=0.1" in cli("agent", "--state", "s").err
+
+
+def test_an_agent_that_is_not_told_the_detection_function_leaves_a_folder_like_any_other(talk, cli):
+    log = ["--warm-start", ROOT / "scenarios/simulated-patrols.csv", "--swept", "Turned at"]
+    flags = ["--state", "s", "--detection", "unknown", "--start", 0, "--end", 60]
+    status = talk([*flags, *log], ASK, tell(1, 3, 4, endpoint=20), STATUS)[-1]
+    assert 20 < status["best_endpoint"] <= 60 and talk(flags, STATUS) == [status]
+    assert fppb.Study("s").rounds.collect()["probability"].to_list() == [None]
+    advice = cli("advise", "s", "--json").json
+    assert (advice["rounds"], advice["detection_source"]) == (366, "fitted")
+    assert cli("report", "s").status == 0
+    talk(["--state", "next", "--warm-start", "s"])
+    assert stored("next")["scenario"]["detection"] == "unknown"
+    assert "another detection function" in cli("agent", "--state", "s", "--detection", "exp(-f)").err
+    assert "cannot learn" in cli("agent", "--detection", "unknown", "--policy", "elimination").err

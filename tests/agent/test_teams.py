@@ -25,12 +25,13 @@ def stretches(sweeps):
         ({"searcher.count": 3}, {"searchers": 3}),
         ({"searcher.count": 2, "line.loop": True}, {"searchers": 2, "loop": True}),
         ({"events.lifetime": {"distribution": "exponential", "mean": 2}}, {"mean_lifetime": 2}),
+        ({"searcher.assumed_detection": "unknown"}, {"detection": "unknown"}),
     ],
 )
 def test_it_is_the_agent_of_the_simulation(changes, keys):
     study = run(scenario(changes=changes, rounds=40), policies=["thompson"])
     found = study.detections.collect()
-    with SyncAgent("exp(-y)", **keys) as agent:
+    with SyncAgent(**{"detection": "exp(-y)"} | keys) as agent:
         for (number,), plan in study.rounds.collect().group_by("round", maintain_order=True):
             sweeps = [agent.ask() for _ in range(plan.height)]
             assert stretches(sweeps) == plan.select("start", "endpoint").rows()
