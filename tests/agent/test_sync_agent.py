@@ -1,9 +1,11 @@
 import inspect
 from concurrent.futures import ThreadPoolExecutor
 
+import nbformat
 import numpy as np
 import pytest
 from agent.patrols import ROAD, finds, patrol
+from nbclient import NotebookClient
 
 import fppb_stream as fppb
 from fppb_stream import SyncAgent
@@ -52,3 +54,12 @@ def test_a_detection_function_is_stored_so_that_a_restart_needs_no_code():
     assert chances.to_list() == pytest.approx([np.exp(-77 / 120)] * 3, rel=1e-5)
     with pytest.raises(fppb.InputError, match="another detection function"):
         SyncAgent(**keys | {"detection": lambda y: np.exp(-y / 100)}).ask()
+
+
+@pytest.mark.slow
+def test_in_a_jupyter_kernel_a_cell_that_makes_an_agent_can_be_run_again():
+    making = "agent = fppb.SyncAgent('exp(-f)', state='state'); agent.tell(agent.ask().id, [0.0])"
+    cells = ["import fppb_stream as fppb", making, making, "agent.status()"]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+    shown = NotebookClient(notebook, timeout=300).execute().cells[-1].outputs[0].data["text/plain"]
+    assert shown.startswith("Status(sweeps=2, detections=2") and "best_stretches" in shown
