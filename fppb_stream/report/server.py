@@ -2,7 +2,9 @@
 
 import os
 import socket
+import threading
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,11 @@ from fppb_stream.support.errors import InputError, missing_extra
 from fppb_stream.support.shipped import shipped
 
 _HOST = "127.0.0.1"
+_PAGES = {
+    "Explore": ("", "explore.py"),
+    "What if": ("/what-if", "what_if.py"),
+    "Your log": ("/upload", "upload.py"),
+}
 
 
 def serve(folder: Path | None, port: int, announce: Callable[[str], None]) -> None:
@@ -19,7 +26,7 @@ def serve(folder: Path | None, port: int, announce: Callable[[str], None]) -> No
         import uvicorn
     except ImportError:
         raise missing_extra("fppb dashboard", "dashboard") from None
-    if folder or any(RUNS.glob(f"*/{MANIFEST}")):  # What if needs no study
+    if folder or any(RUNS.glob(f"*/{MANIFEST}")):  # only Explore needs a study
         folder = folder or newest_study()
         read_manifest(folder)
         os.environ["FPPB_STUDY"] = str(folder.resolve())
@@ -30,9 +37,12 @@ def serve(folder: Path | None, port: int, announce: Callable[[str], None]) -> No
             f"port {port} cannot be used ({error.strerror}); choose another with --port"
         ) from None
     apps = marimo.create_asgi_app(quiet=True)
-    for path, name in (("/what-if", "what_if.py"), ("", "explore.py")):
+    for path, name in reversed(_PAGES.values()):
         apps = apps.with_app(path=path, root=str(shipped("dashboards") / name))
-    announce(f"Explore: http://{_HOST}:{port}/\nWhat if: http://{_HOST}:{port}/what-if/\nCtrl-C stops them.")
+    addresses = (f"{title}: http://{_HOST}:{port}{path}/" for title, (path, _) in _PAGES.items())
+    announce("\n".join([*addresses, "Ctrl-C stops them."]))
+    # Polars and Altair load while the user turns to the browser.
+    threading.Thread(target=import_module, args=["fppb_stream.report.charts.style"], daemon=True).start()
     config = uvicorn.Config(_own_pages_only(apps.build()), log_level="warning", timeout_graceful_shutdown=1)
     uvicorn.Server(config).run([listener])
 
@@ -44,8 +54,11 @@ def _own_pages_only(app: Any) -> Any:
         return header.split(b"://")[-1].rsplit(b":", 1)[0] in (_HOST.encode(), b"localhost")
 
     async def guarded(scope: Any, receive: Any, send: Any) -> None:
-        if all(local(value) for name, value in scope.get("headers", []) if name in (b"host", b"origin")):
-            await app(scope, receive, send)
+        headers = scope.get("headers", [])
+        if all(local(value) for name, value in headers if name in (b"host", b"origin")):
+            # Compressing marimo's scripts for each visit takes longer than sending them to this machine.
+            plain = [header for header in headers if header[0] != b"accept-encoding"]
+            await app(scope | {"headers": plain} if headers else scope, receive, send)
         elif scope["type"] == "websocket":
             await send({"type": "websocket.close"})
         else:

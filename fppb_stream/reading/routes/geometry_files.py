@@ -20,7 +20,7 @@ _BINARY = {b"\x00\x00\x27\x0a": ".shp", b"SQLite format 3\x00": ".gpkg"}
 _JSON = re.compile(r"[\s\x1e]*[{\[]")
 _FEATURE = re.compile(r'"type"\s*:\s*"Feature|"features"\s*:\s*\[')
 _XML = re.compile(r"(?is)<(\w+:)?(gpx|kml|Document|Folder|Placemark)[\s>]|<!DOCTYPE\s+(gpx|kml)|<!ENTITY")
-_SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _ZIPPED = (".shp", ".gpkg", ".geojson", ".kml", ".gpx")
 _TABLES = (".csv", ".tsv", ".xlsx", ".parquet")
 
@@ -85,7 +85,7 @@ def _unzipped(path: Path, wanted: Wanted) -> _File | None:
             return None
         _check_size(path.name, path.stat().st_size)
         content = read_whole(path.name, stream, start)
-    beside = [path.with_suffix(spelt) for ending in _SIDECARS for spelt in (ending, ending.upper())]
+    beside = [path.with_suffix(spelt) for ending in SIDECARS for spelt in (ending, ending.upper())]
     beside = [other for other in beside if form == ".shp" and other.is_file()]
     _check_size(path.name, sum(other.stat().st_size for other in beside))
     return _File(path.name, content, {other.suffix.lower(): other.read_bytes() for other in beside})
@@ -99,7 +99,7 @@ def _zipped(path: Path, wanted: Wanted) -> _File | None:
             return None
         if (main := _main_member(path.name, list(members))) is None:
             return None
-        beside = [main.with_suffix(ending) for ending in _SIDECARS if main.suffix == ".shp"]
+        beside = [main.with_suffix(ending) for ending in SIDECARS if main.suffix == ".shp"]
         taken = {name.suffix: members[name] for name in (main, *beside) if name in members}
         allowance = max(limits.UNPACKED_BYTES, limits.UNPACKED_RATIO * path.stat().st_size)
         _check_size(path.name, sum(m.file_size for m in taken.values()), allowance)
