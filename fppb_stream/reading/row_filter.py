@@ -89,7 +89,7 @@ class RowFilter:
 
     def _mend(self, bad: int, role: str, respell: bool) -> str:
         """Skipping most of the rows would mend nothing."""
-        if respell and bad > max(self.kept.sum() / 2, 2):
+        if respell and (bad > max(self.kept.sum() / 2, 2) or bad == self.kept.sum() > 1):
             return f"check {flag(role)}, or make a column that can be read with --derive"
         mend = "mend it" if bad == 1 else "mend them" + ", respell them with --derive" * (respell and bad > 3)
         return mend + ", or add --skip-unreadable" * bool(bad < self.kept.sum())

@@ -24,6 +24,8 @@ def days(*cells):
         "distance to water",
         "temp2",
         "idade",
+        "bodyweight",
+        "crashes per km",
     ],
 )
 def test_a_name_that_says_something_else_is_never_the_position(name):
@@ -35,7 +37,14 @@ def test_a_name_that_says_something_else_is_never_the_position(name):
 
 @pytest.mark.parametrize(
     ("name", "warned"),
-    [("spot", True), ("x", True), ("marker", False), ("km no", False), ("Quilômetro", False)],
+    [
+        ("spot", True),
+        ("x", True),
+        ("marker", False),
+        ("km no", False),
+        ("km of dead animal", False),
+        ("Quilômetro", False),
+    ],
 )
 def test_a_name_that_says_nothing_is_taken_with_a_warning(name, warned):
     log = read(f"date,{name}", *days(2, 3, 5))
@@ -86,6 +95,8 @@ def test_a_file_with_no_dates_is_one_round_and_says_so():
     log = read("km,cnt", "0,2", "5,9", "Total,11", count="cnt")
     assert counts(log) == [11] and log.audit.period == "log" and "one round" in log.audit.warnings[0]
     assert "add --count" in read("km,cnt", "0,2", "5,9").audit.warnings[0]
+    with pytest.raises(InputError, match="no header"):
+        read("1.5", "2", "3")
     assert places(read("km", "3,5", "4,25")) == [3.5, 4.25]
 
 

@@ -95,8 +95,8 @@ def _clock(columns: Columns) -> Guess:
         return Guess("time", [])
     if month and year:
         return Guess("time", year + month if len(year) == len(month) == 1 else [])
-    named = [] if month else [*_called(columns, says.TIMES), *_called(columns, ["year"])]
-    return Guess("time", _one([*named, periods]) or [])
+    last_resorts = () if month else (*says.TIMES, "year")
+    return Guess("time", _one([*_called(columns, last_resorts), periods]) or [])
 
 
 def may_be_a_clock(column: Column) -> bool:
@@ -141,9 +141,10 @@ def _only_number(fitting: Columns, numeric: list[int]) -> Guess:
 
 def _is_something_else(name: str) -> bool:
     words = {word.rstrip("0123456789") for word in words_of(name)}
-    if words & says.MEASURES or {"distance", "to"} <= words or {"per", "hour"} <= words:
+    if words & says.MEASURES or ({"distance", "to"} <= words and not words & says.ORIGINS):
         return True
-    return bool(words & says.LABELS) and not words & (says.TELLING[2] | says.MARKS)
+    other = words & says.OTHER_NUMBERS or any(word.endswith(says.OTHER_ENDINGS) for word in words)
+    return bool(other) and not words & (says.TELLING[2] | says.MARKS)
 
 
 def _are_row_names(column: Column) -> bool:

@@ -63,7 +63,10 @@ class Picker:
         if (time := self._options.time) and plain(time) not in names:
             named |= zip(_roles("time", len(parts := parts_of(time))), parts, strict=True)
         known = set(map(plain, named.values())).union(*vocabulary.TELLING) & names
-        if not known and any(guessing.DATE.fullmatch(name.strip()) for name in self._header):
+        cells = [column.name.strip() for column in self._columns.values()]
+        if not known and (
+            any(map(guessing.DATE.fullmatch, cells)) or all(map(_PLAIN_NUMBER.fullmatch, cells))
+        ):
             raise InputError(f"{self._file} seems to have no header; add a first row that names its columns")
         found = {role: self.find(name, role) for role, name in named.items()}
         if any(at is None for role, at in found.items() if role.startswith("time")):
@@ -146,7 +149,8 @@ class Picker:
     def _forgotten_role(self, name: str) -> str | None:
         has_clock, words = self.picked.keys() & {"time", "round"}, words_of(name)
         if not self._wanted.of_sweeps:
-            if plain(name) in (vocabulary.COUNTS if has_clock else vocabulary.TOTALS):
+            of_totals = not has_clock and (words & vocabulary.TOTALS or name.strip().isdecimal())
+            if of_totals or plain(name) in vocabulary.COUNTS:
                 return "count"
             if self._options.lists_sweeps:
                 return None

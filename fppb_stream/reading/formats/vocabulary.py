@@ -22,25 +22,30 @@ MARKS = set(_words("marker milemarker milepoint miles post rkm rm mp pk kp stati
 """They may well name a position, but do not set it apart from other numbers."""
 MEASURES = set(
     _words("""
-    age ages edad idade alter count counts cnt individualcount quantity qty abundance amount total sum tally
-    cantidad quantidade qtd qtde anzahl aantal nombre individuals animals carcasses events crashes accidents
-    frequency freq density weight weights wt mass biomass kg g grams lb lbs peso poids gewicht length len
-    forklength size height width girth wingspan diameter depth elevation elev altitude alt area volume flow
-    discharge temperature temp celsius humidity rain rainfall precipitation wind pressure visibility ph
-    speed velocity mph kph kmh km/h velocidad velocidade magnitude mag severity score rating rank grade
-    probability percent pct ratio rate price cost damage salary duration effort swept surveyed accuracy
-    precision uncertainty error radius deaths dead killed fatalities injuries injured casualties victims
-    mortos feridos vehicles lanes traffic aadt males females adults juveniles eggs
+    length len size height width diameter depth elevation elev altitude area radius visibility wind speed
+    velocity velocidad velocidade km/h kmh kph mph per rate density count total sum effort swept surveyed
+    accuracy precision uncertainty error
     """)
 )
-LABELS = set(
+"""They name something else even beside a word for a position, as in `depth km`."""
+OTHER_NUMBERS = set(
     _words("""
-    id fid oid objectid key code number no nr num n index idx unnamed row record serial tag ring band zip
-    postcode phone sex species class type category year yr ano month week weekday day doy season version
-    observer team vehicle camera sample lane
+    age ages edad idade alter counts cnt quantity qty abundance amount tally cantidad quantidade qtd qtde
+    anzahl aantal nombre individuals animals carcasses events crashes accidents frequency freq weight
+    weights wt mass kg g grams lb lbs peso poids gewicht girth wingspan alt volume flow discharge
+    temperature temp celsius humidity rain rainfall precipitation pressure ph magnitude mag severity score
+    rating rank grade probability percent pct ratio price cost damage duration deaths dead killed fatalities
+    injuries injured casualties victims mortos feridos vehicles lanes traffic aadt males females adults
+    juveniles eggs id fid oid objectid key code number no nr num n index idx unnamed row record serial tag
+    ring band zip postcode phone sex species class type category year yr ano month week weekday day doy
+    season version observer team vehicle camera sample lane возраст вес количество 年龄 年齢 体重 数量 個体数 나이 체중 건수
     """)
 )
 """They name something else only when they stand with no word for a position: `km no` is one."""
+OTHER_ENDINGS = _words("count weight length mass height depth speed")
+"""As in `bodyweight`."""
+ORIGINS = set(_words("start origin end mouth source"))
+"""A distance to one of these is a position, as a distance to water is not."""
 OTHER_DATES = set(
     _words("""
     birth born dob birthdate birthday nascimento nacimiento updated modified edited exported uploaded
@@ -84,13 +89,7 @@ NAMING = set(
     """)
 )
 """`road name` names roads, as `road surface` does not."""
-NOT_ROADS = (
-    MEASURES
-    | LABELS
-    | OBSERVERS
-    | CLOCKS
-    | set(_words("site station trap cross nearest junction intersecting"))
-)
+NOT_ROADS = {*OTHER_NUMBERS, *OBSERVERS, *CLOCKS, *_words("site station trap cross nearest junction")}
 """Such a column names no roads, even if it holds A1 and B7."""
 
 OTHER_SHEETS = set(

@@ -31,9 +31,13 @@ def match_finds(finds: pl.DataFrame, sweeps: pl.DataFrame, rows: RowFilter, loop
 
 
 def reject_sweepless(rows: RowFilter, finds: Mask) -> None:
-    of_group = " for its group" * rows.has("by")
+    of_group, lost = " for its group" * rows.has("by"), rows.skipped(slice(rows.audit.rows, None))
+    why = "".join(f" ({number:,} of its rows left out: {reason})" for reason, number in lost.items())
     rows.reject(
-        finds, rows.clock_role, f"is a find with no sweep{of_group} in {rows.listings[0].name}", "no sweep"
+        finds,
+        rows.clock_role,
+        f"is a find with no sweep{of_group} in {rows.listings[0].name}{why}",
+        "no sweep",
     )
 
 
