@@ -103,3 +103,10 @@ def test_the_1904_system():
         "2024-01-02",
         "2024-01-03",
     ]
+
+
+@pytest.mark.parametrize("other", [{"Summary": OTHER}, {"Posts": [["km", "county"], [7, "a"], [8, "b"]]}])
+def test_a_sheet_that_needs_a_flag_is_not_passed_over_for_something_else(other):
+    finds = [["date", "spot", "weight"], ["2024-01-01", 1, 30], ["2024-01-02", 2, 40]]
+    with pytest.raises(InputError, match=r"sheet 'Finds' of log\.xlsx is the position"):
+        read_log(workbook(other | {"Finds": finds}))

@@ -30,6 +30,7 @@ _ROAD = re.compile(
     r"(?i)([ABEMN]|US|SR|SH|RN|SS) ?\d{1,4}|(I|US|SR|BR|AP|[AEMN])-\d{1,4}\b.*"
     r"|.+ (road|rd|highway|hwy|line|river|creek)\.?|(highway|hwy|route|rio) .+"
 )
+NAMELESS = "only because no other column holds numbers"
 
 
 class Column(NamedTuple):
@@ -136,7 +137,7 @@ def _only_number(fitting: Columns, numeric: list[int]) -> Guess:
     if len(numeric) != 1 or numeric[0] not in fitting:
         return Guess("position", [])
     telling = words_of(fitting[numeric[0]].name) & says.MARKS
-    return Guess("position", numeric, "" if telling else "only because no other column holds numbers")
+    return Guess("position", numeric, "" if telling else NAMELESS)
 
 
 def _is_something_else(name: str) -> bool:

@@ -25,6 +25,8 @@ class Picker:
         """The place in the header of the column for each role."""
         self.twins: dict[int, list[int]] = {}
         """Later columns of the same name, which must hold the same values if the first is used."""
+        self.doubtful = False
+        """Whether a guess drew a warning."""
         self._questions: list[str] = []
         first: dict[tuple[object, ...], int] = {}
         for at, (name, cells, blanks) in self._columns.items():
@@ -98,7 +100,7 @@ class Picker:
         rows = self._rows_with_events()
         candidates = {at: _column(c.name, at, rows) for at, c in free.items() if at not in located}
         guess = guessing.position(candidates, blanks_expected="swept" in self.picked)
-        if located and (not guess.columns or guess.doubt.startswith("only")):
+        if located and (not guess.columns or guess.doubt == guessing.NAMELESS):
             raise InputError(f"{self._file} {NEEDS_ROUTE}; {self._listed()}")
         self._take(guess, "--position")
 
@@ -128,6 +130,7 @@ class Picker:
         taken = f"took column {'+'.join(self._header[at].strip() for at in found)!r} for --{role}"
         self._audit.note(taken + f" in {self._file}" * self._wanted.of_sweeps)
         if doubt:
+            self.doubtful = True
             self._audit.warn(f"{taken}, {doubt}; if that is wrong, name the column with --{role}")
 
     def _telltales(self) -> None:

@@ -1,5 +1,6 @@
 """Which sheet of a workbook is the log."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import fastexcel
@@ -18,9 +19,10 @@ class _Merit(NamedTuple):
     """Compared in this order."""
 
     visible: bool
+    likely: bool
+    """It has rows with dates or rounds, and its name does not say that it is something else."""
     usable: bool
-    well_named: bool
-    has_a_clock: bool
+    """Its columns can be found."""
     sure: bool
     header: tuple[int, int]
     rows: int
@@ -40,25 +42,28 @@ def choose_sheet(name: str, book: fastexcel.ExcelReader, wanted: WantedColumns, 
     least = best.rows / 10 if any(best.header) else best.rows
     chosen = next(sheet for sheet, merit in merits.items() if merit[:-1] == best[:-1] and merit.rows >= least)
     others = {sheet: merit for sheet, merit in merits.items() if sheet != chosen and merit.rows}
-    if hidden := [sheet for sheet, merit in others.items() if not merit.visible and merit.usable]:
-        audit.note(f"passed over the hidden {_listed(hidden)} of {name}")
-    if rivals := [
-        s for s, merit in others.items() if merit.visible and merit.usable and merit.header >= best.header
-    ]:
-        flag = "--sweeps-sheet" if wanted.of_sweeps else "--sheet"
-        audit.warn(f"{name} also has {_listed(rivals)}, not read; choose with {flag}")
+    _say_what_is_not_read(name, others, best, wanted, audit)
+    return chosen
+
+
+def _say_what_is_not_read(
+    name: str, others: dict[str, _Merit], best: _Merit, wanted: WantedColumns, audit: Audit
+) -> None:
+    rivals, of_finds_alone = [], not (wanted.options.lists_sweeps or wanted.options.swept)
     for sheet, merit in others.items():
-        lists_sweeps = (
-            merit.visible
-            and not merit.usable
-            and merit.header[1]
-            and words_of(sheet) & vocabulary.SWEEP_SHEETS
-        )
-        if lists_sweeps and not options.lists_sweeps and not options.swept:
+        if not merit.visible:
+            audit.note(f"passed over the hidden sheet {sheet!r} of {name}")
+        elif (
+            merit.likely and not merit.usable and words_of(sheet) & vocabulary.SWEEP_SHEETS and of_finds_alone
+        ):
             audit.warn(
                 f"{name} also has {sheet!r}, not read; if it lists the sweeps, add --sweeps-sheet {sheet!r}"
             )
-    return chosen
+        elif merit.usable >= best.usable and merit.header >= best.header:
+            rivals.append(repr(sheet))
+    if rivals:
+        flag = "--sweeps-sheet" if wanted.of_sweeps else "--sheet"
+        audit.warn(f"{name} also has {', '.join(rivals)}, not read; choose with {flag}")
 
 
 def _named(name: str, book: fastexcel.ExcelReader, given: str) -> str:
@@ -73,26 +78,19 @@ def _merit(book: fastexcel.ExcelReader, sheet: str, wanted: WantedColumns) -> _M
     loaded = book.load_sheet(sheet, header_row=None, skip_rows=0, n_rows=SAMPLE_ROWS, dtypes="string")
     rows = text_rows(loaded.to_polars()) or [[]]
     header, *body = rows[wanted.header_row(rows) :]
-    body, trial = [row for row in body if any(row)], Audit()
-    try:
-        picked = Picker(sheet, header, body, wanted, trial).pick()
-    except InputError:
-        picked = {}
-    if (at := picked.get("position")) is not None:
+    body = [row for row in body if any(row)]
+    picker, usable = Picker(sheet, header, body, wanted, Audit()), False
+    with suppress(InputError):
+        usable = bool(picker.pick())
+    if (at := picker.picked.get("position")) is not None:
         body = [row for row in body if row[at]]
-    words = words_of(sheet)
+    words, dated = words_of(sheet), picker.picked.keys() & {"time", "round"}
+    well_named = words & vocabulary.SWEEP_SHEETS if wanted.of_sweeps else not words & vocabulary.OTHER_SHEETS
     return _Merit(
         visible=loaded.visible == "visible",
-        usable=bool(picked and body),
-        well_named=bool(words & vocabulary.SWEEP_SHEETS)
-        if wanted.of_sweeps
-        else not words & vocabulary.OTHER_SHEETS,
-        has_a_clock=bool(picked.keys() & {"time", "round"}),
-        sure=not any(warning.startswith("took") for warning in trial.warnings),
+        likely=bool(body and dated and well_named),
+        usable=usable and bool(body),
+        sure=not picker.doubtful,
         header=wanted.header_score(header)[:2],
         rows=len(body),
     )
-
-
-def _listed(sheets: list[str]) -> str:
-    return ", ".join(map(repr, sheets))

@@ -22,15 +22,8 @@ def text_table(content: Content, wanted: WantedColumns, audit: Audit) -> Iterato
     name, given = content.name, wanted.options.encoding
     typed_words = re.findall(r"[^\W_]+", " ".join([*wanted.named.values(), wanted.options.where or ""]))
     encoding, sure = (given, True) if given else encodings.detect(content.stream.peek(1), typed_words)
-    errors = (
-        "strict"
-        if given
-        else WESTERN
-        if encoding.startswith("utf-8")
-        else "strict"
-        if encoding.startswith("utf")
-        else "replace"
-    )
+    errors = "strict" if given or encoding.startswith(("utf-16", "utf-32")) else "replace"
+    errors = WESTERN if encoding.startswith("utf-8") and not given else errors
     spelt = "UTF-8 or Windows-1252" if errors == WESTERN else codecs.lookup(encoding).name.upper()
     doubt = f"{name} was read as {spelt} text, which is a guess; if its names look wrong, add --encoding"
     try:

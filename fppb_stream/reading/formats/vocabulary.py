@@ -38,7 +38,8 @@ OTHER_NUMBERS = set(
     injuries injured casualties victims mortos feridos vehicles lanes traffic aadt males females adults
     juveniles eggs id fid oid objectid key code number no nr num n index idx unnamed row record serial tag
     ring band zip postcode phone sex species class type category year yr ano month week weekday day doy
-    season version observer team vehicle camera sample lane возраст вес количество 年龄 年齢 体重 数量 個体数 나이 체중 건수
+    season version observer team vehicle camera sample lane
+    возраст вес количество 年龄 年齢 体重 数量 個体数 나이 체중 건수
     """)
 )
 """They name something else only when they stand with no word for a position: `km no` is one."""

@@ -1,7 +1,7 @@
 """A workbook's sheet as a table, with each cell as a spreadsheet shows it."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import fastexcel
 import numpy as np
@@ -12,7 +12,7 @@ from fppb_stream.reading.formats.delimited import SAMPLE_ROWS
 from fppb_stream.reading.formats.grid import Grid
 from fppb_stream.reading.formats.sheets import choose_sheet
 from fppb_stream.reading.formats.table import Table, text_rows
-from fppb_stream.reading.formats.xlsx import Details, Merge, details_of
+from fppb_stream.reading.formats.xlsx import Merge, details_of
 from fppb_stream.reading.history import Audit
 from fppb_stream.support.errors import InputError
 
@@ -35,22 +35,15 @@ def workbook_table(name: str, content: bytes, wanted: WantedColumns, audit: Audi
     first_rows, details = text_rows(cells.head(SAMPLE_ROWS)), details_of(content, sheet)
     header_at = wanted.header_row(first_rows)
     merges = [merge._replace(column=merge.column - left) for merge in details.merges if merge.top > header_at]
+    durations = [(at - left, row, _in_hours(days)) for at, row, days in details.durations if days >= 0]
 
     def shown(picked: Mapping[str, int]) -> pl.DataFrame:
-        """A merged count is counted once, and time that has run on for days is a clock and no time of day."""
-        columns = [
-            _in_1900(column, at == picked.get("time")) if details.from_1904 else column
-            for at, column in enumerate(cells)
-        ]
-        _write_durations(
-            columns,
-            details,
-            left,
-            picked.get("time") if picked.get("time") != picked.get("position") else None,
-        )
-        return _unmerged(
-            pl.DataFrame(columns), [merge for merge in merges if merge.column != picked.get("count")]
-        )
+        """A merged count is counted once, and a time that has run on for days is no time of day."""
+        time, count = picked.get("time"), picked.get("count")
+        columns = [_in_1900(c, at == time) if details.from_1904 else c for at, c in enumerate(cells)]
+        clock = None if time == picked.get("position") else time
+        _write(columns, [(at, row, text) for at, row, text in durations if at != clock])
+        return _unmerged(pl.DataFrame(columns), [merge for merge in merges if merge.column != count])
 
     grid = Grid.of(name, first_rows[header_at], header_at, shown({}))
     return Table(name, grid.header, grid.sample, lambda picked: grid.rows([shown(picked)], picked, audit))
@@ -67,16 +60,16 @@ def _cells(book: fastexcel.ExcelReader, sheet: str) -> tuple[pl.DataFrame, int]:
         number.cast(pl.String).zip_with(text.str.contains(r"^-?\d+\.\d{6,9}$") & number.is_not_null(), text)
         for text, number in zip(pl.DataFrame(batch), as_numbers.to_polars(), strict=True)
     ]
-    kinds = [
-        (*error.offset_position, re.search(r"Error\((\w+)\)", error.detail))
-        for error in (errors.errors if errors else [])
-    ]
-    _write(
-        columns, [(at, row, _ERRORS.get(kind[1], f"#{kind[1].upper()}!")) for row, at, kind in kinds if kind]
-    )
-    return pl.DataFrame(columns), min(
-        (column.absolute_index for column in as_text.selected_columns), default=0
-    )
+    _write(columns, list(_error_cells(errors)))
+    left = min((column.absolute_index for column in as_text.selected_columns), default=0)
+    return pl.DataFrame(columns), left
+
+
+def _error_cells(errors: fastexcel.CellErrors | None) -> Iterator[tuple[int, int, str]]:
+    for error in errors.errors if errors else []:
+        if kind := re.search(r"Error\((\w+)\)", error.detail):
+            row, column = error.offset_position
+            yield column, row, _ERRORS.get(kind[1], f"#{kind[1].upper()}!")
 
 
 def _write(columns: list[pl.Series], cells: list[tuple[int, int, str]]) -> None:
@@ -85,19 +78,9 @@ def _write(columns: list[pl.Series], cells: list[tuple[int, int, str]]) -> None:
         columns[at] = columns[at].clone().scatter(part["row"], part["text"])
 
 
-def _write_durations(columns: list[pl.Series], details: Details, left: int, but: int | None) -> None:
-    def spelt(days: float) -> str:
-        minutes, seconds = divmod(round(days * 86_400), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-
-    _write(
-        columns,
-        [
-            (at - left, row, spelt(days))
-            for at, row, days in details.durations
-            if at - left != but and days >= 0
-        ],
-    )
+def _in_hours(days: float) -> str:
+    minutes, seconds = divmod(round(days * 86_400), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
 
 
 def _in_1900(column: pl.Series, of_dates: bool) -> pl.Series:
@@ -113,10 +96,8 @@ def _unmerged(cells: pl.DataFrame, merges: list[Merge]) -> pl.DataFrame:
     """A merged value holds for each of its rows that has anything of its own."""
     if not merges:
         return cells
-    own, rows = (
-        cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy(),
-        np.arange(cells.height),
-    )
+    own = cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy()
+    rows = np.arange(cells.height)
     sources = {merge.column: rows.copy() for merge in merges if 0 <= merge.column < cells.width}
     for column, top, bottom in merges:
         if column in sources:
