@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fppb_stream.model.random import hash_uniform
 from fppb_stream.support.arrays import Floats, Ints
-from fppb_stream.support.jit import kernel
+from fppb_stream.support.jit import inlined, kernel
 
 SWEEP = np.dtype(
     [
@@ -49,7 +49,7 @@ class BlockState(NamedTuple):
     cursor: Ints
 
 
-@kernel
+@inlined
 def sweep(block: BlockState, i: int, starts: Floats, ends: Floats, searcher: int, probability: float) -> int:
     """Make one sweep of round i's plan, and give its place in `block.sweeps`. Searchers go in order."""
     start, end, round_ = starts[searcher], ends[searcher], block.first_round + i
@@ -82,7 +82,7 @@ def sweep(block: BlockState, i: int, starts: Floats, ends: Floats, searcher: int
     return slot
 
 
-@kernel
+@inlined
 def _claim(starts: Floats, ends: Floats, searcher: int, loop: bool) -> tuple[float, float]:
     """A stretch has the events after one place and up to another. Its start is its own unless one ends there.
 

@@ -88,7 +88,7 @@ class TabulatedSource:
         first, last = np.searchsorted(self._spell_of[held], [spells, spells + 1])
         drawn = np.searchsorted(ladder, ladder[last - 1] - rng.random(len(spells)))
         cells = held[drawn.clip(first, last - 1)]
-        return rng.uniform(self._lefts[cells], self._rights[cells])
+        return np.asarray(rng.uniform(self._lefts[cells], self._rights[cells]))
 
     @cached_property
     def _ladder(self) -> tuple[Ints, Floats]:

@@ -35,7 +35,7 @@ class Catch(Protocol):
         """What stretches with so many events `within` catch, and the most that any event's chance can be."""
 
 
-class _OneChance(NamedTuple):
+class OneChance(NamedTuple):
     detection: Chance
     cost: int = 1
 
@@ -49,7 +49,7 @@ def best_plans(
 ) -> list[Plan]:
     """For 1, 2... up to `team.count` searchers, with `masses` events a round at `places`."""
     return solve(
-        pieces_at(places, masses, team, stops), _OneChance(detection), team.loop, range(1, team.count + 1)
+        pieces_at(places, masses, team, stops), OneChance(detection), team.loop, range(1, team.count + 1)
     )
 
 
@@ -58,12 +58,12 @@ def best_plan(
 ) -> Plan:
     """The last of `best_plans`, which on a loop is much quicker to find alone."""
     counts = range(team.count, team.count + 1)
-    return solve(pieces_at(places, masses, team, stops), _OneChance(detection), team.loop, counts)[0]
+    return solve(pieces_at(places, masses, team, stops), OneChance(detection), team.loop, counts)[0]
 
 
 def best_plan_of(intensity: Intensity, detection: Chance, team: Team, stops: Floats | None = None) -> Plan:
     counts = range(team.count, team.count + 1)
-    catch = _OneChance(detection, 1 if intensity.at_points else 4)  # a curve needs fewer pieces than a log
+    catch = OneChance(detection, 1 if intensity.at_points else 4)  # a curve needs fewer pieces than a log
     return solve(pieces_of(intensity, team, stops), catch, team.loop, counts)[0]
 
 

@@ -4,10 +4,9 @@ import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
-from typing import Annotated, Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-from pydantic import PlainValidator
 
 from fppb_stream.model.formulas.formula import Formula
 from fppb_stream.model.formulas.interval_arithmetic import Range
@@ -178,6 +177,3 @@ def checked_spec(value: Any) -> Any:
         if not (isinstance(point, list) and len(point) == 2 and is_number(point[1])):
             raise ValueError(f"{quoted(point)} is not a point; write each as [place, value], both finite")
     return [[read_place(place), float(height)] for place, height in value]
-
-
-CurveKey = Annotated[Any, PlainValidator(checked_spec)]

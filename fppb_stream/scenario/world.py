@@ -104,7 +104,7 @@ def build_world(keys: Keys, history: History | None) -> World:
         else replace(history.line, unit=keys.line.unit or history.line.unit)
     )
     detection = detection_from(keys, line, "detection")
-    rounds = keys.rounds or (history.rounds if history else 0)
+    rounds = keys.rounds or (_rounds_in(history) if history else 0)
     source = (
         modelled_source(keys, line, rounds)
         if history is None
@@ -140,6 +140,13 @@ def build_world(keys: Keys, history: History | None) -> World:
         delay=delay if delay and delay.average else None,
         dates=history.dates if history and history.endpoints is None else None,
     )
+
+
+def _rounds_in(history: History) -> int:
+    """A team makes several sweeps in a round."""
+    if history.starts is None or history.periods is None:
+        return history.rounds
+    return len(np.unique(history.periods))
 
 
 def line_from(keys: Keys) -> Line:

@@ -37,7 +37,8 @@ class _MendingCache(FunctionCache):
 def dispatcher(function: Callable[..., Any]) -> Any:
     """Numba's form of a function that allocates nothing, so that it need count no references."""
     compiler: Any = numba  # its type stubs leave out these settings
-    compiled = compiler.njit(error_model="numpy", _nrt=False)(function)
+    inline = getattr(function, "inlined", False)
+    compiled = compiler.njit(error_model="numpy", _nrt=False, forceinline=inline)(function)
     if folder := _kernels_folder():
         with _settings:
             usual, compiler.config.CACHE_DIR = compiler.config.CACHE_DIR, str(folder)

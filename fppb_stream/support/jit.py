@@ -65,6 +65,12 @@ def kernel(function: F) -> F:
     return cast(F, _Kernel(function))
 
 
+def inlined(function: F) -> F:
+    """A kernel that is compiled into its callers, as passing it its arrays would cost more than its work."""
+    vars(function)["inlined"] = True
+    return kernel(function)
+
+
 @contextmanager
 def interpreted(when: bool = True) -> Iterator[None]:
     """Run kernels as plain Python: some hundred times slower, but with no Numba to import or to wait for."""
