@@ -15,9 +15,7 @@ from fppb_stream.policies.base import Policy, Problem
 from fppb_stream.policies.built_in import BUILT_IN, make_built_in
 from fppb_stream.policies.compiled import CompiledPolicy
 from fppb_stream.policies.outline import outline
-from fppb_stream.policies.spelling import read_policy
-from fppb_stream.policies.spelling import read_value as read_value
-from fppb_stream.policies.spelling import spell as spell
+from fppb_stream.policies.spelling import read_policy, spell
 from fppb_stream.support.errors import InputError, quoted, suggest
 from fppb_stream.support.user_code import culprit, import_class
 from fppb_stream.support.validation import explain

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
@@ -43,25 +44,21 @@ def as_html(study: Folder) -> str:
     from fppb_stream.report import sentences
 
     headings, rows, labels = sentences.summary_table(study, summary_of(study))
-
-    def line(tag: str, cells: list[str]) -> str:
-        sides = ("left" if at < labels else "right" for at in range(len(cells)))
-        return (
-            "<tr>"
-            + "".join(
-                f'<{tag} style="text-align: {side}">{escape(cell)}</{tag}>'
-                for side, cell in zip(sides, cells, strict=True)
-            )
-            + "</tr>"
-        )
-
-    title = sentences.headline(study) if study.kind in ("simulation", "replay") else study.kind
-    body = "".join(line("td", row) for row in rows[:_MOST_ROWS])
+    title = (
+        sentences.headline(study) if study.kind in ("simulation", "replay") else f"An {study.kind}'s folder"
+    )
+    body = "".join(_row("td", row, labels) for row in rows[:_MOST_ROWS])
+    table = f"<table><thead>{_row('th', headings, labels)}</thead><tbody>{body}</tbody></table>" * bool(rows)
     notes = [f"summary() has all {count(len(rows), 'row')}"] * (len(rows) > _MOST_ROWS)
     notes += [*sentences.caveats(study), f"stored in {study.path}"]
     # The classes keep MathJax from reading a label's dollar signs as a formula.
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>'
-        f"<table><thead>{line('th', headings)}</thead><tbody>{body}</tbody></table>"
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>{table}'
         f"<p>{'<br>'.join(map(escape, notes))}</p></div>"
     )
+
+
+def _row(tag: str, cells: Sequence[str], labels: int) -> str:
+    styles = ["text-align: left"] * labels + ["text-align: right"] * (len(cells) - labels)
+    pairs = zip(styles, map(escape, cells), strict=True)
+    return "<tr>" + "".join(f'<{tag} style="{style}">{text}</{tag}>' for style, text in pairs) + "</tr>"
