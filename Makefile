@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow lint wheel-check bench
+.PHONY: run test test-slow test-oldest lint wheel-check bench
 
 run: .venv/base
 	$(BIN)/fppb run paper-1
@@ -11,6 +11,11 @@ test: .venv/dev
 
 test-slow: .venv/dev
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
+
+test-oldest: .venv/dev
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv/oldest
+	$(BIN)/uv pip install --quiet --python .venv/oldest --resolution lowest-direct -e ".[dev]"
+	.venv/oldest/bin/pytest -n 2 --dist worksteal -m "not slow"
 
 lint: .venv/dev
 	$(BIN)/ruff check .

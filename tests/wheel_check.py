@@ -56,6 +56,16 @@ def use(scripts):
     assert "simulated-roadkill" in Path(replay["out"], "report.html").read_text(encoding="utf-8")
     assert Path("charts", "regret.png").read_bytes().startswith(b"\x89PNG")
 
+    files = package / "shipped" / "scenarios"
+    on_route = files / "simulated-collisions.csv", "--route", files / "simulated-route.geojson"
+    advice = json.loads(
+        call(fppb, "advise", *on_route, "--searchers", 2, "--export", "a.gpx", "--json").stdout
+    )
+    assert len(advice["stretches"]) == Path("a.gpx").read_text(encoding="utf-8").count("<trk>") == 2
+    call(fppb, "report", advice["out"], "--charts", "advice")
+    assert Path("advice", "map.png").read_bytes().startswith(b"\x89PNG")
+    call(scripts / "python", "-c", "from fppb_stream import *")
+
     lacking = {"dashboard": ["dashboard"], "cluster": ["run", "junctions", "--cluster", "tcp://127.0.0.1:1"]}
     for extra, words in lacking.items():
         message = call(fppb, *words, status=2).stderr

@@ -25,6 +25,7 @@ def wording(page):
     ).split()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("sh"), reason="the examples need a POSIX shell")
 @pytest.mark.parametrize(
     "page",
