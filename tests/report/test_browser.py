@@ -90,6 +90,7 @@ def test_explore():
         expect(page.get_by_text("1042")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_explore_plays_back_a_teams_round():
     study = run(scenario(changes={"searcher.count": 2}, rounds=50), policies=["fixed"])
     with dashboards(study.path) as address, opened(address) as page:

@@ -8,6 +8,7 @@ import fppb_stream as fppb
 from fppb_stream.report import printed
 
 
+@pytest.mark.slow
 def test_one_command_writes_the_table_the_figures_and_the_page(cli):
     status, out, err = cli("paper", "--out", "p", "--replications", 2, "--jobs", 1)
     assert status == 0, err
