@@ -38,7 +38,7 @@ def _bucket_sort(
         buckets[np.uint64(np.int64((min(time, last) - early) * each)) + one] += 1
     fullest = total = 0
     for bucket in range(len(buckets)):
-        fullest, total = max(fullest, np.int64(buckets[bucket])), total + np.int64(buckets[bucket])
+        fullest, total = max(fullest, int(buckets[bucket])), total + int(buckets[bucket])
         buckets[bucket] = total
     for event in range(len(times)):
         time = min(times[event], last)

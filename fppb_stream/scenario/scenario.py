@@ -1,8 +1,6 @@
 """A scenario: checked data that says what to run."""
 
 import itertools
-import math
-import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -11,13 +9,11 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
-from fppb_stream.model.formulas.formula import check_syntax
-from fppb_stream.model.function_curve import argument_names
 from fppb_stream.policies.fingerprint import fingerprint
 from fppb_stream.policies.registry import DEFAULT, PolicySpec
 from fppb_stream.policies.spelling import spell
-from fppb_stream.reading.frames import is_frame
 from fppb_stream.reading.sources import Source
+from fppb_stream.scenario.checks import check_formulas, check_parameters, check_vary
 from fppb_stream.scenario.display import html_of
 from fppb_stream.scenario.dotted_keys import flattened, with_values
 from fppb_stream.scenario.schema import Keys, Rates
@@ -26,8 +22,6 @@ from fppb_stream.support.errors import InputError, quoted, suggest
 from fppb_stream.support.shipped import shipped_scenarios
 from fppb_stream.support.text import decode
 from fppb_stream.support.validation import explain, plain_data
-
-_FIXED_KEYS = ("name", "description", "replications", "vary")
 
 
 class Scenario:
@@ -48,8 +42,8 @@ class Scenario:
         if repeated := [label for label in labels if labels.count(label) > 1]:
             raise InputError(f"two policies are labelled {quoted(repeated[0])}; give one another label")
         self._vary = dict(sorted(flattened(self._keys.vary), key=lambda item: item[0]))
-        self._check_vary()
-        self._check_formulas()
+        check_vary(self._keys, self._vary)
+        check_formulas(self._keys, self._vary)
 
     @classmethod
     def load(cls, source: str | Path) -> "Scenario":
@@ -76,7 +70,7 @@ class Scenario:
         None removes a key. A key that is set is no longer varied.
         """
         changes = {**keys, **(values or {})}
-        self._check_parameters(changes)
+        check_parameters(self._keys, self._vary, changes)
         within = tuple(f"{key}." for key in changes if key != "policies")
         vary = {k: choices for k, choices in self._vary.items() if not (k in changes or k.startswith(within))}
         return Scenario(with_values(self._data | {"vary": vary}, changes), folder=self._folder)
@@ -134,45 +128,6 @@ class Scenario:
         if isinstance(events.intensity, Rates):
             written["intensity"] = events.intensity.as_keys()
 
-    def _check_vary(self) -> None:
-        for key, choices in self._vary.items():
-            if key.startswith(("events", "searcher")) and _holds_objects(choices):
-                raise InputError(
-                    f"vary.{key} cannot list functions or frames; name files, or give the function an "
-                    "argument with the name of a parameter, and vary that"
-                )
-            if key.split(".")[0] in _FIXED_KEYS:
-                raise InputError(f"vary cannot change {quoted(key)}, which belongs to the whole study")
-            if not isinstance(choices, list) or not choices:
-                raise InputError(f"vary.{key} must be a list of one or more values")
-            if len(set(map(spell, choices))) < len(choices):
-                raise InputError(f"vary.{key} lists a value twice")
-        count = math.prod(map(len, self._vary.values()))
-        if count > limits.VARIANTS:
-            raise InputError(f"vary makes {count:,} variants, over the limit of {limits.VARIANTS:,}")
-        if count * self.replications > limits.RUNS:
-            raise InputError(f"variants times replications is over the limit of {limits.RUNS:,}")
-        self._check_parameters(self._vary)
-
-    def _check_formulas(self) -> None:
-        """Names and values are checked at the run, as `replace` may yet supply a parameter or a line."""
-        for key, written in self._keys.curves.items():
-            for formula in self._vary.get(key, [written]):
-                if isinstance(formula, str) and formula.strip():
-                    check_syntax(formula, key)
-
-    def _check_parameters(self, changes: Mapping[str, Any]) -> None:
-        """A misspelt parameter would be set to no effect."""
-        formulas = self._keys.curves.values()
-        words = set(re.findall(r"\w+", repr([*formulas, *changes.values(), *self._vary.values()])))
-        for code in filter(callable, [*self._keys.code.values(), *changes.values()]):
-            words.update(argument_names(code))
-        for key in changes:
-            section, _, name = key.partition(".")
-            if section == "parameters" and name and name not in {*words, *self._keys.parameters}:
-                hint = suggest(name, self._keys.parameters)
-                raise InputError(f"{quoted(key)} is no parameter of this scenario; {hint}")
-
 
 def toml_of(data: Mapping[str, Any]) -> str:
     return tomli_w.dumps({key: value for key, value in data.items() if value not in ("", {})})
@@ -202,9 +157,3 @@ def variants_of(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
     for values in itertools.product(*scenario._vary.values()):
         settings = dict(zip(scenario._vary, values, strict=True))
         yield ",".join(f"{key}={spell(value)}" for key, value in settings.items()) or "base", settings
-
-
-def _holds_objects(value: object) -> bool:
-    if isinstance(value, list | dict):
-        return any(map(_holds_objects, value.values() if isinstance(value, dict) else value))
-    return callable(value) or is_frame(value)

@@ -53,7 +53,7 @@ def gridded_log(**changes):
 )
 def test_both_engines_write_the_same_tables_for_a_team(changes, monkeypatch):
     monkeypatch.setattr(block, "BLOCK_ROUNDS", 25)
-    made, options = scenario(changes=changes, rounds=80), {"policies": ["fixed", Wanderer]}
+    made, options = scenario(changes=changes, rounds=80), {"policies": ["thompson", "fixed", Wanderer]}
     assert_same_tables(run(made, engine="stream", **options), run(made, engine="batch", **options))
 
 

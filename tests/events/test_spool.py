@@ -33,7 +33,7 @@ def test_every_pass_gives_the_same_blocks_wherever_they_are_kept(
 
 
 @pytest.mark.parametrize("spread", [0, 1e-4, 50])
-@pytest.mark.parametrize("size", [0, 5000])
+@pytest.mark.parametrize("size", [0, 10, 5000])
 def test_events_are_sorted_as_numpy_sorts_them_even_in_a_burst(spread, size):
     rng = np.random.default_rng(0)
     positions, times = rng.random(size), 100 + spread * rng.random(size).round(3)

@@ -1,0 +1,64 @@
+"""The checks on a scenario that go beyond the type of each key."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from fppb_stream.model.formulas.formula import check_syntax
+from fppb_stream.model.function_curve import argument_names
+from fppb_stream.policies.spelling import spell
+from fppb_stream.reading.frames import is_frame
+from fppb_stream.scenario.schema import Keys
+from fppb_stream.support import limits
+from fppb_stream.support.errors import InputError, quoted, suggest
+
+_FIXED_KEYS = ("name", "description", "replications", "vary")
+
+
+def check_vary(keys: Keys, vary: Mapping[str, Any]) -> None:
+    for key, choices in vary.items():
+        if key.startswith(("events", "searcher")) and _holds_objects(choices):
+            raise InputError(
+                f"vary.{key} cannot list functions or frames; name files, or give the function an "
+                "argument with the name of a parameter, and vary that"
+            )
+        if key.split(".")[0] in _FIXED_KEYS:
+            raise InputError(f"vary cannot change {quoted(key)}, which belongs to the whole study")
+        if not isinstance(choices, list) or not choices:
+            raise InputError(f"vary.{key} must be a list of one or more values")
+        if len(set(map(spell, choices))) < len(choices):
+            raise InputError(f"vary.{key} lists a value twice")
+    count = math.prod(map(len, vary.values()))
+    if count > limits.VARIANTS:
+        raise InputError(f"vary makes {count:,} variants, over the limit of {limits.VARIANTS:,}")
+    if count * keys.replications > limits.RUNS:
+        raise InputError(f"variants times replications is over the limit of {limits.RUNS:,}")
+    check_parameters(keys, vary, vary)
+
+
+def check_formulas(keys: Keys, vary: Mapping[str, Any]) -> None:
+    """Names and values are checked at the run, as `replace` may yet supply a parameter or a line."""
+    for key, written in keys.curves.items():
+        for formula in vary.get(key, [written]):
+            if isinstance(formula, str) and formula.strip():
+                check_syntax(formula, key)
+
+
+def check_parameters(keys: Keys, vary: Mapping[str, Any], changes: Mapping[str, Any]) -> None:
+    """A misspelt parameter would be set to no effect."""
+    formulas = keys.curves.values()
+    words = set(re.findall(r"\w+", repr([*formulas, *changes.values(), *vary.values()])))
+    for code in filter(callable, [*keys.code.values(), *changes.values()]):
+        words.update(argument_names(code))
+    for key in changes:
+        section, _, name = key.partition(".")
+        if section == "parameters" and name and name not in {*words, *keys.parameters}:
+            hint = suggest(name, keys.parameters)
+            raise InputError(f"{quoted(key)} is no parameter of this scenario; {hint}")
+
+
+def _holds_objects(value: object) -> bool:
+    if isinstance(value, list | dict):
+        return any(map(_holds_objects, value.values() if isinstance(value, dict) else value))
+    return callable(value) or is_frame(value)
