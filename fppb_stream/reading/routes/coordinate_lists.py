@@ -3,8 +3,8 @@
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Sequence
+from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from fppb_stream.reading.formats.unpacking import contents
 from fppb_stream.reading.routes.coordinates import read_coordinates
 from fppb_stream.reading.routes.features import FeatureList, Features
 from fppb_stream.reading.routes.geometry_files import read_whole
+from fppb_stream.reading.values.numbers import is_blank
 from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.text import decode
 
@@ -27,6 +28,8 @@ UNLABELLED = "a list of coordinates with no header"
 _KINDS = "GeoJSON, GPX, KML, KMZ, a Shapefile, a GeoPackage, or text with longitude and latitude columns"
 _WKT = re.compile(r"(?i)(?:MULTI)?LINESTRING\s*Z?M?\s*\([-+\d\s.,e()]*\)")
 _ORDER = {"shape pt sequence", "sequence", "seq", "order", "vertex index"}
+_FIGURE = re.compile(r"(?i)[NSEW]?\s*[-+−]?\d[^a-z]*[NSEWO]?")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # and not a spreadsheet's error
 _PREAMBLE = 20
 
 Rows = list[tuple[int, list[str]]]
@@ -66,7 +69,7 @@ def _rows(text: str, delimiter: str) -> Rows:
     try:
         records = csv.reader(io.StringIO(text, None), delimiter=delimiter, skipinitialspace=True)
         rows = ((number, [cell.strip() for cell in row]) for number, row in enumerate(records, 1))
-        return [(number, row) for number, row in rows if any(row) and not row[0].startswith("#")]
+        return [(number, row) for number, row in rows if any(row) and not _COMMENT.match(row[0])]
     except csv.Error:
         return []
 
@@ -76,12 +79,17 @@ def _table(name: str, rows: Rows, named: Sequence[str | None]) -> Features | Non
         body = [row for row in rows[at + 1 :] if row[1] != header]
         if found := _columns(header, body, named):
             return _features(name, "a list of coordinates", header, body, found)
-    width = Counter(len(row) for _, row in rows).most_common(1)[0][0] if rows else 0
-    if width in (2, 3):  # a third number is a height
-        first = read_coordinates(*(pl.Series([cell]) for cell in [*rows[0][1], ""][:2])).points
-        if not np.isnan(first).any():
-            return _features(name, UNLABELLED, ["x", "y", "z"][:width], rows, [0, 1])
-    return None
+    return _unlabelled(name, rows)
+
+
+def _unlabelled(name: str, rows: Rows) -> Features | None:
+    """Two numbers a row, below any titles. A third is a height, unless the first numbers the rows."""
+    rows = list(dropwhile(lambda row: not any(map(_FIGURE.fullmatch, row[1])), rows))
+    filled = sorted({at for _, row in rows[:50] for at, cell in enumerate(row) if cell})
+    if len(filled) not in (2, 3) or not all(any(map(_FIGURE.fullmatch, row)) for _, row in rows[:5]):
+        return None
+    counted = [row[filled[0]] for _, row in rows[:2]] in (["0", "1"], ["1", "2"]) and len(filled) == 3
+    return _features(name, UNLABELLED, list(map(str, range(filled[-1] + 1))), rows, filled[counted:][:2])
 
 
 def _columns(header: list[str], body: Rows, named: Sequence[str | None]) -> list[int]:
@@ -104,9 +112,10 @@ def _features(name: str, kind: str, header: list[str], body: Rows, axes: list[in
             )
     columns = [pl.Series([row[at] if row[at:] else "" for _, row in body]) for at in range(len(header))]
     read = read_coordinates(columns[axes[0]], None if axes[0] == axes[1] else columns[axes[1]])
-    for axis, unreadable in zip(axes, read.unreadable, strict=True):
-        if unreadable.any():
-            first = int(unreadable.argmax())
+    blanks = [is_blank(columns[axis]).to_numpy() for axis in axes]
+    for axis, unreadable, blank in zip(axes, read.unreadable, blanks, strict=True):
+        if (faulty := unreadable | (blank & (blanks[0] != blanks[1]))).any():
+            first = int(faulty.argmax())
             raise InputError(
                 f"{name}, row {body[first][0]}: {quoted(columns[axis][first])} is not a coordinate"
             )

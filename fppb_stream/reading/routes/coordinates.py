@@ -11,7 +11,7 @@ from fppb_stream.support.arrays import Floats, Mask
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _SIDE = r"NORTH|SOUTH|EAST|WEST|[NSEWOL]"
-_MARKS = r"""[\s°º˚'’\u2032\u00b4`"”″:_]"""
+_MARKS = r"""[\s°'’\u2032`"”:_]"""
 _ANGLE = (
     rf"^(?<before>{_SIDE})?\s*(?<sign>[-+]?)\s*(?<degrees>{_NUMBER})"
     rf"(?:(?:{_MARKS}|DEG|[D-])+(?<minutes>{_NUMBER})(?:(?:{_MARKS}|MIN|[M-])+(?<seconds>{_NUMBER}))?)?"
@@ -75,6 +75,7 @@ def _written(text: pl.Series) -> tuple[Floats, Mask]:
     def number(digits: pl.Expr) -> pl.Expr:
         return digits.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
 
+    text = text.str.replace_all("[º˚\u00b4]", "°").str.normalize("NFKC")
     # The s of 33d30m15s is seconds; only a capital after it says south.
     cell = pl.col("text").str.replace(r"(\dm\s*[\d.,]+)s", "${1}").str.to_uppercase().str.replace("[−–]", "-")
     parts = text.to_frame("text").select(cell.alias("cell"), cell.str.extract_groups(_ANGLE).alias("parts"))

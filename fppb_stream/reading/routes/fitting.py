@@ -68,7 +68,7 @@ def _best_path(points: Floats, extent: float) -> tuple[Floats, float] | None:
 
 
 def _steps(path: Floats) -> Floats:
-    return np.linalg.norm(np.diff(path, axis=0), axis=1).astype(np.float64)
+    return np.asarray(np.hypot(*np.diff(path, axis=0).T), np.float64)
 
 
 def _from_the_middle(points: Floats) -> tuple[Floats, float]:

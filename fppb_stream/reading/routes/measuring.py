@@ -128,4 +128,4 @@ def _needed(vertices: Floats, metres: Floats) -> Ints:
     shape = shapely.get_coordinates(simple, include_z=True)[:, 2].astype(np.int64)
     spaced = np.searchsorted(metres, np.arange(0, metres[-1], STEP))
     kept: Ints = np.unique(np.concatenate([[0], shape, spaced, [len(metres) - 1]]))
-    return kept[np.append(True, np.diff(metres[kept]) > 0)]
+    return np.delete(kept, np.flatnonzero(np.diff(metres[kept]) <= 0) + 1)

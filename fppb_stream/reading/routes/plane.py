@@ -38,8 +38,12 @@ def with_steps(vertices: Floats, longest: float) -> Floats:
     """The same line, with vertices added along the geodesic wherever two are farther apart than this."""
     steps = metres_between(vertices[:-1], vertices[1:])
     long = np.flatnonzero(steps > longest)
-    ends = [(*vertices[at], *vertices[at + 1], int(steps[at] / longest)) for at in long]
-    added = [_ELLIPSOID.npts(*each) for each in ends]
+    added = [
+        _ELLIPSOID.npts(x, y, next_x, next_y, int(step / longest))
+        for (x, y), (next_x, next_y), step in zip(
+            vertices[long], vertices[long + 1], steps[long], strict=True
+        )
+    ]
     if not added:
         return vertices
     return np.insert(vertices, np.repeat(long + 1, list(map(len, added))), np.concatenate(added), axis=0)

@@ -133,7 +133,7 @@ def _events(sheet: Sheet, roads: Sequence[Road]) -> Iterator[Any]:
 def _marks(sheet: Sheet, road: Road) -> Iterator[Any]:
     low, high = sorted([road.route.start, road.route.end])
     step = round_step((high - low) / min(road.length(sheet) / 70, 14))
-    ticks, spots, words = [], [], []
+    ticks, spots, words = [], [], list[str]()
     for place in multiples(step, low, high + 0.002 * step):
         name = road.view.terms.number(place) if words else road.view.terms.place(place)
         point = road.pixels(sheet, [place])[0]
@@ -156,6 +156,7 @@ def _leader(point: complex, box: complex, half_width: float, half_height: float)
 def _labels(sheet: Sheet, roads: Sequence[Road]) -> Iterator[Any]:
     leaders, spots, names, rates = [], [], [], []
     stretches = [(reward, start, end, road) for road in roads for start, end, reward in road.view.plan.rows()]
+    reach = range(26, 110 if len(stretches) <= 6 else 50, 7)  # long leaders would cross in a crowd
     for reward, start, end, road in sorted(stretches, key=lambda each: -each[0])[:_MOST_LABELS]:
         line, terms = road.view.line, road.view.terms
         first, last = line.fraction([start, end])
@@ -165,7 +166,7 @@ def _labels(sheet: Sheet, roads: Sequence[Road]) -> Iterator[Any]:
             (max(6.6 * len(name), 6 * len(terms.rate(reward))) + 6, 32),
             road.pixels(sheet, [middle])[0],
         )
-        if (spot := sheet.room_for(size, point, road.leftward(sheet, middle), range(26, 110, 7))) is not None:
+        if (spot := sheet.room_for(size, point, road.leftward(sheet, middle), reach)) is not None:
             leaders.append(_leader(point, spot, size[0] / 2, 17))
             leaders[-1][0] += _BAND / 2 * np.exp(1j * np.angle(spot - point))
             spots.append(spot)

@@ -108,6 +108,10 @@ ROUTES = {
     "list with letters": lambda: listed(["lat\tlon"], "{y} N\t{x} E"),
     "no header": lambda: listed([], "{x},{y},120"),
     "no header, latitude first": lambda: listed(["# from the GPS"], "{y}  {x}"),
+    "no header, but a title and an empty column": lambda: listed(["Road 7", "sep=;"], ";{x};{y}"),
+    "no header, but numbered": lambda: write(
+        "road.csv", "\n".join(f"{number},{y},{x}" for number, (x, y) in enumerate(ROAD))
+    ),
     "well-known text": lambda: write("road.csv", f'WKT,id\n"{shapely.linestrings(ROAD).wkt}",1'),
     "shapefile": lambda: gis_road("road.shp"),
     "zipped shapefile": lambda: zipped("all.zip", *sidecars(gis_road("road.shp")), write("notes.csv", "a")),
@@ -238,6 +242,8 @@ REFUSED = {
     "not valid XML": lambda: write("road.gpx", "<gpx><trk>"),
     "coordinate that cannot be read": lambda: write("road.gpx", gpx('<wpt lat="north" lon="1"/>')),
     "row 3: 'x' is not a coordinate": lambda: write("road.csv", "lon,lat\n1,2\nx,3\n2,4\n"),
+    "row 2: '' is not a coordinate": lambda: write("road.csv", "lon,lat\n1,\n1,3\n2,4\n"),
+    "row 1: '#REF!' is not a coordinate": lambda: write("road.csv", "#REF!,2\n1,3\n2,4\n"),
     "not on the Earth": lambda: write("road.csv", "lon,lat\n1,2\n1,3\n1,4\n100,95\n"),
     "is empty": lambda: write("road.csv", ""),
     "has no line": lambda: write_features("road.json", []),
