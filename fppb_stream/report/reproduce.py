@@ -16,11 +16,9 @@ _FLAGS = {"count": "searchers"}  # of the searcher's keys, where the flag has an
 
 def steps_to_reproduce(study: Folder) -> list[tuple[str, str]]:
     """Steps, each a sentence and the text that goes with it."""
-    metadata, names = study.metadata, file_names(study.metadata.scenario)
-    scenario, beside = (
-        shortened(metadata.scenario, names),
-        ", in the folder that has the log" * bool(metadata.log),
-    )
+    metadata = study.metadata
+    scenario = shortened(metadata.scenario, file_names(metadata.scenario))
+    beside = ", in the folder that has the log" * bool(metadata.log)
     steps = [("It was made with these versions:", _listed(metadata.versions))]
     steps += [("It was carried on with these:", _listed(versions)) for versions in metadata.later_versions]
     if study.kind == "agent":
