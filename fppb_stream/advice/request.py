@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
+from fppb_stream.model.detection import UNKNOWN
 from fppb_stream.policies.registry import DEFAULT
 from fppb_stream.reading.sources import Log, Source, sources_of
 from fppb_stream.scenario.from_log import log_scenario, own_variant
 from fppb_stream.scenario.scenario import Scenario
-from fppb_stream.scenario.world import UNKNOWN
 from fppb_stream.store.manifest import Manifest, read_manifest
 from fppb_stream.support.errors import InputError
 
