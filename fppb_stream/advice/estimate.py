@@ -74,9 +74,8 @@ class Estimate:
     def scored(self, starts: Floats, ends: Floats) -> Plan:
         """These stretches, with what each would catch a round."""
         owners = stretch_of(starts, ends, self.pooled.places, self.problem.team.loop)
-        owners, places, masses = (
-            each[owners >= 0] for each in (owners, self.pooled.places, self.pooled.masses)
-        )
+        swept = owners >= 0
+        owners, places, masses = owners[swept], self.pooled.places[swept], self.pooled.masses[swept]
         probabilities = self.problem.detection(lengths(starts, ends))[owners]
         chances = self.chance_found(probabilities, progress(starts[owners], ends[owners], places))
         return Plan(starts, ends, np.bincount(owners, masses * chances, len(starts)).astype(np.float64))

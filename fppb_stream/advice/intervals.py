@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import polars as pl
 
-from fppb_stream.advice.estimate import Estimate, catch_of
+from fppb_stream.advice.estimate import Estimate
 from fppb_stream.advice.optimism import optimism
 from fppb_stream.advice.plans import OneMore, reward_of
 from fppb_stream.advice.practice import Practice
@@ -47,30 +47,24 @@ def around_endpoint(
 ) -> Bounds:
     """For the paper's case, where each draw can be given its own best endpoint."""
     problem, sweeps, pooled = estimate.problem, estimate.sweeps, estimate.pooled
-    endpoints = np.union1d(
-        candidate_endpoints(pooled, problem.detection, problem.line, problem.stops), plan.ends
-    )
+    endpoints = candidate_endpoints(pooled, problem.detection, problem.line, problem.stops)
+    endpoints = np.union1d(endpoints, plan.ends)
     best = int(np.searchsorted(endpoints, plan.ends[0]))
     if not (fit or estimate.lifetime or sweeps.starts is not None or practice.starts.any()):
         usual = (practice.made.endpoints if practice.made else practice.ends).clip(max=pooled.places[-1])
         evidence = catch_evidence(sweeps, pooled, problem.detection, endpoints, usual, rng)
         endpoint, reward, gain = confidence_intervals(evidence._replace(best=best))
     else:
-        blocks, _, catches, errors, of_current = resample(
-            estimate, 0 * endpoints, endpoints, practice, fit, rng
-        )
-        catches[best], current, own = plan.reward, practice.catch(estimate), errors[..., best]
-        evidence = Evidence(
-            endpoints, catches, best, current, list(zip(errors, of_current, strict=True)), blocks
-        )
-        # The median, since a few draws put a great deal on ground that was hardly searched.
-        winners = np.argmax(catches + errors, axis=-1, keepdims=True)
-        luck = float(np.median(np.take_along_axis(errors, winners, axis=-1)[..., 0] - own, axis=1).max())
-        endpoint, reward = (
-            confidence_intervals(evidence).endpoint,
-            _positive(_interval(plan.reward, luck, own)),
-        )
-        gain = _interval(plan.reward - current, luck, own - of_current)
+        drawn = resample(estimate, np.zeros(len(endpoints)), endpoints, practice, fit, rng)
+        drawn.catches[best], current, own = plan.reward, practice.catch(estimate), drawn.errors[..., best]
+        errors = list(zip(drawn.errors, drawn.practice_errors, strict=True))
+        evidence = Evidence(endpoints, drawn.catches, best, current, errors, drawn.blocks)
+        endpoint = confidence_intervals(evidence).endpoint
+        # A median, since a few draws put a great deal on ground that was hardly searched.
+        winners = np.argmax(drawn.catches + drawn.errors, axis=-1, keepdims=True)
+        luck = np.median(np.take_along_axis(drawn.errors, winners, axis=-1)[..., 0] - own, axis=1).max()
+        reward = _interval(plan.reward, luck, own, least=0)
+        gain = _interval(plan.reward - current, luck, own - drawn.practice_errors)
     curve = pl.DataFrame(catch_band(evidence, problem.line))
     return Bounds(reward, gain, [reward], evidence.current, [evidence.blocks], endpoint, curve)
 
@@ -98,10 +92,10 @@ def around_stretches(
     reward, total, spreads = reward_of(plans), errors.sum(axis=-1), errors.std(axis=(0, 1))
     current = sum(practice.catch(each) for practice, each in zip(practices, estimates, strict=True))
     bounds = Bounds(
-        reward=_positive(_interval(reward, luck[0], total)),
+        reward=_interval(reward, luck[0], total, least=0),
         gain=_interval(reward - current, luck[0], total - sum(line.practice_errors for line in lines)),
         stretches=[
-            _positive(_interval(rewards[at], luck[0] * spreads[at] / spreads.sum(), errors[..., at]))
+            _interval(rewards[at], luck[0] * spreads[at] / spreads.sum(), errors[..., at], least=0)
             for at in range(len(rewards))
         ],
         current=current,
@@ -114,43 +108,37 @@ def around_stretches(
     return replace(bounds, one_more_searcher={"gain": one_more.gain, "gain_ci": interval})
 
 
-def _interval(value: float, luck: float, errors: Floats) -> Interval:
+def _interval(value: float, luck: float, errors: Floats, least: float = -np.inf) -> Interval:
     """The wider of what the two kinds of draws give, less the luck. It always holds the value itself."""
     low, high = value + np.quantile(errors, [0.025, 0.975], axis=1)
-    return (
-        float(min(low.min() - luck * (1 + _LUCK_DOUBT), value)),
-        float(max(high.max() - luck * (1 - _LUCK_DOUBT), value)),
-    )
-
-
-def _positive(interval: Interval) -> Interval:
-    return max(interval[0], 0.0), interval[1]
+    low, high = low.min() - luck * (1 + _LUCK_DOUBT), high.max() - luck * (1 - _LUCK_DOUBT)
+    return span([max(low, least), value, high])
 
 
 def under_any(
     alternatives: list[Alternative], bounds: Bounds, plans: list[Plan], practices: list[Practice]
 ) -> Bounds:
-    """Widened to hold whichever of these detection functions is the truth."""
-    rewards, reward = np.concatenate([plan.rewards for plan in plans]), reward_of(plans)
-    totals, gains, stretches = [bounds.reward], [bounds.gain], [bounds.stretches]
-    for other in alternatives if reward > 0 else []:
-        catch = catch_of(other.estimates, plans)
+    """Widened to hold whichever of these detection functions is the truth, each margin in proportion."""
+    rewards = np.concatenate([plan.rewards for plan in plans])
+    if not (reward := rewards.sum()) > 0:
+        return bounds
+    margins = np.subtract(bounds.gain, reward - bounds.current) / (reward + bounds.current)
+    totals, gains, stretches = [], [], []
+    for other in alternatives:
+        scored = [each.scored(*plan[:2]) for each, plan in zip(other.estimates, plans, strict=True)]
+        catches = np.concatenate([plan.rewards for plan in scored])
         current = sum(practice.catch(each) for practice, each in zip(practices, other.estimates, strict=True))
-        margins = (
-            np.subtract(bounds.gain, reward - bounds.current) * (catch + current) / (reward + bounds.current)
-        )
-        each = [e.scored(p.starts, p.ends).rewards for e, p in zip(other.estimates, plans, strict=True)]
-        totals.append(np.multiply(bounds.reward, catch / reward))
-        gains.append(catch - current + margins)
-        stretches.append(
-            np.multiply(bounds.stretches, (np.concatenate(each) / rewards.clip(1e-300))[:, None])
-        )
-    if bounds.endpoint:
-        bounds = replace(
-            bounds, endpoint=span([*bounds.endpoint, *(o.best[0].ends[0] for o in alternatives)])
-        )
-    spans = [span(intervals) for intervals in zip(*stretches, strict=True)]
-    return replace(bounds, reward=span(totals), gain=span(gains), stretches=spans)
+        totals.append(np.multiply(bounds.reward, catches.sum() / reward))
+        gains.append(catches.sum() - current + margins * (catches.sum() + current))
+        stretches.append(np.multiply(bounds.stretches, (catches / rewards.clip(1e-300))[:, None]))
+    return replace(
+        bounds,
+        endpoint=bounds.endpoint
+        and span([*bounds.endpoint, *(each.best[0].ends[0] for each in alternatives)]),
+        reward=span(totals),
+        gain=span(gains),
+        stretches=[span(intervals) for intervals in zip(*stretches, strict=True)],
+    )
 
 
 def span(values: Any) -> Interval:

@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fppb_stream.advice.estimate import Estimate
-from fppb_stream.model.best_plan import best_plan, best_plans
+from fppb_stream.model.best_plan import OneChance, solve
 from fppb_stream.model.confidence import candidate_endpoints
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.lingering import best_lingering_plans
+from fppb_stream.model.pieces import pieces_at
 from fppb_stream.model.stretches import MOST_SEARCHERS, Plan
 from fppb_stream.support.arrays import Floats
 
 NO_PLAN = Plan(*np.empty((3, 0)))
+_ROUGHLY = 16  # a plan that need not be exact weighs this many times fewer stretches
 
 
 class OneMore(NamedTuple):
@@ -27,10 +29,10 @@ def reward_of(plans: list[Plan]) -> float:
     return sum(plan.reward for plan in plans)
 
 
-def best_split(estimates: list[Estimate]) -> list[Plan]:
+def best_split(estimates: list[Estimate], exact: bool = True) -> list[Plan]:
     """A plan for each line, for the team of their problem."""
     count = estimates[0].problem.team.count
-    return best_splits(estimates, range(count, count + 1))[0]
+    return best_splits(estimates, range(count, count + 1), exact)[0]
 
 
 def best_with_one_more(estimates: list[Estimate]) -> tuple[list[Plan], OneMore | None]:
@@ -42,11 +44,11 @@ def best_with_one_more(estimates: list[Estimate]) -> tuple[list[Plan], OneMore |
     return plans, OneMore(one_more, max(reward_of(one_more) - reward_of(plans), 0.0))
 
 
-def best_splits(estimates: list[Estimate], counts: range) -> list[list[Plan]]:
+def best_splits(estimates: list[Estimate], counts: range, exact: bool = True) -> list[list[Plan]]:
     """A plan for each line, for teams of each of these sizes."""
     if len(estimates) == 1:
-        return [[plan] for plan in _best_on_line(estimates[0], counts)]
-    options = [[NO_PLAN, *_best_on_line(each, range(1, counts[-1] + 1))] for each in estimates]
+        return [[plan] for plan in _best_on_line(estimates[0], counts, exact)]
+    options = [[NO_PLAN, *_best_on_line(each, range(1, counts[-1] + 1), exact)] for each in estimates]
     rewards = np.array([[plan.reward for plan in plans] for plans in options])
     return [[plans[k] for plans, k in zip(options, share_out(rewards, n), strict=True)] for n in counts]
 
@@ -54,9 +56,7 @@ def best_splits(estimates: list[Estimate], counts: range) -> list[list[Plan]]:
 def share_out(rewards: Floats, count: int) -> list[int]:
     """How many of `count` searchers each line gets, if k of them catch `rewards[line, k]`: a knapsack."""
     sizes = np.arange(count + 1)
-    left = (
-        sizes[:, None] - sizes
-    )  # for the earlier lines, out of each number, when this one takes each number
+    left = sizes[:, None] - sizes  # for the earlier lines, by the size of the team and this line's share
     best, taken = np.zeros(count + 1), []
     for row in rewards:
         totals = np.where(left >= 0, best[left] + row[: count + 1], -np.inf)
@@ -69,30 +69,20 @@ def share_out(rewards: Floats, count: int) -> list[int]:
     return shares[::-1]
 
 
-def _best_on_line(estimate: Estimate, counts: range) -> list[Plan]:
+def _best_on_line(estimate: Estimate, counts: range, exact: bool) -> list[Plan]:
     problem, pooled = estimate.problem, estimate.pooled
-    team, detection, stops = replace(problem.team, count=counts[-1]), problem.detection, problem.stops
+    team, stops = replace(problem.team, count=counts[-1]), problem.stops
     if not team.free_start:
-        return [_best_endpoint(estimate)]
+        endpoints = candidate_endpoints(pooled, problem.detection, problem.line, stops)
+        stops = None if stops is None else endpoints
     if estimate.lifetime and pooled.found.any():
         events = Intensity.from_points(pooled.places, pooled.masses)
-        plans = best_lingering_plans(events, detection, estimate.lifetime, team, stops, counts[0])
-        return [estimate.scored(plan.starts, plan.ends) for plan in plans]
-    if team.loop or len(counts) == 1:
-        return [
-            best_plan(pooled.places, pooled.masses, detection, replace(team, count=n), stops) for n in counts
-        ]
-    return best_plans(pooled.places, pooled.masses, detection, team, stops)[counts[0] - 1 :]
-
-
-def _best_endpoint(estimate: Estimate) -> Plan:
-    problem, pooled = estimate.problem, estimate.pooled
-    endpoints = candidate_endpoints(pooled, problem.detection, problem.line, problem.stops)
-    if estimate.lifetime and pooled.found.any():
-        events = Intensity.from_points(pooled.places, pooled.masses)
-        stops = None if problem.stops is None else endpoints
-        (plan,) = best_lingering_plans(events, problem.detection, estimate.lifetime, problem.team, stops)
-        return estimate.scored(plan.starts, plan.ends.clip(max=pooled.places[-1]))
+        plans = best_lingering_plans(events, problem.detection, estimate.lifetime, team, stops, counts[0])
+        farthest = pooled.places[-1] if stops is None and not team.free_start else 1.0
+        return [estimate.scored(plan.starts, plan.ends.clip(max=farthest)) for plan in plans]
+    if team.free_start:
+        catch = OneChance(problem.detection, 1 if exact else _ROUGHLY)
+        return solve(pieces_at(pooled.places, pooled.masses, team, stops), catch, team.loop, counts)
     catches = problem.detection(endpoints) * pooled.upto(endpoints)
     best = np.argmax(catches, keepdims=True)
-    return Plan(np.zeros(1), endpoints[best], catches[best])
+    return [Plan(np.zeros(1), endpoints[best], catches[best])]

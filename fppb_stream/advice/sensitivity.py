@@ -40,7 +40,7 @@ def wide_range(estimates: list[Estimate]) -> list[Alternative]:
     for rate in _RATES:
         formula, label = f"exp(-{rate:g}*f)", f"finds {math.exp(-rate):.0%} on a sweep of the whole line"
         others = [each.under(_on_any_line(formula)) for each in estimates]
-        alternatives.append(Alternative(formula, label, others, best_split(others)))
+        alternatives.append(Alternative(formula, label, others, best_split(others, exact=False)))
     return alternatives
 
 
@@ -65,7 +65,9 @@ def around(source: DetectionSource, estimates: list[Estimate], plans: list[Plan]
             others = estimates if text == spec else [_under(each, text, source) for each in estimates]
         except InputError:  # a formula at the limit of length or depth has no room for more
             return wide_range(estimates)
-        alternatives.append(Alternative(text, label, others, plans if text == spec else best_split(others)))
+        alternatives.append(
+            Alternative(text, label, others, plans if text == spec else best_split(others, exact=False))
+        )
     return alternatives
 
 

@@ -207,7 +207,7 @@ def _laplace(counts: _Counts, prior: _Prior) -> tuple[float, Floats, Floats]:
         if not step @ slope > _CONVERGED:
             break
         weights = weights + step
-    root = np.linalg.cholesky(precision)
+    root = np.linalg.cholesky(precision).astype(np.float64)
     return height(weights) - float(np.log(root.diagonal()).sum()), weights, root
 
 

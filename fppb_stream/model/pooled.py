@@ -49,7 +49,8 @@ class Pooled:
 
     def within(self, starts: Floats, ends: Floats) -> Floats:
         """The events a round on each stretch, both ends included."""
-        return self.upto(ends) - self.upto(np.nextafter(starts, -1)) + (ends < starts) * self.masses.sum()
+        between = self.upto(ends) - self.upto(np.nextafter(starts, -1))
+        return np.where(ends < starts, between + self.masses.sum(), between)
 
     @property
     def variance(self) -> Floats:
