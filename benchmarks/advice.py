@@ -1,6 +1,6 @@
 """How often the intervals of `advise` hold the truth, how good its plans are, and how its cost grows.
 
-The parts are `endpoint`, `teams`, `fitted`, `lingering` and `growth`. FPPB_LOGS sets how many logs a row has.
+The parts are `endpoint`, `teams`, `fitted`, `lingering` and `growth`. FPPB_LOGS sets the logs in a row.
 """
 
 import os
@@ -18,7 +18,6 @@ import fppb_stream as fppb
 from benchmarks.simulated_logs import ARCH, FALLING, FLAT, GRID, TWO_HOTSPOTS, World, bump
 from benchmarks.tools import FPPB, chosen, process, table
 
-LOGS = int(os.environ.get("FPPB_LOGS", "400"))
 SWEPT = {"swept": "to"}
 STRETCHES = {"swept": "to", "swept_from": "from"}
 Trial = Callable[[np.random.Generator], list[float]]
@@ -32,9 +31,9 @@ def holds(interval: Any, truth: float) -> bool:
     return bool(interval[0] <= truth <= interval[1])
 
 
-def repeated(trial: Trial) -> np.ndarray:
+def repeated(logs: int, trial: Trial) -> np.ndarray:
     rng = np.random.default_rng(20_261_221)
-    return np.array([trial(rng) for _ in range(LOGS)], np.float64)
+    return np.array([trial(rng) for _ in range(int(os.environ.get("FPPB_LOGS", logs)))], np.float64)
 
 
 def shares(name: str, values: Iterable[float]) -> list[str]:
@@ -60,9 +59,12 @@ def endpoint() -> None:
         "the same, 4,000 sweeps": (paper, 4000),
         "400 sweeps, in bursts of five rounds": (replace(paper, bursty=True), 400),
         "1,000 sweeps, a tenth of the events": (replace(paper, intensity=FALLING / 10), 1000),
-        "400 sweeps, a hotspot that few reach": (replace(paper, intensity=3 + 40 * bump(0.7, 0.028)), 400),
+        "400 sweeps, a hotspot that few reach": (
+            replace(paper, intensity=3 + 40 * bump(0.7, 0.04 / 2**0.5)),
+            400,
+        ),
     }
-    rows = (shares(name, repeated(partial(trial, *case)).mean(axis=0)) for name, case in cases.items())
+    rows = (shares(name, repeated(400, partial(trial, *case)).mean(axis=0)) for name, case in cases.items())
     table(["log", "endpoint", "catch", "gain"], rows)
 
 
@@ -110,7 +112,7 @@ def teams() -> None:
         shape, fade, events, rounds, flags = cases[name]
         world = World(shape / 10 * events / rounds, lambda size: np.exp(-fade * size), "bursts" in name)
         trial = partial(team_trial, world, rounds, flags | {"detection": f"exp(-{fade}*f)"})
-        return shares(name, repeated(trial).mean(axis=0))
+        return shares(name, repeated(100, trial).mean(axis=0))
 
     headings = ["catch", "each stretch", "gain", "half-width", "`reward` too high by", "less `optimism`"]
     table(["log", *headings], map(row, cases))
@@ -141,7 +143,7 @@ def fitted() -> None:
     def row(curve: str, name: str, intensity: np.ndarray, searchers: int | None) -> list[str]:
         world = World(intensity, CURVES[curve])
         best = world.best_catch(searchers) if searchers else world.catch(0 * GRID, GRID).max()
-        catches, held, widths = repeated(partial(fitted_trial, world, searchers)).T
+        catches, held, widths = repeated(40, partial(fitted_trial, world, searchers)).T
         return [
             curve,
             *shares(name, [catches.mean() / best, catches.min() / best, held.mean(), widths.mean()]),
@@ -171,7 +173,7 @@ def lingering() -> None:
 
     worlds = (World(FALLING / 5, lambda size: 0.8 * np.exp(-2 * size), False, life) for life in (0.5, 1.5, 7))
     rows = (
-        shares(f"{world.mean_lifetime}", repeated(partial(trial, world)).mean(axis=0)) for world in worlds
+        shares(f"{world.mean_lifetime}", repeated(60, partial(trial, world)).mean(axis=0)) for world in worlds
     )
     table(["mean lifetime", "share of the best", "catch held", "ignoring it: share", "catch held"], rows)
 

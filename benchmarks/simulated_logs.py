@@ -82,6 +82,6 @@ class World:
         return made.join(pl.concat(finds), "round", "left")
 
     def _born(self, rounds: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        levels = np.repeat(rng.exponential(1, rounds // 5 + 1), 5)[:rounds] if self.bursty else 1
+        levels = np.repeat(rng.exponential(1, -(-rounds // 5)), 5)[:rounds] if self.bursty else 1
         born = np.repeat(np.arange(rounds), rng.poisson(self.cumulative[-1] * levels, rounds))
         return born, np.interp(rng.uniform(0, self.cumulative[-1], len(born)), self.cumulative, GRID)

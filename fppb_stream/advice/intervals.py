@@ -89,7 +89,7 @@ def around_stretches(
     count = estimates[0].problem.team.count
     luck = optimism(lines, range(count, count + 1 + (one_more is not None)), rng)
     rewards, errors = np.concatenate([plan.rewards for plan in plans]), np.concatenate(own, axis=-1)
-    reward, total, spreads = reward_of(plans), errors.sum(axis=-1), errors.std(axis=(0, 1))
+    reward, total, spreads = reward_of(plans), errors.sum(axis=-1), errors.std(axis=(0, 1)) + 1e-300
     current = sum(practice.catch(each) for practice, each in zip(practices, estimates, strict=True))
     bounds = Bounds(
         reward=_interval(reward, luck[0], total, least=0),

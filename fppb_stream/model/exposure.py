@@ -24,7 +24,9 @@ def tally(
         return found, exposure
     wrapped = sweeps.probabilities * (sweeps.endpoints < sweeps.starts)
     exposure += _exposure_upto(np.ones(len(wrapped)), wrapped, places, groups)
-    return found, _less(exposure, _exposure_upto(sweeps.starts, sweeps.probabilities, places, groups))
+    before = np.nextafter(sweeps.starts, -1)  # a bin that is the start alone is covered too
+    starts = np.where(np.isin(before, places), before, sweeps.starts)
+    return found, _less(exposure, _exposure_upto(starts, sweeps.probabilities * (starts > 0), places, groups))
 
 
 def bins_of(sweeps: Sweeps, places: Floats) -> Ints:
@@ -35,10 +37,10 @@ def bins_of(sweeps: Sweeps, places: Floats) -> Ints:
     starts, ends = sweeps.starts[sweep], sweeps.endpoints[sweep]
     positions = np.where(_across_the_join(sweeps), 1 - sweeps.positions, sweeps.positions)
     positions = np.where((positions == 0) & (ends < starts), 1.0, positions)
-    at_start = (positions == starts) & (starts != ends)
-    return np.where(
-        at_start, np.searchsorted(places, positions % 1, side="right"), np.searchsorted(places, positions)
-    )
+    bins = np.searchsorted(places, positions)
+    alone = np.append(0.0, places)[bins] >= np.nextafter(positions, -1)
+    onwards = (positions == starts) & (starts != ends) & ~alone
+    return np.where(onwards, np.searchsorted(places, positions % 1, side="right"), bins)
 
 
 def _summed(rows: Ints, bins: Ints, weights: Floats | None, groups: Ints, places: Floats) -> Floats:

@@ -96,3 +96,9 @@ def test_the_estimate_is_unbiased_when_events_linger_between_sweeps():
     for bins in (None, np.arange(1, 21) / 20):
         thirds = np.diff(Pooled.of(sweeps, bins, mean_lifetime=2.5).upto(np.array([0, 0.3, 0.7, 1])))
         assert thirds == pytest.approx([30, 40, 30], rel=0.035)
+
+
+def test_a_searcher_who_stands_still_covers_a_bin_of_that_one_place():
+    sweeps = Sweeps(np.array([0.3, 0.5]), np.ones(2), np.array([0, 2, 3]), np.full(3, 0.3), np.full(2, 0.3))
+    pooled = Pooled.of(sweeps, np.array([np.nextafter(0.3, 0), 0.3, 0.5, 1]))
+    assert pooled.places.tolist() == [0.3, 0.5] and pooled.masses.tolist() == [1.5, 0]
