@@ -78,6 +78,11 @@ class History:
     def rounds(self) -> int:
         return len(self.offsets) - 1
 
+    @property
+    def account(self) -> Audit:
+        """The name that `read_log`'s result first gave its audit."""
+        return self.audit
+
     def sweeps(self, detection: Detection) -> Sweeps:
         """A log of every event is the same as sweeps of the whole line that miss nothing."""
         if self.endpoints is None:

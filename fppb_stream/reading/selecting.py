@@ -29,27 +29,25 @@ def select_columns(table: Table, wanted: WantedColumns, audit: Audit) -> LogFile
     picked = picker.pick()
 
     stored = {role: at for role, at in picked.items() if at < len(table.header)}
-    stored |= {_INPUT + name: at for name, at in inputs.items()}
-    twins = {
-        f"{_TWIN}{twin}": (role, twin) for role, at in stored.items() for twin in picker.twins.get(at, ())
-    }
-    rows = table.select(stored | {name: twin for name, (_, twin) in twins.items()})
-    for name, (role, twin) in twins.items():
-        if not as_text(rows[name]).fill_null("").equals(as_text(rows[role]).fill_null("")):
-            raise unlike_twins(table.name, header[twin].strip(), 2)
+    rows = _read(table, stored | {_INPUT + name: at for name, at in inputs.items()}, picker.twins)
     if options.derive:
-        made = derive.derived(
-            rows.select(**{_INPUT: "row"}, **{n: pl.nth(rows.columns.index(_INPUT + n)) for n in inputs}),
-            options,
-            audit,
-        )
+        given = [rows["row"].alias(_INPUT), *(rows[_INPUT + name].alias(name) for name in inputs)]
+        made = derive.derived(pl.DataFrame(given), options, audit)
         new = {role: at - len(table.header) for role, at in picked.items() if role not in stored}
         rows = rows.with_columns(made.to_series(at).alias(role) for role, at in new.items())
     headings = {role: header[at].strip() for role, at in picked.items()}
-    rows = rows.select("row", "ragged", *map(rows.get_column, picked))
-    return with_whole_dates(
-        LogFile(table.name, headings, rows, derived=frozenset(header[len(table.header) :]))
-    )
+    rows, derived = rows[["row", "ragged", *picked]], frozenset(header[len(table.header) :])
+    return with_whole_dates(LogFile(table.name, headings, rows, derived=derived))
+
+
+def _read(table: Table, columns: dict[str, int], twins: dict[int, list[int]]) -> pl.DataFrame:
+    """Twins agree in the sample, and must do so in every row."""
+    role_of = {twin: role for role, at in columns.items() for twin in twins.get(at, ())}
+    rows = table.select(columns | {f"{_TWIN}{twin}": twin for twin in role_of})
+    for twin, role in role_of.items():
+        if not as_text(rows[f"{_TWIN}{twin}"]).fill_null("").equals(as_text(rows[role]).fill_null("")):
+            raise unlike_twins(table.name, table.header[twin].strip(), 2)
+    return rows
 
 
 def _with_usable_derivations(options: LogOptions, header: Sequence[str]) -> LogOptions:

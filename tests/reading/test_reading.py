@@ -71,6 +71,10 @@ def test_an_unreadable_value_stops_with_its_row_unless_skipped(row, message):
     assert sum(read(*lines, skip_unreadable=True).audit.skipped.values()) == 1
 
 
+def test_the_audit_keeps_its_first_name():
+    assert read("date,km", "2020-01-01,1", "2020-01-03,2").account.events == 2
+
+
 def test_a_quote_that_is_never_closed_does_not_swallow_rows():
     with pytest.raises(InputError, match="row 2: a cell opens"):
         read("date,km,note", '2020-01-01,1,"oops', "and more", "2020-01-02,2,fine", "2020-01-03,3,fine")

@@ -50,7 +50,7 @@ def test_sheets_that_were_not_read_are_pointed_out():
     surveys = [["date", "weather"], ["2024-01-01", "wet"]]
     warnings = read_log(workbook({"2024": LOG, "2025": OTHER, "Surveys": surveys})).audit.warnings
     assert (
-        "'2025', not read; choose with --sheet" in warnings[0] and "--sweeps-sheet 'Surveys'" in warnings[1]
+        "'2025', not read; choose with --sheet" in warnings[1] and "--sweeps-sheet 'Surveys'" in warnings[0]
     )
 
 

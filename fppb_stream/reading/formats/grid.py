@@ -16,6 +16,7 @@ _UNIT = re.compile(
     r"|deg(rees?)?([ _]\w+)?|(?=.*(yy|dd|hh|aa|jj))[ymdhsajt]+([-/.: ][ymdhsajtz]+)+|y{4}(mm(dd)?)?|hhmm)"
 )
 _REMARK = re.compile(r"[*#†©]|[^\W\d][^\d:]{1,30}:(\s|$)")
+_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
 _UNIT_ROWS, _FOOTER_ROWS = 2, 50
 
 
@@ -96,16 +97,17 @@ def _rows_of_units(rows: Rows) -> int:
 
 def _footer(last: Rows, body: Rows) -> int:
     """How many of the last rows are remarks. A row that could be data is never one."""
-    valued = [row for row in body if any(map(_is_a_value, row))]
+    usual = next((row for row in body if any(map(_is_a_value, row))), None)
+    if usual is None:
+        return 0
+    return next((count for count, row in enumerate(reversed(last)) if not _is_a_remark(row, usual)), 0)
 
-    def is_a_remark(row: Sequence[str]) -> bool:
-        at, lead = next((at, cell.strip()) for at, cell in enumerate(row) if cell.strip())
-        if not _is_prose(lead) or re.fullmatch(r"#[A-Z/0]+[!?]?", lead):
-            return False
-        out_of_place = _is_a_value(valued[0][at])
-        figures = any(map(_is_a_value, row))
-        return not figures or (out_of_place and bool(_REMARK.match(lead)) and not any(map(_is_a_date, row)))
 
-    return (
-        next((count for count, row in enumerate(reversed(last)) if not is_a_remark(row)), 0) if valued else 0
-    )
+def _is_a_remark(row: Sequence[str], usual: Sequence[str]) -> bool:
+    """Prose with no figures; or one like `Source: ONS, 2024` that begins where other rows have a value."""
+    at, lead = next(((at, cell.strip()) for at, cell in enumerate(row) if cell.strip()), (0, ""))
+    if not _is_prose(lead) or _ERROR.fullmatch(lead):
+        return False
+    if not any(map(_is_a_value, row)):
+        return True
+    return bool(_REMARK.match(lead)) and _is_a_value(usual[at]) and not any(map(_is_a_date, row))

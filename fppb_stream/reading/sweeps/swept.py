@@ -3,11 +3,12 @@
 import numpy as np
 import polars as pl
 
+from fppb_stream.model.line import Line
 from fppb_stream.model.stretches import covers, lengths
 from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.groups import Groups, gathered
-from fppb_stream.reading.history import Audit, History, in_rounds
-from fppb_stream.reading.located import FAR, Located
+from fppb_stream.reading.history import History, in_rounds
+from fppb_stream.reading.located import FAR, Group, Located
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.positions import read_counts
 from fppb_stream.reading.round_kinds import Calendar, Clock
@@ -17,7 +18,7 @@ from fppb_stream.reading.sweeps.matching import match_finds
 from fppb_stream.reading.sweeps.swept_ends import check_stretches, stretch_fractions
 from fppb_stream.reading.values.numbers import is_blank
 from fppb_stream.reading.where import filtering
-from fppb_stream.support.arrays import Floats, Ints, Mask
+from fppb_stream.support.arrays import Floats, Mask
 from fppb_stream.support.formatting import count
 
 
@@ -52,26 +53,33 @@ def read_swept(log: Located, options: LogOptions, other_finds: Mask, clock: Cloc
     histories, too_few = {}, {}
     sweeps_of, finds_of = (frame.partition_by("group", as_dict=True) for frame in (sweeps, finds))
     for code, (name, group) in enumerate(log.groups.items()):
-        if group.line is None or (code,) not in sweeps_of:
+        if group.line and (code,) in sweeps_of:
+            own = finds_of.get((code,), finds.clear())
+            histories[name] = _history(group, group.line, sweeps_of[code,], own, clock, observer)
+        else:
             too_few[name] = int(counts[group.members][(rows.kept & ~empty)[group.members]].sum())
-            continue
-        own = sweeps_of[code,]
-        begins, numbers = own["start"].to_numpy(writable=True), own["number"].to_numpy()
-        histories[name] = History(
-            group.line,
-            *_events(finds_of.get((code,), finds.clear()), own, group.audit),
-            clock.dates(numbers),
-            own["end"].to_numpy(writable=True),
-            group.audit,
-            starts=begins if begins.any() else None,
-            periods=numbers - numbers[0],
-            observers=own["observer"].rank("dense").fill_null(0).cast(pl.Int64).to_numpy()
-            if observer
-            else None,
-            observer_column=observer,
-            route=group.route,
-        )
     return gathered(histories, too_few, sweeps["number"].n_unique(), rows.audit)
+
+
+def _history(
+    group: Group, line: Line, sweeps: pl.DataFrame, finds: pl.DataFrame, clock: Clock, observer: str | None
+) -> History:
+    sweep = finds["sweep"].cast(pl.Int64).to_numpy() - sweeps["sweep"][0]
+    positions, counts = finds["position"].to_numpy(), finds["count"].to_numpy()
+    starts, numbers = sweeps["start"].to_numpy(writable=True), sweeps["number"].to_numpy()
+    observers = sweeps["observer"].rank("dense").fill_null(0).cast(pl.Int64).to_numpy()
+    return History(
+        line,
+        *in_rounds(sweep, np.zeros(len(sweep)), positions, counts, sweeps.height, group.audit),
+        clock.dates(numbers),
+        sweeps["end"].to_numpy(writable=True),
+        group.audit,
+        starts=starts if starts.any() else None,
+        periods=numbers - numbers[0],
+        observers=observers if observer else None,
+        observer_column=observer,
+        route=group.route,
+    )
 
 
 def _warn_of_failed_lookups(log: Located) -> None:
@@ -86,14 +94,10 @@ def _warn_of_failed_lookups(log: Located) -> None:
 
 def _check_covered(log: Located, starts: Floats, ends: Floats, positions: Floats, finds: Mask) -> None:
     outside = finds & ~np.isnan(ends + positions) & ~covers(starts, ends, positions, log.ends.loop)
+    complaint, reason = "lies outside its sweep's stretch", "outside the stretch"
     if log.places.starts is None:
-        log.rows.reject(
-            outside, log.rows.place_role, "lies beyond its sweep's endpoint", "beyond the endpoint"
-        )
-    else:
-        log.rows.reject(
-            outside, log.rows.place_role, "lies outside its sweep's stretch", "outside the stretch"
-        )
+        complaint, reason = "lies beyond its sweep's endpoint", "beyond the endpoint"
+    log.rows.reject(outside, log.rows.place_role, complaint, reason)
 
 
 def _placed(
@@ -120,12 +124,6 @@ def _sweeps(placed: pl.DataFrame, log: Located) -> pl.DataFrame:
     if not log.rows.listings:
         stated = stated.group_by(keys).agg(pl.min("day", "observer", "index"))
     return stated.select(*keys, "day", "observer", row="index").sort(pl.all()).with_row_index("sweep")
-
-
-def _events(finds: pl.DataFrame, sweeps: pl.DataFrame, audit: Audit) -> tuple[Ints, Floats, Floats]:
-    own = finds["sweep"].cast(pl.Int64).to_numpy() - sweeps["sweep"][0]
-    positions, counts = finds["position"].to_numpy(), finds["count"].to_numpy()
-    return in_rounds(own, np.zeros(len(own)), positions, counts, sweeps.height, audit)
 
 
 def _say_how(
