@@ -90,17 +90,21 @@ def pace() -> None:
 def first_reply(*flags: object, **environment: str) -> float:
     """Seconds from starting `fppb agent` to its reply to `ask`. It is then stopped cleanly."""
     start, command = time.perf_counter(), [*FPPB, "agent", *map(str, flags)]
-    with subprocess.Popen(command, stdin=-1, stdout=-1, bufsize=0, env=os.environ | environment) as agent:
+    with subprocess.Popen(command, 0, stdin=-1, stdout=-1, stderr=-1, env=os.environ | environment) as agent:
         assert agent.stdin and agent.stdout
         agent.stdin.write(b'{"op": "ask"}\n')
-        assert b"endpoint" in agent.stdout.readline()
+        assert b"endpoint" in agent.stdout.readline(), agent.communicate()
         return time.perf_counter() - start
 
 
 def fill(state: Path, keys: dict[str, Any]) -> None:
     """An agent's folder with the sweeps of a simulation, which is far quicker than telling them."""
     searchers = keys.get("searchers", 1)
-    searcher = {"detection": "exp(-y)", "count": searchers, "assumed_detection": keys.get("detection")}
+    searcher = {
+        "detection": "exp(-y)",
+        "count": searchers,
+        "assumed_detection": keys.get("detection", "exp(-y)"),
+    }
     rounds, step = SWEEPS // searchers, JOURNAL_RECORDS // 2 // searchers
     world = {"rounds": rounds, "replications": 1, "events": {"intensity": "20 - 20*x"}, "searcher": searcher}
     policies = [keys.get("policy", "thompson")]
