@@ -10,7 +10,6 @@ from fppb_stream.agent.setup import Setup
 from fppb_stream.model.detection import UNKNOWN, Detection
 from fppb_stream.model.line import Line
 from fppb_stream.model.sweeps import Sweeps
-from fppb_stream.reading.from_study import stored_variant
 from fppb_stream.reading.history import History
 from fppb_stream.reading.sources import Log, sources_of
 from fppb_stream.store.manifest import read_manifest
@@ -36,6 +35,8 @@ def read_warm_log(
 
 def _keys_of_folder(folder: Path, where: str | None, line: Line) -> dict[str, Any]:
     """Its detection function and its stops fit only its own line."""
+    from fppb_stream.reading.from_study import stored_variant
+
     own = stored_variant(folder, where)
     keys: dict[str, Any] = {"parameters": own.parameters, "mean_lifetime": own.mean_lifetime or None}
     keys |= {"free_start": own.team.free_start, "searchers": own.team.count, "loop": own.team.loop}
