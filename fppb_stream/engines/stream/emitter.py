@@ -8,8 +8,8 @@ from simpy.events import ProcessGenerator
 
 from fppb_stream.events.block import Block
 
-MOST_BIRTHS = 16
-"""In a round with more events than this, they are laid down in about this many groups."""
+MOST_BIRTHS = 4
+"""More events than this in a round are laid down in groups. No sweep for them sets out until it ends."""
 
 
 def emit(env: simpy.Environment, block: Block, born: defaultdict[int, int]) -> ProcessGenerator:

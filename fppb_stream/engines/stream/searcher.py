@@ -19,7 +19,7 @@ def search(
     schedule: Iterable[tuple[int, float | None]],
 ) -> ProcessGenerator:
     """Go out in some rounds, each given as its number and the delay of its report."""
-    times, positions = active.state.finds["time"], active.state.found
+    times, positions = active.state.finds["time"].data, active.state.found.data
     if env.now < (first := active.state.first_round):
         yield env.timeout(first - env.now)
     for round_, delay in schedule:
@@ -31,9 +31,11 @@ def search(
         finds = active.sweep(round_, starts, ends, searcher)
         held_back: list[Message] = []
         report = agent.outbox.append if delay is None else held_back.append
-        for time, position in sorted(zip(times[finds].tolist(), positions[finds].tolist(), strict=True)):
-            yield env.timeout(time - env.now) if time < round_ + 1 else home
+        now = float(round_)
+        for time, position in sorted(zip(times[finds], positions[finds], strict=True)):
+            yield env.timeout(time - now) if time < round_ + 1 else home
             report((round_, searcher, position))
+            now = time
         yield home
         report(Finished(round_, searcher, starts.item(searcher), ends.item(searcher)))
         if delay is not None:
