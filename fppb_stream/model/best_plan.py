@@ -44,19 +44,10 @@ class OneChance(NamedTuple):
         return chances * within, chances
 
 
-def best_plans(
-    places: Floats, masses: Floats, detection: Chance, team: Team, stops: Floats | None = None
-) -> list[Plan]:
-    """For 1, 2... up to `team.count` searchers, with `masses` events a round at `places`."""
-    return solve(
-        pieces_at(places, masses, team, stops), OneChance(detection), team.loop, range(1, team.count + 1)
-    )
-
-
 def best_plan(
     places: Floats, masses: Floats, detection: Chance, team: Team, stops: Floats | None = None
 ) -> Plan:
-    """The last of `best_plans`, which on a loop is much quicker to find alone."""
+    """With `masses` events a round at `places`."""
     counts = range(team.count, team.count + 1)
     return solve(pieces_at(places, masses, team, stops), OneChance(detection), team.loop, counts)[0]
 
@@ -68,6 +59,7 @@ def best_plan_of(intensity: Intensity, detection: Chance, team: Team, stops: Flo
 
 
 def solve(pieces: Pieces, catch: Catch, loop: bool, counts: range) -> list[Plan]:
+    """The best plan for each of these numbers of searchers."""
     if not pieces.totals[-1] > 0:
         return [Plan(*np.empty((3, 0))) for _ in counts]
     if len(pieces.lefts) <= EXACT_PLACES // catch.cost or pieces.at_stops:

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from fppb_stream.model import best_plan as module
-from fppb_stream.model.best_plan import best_plan, best_plan_of, best_plans
+from fppb_stream.model.best_plan import OneChance, best_plan, best_plan_of, solve
 from fppb_stream.model.curve import make_curve
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
+from fppb_stream.model.pieces import pieces_at
 from fppb_stream.model.stretches import Team, check_plan, lengths, stretch_of
 from fppb_stream.support.errors import InputError
 
@@ -18,6 +19,11 @@ FADES = [
     lambda f: np.where(f <= 0.25, 0.9, 0.3),
     lambda f: np.clip(1 - 2 * f, 0, 1),
 ]
+
+
+def best_plans(places, masses, detection, team, stops=None):
+    counts = range(1, team.count + 1)
+    return solve(pieces_at(places, masses, team, stops), OneChance(detection), team.loop, counts)
 
 
 def catch(starts, ends, places, masses, fade, loop):
