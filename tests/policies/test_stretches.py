@@ -10,7 +10,7 @@ from patrols import planner
 import fppb_stream as fppb
 from fppb_stream.model.stretches import Team
 
-ROAD = scenario("0.1", changes={"searcher.count": 2}, line={"start": 100, "end": 0}, rounds=3)
+ROAD = scenario("0.1", "exp(-f)", changes={"searcher.count": 2}, line={"start": 100, "end": 0}, rounds=3)
 
 
 class Saying(fppb.Policy):

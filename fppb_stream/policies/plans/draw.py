@@ -18,6 +18,7 @@ from fppb_stream.support.jit import Record, kernel
 
 _WINDOW = 0.6  # of the widest window that passes for straight
 _STRAIGHTNESS = 0.9  # the straight line's share of the intensity there
+_UNSWEPT = 1e-6  # the line is not carried on to ground with this little of the exposure
 _SPREAD = 0.45  # of a bin's draw at first, as a share of its posterior's
 _BOLDER = 0.2  # draws widen by this much for each e-fold of a searcher's finds,
 _BOLDER_FROM = 50.0  # beyond about this many
@@ -75,7 +76,7 @@ def bin_at(state: Record, place: int) -> int:
 @kernel
 def _open_windows(state: Record) -> None:
     for end in range(state.leader_size):
-        state.centre[end], radius = bin_at(state, state.leader[end]), 0
+        state.centre[end], radius = bin_at(state, state.leader[end] - end % 2), 0
         if not (state.anchored if end == 0 else state.leader[end] == state.leader[end - 1]):
             radius = int(
                 _WINDOW * straight_radius(state.rate[: state.bins], state.exposure, state.centre[end])
@@ -94,6 +95,7 @@ def _straighten(state: Record, rates: Floats) -> None:
             height, slope, _ = fit_line(rates, state.exposure, centre, radius)
             for at in range(max(centre - radius, 0), min(centre + radius + 1, state.bins)):
                 weight = (radius + 1 - abs(at - centre)) / (1 + abs(at - centre)) ** 2
+                weight *= state.exposure[at] > _UNSWEPT * state.exposure[centre]
                 state.smooth[at] += weight * max(height + slope * (at - centre), 0.0)
                 state.blend[at] += weight
     for at in range(state.bins):
@@ -120,7 +122,7 @@ def _perturb(state: Record) -> None:
             shape = _SHAPE_ALONG / math.sqrt(usual_length) / lumps
         else:
             end, width = lump - lumps, int((usual_length * state.bins + 1) ** uniform(state))
-            first, shape = state.centre[end] - (0 if end % 2 else width), _SHAPE_BESIDE
+            first, shape = state.centre[end] + (1 if end % 2 else -width), _SHAPE_BESIDE
         _add_lump(state, first, width, _LUMP * boldness**2 * gamma(state, shape))
 
 

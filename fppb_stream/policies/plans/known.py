@@ -10,7 +10,7 @@ from fppb_stream.policies.compiled import steady_exposure
 from fppb_stream.policies.memory import remember
 from fppb_stream.policies.plans.draw import find_plan
 from fppb_stream.policies.plans.planning import PLANNING, PlanThompson, hand_out, hold, is_due, set_rates
-from fppb_stream.policies.plans.reports import UNFILTERED, add_finds, expose_stretch, in_bins
+from fppb_stream.policies.plans.reports import add_finds, expose_stretch, in_bins
 from fppb_stream.policies.plans.stock import restock, sweep_stock
 from fppb_stream.policies.pool import BINS, ROWS, rows
 from fppb_stream.support.arrays import Floats, Ints
@@ -37,10 +37,10 @@ def learn_sweep(
     weight = remember(state, sweep, len(positions), state.pool)
     (found, _, own), (first, last) = rows(state.pool), in_bins(state, start, end)
     add_finds(state, found, start, end, positions, weight)
-    if state.lifetime and probability != UNFILTERED:
+    if state.lifetime and probability >= 0:  # see `marked`
         sweep_stock(state, own, first, last, probability, weight)
     else:
-        expose_stretch(state.pool, first, last, weight * min(probability, 1.0))
+        expose_stretch(state.pool, first, last, weight * abs(probability))
 
 
 @kernel

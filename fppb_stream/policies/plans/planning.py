@@ -14,7 +14,7 @@ from fppb_stream.policies.memory import MEMORY, new_memory
 from fppb_stream.policies.plans.catch import CATCH, accumulate, catch, vanishing
 from fppb_stream.policies.plans.draw import DRAW, bin_at
 from fppb_stream.policies.plans.places import PLACES, places_for
-from fppb_stream.policies.plans.reports import UNFILTERED
+from fppb_stream.policies.plans.reports import marked
 from fppb_stream.policies.plans.search import SEARCH
 from fppb_stream.policies.plans.stock import STOCK, new_stock
 from fppb_stream.policies.pool import bins_for, gather
@@ -128,10 +128,7 @@ class PlanThompson(CompiledPolicy):
         asked = self.state["asked"] + np.cumsum(choices_before)
         fresh = max(self.state["asked"], (asked.max(initial=0) - 1) // _FRESH * _FRESH)
         self.state["asked"] = fresh
-        sweeps = sweeps._replace(
-            probabilities=np.where(sweeps.every_unfiltered, UNFILTERED, sweeps.probabilities)
-        )
-        super().restore(np.diff(asked.clip(min=fresh), prepend=fresh), ids, sweeps)
+        super().restore(np.diff(asked.clip(min=fresh), prepend=fresh), ids, marked(sweeps))
 
     def leading_plan(self) -> Plan | None:
         """The plan that looks best, once anything has been found. Asking changes no later choice."""

@@ -2,13 +2,18 @@
 
 import math
 
+import numpy as np
+
+from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.policies.plans.stock import whole_bins
 from fppb_stream.policies.pool import BINS, expose
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.jit import Record, kernel
 
-UNFILTERED = math.inf
-"""Given as the probability of a round from a log of every event, which no searcher had to find in time."""
+
+def marked(sweeps: Sweeps) -> Sweeps:
+    """Rounds from a log of every event missed nothing, however brief. A minus sign tells the rules so."""
+    return sweeps._replace(probabilities=np.where(sweeps.every_unfiltered, -1, 1) * sweeps.probabilities)
 
 
 @kernel

@@ -21,7 +21,7 @@ from fppb_stream.policies.plans.planning import (
     rounds_remembered,
     set_rates,
 )
-from fppb_stream.policies.plans.reports import UNFILTERED, add_finds, expose_stretch, in_bins
+from fppb_stream.policies.plans.reports import add_finds, expose_stretch, in_bins
 from fppb_stream.policies.plans.stock import expose_lingering
 from fppb_stream.policies.pool import BINS, ROWS, gather, rows
 from fppb_stream.support.arrays import Floats, Ints
@@ -61,7 +61,7 @@ def choose_plan(state: Record, lengths: Floats, starts: Floats, ends: Floats, ch
 def learn_sweep(
     state: Record, sweep: int, start: float, end: float, probability: float, positions: Floats
 ) -> None:
-    complete = probability == UNFILTERED
+    complete = probability < 0  # see `marked`; such a round counts as the shortest of sweeps
     length = 0.0 if complete else end - start + (end < start)
     weight, kind = remember(state, sweep, len(positions), state.classes), _class_of(state, length)
     own = state.classes[kind * _CLASS : (kind + 1) * _CLASS]
@@ -73,7 +73,7 @@ def learn_sweep(
     if state.lifetime and not complete:
         expose_lingering(state, exposures, first, last, weight, 0.0, 1.0)
     else:
-        expose_stretch(own[:_POOL], first, last, weight)
+        expose_stretch(own[:_POOL], first, last, -probability * weight if complete else weight)
 
 
 @kernel

@@ -35,7 +35,8 @@ def test_a_team_with_a_half_life_follows_a_hotspot_across_the_join_of_a_loop():
         "0.2 + 40*where(t < 500, abs(x - 0.5) < 0.05, abs(x - 0.5) > 0.45)", "exp(-4*f)", rounds=1000
     )
     rounds = run(made.replace({"line.loop": True}), policies=["thompson:half_life=30"]).rounds.collect()
-    assert rounds[-200:].select("start", "endpoint").median().row(0) == pytest.approx((0.95, 0.05), abs=0.01)
+    start, end = rounds[-200:].select("start", "endpoint").median().row(0)
+    assert 0.9 < start <= 0.95 and 0.05 <= end < 0.1
 
 
 @pytest.mark.slow
