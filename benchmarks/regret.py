@@ -134,8 +134,8 @@ def hotspot() -> None:
 
 
 def against(scenario: fppb.Scenario, plain: type) -> list[str]:
-    """Ours on 30 paths, and a plain version, which is far slower, on 10."""
-    (ours,), (theirs,) = regrets(scenario, ["thompson"], 30).values(), regrets(scenario, [plain], 10).values()
+    """Ours on 30 paths, and a plain version, which is far slower, on 6."""
+    (ours,), (theirs,) = regrets(scenario, ["thompson"], 30).values(), regrets(scenario, [plain], 6).values()
     return [spell(ours), spell(theirs), f"{ours.mean() / theirs.mean():.2f}"]
 
 
@@ -154,7 +154,8 @@ def unknown() -> None:
         rounds = 50_000 if name.startswith("paper") else TEAMS[name][3] if name in TEAMS else ROUNDS
         return world(name, rounds).replace({"searcher.assumed_detection": "unknown"})
 
-    names = ["paper-1", "paper-2", *WORLDS]
+    names = ["paper-1", "paper-2", "rare events", "several peaks", "narrow hotspot far out"]
+    names += ["steep detection", "detection in steps", "detection falls to zero"]
     table(
         ["world", "thompson", "plain", "ratio"],
         ([name, *against(untold(name), PlainUnknown)] for name in names),
@@ -167,12 +168,12 @@ def unknown() -> None:
 
 
 def lingering() -> None:
-    def row(name: str, lifetime: Any, policies: list[str]) -> list[str]:
+    def row(name: str, lifetime: Any) -> list[str]:
         scenario = world(name, 1095).replace({"events.lifetime": lifetime, "vary": {}})
         best = best_of(scenario).reward * 1095
-        shares = [f"{1 - paths.mean() / best:.1%}" for paths in regrets(scenario, policies, 30).values()]
+        share = 1 - regrets(scenario, ["thompson"], 30)["thompson"].mean() / best
         kind = "fixed" if isinstance(lifetime, float) else lifetime["distribution"]
-        return [name, kind, lifetime if kind == "fixed" else lifetime["mean"], *shares]
+        return [name, kind, lifetime if kind == "fixed" else lifetime["mean"], f"{share:.1%}"]
 
     def exponential(mean: float) -> dict[str, Any]:
         return {"distribution": "exponential", "mean": mean}
@@ -191,7 +192,7 @@ def lingering() -> None:
         "a crowd",
     ]
     cases += [(name, exponential(mean)) for name in others for mean in (0.5, 3)]
-    table(["world", "lifetimes", "mean", "thompson"], (row(*case, ["thompson"]) for case in cases))
+    table(["world", "lifetimes", "mean", "thompson"], (row(*case) for case in cases))
 
 
 if __name__ == "__main__":

@@ -79,8 +79,9 @@ class Report(_ReportFields):
             report.start = start
         return report
 
-    def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
-        return type(self)(**self._asdict() | {"start": self.start} | changes)
+    def _replace(self, **changes: Any) -> Self:
+        values: dict[str, Any] = {**self._asdict(), "start": self.start, **changes}
+        return type(self)(**values)
 
 
 class Policy(ABC):

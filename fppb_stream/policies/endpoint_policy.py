@@ -30,7 +30,7 @@ class EndpointPolicy(CompiledPolicy):
     @classmethod
     @cache
     def rules(cls) -> dict[str, Callable[..., Any]]:
-        own = {"choose": cls.choose_rule, "learn": cls.learn_rule}
+        own: dict[str, Callable[..., Any]] = {"choose": cls.choose_rule, "learn": cls.learn_rule}
         return own | {
             "choose_plan": specialised(_choose_plan, cls.__name__, **own),
             "learn_sweep": specialised(_learn_sweep, cls.__name__, **own),

@@ -15,8 +15,9 @@ from fppb_stream.model.random import RANDOM_STATE, gamma, near_normal, uniform
 from fppb_stream.model.stretches import Plan
 from fppb_stream.policies.base import Problem
 from fppb_stream.policies.compiled import Floor, Options
-from fppb_stream.policies.endpoint_policy import MENU, EndpointPolicy, endpoints_within_reach
+from fppb_stream.policies.endpoint_policy import EndpointPolicy, endpoints_within_reach
 from fppb_stream.policies.memory import MEMORY, new_memory, remember
+from fppb_stream.policies.menu_search import MENU_FIELDS, best, bin_at, first_from, menu_fields
 from fppb_stream.policies.pool import BINS, ROWS, bins_for, credit, gather
 from fppb_stream.policies.smoothing import fit_line, straight_radius
 from fppb_stream.support.arrays import Floats
@@ -35,14 +36,10 @@ _STATE = np.dtype(
     [
         RANDOM_STATE,
         *MEMORY,
-        ("reach", "f8"),  # the bins cover the line this far
+        *MENU_FIELDS,
         ("pools", "f8", ROWS * (BINS + _COARSE)),
         ("hold", "i8"),  # sweeps to learn before the next draw
         ("choice", "i8"),
-        ("size", "i8"),
-        ("endpoint", "f8", MENU),
-        ("probability", "f8", MENU),
-        ("first", "i8", BINS + 1),  # the first place in the menu that is in each bin
         # Working space for one draw:
         ("bins", "i8"),
         ("count", "f8", BINS),
@@ -139,41 +136,6 @@ def best_if_straight(state: Record, centre: int, radius: int, first: int, last: 
     return best(state, smooth, first, last)
 
 
-@kernel
-def best(state: Record, rates: Floats, first: int, last: int) -> int:
-    """Of these places in the menu, the one with the greatest catch if the bins had these rates."""
-    each, scale = BINS // len(rates), len(rates) / state.reach
-    chosen, greatest = first, -1.0
-    # The first pass tries the last place in each bin, so that the second can skip the bins that fall short.
-    for thorough in (False, True):
-        before = 0.0
-        for at in range(len(rates)):
-            low, high = max(state.first[at * each], first), min(state.first[(at + 1) * each], last)
-            if (
-                low < high
-                and state.probability[low] * (before + max(rates[at], 0) + 1e-9 * before) >= greatest
-            ):
-                for place in range(np.uint64(low if thorough else high - 1), np.uint64(high)):
-                    catch = state.probability[place] * (
-                        before + (state.endpoint[place] * scale - at) * rates[at]
-                    )
-                    if catch > greatest or (catch == greatest and np.int64(place) < chosen):
-                        chosen, greatest = np.int64(place), catch
-            before += rates[at]
-    return int(chosen)
-
-
-@kernel
-def bin_at(state: Record, place: int) -> int:
-    return int(min(int(state.endpoint[place] / state.reach * state.bins), state.bins - 1))
-
-
-@kernel
-def first_from(state: Record, edge: float) -> int:
-    """The first place in the menu that is at least so many bins along the line."""
-    return int(np.searchsorted(state.endpoint[: state.size], edge / state.bins * state.reach))
-
-
 class ThompsonOptions(Options):
     half_life: Annotated[float, Field(ge=0.1, le=1e18)] | None = None
     floor: Floor = 1e-4
@@ -186,20 +148,8 @@ class Thompson(EndpointPolicy):
         super().__init__(problem, endpoints_within_reach(problem, options.floor), **options.model_dump())
 
     def new_state(self, seed: int) -> Record:
-        endpoints = self.menu.lengths
-        reach = max(endpoints[-1], 1e-100)
-        inner = np.searchsorted(endpoints * (BINS / reach), np.arange(1, BINS), side="right")
-        return record(
-            _STATE,
-            chance=seed,
-            **new_memory(self.settings["half_life"]),
-            reach=reach,
-            first=np.concatenate([[0], inner, [len(endpoints)]]),
-            choice=len(endpoints) - 1,
-            size=len(endpoints),
-            endpoint=endpoints,
-            probability=self.menu.probabilities,
-        )
+        fields = menu_fields(*self.menu) | new_memory(self.settings["half_life"])
+        return record(_STATE, chance=seed, choice=len(self.menu.lengths) - 1, **fields)
 
     def leading_plan(self) -> Plan | None:
         """The plan that looks best, once anything has been found. Asking changes no later choice."""

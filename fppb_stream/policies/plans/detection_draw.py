@@ -13,11 +13,12 @@ from fppb_stream.support.jit import Record, kernel
 
 CLASSES = 48
 FIT_BINS = 128
-_ROUGHNESS = (0.3, 1.2, 4.8, 19.2, 76.8)  # the scales of the prior, each e times less likely than the last
-_SPREAD = 0.8  # of an ordinary draw, as a share of the posterior's
+_ROUGHNESS = (0.3, 1.2, 4.8, 19.2, 76.8)  # the scales of the prior
+_PARSIMONY = 2.0  # the log of the odds of each against the next
+_FOLLOWING = 10.0  # a scale that is rough enough for the mode to follow the counts
+_SPREAD = 0.7  # of an ordinary draw, as a share of the posterior's
 # A smooth fit is sure of lengths that it has hardly tried. So some draws are sceptical: rough, and wide.
-_SCEPTICAL_ROUGHNESS = _ROUGHNESS[3]
-_SCEPTICAL_SPREAD = 1.5
+_SCEPTICAL_SPREAD = 1.3
 DETECTION = [
     ("sweeps", "f8", CLASSES),
     ("knot_at", "f8", CLASSES),  # the mean length of each class
@@ -43,12 +44,12 @@ def fit_levels(state: Record, drawing: bool, sceptical: bool) -> None:
     _find_mode(state)
     chosen, greatest = 0.0, -math.inf
     for rank, roughness in enumerate(_ROUGHNESS):
-        evidence = _posterior(state, roughness) - rank
+        evidence = _posterior(state, roughness) - _PARSIMONY * rank
         if drawing:  # with Gumbel noise, the greatest is a draw in proportion to the evidence
             evidence -= math.log(-math.log(uniform(state)))
         if evidence > greatest:
             chosen, greatest = roughness, evidence
-    _posterior(state, max(chosen, _SCEPTICAL_ROUGHNESS) if sceptical else chosen)
+    _posterior(state, _ROUGHNESS[-1] if sceptical else chosen)
     for at in range(CLASSES if drawing else 0):
         state.level[at] += normal(state) * (_SCEPTICAL_SPREAD if sceptical else _SPREAD)
     backward(state.precision, state.level)
@@ -57,10 +58,10 @@ def fit_levels(state: Record, drawing: bool, sceptical: bool) -> None:
 
 @kernel
 def _find_mode(state: Record) -> None:
-    """Newton's method with short steps, under a prior that is rough enough to follow the counts."""
+    """Newton's method, with short steps. The likelihood is left expanded there, for every scale to use."""
     for _ in range(30):
         _expand(state)
-        _posterior(state, _SCEPTICAL_ROUGHNESS / 2)
+        _posterior(state, _FOLLOWING)
         backward(state.precision, state.level)
         longest = 0.0
         for at in range(CLASSES):

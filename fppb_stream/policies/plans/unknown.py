@@ -28,8 +28,9 @@ from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.jit import Record, kernel, record
 
 _DRAWS = 40.0  # a draw is kept for one part in this many of the rounds remembered
-_SCEPTICAL = 0.3  # the share of the draws that doubt the fit,
+_SCEPTICAL = 0.4  # the share of the draws that doubt the fit,
 _SCEPTICAL_HOLD = 0.1  # and how long they are kept, by the square root of the rounds remembered
+_GROWTH = 4.0  # a hold adds at most this many times the sweeps made at about its length
 _POOL = ROWS * BINS
 _CLASS = _POOL + 3  # a class keeps a pool, and then its sweeps, their total length and their finds
 _STATE = np.dtype(
@@ -99,13 +100,13 @@ def think(state: Record, lengths: Floats, drawing: bool) -> None:
 
 @kernel
 def _longest_hold(state: Record, lengths: Floats) -> float:
-    """A hardly tried length needs few sweeps to double what is known of it."""
+    """A hardly tried length needs only a few sweeps to be much better known."""
     longest = _SCEPTICAL_HOLD * math.sqrt(rounds_remembered(state)) if state.sceptical else math.inf
     for at in range(0, state.size, 2):
         kind, tried = _class_of(state, lengths[state.row[state.plan[at]] + state.plan[at + 1]]), 0.0
         for near in range(max(kind - 1, 0), min(kind + 2, CLASSES)):
             tried += state.sweeps[near]
-        longest = min(longest, tried)
+        longest = min(longest, _GROWTH * tried)
     return 1 + longest
 
 
