@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fppb_stream.model.exposure import exposure_at, tally
-from fppb_stream.model.sweeps import Sweeps as Sweeps
+from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support.arrays import Floats, Ints
 
 
