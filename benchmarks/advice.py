@@ -143,7 +143,7 @@ def fitted() -> None:
     def row(curve: str, name: str, intensity: np.ndarray, searchers: int | None) -> list[str]:
         world = World(intensity, CURVES[curve])
         best = world.best_catch(searchers) if searchers else world.catch(0 * GRID, GRID).max()
-        catches, held, widths = repeated(40, partial(fitted_trial, world, searchers)).T
+        catches, held, widths = repeated(30, partial(fitted_trial, world, searchers)).T
         return [
             curve,
             *shares(name, [catches.mean() / best, catches.min() / best, held.mean(), widths.mean()]),
@@ -173,7 +173,7 @@ def lingering() -> None:
 
     worlds = (World(FALLING / 5, lambda size: 0.8 * np.exp(-2 * size), False, life) for life in (0.5, 1.5, 7))
     rows = (
-        shares(f"{world.mean_lifetime}", repeated(60, partial(trial, world)).mean(axis=0)) for world in worlds
+        shares(f"{world.mean_lifetime}", repeated(40, partial(trial, world)).mean(axis=0)) for world in worlds
     )
     table(["mean lifetime", "share of the best", "catch held", "ignoring it: share", "catch held"], rows)
 

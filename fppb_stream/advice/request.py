@@ -4,12 +4,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
+from pydantic import TypeAdapter
+
 from fppb_stream.model.detection import UNKNOWN
 from fppb_stream.policies.registry import DEFAULT
 from fppb_stream.reading.sources import Log, Source, sources_of
+from fppb_stream.scenario.dotted_keys import with_values
 from fppb_stream.scenario.from_log import log_scenario, own_variant
 from fppb_stream.scenario.scenario import Scenario
-from fppb_stream.store.manifest import Manifest, read_manifest
+from fppb_stream.scenario.schema import DurationKey
+from fppb_stream.store.manifest import Manifest, VariantInfo, read_manifest
 from fppb_stream.support.errors import InputError
 
 ASSUMED = "exp(-1.5*f)"
@@ -39,8 +43,8 @@ def request_for(
     given = detection is not None and not (isinstance(detection, str) and detection.strip() == UNKNOWN)
     if not given:
         flags["detection"] = ASSUMED
-    if own and flags.get("mean_lifetime") is None:
-        flags["mean_lifetime"] = own.mean_lifetime or None
+    if own and manifest and flags.get("mean_lifetime") is None:
+        flags["mean_lifetime"] = _mean_lifetime(manifest, own) or None
     policies = [_usual_policy(manifest) if policy is None else policy]
     scenario = log_scenario(sources, **flags).replace(policies=policies, seed=seed)
     return Request(scenario, given, current, None if export is None else Path(export))
@@ -48,6 +52,15 @@ def request_for(
 
 def _manifest_of(source: Source) -> Manifest | None:
     return read_manifest(source) if isinstance(source, Path) and source.is_dir() else None
+
+
+def _mean_lifetime(manifest: Manifest, own: VariantInfo) -> float | None:
+    if own.mean_lifetime or not own.lingering:
+        return own.mean_lifetime
+    # Release 0.1 kept it only in the scenario.
+    changes = {key: value for key, value in own.settings.items() if key.startswith("events")}
+    written = with_values(manifest.scenario, changes)["events"]["lifetime"]
+    return float(TypeAdapter(DurationKey).validate_python(written).average)
 
 
 def _usual_policy(manifest: Manifest | None) -> Any:

@@ -1,5 +1,7 @@
 import itertools
 import shlex
+import subprocess
+import sys
 
 import numpy as np
 import polars as pl
@@ -125,3 +127,24 @@ def test_intervals_cover_the_true_catch_of_a_teams_plan():
     trials = [team_trial(world, 300, {"searchers": 4, "detection": "exp(-8*f)"}, rng) for _ in range(50)]
     catch, each_stretch, gain, _, flattery, after_optimism = np.mean(trials, axis=0)
     assert min(catch, each_stretch, gain) >= 0.9 and flattery > 0.2 and abs(after_optimism) < 0.07
+
+
+@pytest.mark.parametrize("searchers", [1, 2])
+def test_the_next_plan_is_the_same_as_if_the_log_were_learnt_round_by_round(searchers):
+    log = HOTSPOTS.events(30, np.random.default_rng(0))
+    at_once, in_turn = (
+        fppb.advise(log, round="round", position="position", searchers=searchers, policy=policy, **FADING)
+        for policy in ("thompson", "thompson:half_life=1e18")
+    )
+    assert at_once.next_stretches == in_turn.next_stretches
+
+
+def test_a_small_log_needs_no_compiler_and_nothing_else_that_is_heavy():
+    code = (
+        "import sys; from fppb_stream.cli import main; import atexit;"
+        "atexit.register(lambda: print({'numba', 'pandas', 'altair', 'simpy', 'rich'} & set(sys.modules)));"
+        "main()"
+    )
+    HOTSPOTS.events(30, np.random.default_rng(0)).write_csv("log.csv")
+    command = [sys.executable, "-c", code, "advise", "log.csv", "--round", "round", "--searchers", "2"]
+    assert subprocess.check_output(command, text=True).endswith("set()\n")

@@ -1,8 +1,11 @@
+import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
+from helpers import run, scenario
 
 import fppb_stream as fppb
 from benchmarks.advice import CURVES, SWEPT, advise, fitted_trial
@@ -89,7 +92,7 @@ def test_a_file_alone_gets_an_answer_that_begins_with_the_assumption(cli, real_l
     assert "detection was assumed" not in outcome.err
 
 
-@pytest.mark.parametrize("detection", ["1/(1 + 3*y)", [[0, 0.9], [1, 0.1]], 0.5])
+@pytest.mark.parametrize("detection", ["(0.5/length)*(1 - exp(-length/0.5))", [[0, 0.9], [1, 0.1]], 0.5])
 def test_each_formula_of_the_sensitivity_can_be_given_back(detection):
     rng = np.random.default_rng(5)
     ends = rng.choice(LENGTHS, 60)
@@ -126,3 +129,12 @@ def test_intervals_cover_with_a_fitted_function():
     rng, world = np.random.default_rng(0), World(FALLING / 3, CURVES["hyperbolic, 1/(1 + 5*f)"])
     catches, held, _ = np.array([fitted_trial(world, None, rng) for _ in range(40)]).T
     assert held.mean() >= 0.9 and catches.mean() > 0.98 * best_from_the_start(world)
+
+
+def test_a_study_brings_its_lifetime_also_from_before_that_was_stored_by_itself():
+    study = run(scenario(rounds=20).replace({"events.lifetime": 2}), policies=["fixed"], engine="batch")
+    assert fppb.advise(study, policy="fixed").mean_lifetime == 2
+    manifest = study.manifest
+    del manifest["variants"]["base"]["mean_lifetime"]
+    Path(study.path, "manifest.json").write_text(json.dumps(manifest))
+    assert fppb.advise(study.path, policy="fixed").mean_lifetime == 2
