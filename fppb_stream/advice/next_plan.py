@@ -27,14 +27,12 @@ def next_plan(estimates: list[Estimate], plans: list[Plan], policy: PolicySpec, 
 
 
 def _next(estimate: Estimate, count: int, policy: PolicySpec, seeds: Seeds) -> Plan:
-    problem, sweeps = (
-        replace(estimate.problem, team=replace(estimate.problem.team, count=count)),
-        estimate.sweeps,
-    )
+    problem = replace(estimate.problem, team=replace(estimate.problem.team, count=count))
+    sweeps, whole = estimate.sweeps, np.ones(1)
     keeps_only_sums = policy.name == "thompson" and not policy.own and not policy.options.get("half_life")
-    if keeps_only_sums and estimate.history.endpoints is None and not estimate.lifetime:
-        rounds, events = np.array([estimate.rounds], np.float64), np.array([0, len(sweeps.positions)])
-        sweeps = Sweeps(np.ones(1), rounds, events, sweeps.positions)  # one sweep, with the exposure of all
+    if keeps_only_sums and estimate.history.endpoints is None:  # one sweep, with the exposure of them all
+        offsets = np.array([0, len(sweeps.positions)])
+        sweeps = Sweeps(whole, whole * estimate.rounds, offsets, sweeps.positions, unfiltered=whole > 0)
     most = _MOST_LINGERING if estimate.lifetime else _MOST_SWEEPS
     with interpreted(len(sweeps.positions) <= _MOST_EVENTS and len(sweeps.endpoints) <= most):
         planner = Planner(policy.prototype(problem), problem, seeds, policy.label)

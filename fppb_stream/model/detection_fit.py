@@ -1,15 +1,11 @@
-"""The shape of the detection function, from what sweeps of different lengths found on the same ground.
+"""The shape of the detection function, from what sweeps of different lengths found on the same ground."""
 
-The intensity drops out of the likelihood. Detection has a smooth prior of several shapes and
-roughnesses, which are averaged by how well each explains the log. docs/model.md has the method.
-"""
-
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from fppb_stream.model.detection_posterior import Counts, posterior
 from fppb_stream.model.diagnostics import dispersion
 from fppb_stream.model.exposure import tally
 from fppb_stream.model.line import Line
@@ -17,14 +13,8 @@ from fppb_stream.model.pooled import Pooled
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support.arrays import Floats, Ints
 
-DRAWS = 400
 _KINDS = 24  # sweeps of more lengths than this are put in classes
-_FADE, _FADE_SD = 1.5, 2.0  # the prior fall of ln(detection) up to the longest sweep
-_ROUGHNESS = (0.3, 1.5, 6.0, 25.0)
-_MOST_DOUBT = 0.6  # a log that leaves that fall with a larger standard error does not show it
-_SHARP = 50  # a straight curve is rounded off at this part of its height, and so stays above zero
-_LEAST_CHANCE = 1e-9
-_CONVERGED = 1e-5
+_MOST_DOUBT = 0.6  # the largest standard error in the fall of ln(detection) that is worth a fit
 
 
 @dataclass(frozen=True)
@@ -62,30 +52,6 @@ class DetectionFit:
         return np.array([np.interp(lengths, self.lengths, row) for row in self.draws / self.chances])
 
 
-class _Counts(NamedTuple):
-    """What the likelihood needs. Sweeps of about one length are one kind."""
-
-    caught: Floats
-    """By kind."""
-    found: Floats
-    """By bin."""
-    passes: Floats
-    """The exposure of each bin from each kind, if its detection were 1."""
-
-    def shares(self, logs: Floats) -> Floats:
-        """How each bin's finds should fall among the kinds, if these were the logarithms of detection."""
-        exposure = self.passes * np.exp((logs - logs.max()).clip(-500))
-        return np.asarray(exposure / exposure.sum(axis=1, keepdims=True))
-
-    def log_likelihood(self, logs: Floats) -> float:
-        logs = (logs - logs.max()).clip(-500)
-        return float(self.caught @ logs - self.found @ np.log(self.passes @ np.exp(logs)))
-
-    def information(self, logs: Floats) -> Floats:
-        shares = self.shares(logs)
-        return np.asarray(np.diag(self.found @ shares) - shares.T @ (self.found[:, None] * shares))
-
-
 def kinds_of(lengths: Floats) -> tuple[Floats, Ints]:
     """A few typical lengths, and which of them stands for each sweep."""
     typical, kind = np.unique((lengths / max(lengths.max(), 1e-300)).round(6), return_inverse=True)
@@ -113,7 +79,7 @@ def fit_detection(
         counts = _count(logs, kind, chances[at], mean_lifetime, allow_for_bursts=done > 0)
         if not knots[at] @ counts.information(-knots[at]) @ knots[at] > _MOST_DOUBT**-2:
             return None
-        chances, draws = _posterior(counts, knots, at, rng)
+        chances, draws = posterior(counts, knots, at, rng)
     return DetectionFit(knots * longest, chances, draws, (float(lengths.min()), float(lengths.max())))
 
 
@@ -123,7 +89,7 @@ def _count(
     chances: Floats,
     mean_lifetime: float | None,
     allow_for_bursts: bool,
-) -> _Counts:
+) -> Counts:
     """Counts that vary more than Poisson's are scaled down, since they carry less evidence."""
     tables = []
     each = np.split(kind, np.cumsum([len(sweeps.endpoints) for sweeps, _ in logs])[:-1])
@@ -139,79 +105,4 @@ def _count(
     found, exposure = np.concatenate(tables, axis=2)
     found[exposure == 0] = 0
     used = found.any(axis=0)
-    return _Counts(found.sum(axis=1), found.sum(axis=0)[used], exposure.T[used] / chances)
-
-
-class _Prior(NamedTuple):
-    """Curves are `mean + basis @ normals`: of ln(detection), or if `direct` of detection itself."""
-
-    mean: Floats
-    basis: Floats
-    direct: bool
-
-    def logs(self, weights: Floats) -> Floats:
-        curves = self.mean + weights @ self.basis.T
-        return np.log(np.logaddexp(0, (_SHARP * curves).clip(-500))) if self.direct else curves
-
-    def slopes(self, weights: Floats) -> Floats:
-        """Of `logs`, by each weight."""
-        if not self.direct:
-            return self.basis
-        curve = (_SHARP * (self.mean + self.basis @ weights)).clip(-500)
-        return np.asarray(self.basis * (_SHARP / (1 + np.exp(-curve)) / np.logaddexp(0, curve))[:, None])
-
-
-def _priors(knots: Floats) -> Iterator[_Prior]:
-    """Exponential, bell-shaped, hyperbolic and straight trends, each free to bend a little or a lot."""
-    near, far = np.minimum.outer(knots, knots), np.maximum.outer(knots, knots)
-    variances, axes = np.linalg.eigh(near**2 * (3 * far - near) / 6)  # of a twice-summed random walk
-    for roughness in _ROUGHNESS:
-        bends = roughness * axes * np.sqrt(variances.clip(0))
-        for trend in (knots, knots**2, np.log1p(5 * knots) / np.log(6)):
-            yield _Prior(-_FADE * trend, np.column_stack([_FADE_SD * trend, bends]), direct=False)
-        yield _Prior(1 - 0.7 * knots, np.column_stack([0.5 * knots, bends / 3]), direct=True)
-
-
-def _posterior(counts: _Counts, knots: Floats, at: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """The curve at `knots`, which are shares of the longest sweep, and draws of it. `at` finds the kinds."""
-    priors = list(_priors(knots))
-    fits = [_laplace(counts, _Prior(prior.mean[at], prior.basis[at], prior.direct)) for prior in priors]
-    evidence, modes, roots = map(np.array, zip(*fits, strict=True))
-    shares = np.exp(evidence - evidence.max())
-    shares /= shares.sum()
-    best, draws = np.zeros(len(knots)), []
-    for k, count in enumerate(rng.multinomial(DRAWS, shares)):
-        best += shares[k] * priors[k].logs(modes[k]).clip(-50)
-        errors = np.linalg.solve(roots[k].T, rng.standard_normal((len(modes[k]), count)))
-        draws.append(priors[k].logs(modes[k] + errors.T))
-    logs = _never_rising(np.vstack([best, *draws]), int(at[counts.caught.argmax()]))
-    logs -= (logs[:, at] @ counts.caught / counts.caught.sum())[:, None]
-    curves = np.exp((logs - logs[0, 0]).clip(np.log(_LEAST_CHANCE), 20))
-    return curves[0], rng.permutation(curves[1:])
-
-
-def _laplace(counts: _Counts, prior: _Prior) -> tuple[float, Floats, Floats]:
-    """The log evidence for a prior, its best weights, and the Cholesky factor of their precision."""
-    weights = np.zeros(prior.basis.shape[1])
-
-    def height(weights: Floats) -> float:
-        return counts.log_likelihood(prior.logs(weights)) - float(weights @ weights) / 2
-
-    for _ in range(100):  # Fisher scoring
-        logs, slopes = prior.logs(weights), prior.slopes(weights)
-        slope = slopes.T @ (counts.caught - counts.found @ counts.shares(logs)) - weights
-        precision = slopes.T @ counts.information(logs) @ slopes + np.eye(len(weights))
-        step = np.linalg.solve(precision, slope)
-        while step @ slope > _CONVERGED and not height(weights + step) > height(weights):
-            step /= 2
-        if not step @ slope > _CONVERGED:
-            break
-        weights = weights + step
-    root = np.linalg.cholesky(precision).astype(np.float64)
-    return height(weights) - float(np.log(root.diagonal()).sum()), weights, root
-
-
-def _never_rising(logs: Floats, pivot: int) -> Floats:
-    """Flatten any rise, working outwards from the length that is best known."""
-    shorter = np.maximum.accumulate(logs[:, pivot::-1], axis=1)[:, :0:-1]
-    return np.hstack([shorter, np.minimum.accumulate(logs[:, pivot:], axis=1)])
+    return Counts(found.sum(axis=1), found.sum(axis=0)[used], exposure.T[used] / chances)

@@ -129,11 +129,11 @@ def test_intervals_cover_the_true_catch_of_a_teams_plan():
     assert min(catch, each_stretch, gain) >= 0.9 and flattery > 0.2 and abs(after_optimism) < 0.07
 
 
-@pytest.mark.parametrize("searchers", [1, 2])
-def test_the_next_plan_is_the_same_as_if_the_log_were_learnt_round_by_round(searchers):
+@pytest.mark.parametrize("keys", [{}, {"searchers": 2}, {"mean_lifetime": 2}])
+def test_the_next_plan_is_the_same_as_if_the_log_were_learnt_round_by_round(keys):
     log = HOTSPOTS.events(30, np.random.default_rng(0))
     at_once, in_turn = (
-        fppb.advise(log, round="round", position="position", searchers=searchers, policy=policy, **FADING)
+        fppb.advise(log, round="round", position="position", policy=policy, **keys, **FADING)
         for policy in ("thompson", "thompson:half_life=1e18")
     )
     assert at_once.next_stretches == in_turn.next_stretches

@@ -1,0 +1,118 @@
+"""What the finds of sweeps of several lengths say of detection, when the intensity is unknown too.
+
+The intensity drops out of the likelihood. Detection has smooth priors of several shapes and roughnesses,
+which are averaged by how well each explains the finds. docs/model.md has the method.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fppb_stream.support.arrays import Floats, Ints
+
+_DRAWS = 400
+_FADE, _FADE_SD = 1.5, 2.0  # the prior fall of ln(detection) up to the longest sweep
+_ROUGHNESS = (0.3, 1.5, 6.0, 25.0)
+_SHARP = 50  # a straight curve is rounded off at this part of its height, and so stays above zero
+_LEAST_CHANCE = 1e-9
+_CONVERGED = 1e-5
+
+
+class Counts(NamedTuple):
+    """What the likelihood needs. Sweeps of about one length are one kind."""
+
+    caught: Floats
+    """By kind."""
+    found: Floats
+    """By bin."""
+    passes: Floats
+    """The exposure of each bin from each kind, if its detection were 1."""
+
+    def shares(self, logs: Floats) -> Floats:
+        """How each bin's finds should fall among the kinds, if these were the logarithms of detection."""
+        exposure = self.passes * np.exp((logs - logs.max()).clip(-500))
+        return np.asarray(exposure / exposure.sum(axis=1, keepdims=True))
+
+    def log_likelihood(self, logs: Floats) -> float:
+        logs = (logs - logs.max()).clip(-500)
+        return float(self.caught @ logs - self.found @ np.log(self.passes @ np.exp(logs)))
+
+    def information(self, logs: Floats) -> Floats:
+        shares = self.shares(logs)
+        return np.asarray(np.diag(self.found @ shares) - shares.T @ (self.found[:, None] * shares))
+
+
+class _Prior(NamedTuple):
+    """Curves are `mean + basis @ normals`: of ln(detection), or if `direct` of detection itself."""
+
+    mean: Floats
+    basis: Floats
+    direct: bool
+
+    def logs(self, weights: Floats) -> Floats:
+        curves = self.mean + weights @ self.basis.T
+        return np.log(np.logaddexp(0, (_SHARP * curves).clip(-500))) if self.direct else curves
+
+    def slopes(self, weights: Floats) -> Floats:
+        """Of `logs`, by each weight."""
+        if not self.direct:
+            return self.basis
+        curve = (_SHARP * (self.mean + self.basis @ weights)).clip(-500)
+        return np.asarray(self.basis * (_SHARP / (1 + np.exp(-curve)) / np.logaddexp(0, curve))[:, None])
+
+
+def _priors(knots: Floats) -> Iterator[_Prior]:
+    """Exponential, bell-shaped, hyperbolic and straight trends, each free to bend a little or a lot."""
+    near, far = np.minimum.outer(knots, knots), np.maximum.outer(knots, knots)
+    variances, axes = np.linalg.eigh(near**2 * (3 * far - near) / 6)  # of a twice-summed random walk
+    for roughness in _ROUGHNESS:
+        bends = roughness * axes * np.sqrt(variances.clip(0))
+        for trend in (knots, knots**2, np.log1p(5 * knots) / np.log(6)):
+            yield _Prior(-_FADE * trend, np.column_stack([_FADE_SD * trend, bends]), direct=False)
+        yield _Prior(1 - 0.7 * knots, np.column_stack([0.5 * knots, bends / 3]), direct=True)
+
+
+def posterior(counts: Counts, knots: Floats, at: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """The curve at `knots`, which are shares of the longest sweep, and draws of it. `at` finds the kinds."""
+    priors = list(_priors(knots))
+    fits = [_laplace(counts, _Prior(prior.mean[at], prior.basis[at], prior.direct)) for prior in priors]
+    evidence, modes, roots = map(np.array, zip(*fits, strict=True))
+    shares = np.exp(evidence - evidence.max())
+    shares /= shares.sum()
+    best, draws = np.zeros(len(knots)), []
+    for k, count in enumerate(rng.multinomial(_DRAWS, shares)):
+        best += shares[k] * priors[k].logs(modes[k]).clip(-50)
+        errors = np.linalg.solve(roots[k].T, rng.standard_normal((len(modes[k]), count)))
+        draws.append(priors[k].logs(modes[k] + errors.T))
+    logs = _never_rising(np.vstack([best, *draws]), int(at[counts.caught.argmax()]))
+    logs -= (logs[:, at] @ counts.caught / counts.caught.sum())[:, None]
+    curves = np.exp((logs - logs[0, 0]).clip(np.log(_LEAST_CHANCE), 20))
+    return curves[0], rng.permutation(curves[1:])
+
+
+def _laplace(counts: Counts, prior: _Prior) -> tuple[float, Floats, Floats]:
+    """The log evidence for a prior, its best weights, and the Cholesky factor of their precision."""
+    weights = np.zeros(prior.basis.shape[1])
+
+    def height(weights: Floats) -> float:
+        return counts.log_likelihood(prior.logs(weights)) - float(weights @ weights) / 2
+
+    for _ in range(100):  # Fisher scoring
+        logs, slopes = prior.logs(weights), prior.slopes(weights)
+        slope = slopes.T @ (counts.caught - counts.found @ counts.shares(logs)) - weights
+        precision = slopes.T @ counts.information(logs) @ slopes + np.eye(len(weights))
+        step = np.linalg.solve(precision, slope)
+        while step @ slope > _CONVERGED and not height(weights + step) > height(weights):
+            step /= 2
+        if not step @ slope > _CONVERGED:
+            break
+        weights = weights + step
+    root = np.linalg.cholesky(precision).astype(np.float64)
+    return height(weights) - float(np.log(root.diagonal()).sum()), weights, root
+
+
+def _never_rising(logs: Floats, pivot: int) -> Floats:
+    """Flatten any rise, working outwards from the length that is best known."""
+    shorter = np.maximum.accumulate(logs[:, pivot::-1], axis=1)[:, :0:-1]
+    return np.hstack([shorter, np.minimum.accumulate(logs[:, pivot:], axis=1)])
