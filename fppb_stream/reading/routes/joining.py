@@ -27,6 +27,7 @@ class _NotOneLine(InputError):
     pass
 
 
+@np.errstate(invalid="ignore")  # older Shapely warns of a repeated vertex
 def join(pieces: Sequence[Floats], name: str, within: float, loop: bool, audit: Audit) -> MeasuredLine:
     """`pieces` are in degrees, in the file's order."""
     metres = np.array(

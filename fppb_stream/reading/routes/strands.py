@@ -81,8 +81,8 @@ def _bridges(strands: Lines, reach: float) -> Lines:
     loose = np.flatnonzero(meeting[node.ravel()] == 1)
     one, other = loose[near_pairs(ends[loose], ends[loose], reach)]
     gap = at[other] - at[one]
-    ahead = (np.vecdot(gap, heading[one]) > -1) & (np.vecdot(gap, heading[other]) < 1)
-    facing = ahead & (np.vecdot(heading[one], heading[other]) < 0.5) & (one // 2 != other // 2)
+    ahead = ((gap * heading[one]).sum(1) > -1) & ((gap * heading[other]).sum(1) < 1)
+    facing = ahead & ((heading[one] * heading[other]).sum(1) < 0.5) & (one // 2 != other // 2)
     order = np.flatnonzero(facing)[np.argsort(np.hypot(*gap[facing].T), kind="stable")]
     choosers, firsts = np.unique(one[order], return_index=True)
     nearest = np.full(len(ends), -1)
