@@ -67,9 +67,13 @@ def _(clock, opened, set_written, written):
 
 
 @app.cell
-def _(fppb, opened, written):
+def _(fppb, mo, opened, widgets, written):
     written()
-    study = fppb.Study(opened.path)
+    try:
+        study = fppb.Study(opened.path)
+        _ = study.curves, study.rounds, study.detections, study.events  # a damaged part is named now
+    except fppb.InputError as error:
+        mo.stop(True, widgets.mistake(error))
     return (study,)
 
 
