@@ -17,10 +17,11 @@ _OWN: Flags = {
 def paper(**flags: Any) -> None:
     """Reproduce the paper's experiments, table and figures, and compare them with the printed ones."""
     from fppb_stream.cli import terminal
+    from fppb_stream.cli.progress import ProgressBar
     from fppb_stream.study.reproduction import reproduce_paper
 
     options = given(flags, _OWN)
-    with terminal.ProgressBar() as bar:
+    with ProgressBar() as bar:
         written = reproduce_paper(options.pop("out", Path("paper")), bar.show, **options)
     for path in written:
         terminal.say(str(path))

@@ -53,9 +53,3 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_colu
 
 def command_line(*words: object) -> str:
     return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(list(map(str, words)))
-
-
-def ProgressBar() -> Any:
-    from fppb_stream.cli.progress import ProgressBar
-
-    return ProgressBar()
