@@ -58,9 +58,9 @@ def gather(pool: Floats, counts: Floats, exposures: Floats) -> None:
 
 
 @kernel
-def bins_for(events: float, fineness: float) -> int:
-    """The power of two at or above `fineness` bins for each cube root of the events."""
-    wanted, bins = min(fineness * (events + 1) ** (1 / 3), BINS), 1
-    while bins < wanted:
+def bins_for(wanted: float) -> int:
+    """The power of two at or above this, as far as the pool's bins go."""
+    bins = 1
+    while bins < min(wanted, BINS):
         bins *= 2
     return bins

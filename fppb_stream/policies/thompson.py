@@ -115,7 +115,7 @@ def lead(state: Record) -> tuple[int, int, int, int]:
 def estimate(state: Record) -> None:
     """Merge the pool into as many bins as its counts can support."""
     scale = 1 / state.weight
-    state.bins = bins_for(state.total * scale, _FINENESS)
+    state.bins = bins_for(_FINENESS * (state.total * scale + 1) ** (1 / 3))
     coarse = state.growth > 1 and state.bins <= _COARSE
     pool = state.pools[ROWS * BINS :] if coarse else state.pools[: ROWS * BINS]
     gather(pool, state.count[: state.bins], state.exposure)

@@ -23,7 +23,7 @@ _STATE = np.dtype([*PLANNING, ("pool", "f8", ROWS * BINS)], align=True)
 @kernel
 def choose_plan(state: Record, lengths: Floats, starts: Floats, ends: Floats, choices: Ints) -> int:
     if is_due(state):
-        think(state, lengths, state.asked > 0)
+        think(state, lengths, state.asked > 0)  # a literal True would be compiled as a second version
         hold(state, _DRAWS, math.inf)
     return hand_out(state, starts, ends, choices)
 

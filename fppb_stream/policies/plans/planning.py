@@ -56,7 +56,9 @@ def is_due(state: Record) -> bool:
 @kernel
 def set_rates(state: Record, pool: Floats) -> None:
     """Merge a pool into as many bins as its counts can support."""
-    state.bins, least = bins_for(state.total / state.weight, _FINENESS), 1e-100
+    events, least = state.total / state.weight, 1e-100
+    # The first few finds get fewer bins still, or each would be taken for a hotspot.
+    state.bins = bins_for(min(_FINENESS * (events + 1) ** (1 / 3), 3 + 2 * events**0.7))
     gather(pool, state.count[: state.bins], state.exposure)
     for at in range(state.bins):
         least = max(least, _UNSEEN * state.exposure[at] / state.weight)

@@ -53,7 +53,7 @@ def choose_plan(state: Record, lengths: Floats, starts: Floats, ends: Floats, ch
         state.mode[:] = 0.0
     if is_due(state):
         state.sceptical = uniform(state) < _SCEPTICAL
-        think(state, lengths, state.asked > 0)
+        think(state, lengths, state.asked > 0)  # a literal True would be compiled as a second version
         hold(state, _DRAWS, _longest_hold(state, lengths))
     return hand_out(state, starts, ends, choices)
 
