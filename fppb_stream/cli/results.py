@@ -22,6 +22,7 @@ from fppb_stream.study.study import Study
 from fppb_stream.support.errors import RunError
 
 _AS_NAMED = ("rounds", "replications", "seed", "out", "overwrite", "engine", "detail", "jobs", "cluster")
+_GROUPS_SHOWN = 10
 
 
 @contextmanager
@@ -101,6 +102,8 @@ def _with_intervals(table: pl.DataFrame) -> list[dict[str, Any]]:
 
 def _show(study: Study) -> None:
     summary = study.summary()
+    by_group = bool(study.metadata.scenario["events"].get("by")) and len(study.variants) > 1
+    hidden = _quieter_groups(summary) if by_group and not study.metadata.scenario["vary"] else set()
     terminal.say(sentences.headline(study))
     for headings, rows, labels in (
         sentences.summary_table(study, summary),
@@ -108,12 +111,21 @@ def _show(study: Study) -> None:
     ):
         if rows:
             terminal.say()
-            terminal.show_table(headings, rows, range(labels))
+            terminal.show_table(headings, [row for row in rows if row[0] not in hidden], range(labels))
     terminal.say()
+    if hidden:
+        terminal.say(f"Those are the {_GROUPS_SHOWN} groups where most was caught; --json lists all.")
+    if by_group:
+        terminal.say("Each group had its own searchers. To share one team among them, use fppb advise.")
     if len(study.variants) == 1:
         for sentence in sentences.conclusion(View.of(study, replication=1), summary):
             terminal.say(sentence)
     terminal.say(_next_step(study))
+
+
+def _quieter_groups(summary: pl.DataFrame) -> set[str]:
+    most = summary.group_by("variant").agg(pl.max("detected"))
+    return set(most.sort("detected", "variant", descending=[True, False])["variant"][_GROUPS_SHOWN:])
 
 
 def _next_step(study: Study) -> str:

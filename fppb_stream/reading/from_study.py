@@ -18,7 +18,7 @@ from fppb_stream.store.manifest import VariantInfo
 from fppb_stream.store.routes import read_routes
 from fppb_stream.store.warm_start import read_warm_start
 from fppb_stream.support.arrays import Mask, group_of
-from fppb_stream.support.errors import InputError
+from fppb_stream.support.errors import InputError, quoted
 
 _FLAGS = {"position", "time", "round", "swept", "swept_from", "where", "since", "until"}
 
@@ -27,17 +27,27 @@ def read_stored(path: Path, options: LogOptions, ends: Ends, prefer_events: bool
     """One logged replication. `--where` chooses among variants, policies and replications."""
     if stray := options.model_dump(exclude_defaults=True).keys() - _FLAGS:
         raise InputError(f"{flag(min(stray))} is for files, and {path} is a study")
-    folder, audit = Folder(path), Audit()
+    folder = Folder(path)
     if folder.kind == "agent" and options.where:
         raise InputError(f"--where has nothing to choose in {path}; --since and --until choose its sweeps")
     logged = {name: _first(folder, name, options.where) for name in ("events", "rounds")}
     wants_events = prefer_events and not options.swept
     table = "events" if logged["events"] and (wants_events or not logged["rounds"]) else "rounds"
     if not (chosen := logged[table]):
-        why = "that matches --where" if options.where else "yet; a run needs --detail 1 or more"
+        why = _no_match(folder) if options.where else "yet; a run needs --detail 1 or more"
         raise InputError(f"{path} has no logged replication {why}")
-    said = ", ".join(f"{key} {value}" for key, value in chosen.items())
-    audit.note(f"read the {'events' if table == 'events' else 'sweeps'} of {said}; --where chooses another")
+    audit = _audit_of(folder)
+    if folder.kind == "agent":
+        audit.note("read the sweeps of a live agent")
+    else:
+        said = ", ".join(f"{key} {value}" for key, value in chosen.items())
+        what = "events" if table == "events" else "sweeps"
+        audit.note(f"read the {what} of {said}; --where chooses another")
+    if len(folder.variants) > 1 and not options.where:
+        audit.warn(
+            f"the study has {len(folder.variants):,} variants or groups, and only {chosen['variant']!r} "
+            "was read; choose one with --where \"variant = 'NAME'\""
+        )
     own = folder.line(str(chosen["variant"]))
     line = Line(
         own.start if ends.start is None else ends.start, own.end if ends.end is None else ends.end, own.unit
@@ -57,6 +67,21 @@ def stored_variant(path: Path, where: str | None) -> VariantInfo:
     folder = Folder(path)
     chosen = _first(folder, "rounds", where)
     return folder.metadata.variant(str(chosen["variant"]) if chosen else None)
+
+
+def _audit_of(folder: Folder) -> Audit:
+    """It keeps the terms of the study's own log, so that the answer is still in km or hours, and days."""
+    about = folder.metadata
+    if any(key.startswith("events.") for key in about.scenario.get("vary", {})):
+        return Audit()  # the stored account is only the first variant's
+    first = about.log or (about.warm_start.log if about.warm_start else {})
+    period = None if folder.kind == "agent" else first.get("period")
+    return Audit(period=period, clock=first.get("clock", False), heading=first.get("heading"))
+
+
+def _no_match(folder: Folder) -> str:
+    variants, policies = (quoted(names, 200) for names in (folder.variants, folder.policies))
+    return f"that matches --where; its variants are {variants}, and its policies {policies}"
 
 
 def _first(folder: Folder, table: str, where: str | None) -> dict[str, str | int]:

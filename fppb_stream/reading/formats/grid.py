@@ -10,6 +10,7 @@ from fppb_stream.reading.formats.columns import Rows
 from fppb_stream.reading.formats.guessing import DATE
 from fppb_stream.reading.formats.table import check_rows, spread, text_rows
 from fppb_stream.reading.history import Audit
+from fppb_stream.support.formatting import count
 
 _UNIT = re.compile(
     r"(?i)#?\s*(units?:?|[(\[].*[)\]]|k?m|mi|ft|miles?|(kilo)?met(er|re)s?|h|hrs?|hours?|-|utc|ts|°.?|%"
@@ -64,7 +65,8 @@ class Grid(NamedTuple):
         if self.units:
             audit.note(f"passed over the units under the header of {self.name}")
         if empty:
-            audit.note(f"passed over {empty:,} rows of {self.name} that are empty or repeat the header")
+            which = "is empty or repeats" if empty == 1 else "are empty or repeat"
+            audit.note(f"passed over {count(empty, 'row')} of {self.name} that {which} the header")
         if footer_at:
             audit.note(f"passed over the remarks at the foot of {self.name}, from row {footer_at}")
 
