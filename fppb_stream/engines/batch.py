@@ -7,8 +7,8 @@ import numpy as np
 
 from fppb_stream.agent.planner import Planner
 from fppb_stream.engines.active_events import ActiveEvents
+from fppb_stream.engines.deliveries import Deliveries, Reports
 from fppb_stream.engines.outcome import Outcome
-from fppb_stream.engines.reports import Deliveries, Reports
 from fppb_stream.engines.sweep import BlockState, sweep
 from fppb_stream.events.block import Block
 from fppb_stream.policies.base import Policy

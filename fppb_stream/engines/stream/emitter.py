@@ -8,8 +8,9 @@ from simpy.events import ProcessGenerator
 
 from fppb_stream.events.block import Block
 
-MOST_BIRTHS = 4
-"""More events than this in a round are laid down in groups. No sweep for them sets out until it ends."""
+MOST_BIRTHS = 64
+"""Each event is born at its own instant. Only a round of more than this many has them laid down in groups,
+which changes no result, as no sweep for them sets out until the round ends."""
 
 
 def emit(env: simpy.Environment, block: Block, born: defaultdict[int, int]) -> ProcessGenerator:

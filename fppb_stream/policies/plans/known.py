@@ -10,7 +10,7 @@ from fppb_stream.policies.compiled import steady_exposure
 from fppb_stream.policies.memory import remember
 from fppb_stream.policies.plans.draw import find_plan
 from fppb_stream.policies.plans.planning import PLANNING, PlanThompson, hand_out, hold, is_due, set_rates
-from fppb_stream.policies.plans.reports import add_finds, expose_stretch, in_bins
+from fppb_stream.policies.plans.pooling import add_finds, expose_stretch, in_bins
 from fppb_stream.policies.plans.stock import restock, sweep_stock
 from fppb_stream.policies.pool import BINS, ROWS, rows
 from fppb_stream.support.arrays import Floats, Ints

@@ -14,7 +14,7 @@ from fppb_stream.policies.memory import MEMORY, new_memory
 from fppb_stream.policies.plans.catch import CATCH, accumulate, catch, vanishing
 from fppb_stream.policies.plans.draw import DRAW, bin_at
 from fppb_stream.policies.plans.places import PLACES, places_for
-from fppb_stream.policies.plans.reports import marked
+from fppb_stream.policies.plans.pooling import marked
 from fppb_stream.policies.plans.search import SEARCH
 from fppb_stream.policies.plans.stock import STOCK, new_stock
 from fppb_stream.policies.pool import bins_for, gather

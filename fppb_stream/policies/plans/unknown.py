@@ -21,7 +21,7 @@ from fppb_stream.policies.plans.planning import (
     rounds_remembered,
     set_rates,
 )
-from fppb_stream.policies.plans.reports import add_finds, expose_stretch, in_bins
+from fppb_stream.policies.plans.pooling import add_finds, expose_stretch, in_bins
 from fppb_stream.policies.plans.stock import expose_lingering
 from fppb_stream.policies.pool import BINS, ROWS, gather, rows
 from fppb_stream.support.arrays import Floats, Ints
