@@ -1,4 +1,4 @@
-"""What was stored in format 1 opens whole. The folders, and the rows that they hold, are never made again."""
+"""What a release stored opens whole. The folders, and the rows that they hold, are never made again."""
 
 import shutil
 from pathlib import Path
@@ -10,20 +10,21 @@ from polars.testing import assert_frame_equal
 
 import fppb_stream as fppb
 
-STORED = Path(__file__).with_name("format-1")
 KINDS = ["simulation", "replay", "advice", "agent"]
 
 
-@pytest.fixture(autouse=True)
-def _copies(_in_a_scratch_folder):
-    shutil.copytree(STORED, ".", dirs_exist_ok=True)
+def copy(format_):
+    shutil.copytree(Path(__file__).with_name(f"format-{format_}"), ".", dirs_exist_ok=True)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_every_row_is_there_and_reading_changes_nothing(kind):
+@pytest.mark.parametrize(
+    ("format_", "kind"), [*((1, kind) for kind in KINDS), *((2, k) for k in [*KINDS, "process", "roads"])]
+)
+def test_every_row_is_there_and_reading_changes_nothing(format_, kind):
+    copy(format_)
     before, study = snapshot(kind), fppb.Study(kind)
-    assert study.kind == kind and study.complete
-    for table in TABLES[:5]:  # those of format 1
+    assert study.kind == {"process": "simulation", "roads": "advice"}.get(kind, kind) and study.complete
+    for table in TABLES[:5] if format_ == 1 else TABLES[:6]:
         rows, file = collected(study.table(table)), Path("rows", f"{kind}-{table}.csv")
         expected = pl.read_csv(file, schema_overrides=rows.schema) if file.exists() else rows.clear()
         assert_frame_equal(rows.select(expected.columns), expected, check_exact=True)
@@ -32,6 +33,7 @@ def test_every_row_is_there_and_reading_changes_nothing(kind):
 
 
 def test_a_study_is_summarised_and_serves_as_a_log():
+    copy(1)
     study = fppb.Study("simulation")
     assert study.variants == ["parameters.fade=1", "parameters.fade=2"]
     assert study.policies == ["cif-ucb", "forgetful"] and (study.line().start, study.line().end) == (40, 0)
@@ -41,13 +43,16 @@ def test_a_study_is_summarised_and_serves_as_a_log():
     assert fppb.advise("advice").endpoint == fppb.Study("advice").manifest["advice"]["endpoint"]
 
 
-def test_a_scenario_file_still_describes_the_same_world():
+@pytest.mark.parametrize("format_", [1, 2])
+def test_a_scenario_file_still_describes_the_same_world(format_):
+    copy(format_)
     again, stored = run(fppb.Scenario.load("scenario.toml")).summary(), fppb.Study("simulation").summary()
     world = "variant", "policy", "rounds", "replications", "best_endpoint", "best_reward"
     assert_frame_equal(again.select(world), stored.select(world), rel_tol=1e-4)
 
 
 async def test_a_killed_agent_carries_on():
+    copy(1)
     log = fppb.read_log("log.csv", swept="to", start=0, end=40)
     async with fppb.Agent(state="agent", warm_start=log) as agent:
         assert agent.status()[:3] == (3, 5, 2) and agent.pending() == [(4, 40), (6, 40)]
@@ -63,3 +68,23 @@ async def test_a_killed_agent_carries_on():
         19,
         33,
     ]
+
+
+def test_an_advice_keeps_its_route_and_its_roads():
+    copy(2)
+    for file in ("points.csv", "route.geojson", "log.csv"):
+        Path(file).unlink()
+    assert "map" in fppb.analysis.charts(fppb.Study("advice"))
+    assert fppb.Study("advice").line().end == pytest.approx(13.4413)
+    assert sorted(fppb.Study("roads").variants) == ["A", "B"]
+
+
+def test_a_teams_killed_agent_hands_out_the_rest_of_its_plan():
+    copy(2)
+    with fppb.SyncAgent(state="agent") as agent:
+        assert agent.status()[:3] == (3, 3, 2)
+        assert [(s.id, s.start, s.endpoint) for s in agent.pending()] == [(4, 25, 40), (5, 0, 17.5)]
+        sweep = agent.ask()
+        assert (sweep.id, sweep.start, sweep.endpoint, sweep.round) == (6, 22.5, 37.5, 3)
+        assert not agent.tell(3, [4.25], start=2, endpoint=12) and agent.tell(4, [33])
+    assert pl.scan_ipc("agent/detections/*.arrow").collect()["position"].to_list() == [25, 31.5, 4.25, 33]
