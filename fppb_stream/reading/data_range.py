@@ -1,15 +1,19 @@
-"""The line that a log's own places make, where the user gave no ends, and the strays that stretch it."""
+"""The line that a log's own places make, where the user gave no ends, and the places to doubt."""
+
+import re
 
 import numpy as np
 
 from fppb_stream.model.line import Line
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.positions import Ends, Places
+from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.errors import InputError
 
 _FEWEST_OTHERS = 3
 _FEWEST_IN_A_GROUP = 12
+_NINES = re.compile(r"-?99+(\.9+)?")  # a code for a place that is not known
 
 
 def line_through(ends: Ends, places: Places, audit: Audit, of_group: bool = False) -> Line:
@@ -53,6 +57,9 @@ def _runs_downward(ends: Ends, places: Places, low: float, high: float) -> bool:
 
 def _strays(places: Floats, end: float, other_end: float, of_group: bool) -> str | None:
     """A place or two at `end`, so far from all the others that they set the length of the line."""
+    copies = int((places == end).sum()) - 1 if _NINES.fullmatch(f"{end:.10g}") else 0
+    if copies:
+        places = np.append(places[places != end], end)
     most = min(1 if len(places) < 10 else max(2, len(places) // 100), len(places) - _FEWEST_OTHERS)
     if most < 1 or (of_group and len(places) < _FEWEST_IN_A_GROUP):
         return None
@@ -65,5 +72,19 @@ def _strays(places: Floats, end: float, other_end: float, of_group: bool) -> str
     if not len(wide):
         return None
     strays = int(wide[-1]) + 1
-    which = f"one place, {end:.10g}, lies" if strays == 1 else f"{strays} places, out to {end:.10g}, lie"
+    every = strays + copies
+    which = f"one place, {end:.10g}, lies" if every == 1 else f"{every:,} places, out to {end:.10g}, lie"
     return f"{which} far beyond all the others, which reach {outermost[strays]:.10g}"
+
+
+def warn_of_zeros(rows: RowFilter, positions: Floats) -> None:
+    """Databases often write 0 for a place that is not known, which would pass for a hot spot."""
+    used = positions[rows.kept & ~np.isnan(positions)]
+    zeros = int((used == 0).sum())
+    if not rows.has("position") or not max(10, len(used) / 50) <= zeros < len(used):
+        return
+    if zeros > 8 * np.unique(used[used != 0], return_counts=True)[1].max():
+        rows.audit.warn(
+            f"{zeros:,} rows have exactly 0 in {rows.heading('position')}, far more than any other place; "
+            "if that stands for a place that is not known, leave them out with --where"
+        )

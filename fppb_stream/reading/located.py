@@ -7,7 +7,7 @@ import numpy as np
 
 from fppb_stream.model.line import Line
 from fppb_stream.model.route import Route
-from fppb_stream.reading.data_range import line_through
+from fppb_stream.reading.data_range import line_through, warn_of_zeros
 from fppb_stream.reading.groups import WHOLE, group_names, members_of
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
@@ -125,6 +125,7 @@ class Located:
     def close(self) -> None:
         """Once no more rows will be skipped."""
         warn_of_roads(self.rows, self.places.positions)
+        warn_of_zeros(self.rows, self.places.positions)
         for group in self.groups.values():
             if not isinstance(group.members, slice):
                 own = group.members[~self.rows.listed[group.members]]

@@ -1,5 +1,7 @@
 """What is never guessed, what is guessed with a warning, and the warning about several roads."""
 
+from pathlib import Path
+
 import pytest
 from reading.logs import counts, places, read
 
@@ -123,7 +125,7 @@ def roads_warning(name, first, second, labels=("A1", "B7"), **flags):
     ("name", "second"),
     [
         *(("road", second) for second in (range(5, 9), range(80, 100, 2))),
-        *((name, range(0, 20, 2)) for name in ("Road name", "RTE_NM", "Linha", "river", "where")),
+        *((name, range(0, 20, 2)) for name in ("Road name", "RTE_NM", "CNTY_RTE", "Linha", "river", "where")),
     ],
 )
 def test_roads_that_do_not_continue_each_other_are_pointed_out(name, second):
@@ -160,3 +162,51 @@ def test_the_hint_for_a_date_with_no_year_mends_it():
     with pytest.raises(InputError, match="--derive year=2024"):
         read(*lines)
     assert counts(read(*lines, derive="year=2024")) == [1, 0, 1]
+
+
+@pytest.mark.parametrize("name", ["MP", "MILEPOINT", "RNS_MP", "PostMile"])
+def test_a_milepost_by_another_name_beats_other_numbers(name):
+    log = read(f"date,lat,lon,beat,{name}", *days("47.1,-113.2,7,2", "47.2,-113.3,8,5"))
+    assert places(log) == [2, 5] and not log.audit.warnings
+
+
+def test_the_date_of_a_report_is_doubted_only_beside_another_date():
+    rows = days("2024-02-01,1", "2024-02-05,2")
+    assert "'CRASH_DT' holds dates too" in read("CRASH_DT,Report Date,km", *rows).audit.warnings[0]
+    assert not read("Crash Date,filed,km", *rows).audit.warnings
+    assert not read("Report Date,km", *days(1, 2)).audit.warnings
+
+
+@pytest.mark.parametrize(
+    ("ends", "warnings"),
+    [
+        ("Start MP,End MP", 2),
+        ("from (mi),to (mi)", 2),
+        ("BMP,EMP", 2),
+        ("km inicial,km final", 2),
+        ("start time,end time", 0),
+        ("start temp,end temp", 0),
+    ],
+)
+def test_the_ends_of_surveys_are_not_ignored_in_silence(ends, warnings):
+    Path("surveys.csv").write_text("\n".join([f"date,{ends}", *days("0,4", "2,9")]))
+    log = read("date,km", *days(1, 3), sweeps="surveys.csv")
+    assert sum("add --swept" in text for text in log.audit.warnings) == warnings
+
+
+@pytest.mark.parametrize(
+    ("code", "warning"),
+    [
+        (999.99, "12 places, out to 999.99, lie far beyond"),
+        (-9999, "12 places, out to -9999, lie far beyond"),
+        (0, "12 rows have exactly 0"),
+    ],
+)
+def test_a_code_for_an_unknown_place_is_pointed_out(code, warning):
+    rows = [f"2024-01-01,{km}" for km in [*range(1, 60), *[code] * 12]]
+    assert warning in read("date,km", *rows).audit.warnings[0]
+    assert not read("date,km", *rows, where=f"km <> {code}").audit.warnings
+
+
+def test_a_busy_end_of_the_line_is_no_code():
+    assert not read("date,km", *(f"2024-01-01,{km}" for km in [*range(100)] * 3 + [0, 99] * 9)).audit.warnings

@@ -8,8 +8,8 @@ from fppb_stream.reading.formats.names import plain, words_of
 GEOMETRY = ("geometry longitude", "geometry latitude")
 """The columns that a file's own points are given."""
 NEEDS_ROUTE = (
-    "has coordinates but no positions along a line; give the road with --route FILE (GeoJSON, GPX, KML or "
-    "a Shapefile), or trace it through the events with --route fit, or name a column with --position"
+    "has coordinates but no obvious positions along a line; give the road with --route FILE (GeoJSON, GPX, "
+    "KML or a Shapefile), or trace it through the events with --route fit, or name a column with --position"
 )
 
 # Most telling first.

@@ -82,6 +82,9 @@ def _clock(columns: Columns) -> Guess:
     dated = {at: column for at, column in columns.items() if column.holds(DATE)}
     ways = [*_called(columns, says.DATES), *_worded(columns, says.DATES[:-1]), *_called(dated, says.TIMES)]
     if (named := _one([*ways, [*dated], *_called(columns, says.FOREIGN_DATES)])) is not None:
+        rivals = [column.name.strip() for at, column in _full(dated).items() if at not in named]
+        if rivals and any(words_of(columns[at].name) & says.PAPERWORK for at in named):
+            return Guess("time", named, f"though {rivals[0]!r} holds dates too")
         return Guess("time", named)
     usable = {at: words for at, c in columns.items() if not (words := words_of(c.name)) & {"week", "of"}}
     year, month, day = (
@@ -126,7 +129,7 @@ def position(columns: Columns, blanks_expected: bool) -> Guess:
 
 
 def _named_position(columns: Columns) -> list[int] | None:
-    tiers = (says.POSITIONS, ["distance"], says.FOREIGN_POSITIONS)
+    tiers = (says.POSITIONS, ["distance"], says.RARER_POSITIONS)
     called = [at for at, c in columns.items() if plain(c.name) in says.POSITIONS and c.holds(_DIGITS, 0)]
     return _one(
         [called, *(found for names in tiers for way in (_called, _worded) for found in way(columns, names))]

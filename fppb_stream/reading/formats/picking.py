@@ -161,10 +161,8 @@ class Picker:
             return "swept"
         if not (self._wanted.of_sweeps or "swept" in self.picked):
             return None
-        bare = words - vocabulary.TELLING[2] - {"swept"}
-        if bare in ({"from"}, {"start"}, {"begin"}):
-            return "swept_from"
-        return "swept" if bare in ({"to"}, {"end"}) else None
+        bare = words - vocabulary.BESIDE_ENDS
+        return next((role for role, names in vocabulary.SWEEP_ENDS.items() if bare and bare <= names), None)
 
     def _distinct(self) -> Columns:
         later = {at for twins in self.twins.values() for at in twins}

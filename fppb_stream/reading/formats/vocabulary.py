@@ -14,12 +14,21 @@ TIMES = _words("day when time")
 YEARS, MONTHS = set(_words("year yr ano annee jahr")), set(_words("month mo mon mes mois monat"))
 DAYS = set(_words("day dia jour tag"))
 POSITIONS = _words("position chainage km kilometre kilometer milepost mile pos")
-FOREIGN_POSITIONS = _words("quilometro kilometro chilometro км километр 里程 公里 桩号 キロポスト 이정")
-TELLING = ({*DATES, *FOREIGN_DATES, *TIMES}, {"round"}, {*POSITIONS, *FOREIGN_POSITIONS, "distance"})
+RARER_POSITIONS = _words("""
+    quilometro kilometro chilometro км километр 里程 公里 桩号 キロポスト 이정
+    milepoint milepnt milemarker postmile logmile mp rkm
+    """)
+TELLING = ({*DATES, *FOREIGN_DATES, *TIMES}, {"round"}, {*POSITIONS, *RARER_POSITIONS, "distance"})
 """The names that mark a row as a header, in groups that mean the same."""
 
-MARKS = set(_words("marker milemarker milepoint miles post rkm rm mp pk kp stationing time hour hora"))
+MARKS = set(_words("marker miles post rm pk kp stationing time hour hora"))
 """They may well name a position, but do not set it apart from other numbers."""
+SWEEP_ENDS = {
+    "swept_from": set(_words("from start starting begin beg bmp inicio inicial desde debut von")),
+    "swept": set(_words("to end ending stop finish emp fim final fin hasta bis")),
+}
+BESIDE_ENDS = {*TELLING[2], *MARKS, *_words("swept survey patrol point m mi")} - {"time", "hour", "hora"}
+"""`Start MP` is where a sweep began, as `start time` is not."""
 MEASURES = set(
     _words("""
     length len size height width diameter depth elevation elev altitude area radius visibility wind speed
@@ -53,6 +62,8 @@ OTHER_DATES = set(
     downloaded classification classified identified expiry expires valid
     """)
 )
+PAPERWORK = set(_words("report reported entered entry received created submitted filed"))
+"""The date of one of these may be later than the event's."""
 CLOCKS = {
     *TELLING[0],
     *YEARS,
@@ -80,12 +91,14 @@ ROADS = set(
     rodovia estrada br linha ferrovia trecho rio carretera ruta linea tramo autoroute ligne riviere strasse
     strecke autobahn fluss weg strada дорога трасса река 道路 路线 路線 线路 도로 노선 노선명 도로명 路線名
     roadname routename routeid streamname rivername waterbody waterway rd rt sr interstate via
+    roadwayid rdwy tway trafficway routenum routeno roadno roadid rteid lrs nlfid sri
     rijksweg wegnummer vegnummer vag silnice droga gewasser
     """)
 )
 NAMING = set(
     _words("""
     name names nm id no nr num nbr number code cd ref label designation of on state national primary main
+    county cnty federal inventory inv
     nome nombre nom numero codigo nummer da de do del
     """)
 )
