@@ -27,7 +27,6 @@ UNLABELLED = "a list of coordinates with no header"
 
 _KINDS = "GeoJSON, GPX, KML, KMZ, a Shapefile, a GeoPackage, or text with longitude and latitude columns"
 _WKT = re.compile(r"(?i)(?:MULTI)?LINESTRING\s*Z?M?\s*\([-+\d\s.,e()]*\)")
-_ORDER = {"shape pt sequence", "sequence", "seq", "order", "vertex index"}
 _FIGURE = re.compile(r"(?i)[NSEW]?\s*[-+−]?\d[^a-z]*[NSEWO]?")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # and not a spreadsheet's error
 _PREAMBLE = 20
@@ -121,8 +120,4 @@ def _features(name: str, kind: str, header: list[str], body: Rows, axes: list[in
             )
     table = pl.DataFrame(dict(zip(header, columns, strict=True)))
     rows = np.flatnonzero(~np.isnan(read.points[:, 0]))
-    for column in table:
-        numbers = column.cast(pl.Float64, strict=False).to_numpy()[rows]
-        if plain(column.name) in _ORDER and len(np.unique(numbers[~np.isnan(numbers)])) == len(rows):
-            rows = rows[np.argsort(numbers)]
     return Features(kind, table, read.points[rows], rows, [], rows[:0], None)

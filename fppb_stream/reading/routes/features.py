@@ -20,10 +20,11 @@ class Features(NamedTuple):
     """Rows of x and y."""
     point_rows: Ints
     lines: list[Floats]
-    """A polygon's outline is a line too."""
     line_rows: Ints
     crs: str | None
     """None if neither the file nor its format names one."""
+    outlines: int = 0
+    """How many of the lines, the last ones, are the outlines of polygons."""
 
 
 class FeatureList:
@@ -33,6 +34,7 @@ class FeatureList:
         self._properties: list[dict[str, Any]] = []
         self._points: list[tuple[float, float, int]] = []
         self._lines: list[tuple[Floats, int]] = []
+        self._outlines: list[tuple[Floats, int]] = []
 
     def begin(self, properties: dict[str, Any]) -> None:
         self._properties.append(properties)
@@ -41,18 +43,20 @@ class FeatureList:
         if len(position) and position[0] is not None:
             self._points.append((float(position[0]), float(position[1]), len(self._properties) - 1))
 
-    def add_line(self, positions: Sequence[Sequence[Any]]) -> None:
+    def add_line(self, positions: Sequence[Sequence[Any]], outline: bool = False) -> None:
         if positions:
             vertices = np.array([(position[0], position[1]) for position in positions], np.float64)
-            self._lines.append((vertices, len(self._properties) - 1))
+            (self._outlines if outline else self._lines).append((vertices, len(self._properties) - 1))
 
     def finish(self, kind: str, crs: str | None) -> Features:
         names = dict.fromkeys(name for row in self._properties for name in row)
         columns = [_column(name, [row.get(name) for row in self._properties]) for name in names]
         table = pl.DataFrame(columns or {"feature": np.arange(1, len(self._properties) + 1).astype(str)})
         points = np.array(self._points, np.float64).reshape(-1, 3)
-        lines, rows = [line for line, _ in self._lines], np.array([row for _, row in self._lines], np.int64)
-        return Features(kind, table, points[:, :2], points[:, 2].astype(np.int64), lines, rows, crs)
+        drawn = self._lines + self._outlines
+        lines, rows = [line for line, _ in drawn], np.array([row for _, row in drawn], np.int64)
+        point_rows = points[:, 2].astype(np.int64)
+        return Features(kind, table, points[:, :2], point_rows, lines, rows, crs, len(self._outlines))
 
 
 def _column(name: str, values: list[Any]) -> pl.Series:

@@ -69,8 +69,10 @@ def _add_geometry(found: FeatureList, geometry: dict[str, Any]) -> None:
     for part in coordinates if kind.startswith("Multi") else [coordinates]:
         if kind.endswith("Point"):
             found.add_point(part)
+        elif kind.endswith("Polygon"):
+            found.add_line(part[0] if part else [], outline=True)
         else:
-            found.add_line(part[0] if part and kind.endswith("Polygon") else part)
+            found.add_line(part)
 
 
 def _crs(name: str, member: dict[str, Any] | None) -> str:

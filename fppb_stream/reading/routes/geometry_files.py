@@ -22,6 +22,7 @@ _FEATURE = re.compile(r'"type"\s*:\s*"Feature|"features"\s*:\s*\[')
 _XML = re.compile(r"(?is)<(\w+:)?(gpx|kml|Document|Folder|Placemark)[\s>]|<!DOCTYPE\s+(gpx|kml)|<!ENTITY")
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _ZIPPED = (".shp", ".gpkg", ".geojson", ".kml", ".gpx")
+_SHAPE_TYPES = {"Point": (1, 8), "Line": (3,)}  # in a Shapefile's header, plus 10 or 20 with Z or M
 _TABLES = (".csv", ".tsv", ".xlsx", ".parquet")
 
 
@@ -36,6 +37,7 @@ class _File(NamedTuple):
     name: str
     content: bytes
     sidecars: dict[str, bytes]
+    """A Shapefile's by their suffixes, or the other layers of a KMZ by their names."""
 
 
 def read_features(path: Path, wanted: Wanted) -> Features | None:
@@ -69,7 +71,7 @@ def _read(file: _File, wanted: Wanted) -> Features | None:
     if form == ".xml":
         from fppb_stream.reading.routes.gpx_kml import read_xml
 
-        return read_xml(file.name, file.content)
+        return read_xml(file.name, [file.content, *file.sidecars.values()])
     if form is None:
         raise InputError(f"{file.name} does not hold what its name says")
     from fppb_stream.reading.routes.gis_files import read_gis
@@ -97,21 +99,32 @@ def _zipped(path: Path, wanted: Wanted) -> _File | None:
         members = {name: member for name, member in members.items() if not name.name.startswith(".")}
         if wanted.shape == "Point" and any(name.suffix in _TABLES for name in members):
             return None
-        if (main := _main_member(path.name, list(members))) is None:
+        if (main := _main_member(path.name, archive, members, wanted)) is None:
             return None
-        beside = [main.with_suffix(ending) for ending in SIDECARS if main.suffix == ".shp"]
-        taken = {name.suffix: members[name] for name in (main, *beside) if name in members}
+        if main.suffix == ".shp":
+            beside = {ending: main.with_suffix(ending) for ending in SIDECARS}
+        else:
+            beside = {str(n): n for n in members if n != main and n.suffix == main.suffix == ".kml"}
+        taken = {key: members[name] for key, name in {"": main, **beside}.items() if name in members}
         allowance = max(limits.UNPACKED_BYTES, limits.UNPACKED_RATIO * path.stat().st_size)
         _check_size(path.name, sum(m.file_size for m in taken.values()), allowance)
-        parts = {suffix: archive.read(member) for suffix, member in taken.items()}
-    return _File(f"{path.name}/{members[main].filename}", parts.pop(main.suffix), parts)
+        parts = {key: archive.read(member) for key, member in taken.items()}
+    return _File(f"{path.name}/{members[main].filename}", parts.pop(""), parts)
 
 
-def _main_member(name: str, members: list[PurePosixPath]) -> PurePosixPath | None:
+def _main_member(
+    name: str, archive: zipfile.ZipFile, members: dict[PurePosixPath, zipfile.ZipInfo], wanted: Wanted
+) -> PurePosixPath | None:
+    def is_wanted(shapefile: PurePosixPath) -> bool:
+        with archive.open(members[shapefile]) as opened:
+            return int.from_bytes(opened.read(36)[32:], "little") % 10 in _SHAPE_TYPES[wanted.shape]
+
     if (doc := PurePosixPath("doc.kml")) in members:  # a KMZ
         return doc
     for suffix in _ZIPPED:
         found = [member for member in members if member.suffix == suffix]
+        if suffix == ".shp":
+            found = list(filter(is_wanted, found)) or found
         if len(found) > 1:
             listed = ", ".join(member.name for member in found[:10])
             raise InputError(f"{name} holds several {suffix} files ({listed}); unpack it, and name one")

@@ -1,7 +1,8 @@
 """GPX and KML. Entities are refused, and links are never followed."""
 
+import html
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
@@ -13,11 +14,16 @@ from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.text import decode
 
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
+_SCHEMA = re.compile(r'xsi:schemaLocation="[^"<]*"')  # ArcGIS writes it without declaring xsi
+_TABLE_ROW = re.compile(r"(?i)<tr[^<>]*>\s*" + r"<t[dh][^<>]*>([^<]*)</t[dh]>\s*" * 2 + "</tr>")
 _KML_FIELDS = ("name", "description")
 
 
-def read_xml(name: str, content: bytes) -> Features:
-    root, found = _parse(name, content), FeatureList()
+def read_xml(name: str, documents: Sequence[bytes]) -> Features:
+    """GDAL writes a KMZ whose first document only links to the others, which are then read in its place."""
+    root, found = _parse(name, documents[0]), FeatureList()
+    if root.find(".//{*}Placemark") is None:
+        root.extend(_parse(name, layer) for layer in documents[1:])
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     try:
@@ -38,7 +44,7 @@ def _parse(name: str, content: bytes) -> Element:
     except (LookupError, UnicodeError):
         text = decode(content)
     try:
-        root: Element = fromstring(text.lstrip())
+        root: Element = fromstring(_SCHEMA.sub("", text.lstrip()))
     except DefusedXmlException:
         raise InputError(f"{name} declares XML entities, which are refused; remove its <!DOCTYPE>") from None
     except ParseError as error:
@@ -72,7 +78,7 @@ def _read_kml(root: Element, found: FeatureList) -> None:
             found.add_point(next(iter(_positions(point)), ()))
         for path in ("LineString", "outerBoundaryIs/LinearRing"):
             for line in mark.iterfind(f".//{path}"):
-                found.add_line(_positions(line))
+                found.add_line(_positions(line), outline=path != "LineString")
         for ring in mark.iterfind("LinearRing"):
             found.add_line(_positions(ring))
         for track in mark.iter("Track"):
@@ -80,7 +86,11 @@ def _read_kml(root: Element, found: FeatureList) -> None:
 
 
 def _kml_properties(mark: Element, folder: str | None) -> Iterator[tuple[str, str | None]]:
+    """ArcGIS keeps a feature's attributes only as an HTML table in its description."""
     own = {field: mark.findtext(field) for field in _KML_FIELDS}
+    for row in _TABLE_ROW.findall(own["description"] or ""):
+        field, text = (html.unescape(cell).strip() for cell in row)
+        yield field, None if text == "<Null>" else text
     own |= {"time": mark.findtext("TimeStamp/when") or mark.findtext("TimeSpan/begin"), "folder": folder}
     yield from ((field, text.strip()) for field, text in own.items() if text)
     yield from ((data.get("name", "data"), data.findtext("value")) for data in mark.iter("Data"))

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.reading.formats.names import plain
+from fppb_stream.reading.formats.vocabulary import TELLING
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.routes.coordinate_lists import UNLABELLED, read_coordinate_list
@@ -15,10 +16,12 @@ from fppb_stream.reading.routes.geometry_files import Wanted, read_features
 from fppb_stream.reading.routes.plane import metres_between
 from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.errors import InputError, quoted
+from fppb_stream.support.formatting import count
 
 ROUTE_VERTICES = 2_000_000
 ROUTE_PIECES = 100_000
 
+_ORDER_COLUMNS = {"shape pt sequence", "sequence", "seq", "order", "vertex index"}
 _PIECE_COLUMNS = {"segment", "segment id", "part", "piece", "shape id", "track seg id", "vertex part"}
 
 
@@ -33,9 +36,17 @@ class RouteFile:
         features = read_features(path, Wanted("Line")) or read_coordinate_list(path, (options.x, options.y))
         audit.note(f"read the route {self.name} as {features.kind}")
         self._table, self._is_a_list = features.table, not features.lines
-        sizes = list(map(len, features.lines))
-        vertices = features.points if self._is_a_list else np.vstack(features.lines)
-        self._rows: Ints = features.point_rows if self._is_a_list else np.repeat(features.line_rows, sizes)
+        # Beside a road, a polygon is a study area or the like.
+        lines = features.lines[: len(features.lines) - features.outlines] or features.lines
+        if polygons := len(features.lines) - len(lines):
+            audit.note(f"passed over {count(polygons, 'polygon')} in {self.name}")
+        sizes = list(map(len, lines))
+        self._rows: Ints
+        if self._is_a_list:
+            order = _order(self._table[features.point_rows], features.points)
+            vertices, self._rows = features.points[order], features.point_rows[order]
+        else:
+            vertices, self._rows = np.vstack(lines), np.repeat(features.line_rows[: len(lines)], sizes)
         self._pieces: Ints = self._listed_pieces() if self._is_a_list else np.repeat(range(len(sizes)), sizes)
         self._check_size(len(vertices), len(sizes))
         if features.kind == UNLABELLED:
@@ -46,7 +57,13 @@ class RouteFile:
             raise InputError(f"{self.name} has the point {x:.10g}, {y:.10g}, which is not on the Earth")
 
     def pieces(self) -> list[Floats]:
-        return self._split(np.arange(len(self._rows)))
+        pieces = self._split(np.arange(len(self._rows)))
+        if self._is_a_list and any(map(_doubles_back, pieces)):
+            self._audit.warn(
+                f"the line through the points of {self.name} keeps doubling back, so they seem to be out of "
+                "order; sort them along the road, or number them in a column named 'sequence'"
+            )
+        return pieces
 
     def roads(self, groups: Collection[str]) -> dict[str, list[Floats]] | None:
         """The pieces of each of these roads, if a property of the features names them."""
@@ -97,6 +114,32 @@ class RouteFile:
         if ways and ways[0] is not vertices:
             self._audit.note(f"took the first column of {self.name} to be the latitude")
         return ways[0] if ways else vertices
+
+
+def _order(table: pl.DataFrame, points: Floats) -> Ints:
+    """Of a list's points: by a column that numbers them, or by their mileposts if that untangles the line."""
+
+    def length(order: Ints) -> float:
+        return float(np.hypot(*np.diff(points[order], axis=0).T).sum())
+
+    listed = np.arange(table.height)
+    for column in table.select(pl.selectors.string() | pl.selectors.numeric()):
+        name, numbers = plain(column.name), column.cast(pl.Float64, strict=False)
+        if numbers.drop_nulls().n_unique() == table.height:
+            order = np.argsort(numbers.to_numpy())
+            if name in _ORDER_COLUMNS or (name in TELLING[2] and length(order) < 0.99 * length(listed)):
+                return order
+    return listed
+
+
+def _doubles_back(points: Floats) -> bool:
+    """Whether much of the length is in steps next to an about-turn, beyond the one of a return trip."""
+    steps = np.diff(points @ [np.cos(np.radians(points[0, 1])), 1j])
+    steps = steps[steps != 0]
+    turns = np.flatnonzero(np.abs(np.angle(steps[1:] * steps[:-1].conj(), deg=True)) > 150)
+    return len(turns) > 1 and bool(
+        np.abs(steps[np.union1d(turns, turns + 1)]).sum() > np.abs(steps).sum() / 4
+    )
 
 
 def _key(name: str) -> str:

@@ -86,7 +86,29 @@ def geojson_road():
 
 SEGMENTS = "".join(f"<trkseg>{gpx_points('trkpt', half)}</trkseg>" for half in HALVES)
 TRACK = "".join(f"<gx:coord>{x} {y} 0</gx:coord>" for x, y in ROAD)
+AREA = degrees([[-900, -3000], [21_000, -3000], [21_000, 3000], [-900, 3000], [-900, -3000]])
+OUTLINE = " ".join(f"{x},{y}" for x, y in AREA)
+KML_AREA = (
+    "<Placemark><Polygon><outerBoundaryIs><LinearRing><coordinates>"
+    f"{OUTLINE}</coordinates></LinearRing></outerBoundaryIs></Polygon></Placemark>"
+)
+LINK = kml("<NetworkLink><Link><href>layer.kml</href></Link></NetworkLink>")
+AS_TEXT = sorted(range(len(ROAD)), key=str)
 ROUTES = {
+    "kmz of layers": lambda: zipped("road.kmz", write("doc.kml", LINK), write("layer.kml", kml(kml_lines()))),
+    "kml with a study area": lambda: write("road.kml", kml(KML_AREA + kml_lines())),
+    "geojson with a study area": lambda: write_features(
+        "road.json", [feature("Polygon", [AREA]), feature("LineString", ROAD)]
+    ),
+    "mileposts in no order": lambda: write_features(
+        "road.json", [feature("Point", ROAD[at], Milepost=at) for at in AS_TEXT]
+    ),
+    "list whose posts count down": lambda: write(
+        "road.csv", "\n".join(["km,lon,lat", *(f"{50 - at},{x},{y}" for at, (x, y) in enumerate(ROAD))])
+    ),
+    "zip of two shapefiles": lambda: zipped(
+        "all.zip", *sidecars(gis_events("log.shp")), *sidecars(gis_road("road.shp"))
+    ),
     "geojson": geojson_road,
     "bare geometry": lambda: write("road", json.dumps(feature("LineString", ROAD)["geometry"]), "utf-16"),
     "gzip": lambda: write("road.gz", gzip.compress(Path(geojson_road()).read_bytes())),
@@ -139,6 +161,11 @@ def test_crs_serves_a_route_that_names_none_and_no_other():
     assert places(on(gis_road("road.shp"), crs="EPSG:3857")) == pytest.approx(KM, abs=0.001)
 
 
+def test_points_that_are_out_of_order_are_pointed_out():
+    assert "out of order" in on(listed(["lon,lat"], "{x},{y}", ROAD[AS_TEXT])).audit.warnings[0]
+    assert not on(listed(["lon,lat"], "{x},{y}", [*ROAD, *ROAD[::-1]])).audit.warnings
+
+
 def test_an_outline_is_a_closed_route():
     outline = degrees([[0, 0], [900, 0], [900, 600], [0, 600], [0, 0]])
     route = write_features("fence.geojson", [feature("Polygon", [outline])])
@@ -157,7 +184,19 @@ def kml_points():
     )
 
 
+def arcgis_kml():
+    marks = "".join(
+        f"<Placemark><description><![CDATA[<table><tr><td><table><tr>\n<td>Date</td>\n<td>{day}</td></tr>"
+        f"<tr bgcolor='#D4E4F3'><td>kind</td><td>{kind.replace('å', '&aring;')}</td></tr></table></td></tr>"
+        f"</table>]]></description><Point><coordinates>{x},{y}</coordinates></Point></Placemark>"
+        for (x, y), day, kind in ROWS
+    )
+    return write("log.kml", kml(marks).replace("<Document>", '<Document xsi:schemaLocation="a b">'))
+
+
 LOGS = {
+    "kml from ArcGIS": arcgis_kml,
+    "zip of two shapefiles": ROUTES["zip of two shapefiles"],
     "geojson": lambda: write_features("log.geojson", [feature("LineString", ROAD, n=1), *point_features()]),
     "one feature a line": lambda: write("log.jsonl", "\n".join(map(json.dumps, point_features()))),
     "gpx": lambda: write(
@@ -223,9 +262,7 @@ def without(route, suffix):
 
 REFUSED = {
     "XML entities": lambda: write("road.gpx", '<!DOCTYPE gpx [<!ENTITY e SYSTEM "log.csv">]><gpx>&e;</gpx>'),
-    "only links to another file": lambda: write(
-        "road.kml", kml("<NetworkLink><Link><href>other.kml</href></Link></NetworkLink>")
-    ),
+    "only links to another file": lambda: write("road.kml", LINK),
     "not an EPSG code": lambda: write_features(
         "road.geojson", [feature("LineString", ROAD)], crs={"type": "link", "properties": {"href": "a.prj"}}
     ),
