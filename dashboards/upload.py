@@ -51,10 +51,10 @@ def _(is_example, route_files, uploads):
 
 
 @app.cell
-def _(logs, mo, of_the_file, upload_widgets, uploads):
+def _(logs, mo, of_the_file, upload_widgets, uploads, widgets):
     try:
         _table, _needs_route = uploads.preview(logs, of_the_file.value)
-        rows, _names = upload_widgets.plain_table(_table), list(dict.fromkeys(_table.headings))
+        rows, _names = widgets.table(_table), list(dict.fromkeys(_table.headings))
     except upload_widgets.MISTAKES:  # the reading itself says what is wrong
         rows, _names, _needs_route = mo.Html(""), [], False
     columns = upload_widgets.column_controls(_names)

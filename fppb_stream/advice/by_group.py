@@ -38,7 +38,9 @@ def advice_by_group(
         for advice, estimate in ranked
         if estimate.group in chosen
         for warning in advice.warnings
-        if warning not in general and warning not in groups.audit.warnings
+        if warning not in general
+        and warning not in groups.audit.warnings
+        and f"{quoted(estimate.group)}, {warning}" not in "".join(groups.audit.warnings)
     ]
     advice = replace(
         shared,

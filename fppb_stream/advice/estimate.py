@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from fppb_stream.advice.terms import Terms
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.distribution import Distribution
 from fppb_stream.model.line import Line
@@ -40,6 +41,14 @@ class Estimate:
     @property
     def line(self) -> Line:
         return self.problem.line
+
+    @property
+    def terms(self) -> Terms:
+        return Terms.of(self.line.unit, self.history.audit.as_json())
+
+    def named(self, start: float, end: float) -> str:
+        """The stretch between two fractions of the line, in the log's terms."""
+        return self.terms.stretch(*self.line.position([start, end]).tolist())
 
     @property
     def rounds(self) -> int:

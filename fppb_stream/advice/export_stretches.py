@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from fppb_stream.advice.terms import Terms
 from fppb_stream.model.line import Line
 from fppb_stream.model.route import Route
 from fppb_stream.reading.options import LogOptions
@@ -15,7 +16,6 @@ from fppb_stream.store.atomic import user_file
 from fppb_stream.store.routes import ROUTES
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.errors import InputError
-from fppb_stream.support.formatting import figure, place
 from fppb_stream.support.text import printable
 
 Lines = Mapping[str | None, tuple[Line, Route | None]]
@@ -25,6 +25,7 @@ Lines = Mapping[str | None, tuple[Line, Route | None]]
 class _Stretch(NamedTuple):
     properties: dict[str, Any]
     vertices: Floats
+    description: str
 
 
 def check_export(path: Path, logs: Iterable[object], options: LogOptions) -> None:
@@ -56,23 +57,25 @@ def exported(suffix: str, advice: Mapping[str, Any], lines: Lines) -> bytes:
     advised = advice["stretches"]
     if advice.get("groups") and not advice["free_start"]:
         advised = [each | {"group": own["group"]} for own in advice["groups"] for each in own["stretches"]]
-    return _WRITERS[suffix]([_placed(number, each, lines) for number, each in enumerate(advised, 1)])
+    terms = Terms.of(advice["unit"], advice["log"])
+    return _WRITERS[suffix]([_placed(number, each, lines, terms) for number, each in enumerate(advised, 1)])
 
 
-def _placed(number: int, stretch: Mapping[str, Any], lines: Lines) -> _Stretch:
+def _placed(number: int, stretch: Mapping[str, Any], lines: Lines, terms: Terms) -> _Stretch:
     group, start, end = stretch.get("group"), stretch["start"], stretch["end"]
     line, route = lines[group]
     if route is None:
         raise InputError("--export needs a route, and this log has none; add --route FILE or --route fit")
-    name = f"{'' if group is None else f'{group}: '}{place(start)} to {place(end, line.unit)}"
+    name = f"{'' if group is None else f'{group}: '}{terms.stretch(start, end)}"
     properties = {"name": name, "stretch": number, "start": start, "end": end, "unit": line.unit}
     properties |= {"reward": stretch["reward"]} | ({} if group is None else {"group": group})
-    return _Stretch(properties, np.column_stack(route.stretch(start, end, line)).round(7))
+    vertices = np.column_stack(route.stretch(start, end, line)).round(7)
+    return _Stretch(properties, vertices, f"Finds about {terms.rate(stretch['reward'])}.")
 
 
 def _geojson(stretches: list[_Stretch]) -> bytes:
     features = []
-    for properties, vertices in stretches:
+    for properties, vertices, _ in stretches:
         first, *others = parts = _cut_at_180(vertices)
         geometry = {
             "type": "MultiLineString" if others else "LineString",
@@ -102,11 +105,11 @@ def _gpx(stretches: list[_Stretch]) -> bytes:
     root = ElementTree.Element(
         "gpx", version="1.1", creator="fppb-stream", xmlns="http://www.topografix.com/GPX/1/1"
     )
-    for properties, vertices in stretches:
+    for properties, vertices, description in stretches:
         track = ElementTree.SubElement(root, "trk")
         name = printable(properties["name"]).replace("\ufffe", "").replace("\uffff", "")  # not allowed in XML
         ElementTree.SubElement(track, "name").text = name
-        ElementTree.SubElement(track, "desc").text = f"Finds {figure(properties['reward'])} events a round."
+        ElementTree.SubElement(track, "desc").text = description
         segment = ElementTree.SubElement(track, "trkseg")
         for longitude, latitude in vertices.tolist():
             longitude = -180 if longitude == 180 else longitude  # the schema leaves 180 out

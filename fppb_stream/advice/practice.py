@@ -70,13 +70,14 @@ def _stated(estimate: Estimate, current: Current) -> tuple[Practice, str]:
     if max(map(max, pairs)) > covered:
         raise InputError(f"--current is beyond the farthest sweep in the log, {line.describe(covered)}")
     if len(pairs) == len(pairs[0]) == 1:
-        return Practice(np.zeros(1), np.array(pairs[0])), f"sweeping to {line.describe(pairs[0][0])}"
+        (end,), terms = pairs[0], estimate.terms
+        turn = terms.place(float(line.position(end))) if terms.clock else line.describe(end)
+        return Practice(np.zeros(1), np.array([end])), f"sweeping to {turn}"
     try:
         starts, ends = check_plan(pairs, replace(estimate.problem.team, count=MOST_SEARCHERS), line)
     except InputError as error:
         raise InputError(f"--current: {error}") from None
-    names = [f"{line.describe(a)} to {line.describe(b)}" for a, b in zip(starts, ends, strict=True)]
-    return Practice(starts, ends), f"sweeping {' and '.join(names)}"
+    return Practice(starts, ends), f"sweeping {' and '.join(map(estimate.named, starts, ends))}"
 
 
 def _places_in(current: Current) -> list[list[object]]:

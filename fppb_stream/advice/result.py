@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.advice.estimate import Estimate
+from fppb_stream.advice.terms import Terms, amount, between
 from fppb_stream.model.exposure import covered
 from fppb_stream.model.stretches import Plan
-from fppb_stream.support.formatting import figure, place
 
 
 @dataclass(frozen=True)
@@ -67,11 +67,12 @@ class Advice:
             return "<tr>" + "".join(f"<{tag}>{html.escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
 
         def catch(name: str, value: float, interval: tuple[float, float]) -> str:
-            return row("td", name, figure(value), " to ".join(map(figure, interval)))
+            return row("td", name, amount(value), between(interval))
 
-        rows = [row("th", "sweep", "catch a round", "95% interval")]
+        terms = Terms.of(self.unit, self.log)
+        rows = [row("th", "sweep", f"catch {terms.each}", "95% interval")]
         for each in self.stretches:
-            name = f"{place(each['start'])} to {place(each['end'], self.unit)}"
+            name = terms.stretch(each["start"], each["end"])
             name = f"{each['group']}, {name}" if "group" in each else name
             rows.append(catch(name, each["reward"], each["reward_ci"]))
         if len(self.stretches) != 1:

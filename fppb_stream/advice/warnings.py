@@ -8,12 +8,12 @@ import numpy as np
 from fppb_stream.advice.detection_source import DetectionSource
 from fppb_stream.advice.estimate import Estimate
 from fppb_stream.advice.intervals import Interval
+from fppb_stream.advice.terms import WAS_ASSUMED
 from fppb_stream.model.diagnostics import Dispersion, goes_with
 from fppb_stream.model.exposure import covered
 from fppb_stream.model.stretches import Plan, lengths
-from fppb_stream.support.formatting import count, figure, place
+from fppb_stream.support.formatting import count, figure
 
-WAS_ASSUMED = "detection was assumed"
 _CHANGES = {"rate": "the rate of events", "pattern": "the pattern along the line"}
 
 
@@ -56,20 +56,21 @@ def of_the_data(estimate: Estimate, spread: Dispersion, changes: list[str]) -> I
 
 
 def of_the_coverage(estimate: Estimate, endpoint_ci: Interval | None) -> Iterator[str]:
-    line, stops, (starts, ends) = estimate.line, estimate.problem.stops, covered(estimate.sweeps)
+    line, terms, stops = estimate.line, estimate.terms, estimate.problem.stops
+    starts, ends = covered(estimate.sweeps)
     gaps = np.column_stack([np.append(0.0, ends), np.append(starts, 1.0)])
     gaps = gaps.clip(*((0, 1) if stops is None or endpoint_ci else (stops[0], stops[-1])))
     if endpoint_ci:
-        gaps, last = gaps[:-1], line.describe(ends[-1])
+        gaps, last = gaps[:-1], terms.place(float(line.position(ends[-1])))
         if ends[-1] < (1 if stops is None else stops[-1]) and endpoint_ci[1] >= 0.97 * ends[-1]:
             yield f"the log says nothing beyond {last}, and the best endpoint may lie there"
         if estimate.sweeps.every_start.any():
             yield (
                 "some of the log's sweeps began along the line, but the advice is for one from "
-                f"{line.describe(0)}; add --free-start if yours may begin anywhere"
+                f"{terms.place(line.start)}; add --free-start if yours may begin anywhere"
             )
     if len(gaps := gaps[gaps[:, 1] - gaps[:, 0] > 0.005]):
-        names = [f"{line.describe(near)} to {line.describe(far)}" for near, far in gaps[:3]]
+        names = [estimate.named(near, far) for near, far in gaps[:3]]
         more = f" and {count(len(gaps) - 3, 'more part')}" if len(gaps) > 3 else ""
         yield (
             f"the log says nothing of {', '.join(names)}{more}, where no sweep went; "
@@ -80,12 +81,13 @@ def of_the_coverage(estimate: Estimate, endpoint_ci: Interval | None) -> Iterato
 def of_the_fit(source: DetectionSource, estimate: Estimate, plan: Plan) -> Iterator[str]:
     if source.fit is None:
         return
-    (shortest, longest), unit = source.fit.swept, estimate.line.unit
+    (shortest, longest), unit = source.fit.swept, estimate.terms.length_unit
     sizes = lengths(plan.starts, plan.ends) * estimate.line.length
     if ((sizes < 0.8 * shortest) | (sizes > 1.1 * longest)).any():
+        swept = f"{figure(shortest)} to {figure(longest)} {unit}{'s' * (unit in ('hour', 'mile'))}".rstrip()
         yield (
-            f"the log's sweeps were {place(shortest)} to {place(longest, unit)} long, so the fitted "
-            "detection is a guess at the lengths advised; make some sweeps of those lengths"
+            f"the log's sweeps were {swept} long, so the fitted detection is a guess at the lengths "
+            "advised; make some sweeps of those lengths"
         )
     if confounders := list(_confounders(estimate)):
         yield (

@@ -55,12 +55,10 @@ def advise(logs: Logs, **flags: Any) -> None:
 
 
 def _show(advice: "Advice", unsaved: list[str], as_json: bool, export: Path | None) -> None:
-    from fppb_stream.advice.warnings import WAS_ASSUMED
     from fppb_stream.cli import terminal
-    from fppb_stream.report.advice_text import advice_sentences, groups_table
+    from fppb_stream.report.advice_text import advice_sentences, groups_table, other_warnings
 
-    # The sentences themselves begin by saying that detection was assumed.
-    warnings = [warning for warning in advice.warnings if as_json or not warning.startswith(WAS_ASSUMED)]
+    warnings = advice.warnings if as_json else other_warnings(advice.warnings)
     terminal.show_audit(advice.log | {"warnings": [*warnings, *unsaved]})
     if as_json:
         terminal.print_json(advice.to_dict())

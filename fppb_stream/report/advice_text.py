@@ -1,9 +1,9 @@
 """An advice in plain words. It is given as `Advice.to_dict()`; one of format 1 lacks the newer keys."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
-from fppb_stream.report.terms import Terms, amount, between
+from fppb_stream.advice.terms import WAS_ASSUMED, Terms, amount, between
 from fppb_stream.report.text_table import TextTable
 from fppb_stream.support.formatting import count, figure
 
@@ -31,6 +31,11 @@ def advice_sentences(advice: AdviceKeys) -> list[str]:
 def assumption(advice: AdviceKeys) -> list[str]:
     """What must be said before the answer."""
     return [_ASSUMED] * (advice.get("detection_source") == "assumed")
+
+
+def other_warnings(warnings: Iterable[str]) -> list[str]:
+    """Each once, and without the one that `assumption` stands for."""
+    return [warning for warning in dict.fromkeys(warnings) if not warning.startswith(WAS_ASSUMED)]
 
 
 def answer(advice: AdviceKeys) -> str:
@@ -107,7 +112,8 @@ def _of_the_catch(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
     turn = (
         advice["endpoint_ci"] and f", and {terms.stretch(*advice['endpoint_ci'])} for the best place to turn"
     )
-    yield f"The 95% confidence interval is {between(advice['reward_ci'])} for that catch{turn or ''}."
+    catch = "the team's catch" if len(advice.get("stretches", [])) > 1 else "that catch"
+    yield f"The 95% confidence interval is {between(advice['reward_ci'])} for {catch}{turn or ''}."
     gain, current = advice["gain"], advice["current_reward"]
     share = f", or {gain / current:.0%}" if current > 0 else ""
     if 0 < 2 * current < gain:
@@ -129,8 +135,8 @@ def _of_the_team(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
 
 
 def _of_luck(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
-    if (luck := advice.get("optimism") or 0) > 0.02 * advice["reward"]:
-        fair = amount(max(advice["reward"] - luck, 0))
+    reward, luck = advice["reward"], advice.get("optimism") or 0
+    if luck > 0.02 * reward and (fair := amount(max(reward - luck, 0))) != amount(reward):
         yield f"A plan flatters itself on the log that it was chosen from, so expect nearer {fair} in future."
     if holdout := advice.get("holdout"):
         yield (
@@ -151,8 +157,9 @@ def _of_detection(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
         )
     if lifetime := advice.get("mean_lifetime"):
         size, noun = (1, "round") if terms.span[1] == "log" else terms.span
+        stay = figure(lifetime * size)
         yield (
-            f"The catch allows for events that lie for {figure(lifetime * size)} {noun}s on average, "
+            f"The catch allows for events that lie for {stay} {noun}{'s' * (stay != '1')} on average, "
             "so it rests on the level of detection as well as on how it fades."
         )
 

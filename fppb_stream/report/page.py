@@ -95,7 +95,12 @@ class _Page(Document):
         advice = self._study.metadata.advice
         ranked = chart + table(advice_text.groups_table(advice))
         few = "; ".join(f"{each['group']} ({each['events']:,})" for each in advice["too_few"])
-        warned = [[each["group"], warning] for each in advice["groups"] for warning in each["warnings"]]
+        warned = [
+            [each["group"], warning]
+            for each in advice["groups"]
+            for warning in each["warnings"]
+            if warning not in advice["warnings"]
+        ]
         yield _section("The groups ranked", ranked)
         yield few and tag("p", f"These have too few events to be ranked: {few}.")
         yield _section("Warnings about single groups", table(TextTable(["group", "warning"], warned, 2)))

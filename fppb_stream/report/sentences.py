@@ -5,9 +5,9 @@ from typing import Any
 
 import polars as pl
 
+from fppb_stream.advice.terms import between
 from fppb_stream.queries.comparisons import differences_of
-from fppb_stream.report.advice_text import plan_in_words
-from fppb_stream.report.terms import between
+from fppb_stream.report.advice_text import other_warnings, plan_in_words
 from fppb_stream.report.text_table import TextTable
 from fppb_stream.report.view import View, study_audit, study_terms
 from fppb_stream.store.folder import Folder
@@ -51,7 +51,7 @@ def warnings_of(study: Folder) -> list[str]:
         *study.metadata.advice.get("warnings", []),
         *study_audit(study).get("warnings", []),
     ]
-    return [warning for warning in dict.fromkeys(found) if not warning.startswith("detection was assumed")]
+    return other_warnings(found)
 
 
 def summary_table(study: Folder, summary: pl.DataFrame) -> TextTable:

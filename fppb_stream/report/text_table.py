@@ -8,6 +8,3 @@ class TextTable(NamedTuple):
     rows: list[list[str]]
     labels: int
     """How many of the first columns hold names and not numbers."""
-
-    def as_dicts(self) -> list[dict[str, str]]:
-        return [dict(zip(self.headings, row, strict=True)) for row in self.rows]

@@ -5,12 +5,10 @@ from typing import Any
 
 import marimo as mo
 
-from fppb_stream.advice.warnings import WAS_ASSUMED
 from fppb_stream.model.stretches import MOST_SEARCHERS
 from fppb_stream.reading.options import flag
 from fppb_stream.report import advice_text, markup, uploads, widgets
 from fppb_stream.report.audit_text import audit_lines
-from fppb_stream.report.text_table import TextTable
 from fppb_stream.report.view import View
 from fppb_stream.support.errors import InputError, RunError
 
@@ -52,10 +50,6 @@ _SWITCHES = {
     "skip_unreadable": "Skip unreadable rows",
     "skip_empty": "Skip periods with no rows",
 }
-_TABLE_STYLE = (
-    "<style>.rows .scroll{overflow-x:auto} .rows th,.rows td{padding:2px 16px 2px 0;text-align:left;"
-    "white-space:nowrap;font-size:14px} .rows th{border-bottom:1px solid #bbb}</style>"
-)
 
 
 def _label(key: str, words: str) -> str:
@@ -106,13 +100,9 @@ def team_controls() -> mo.ui.dictionary:
 
 def grid(*groups: mo.ui.dictionary) -> mo.Html:
     cells = "".join(f"<div>{control.text}</div>" for group in groups for control in group.values())
-    layout = "display:grid;grid-template-columns:repeat(3,minmax(0,1fr));gap:10px 24px;align-items:end"
+    columns = "repeat(auto-fill,minmax(230px,1fr))"
+    layout = f"display:grid;grid-template-columns:{columns};gap:10px 24px;align-items:end"
     return mo.Html(f'<div style="{layout}">{cells}</div>')
-
-
-def plain_table(content: TextTable) -> mo.Html:
-    """marimo's own table would turn an address in a cell into a link or a picture."""
-    return mo.Html(f'{_TABLE_STYLE}<div class="rows">{markup.table(content)}</div>')
 
 
 def answered(question: uploads.Question) -> tuple[mo.Html, mo.Html]:
@@ -130,15 +120,15 @@ def answered(question: uploads.Question) -> tuple[mo.Html, mo.Html]:
         *(mo.download(exports[end], f"stretches{end}", label=f"Stretches as {end}") for end in exports),
         mo.download(f"{command}\n".encode(), "command.txt", label="Command"),
     ]
-    warnings = [each for each in advice["warnings"] if not each.startswith(WAS_ASSUMED)]
+    warnings = advice_text.other_warnings(advice["warnings"])
     parts = [
         widgets.text(advice_text.answer(advice)).style(font_size="1.25em", font_weight="600"),
         *map(widgets.text, advice_text.assumption(advice)),
         picture,
-        plain_table(advice_text.stretches_table(advice)),
+        widgets.table(advice_text.stretches_table(advice)),
         *map(widgets.text, advice_text.details(advice)),
         *([mo.callout(_listed(warnings), kind="warn")] if warnings else []),
-        *([plain_table(advice_text.groups_table(advice))] if advice["groups"] else []),
+        widgets.table(advice_text.groups_table(advice)),
         mo.hstack(downloads, justify="start", wrap=True),
         widgets.text("This command gives the same advice, in the folder that has your files:"),
         widgets.text(command, "code"),

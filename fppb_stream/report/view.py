@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from fppb_stream.advice.terms import Terms
 from fppb_stream.model.best_plan import best_plan
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.detection_fit import DetectionFit, fit_detection
@@ -16,7 +17,6 @@ from fppb_stream.model.pooled import Pooled
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.queries.estimates import catch_columns, timed_sweeps
 from fppb_stream.queries.truth import truth
-from fppb_stream.report.terms import Terms
 from fppb_stream.store.folder import Folder
 from fppb_stream.store.manifest import VariantInfo
 from fppb_stream.support.arrays import Floats, offsets_of
@@ -184,7 +184,10 @@ def study_audit(study: Folder) -> Mapping[str, Any]:
 
 def study_terms(study: Folder, variant: str | None = None) -> Terms:
     """A live agent's rounds need not be as long as those of its warm start."""
-    terms = Terms.of(study.line(variant).unit, study_audit(study))
+    line = study.line(variant)
+    terms = Terms.of(line.unit, study_audit(study))
+    if line.unit in ("h", "hour", "hours") and (line.start, line.end) == (0, 24):
+        terms = replace(terms, clock=True)
     return Terms(terms.unit, terms.clock) if study.kind == "agent" else terms
 
 

@@ -2,28 +2,32 @@
 
 import json
 from collections.abc import Iterable
-from html import escape
 from typing import Any
 
 import marimo as mo
 
-from fppb_stream.report import gallery
+from fppb_stream.report import gallery, markup
 from fppb_stream.report.text_table import TextTable
 from fppb_stream.report.view import View
 
+_TABLE_STYLE = (
+    "<style>.rows .scroll{overflow:auto;max-height:30em} .rows th,.rows td{padding:2px 16px 2px 0;"
+    "text-align:right;white-space:nowrap;font-size:14px} .rows .name{text-align:left}"
+    ".rows th{border-bottom:1px solid #bbb}</style>"
+)
+
 
 def text(words: str, tag: str = "p") -> mo.Html:
-    return mo.Html(f"<{tag}>{escape(words)}</{tag}>")
+    return mo.Html(markup.tag(tag, words))
 
 
 def mistake(error: Exception) -> mo.Html:
     return mo.callout(text(str(error)), kind="warn")
 
 
-def table(content: TextTable) -> Any:
-    return (
-        mo.ui.table(content.as_dicts(), selection=None, show_download=False) if content.rows else mo.Html("")
-    )
+def table(content: TextTable) -> mo.Html:
+    """marimo's own table would turn an address in a cell into a link or a picture."""
+    return mo.Html(f'{_TABLE_STYLE}<div class="rows">{markup.table(content)}</div>')
 
 
 def pictures(view: View, names: Iterable[str], **options: Any) -> mo.Html:

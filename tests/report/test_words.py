@@ -4,8 +4,8 @@ import pytest
 from helpers import ROOT
 
 import fppb_stream as fppb
+from fppb_stream.advice.terms import Terms, between
 from fppb_stream.report.advice_text import advice_sentences, groups_table
-from fppb_stream.report.terms import Terms, between
 
 LOG = ROOT / "scenarios/simulated-roadkill.csv"
 

@@ -32,7 +32,7 @@ def shaded(view: View, stretches: pl.DataFrame, colour: str, along: dict[str, An
 def labelled_plan(view: View, along: dict[str, Any]) -> list[Any]:
     """The view's plan, with its ends written over each stretch where there is room."""
     terms, plan = view.terms, view.plan
-    names = [f"{terms.number(start)}–{terms.number(end)}" for start, end, _ in plan.rows()]
+    names = ["–".join(terms.ends(start, end)) for start, end, _ in plan.rows()]
     rows = pieces(plan.with_columns(name=pl.Series(names, dtype=pl.String)), view.line)
     widest = rows.sort((pl.col("end") - pl.col("start")).abs()).unique("name", keep="last")
     labels = widest.select("name", middle=(pl.col("start") + pl.col("end")) / 2).sort("middle")

@@ -1,6 +1,5 @@
 """What a map shows of a study: its routes, stretches, events and marks, and their labels."""
 
-import math
 from collections.abc import Iterator, Sequence
 from itertools import compress
 from typing import Any, NamedTuple
@@ -43,11 +42,6 @@ class Road(NamedTuple):
         if events.len():
             return cls(view, route, events.to_numpy(), "event")
         return cls(view, route, view.finds["position"].to_numpy(), "find")
-
-    def named(self, start: float, end: float) -> str:
-        """In no more figures than a map can show."""
-        figures = 2 - math.floor(math.log10(min(self.view.line.length, 30 * abs(end - start) or math.inf)))
-        return self.view.terms.stretch(round(start, max(figures, 0)), round(end, max(figures, 0)))
 
     def pixels(self, sheet: Sheet, places: Any) -> np.ndarray:
         return sheet.pixels(*self.route.coordinates(places))
@@ -109,7 +103,7 @@ def _gathered(sheet: Sheet, road: Road) -> Iterator[tuple[complex, int, str]]:
     filled = np.flatnonzero(numbers)
     for at, point in zip(filled, road.pixels(sheet, sums[filled] / numbers[filled]), strict=True):
         number = int(numbers[at])
-        yield point, number, f"{count(number, road.noun)}, {road.named(edges[at], edges[at + 1])}"
+        yield point, number, f"{count(number, road.noun)}, {road.view.terms.stretch(*edges[at : at + 2])}"
 
 
 def _events(sheet: Sheet, roads: Sequence[Road]) -> Iterator[Any]:
@@ -161,7 +155,8 @@ def _labels(sheet: Sheet, roads: Sequence[Road]) -> Iterator[Any]:
         line, terms = road.view.line, road.view.terms
         first, last = line.fraction([start, end])
         middle = float(line.position((first + last + (last < first)) / 2 % 1))
-        name = f"{road.view.variant[:30]}: " * (len(roads) > 1) + road.named(start, end)
+        group = road.view.variant[:30] + "…" * (len(road.view.variant) > 30)
+        name = f"{group}: " * (len(roads) > 1) + terms.stretch(start, end)
         size, point = (
             (max(6.6 * len(name), 6 * len(terms.rate(reward))) + 6, 32),
             road.pixels(sheet, [middle])[0],

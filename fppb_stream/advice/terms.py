@@ -9,6 +9,8 @@ from typing import Any
 from fppb_stream.reading.periods import read_period
 from fppb_stream.support.formatting import count, place
 
+WAS_ASSUMED = "detection was assumed"
+"""How that warning begins."""
 _MARKS = {"km": "km", "mi": "mile", "mile": "mile", "miles": "mile"}  # as on a post, before the number
 _HEADINGS = {"km": r"\bkms?\b|(kil|quil|chil)[oóô]m[eè]t", "mi": r"\bmile(s|post|point)?\b"}
 _SPANS = {
@@ -43,10 +45,18 @@ class Terms:
         return "24:00" if minutes == 1440 else f"{minutes // 60 % 24:02}:{minutes % 60:02}"
 
     def place(self, value: float | None) -> str:
-        return "-" if value is None else self._with_unit(self.number(value))
+        return "-" if value is None else self._with_unit(self.ends(0, value)[1])
 
     def stretch(self, start: float, end: float) -> str:
-        return self._with_unit(f"{self.number(start)} to {self.number(end)}")
+        return self._with_unit(" to ".join(self.ends(start, end)))
+
+    def ends(self, start: float, end: float) -> tuple[str, str]:
+        """Marks as a log writes them stay. Computed ones go to a tenth, or finer for a short stretch."""
+        computed = any(abs(value - round(value, 3)) > 1e-9 for value in (start, end))
+        if computed and self.unit in _MARKS and not self.clock:
+            decimals = max(1 - math.floor(math.log10(abs(end - start) or 1)), 1)
+            start, end = round(start, decimals), round(end, decimals)
+        return self.number(start), self.number(end)
 
     def _with_unit(self, numbers: str) -> str:
         if self.clock or not self.unit:
