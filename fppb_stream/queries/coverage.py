@@ -13,7 +13,7 @@ _ROUNDING = 1e-9
 def coverage(rounds: pl.LazyFrame, line: Line, bins: int = 100) -> pl.LazyFrame:
     """By position, the `share` of rounds that swept it, and the chance that an event there is `found`."""
     warn_if_mixed(rounds)
-    keys = policy_keys(rounds)
+    rounds, keys = rounds.lazy(), policy_keys(rounds)
     spans = _spans(rounds, line, bins).group_by(*keys, "first", "last", "wraps")
     swept = spans.agg(pl.len(), pl.col("probability").sum(), known=pl.col("probability").count() > 0)
     places = pl.LazyFrame({"bin": np.arange(bins + 1), "position": line.position(np.arange(bins + 1) / bins)})

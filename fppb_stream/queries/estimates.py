@@ -29,6 +29,7 @@ def _for_each(
 ) -> pl.LazyFrame:
     """The estimates are NumPy code, so each replication's sweeps go through memory in turn."""
     warn_if_mixed(rounds, stacklevel=4)
+    rounds, detections = rounds.lazy(), detections.lazy()
     _check(rounds, line)
     keys = rounds.select(*policy_keys(rounds), "replication").unique(maintain_order=True)
 

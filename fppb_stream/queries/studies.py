@@ -37,7 +37,7 @@ def policy_keys(rows: pl.LazyFrame) -> list[str]:
 
 def warn_if_mixed(rows: pl.LazyFrame, *within: str, stacklevel: int = 3) -> None:
     """One study never has two rows with the same keys, and its earliest round is enough to show it."""
-    schema = rows.collect_schema()
+    rows, schema = rows.lazy(), rows.collect_schema()
     if not {"variant", "replication", "round"} <= schema.keys():
         return
     keys = [key for key in (*policy_keys(rows), "replication", "searcher", *within) if key in schema]

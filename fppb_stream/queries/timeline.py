@@ -9,7 +9,7 @@ _WINDOWS = 200
 
 def _window(rounds: pl.LazyFrame, every: int | None) -> pl.Expr:
     if every is None:
-        every = -(-(rounds.select(pl.col("round").max()).collect().item() or 1) // _WINDOWS)
+        every = -(-(rounds.lazy().select(pl.max("round")).collect().item() or 1) // _WINDOWS)
     return ((pl.col("round") - 1) // every).alias("window")
 
 

@@ -36,6 +36,15 @@ def test_combined_studies_each_give_what_they_give_alone(studies, query):
         pl.testing.assert_frame_equal(together.filter(study=name).drop("study"), alone)
 
 
+@pytest.mark.parametrize(
+    "query", [*QUERIES.values(), lambda table, line: analysis.regret_over_time(table("rounds"))]
+)
+def test_tables_that_are_already_collected_give_the_same_rows(studies, query):
+    study = studies["busy"]
+    eager = query(lambda name: study.table(name).collect(), study.line())
+    pl.testing.assert_frame_equal(collected(eager.lazy()), collected(query(study.table, study.line())))
+
+
 @pytest.mark.parametrize("query", QUERIES.values(), ids=QUERIES)
 def test_studies_that_are_merely_concatenated_get_a_warning(studies, query):
     with pytest.warns(UserWarning, match="several studies.*analysis.combine"):
