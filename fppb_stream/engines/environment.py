@@ -86,7 +86,8 @@ class Environment(_Base):
             next(self._steps, None)
         found = np.concatenate([[], *(report.positions for report in self._relay.reports)])
         place = self._world.line.position
-        info = {"round": self._round, "stretches": place(stretches), "positions": place(found)}
+        # A list, as Gymnasium's vector environments stack arrays, and the number of finds varies.
+        info = {"round": self._round, "stretches": place(stretches), "positions": place(found).tolist()}
         return np.histogram(found, _BINS, (0, 1))[0].astype(np.float64), float(len(found)), False, last, info
 
     def _play(self, engine: BatchEngine) -> Iterator[None]:

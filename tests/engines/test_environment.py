@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
+from gymnasium.vector import SyncVectorEnv
 from helpers import ROOT, run, scenario
 
 import fppb_stream as fppb
@@ -48,6 +49,16 @@ def test_an_action_is_swept_as_the_nearest_plan_and_one_outside_the_space_is_ref
     for action in (0.5, [(0, 0.5), (0.6, 1.5)], "far"):
         with pytest.raises(fppb.InputError, match="from 0 to 1"):
             env.step(action)
+
+
+@pytest.mark.parametrize("changes", [{}, {"searcher.count": 3, "searcher.stops": [0, 0.2, 0.5, 1]}])
+def test_several_environments_step_together(changes):
+    several = SyncVectorEnv([lambda: fppb.Environment(scenario(changes=changes, rounds=40))] * 3)
+    several.reset(seed=1)
+    several.action_space.seed(1)
+    for _ in range(40):
+        _, caught, _, _, info = several.step(several.action_space.sample())
+        assert list(map(len, info["positions"])) == caught.tolist()
 
 
 def test_without_gymnasium_the_package_imports_whole_and_names_the_extra():
