@@ -46,8 +46,17 @@ class ProcessSource:
         self._latest: dict[Seeds, _Run] = {}
 
     @cached_property
+    def _trial(self) -> _Run:
+        return self._run(_TRIAL, min(self._rounds, _TRIAL_ROUNDS))
+
+    @property
     def mean_count(self) -> float:
-        return self._run(_TRIAL, min(self._rounds, _TRIAL_ROUNDS)).events.mean_count
+        return self._trial.events.mean_count
+
+    def repeats(self) -> bool:
+        """Whether a second trial with the same seed gives the same events."""
+        first, second = self._trial.events, self._run(_TRIAL, min(self._rounds, _TRIAL_ROUNDS)).events
+        return np.array_equal(first.positions, second.positions) and np.array_equal(first.times, second.times)
 
     def steepness(self, detection: Detection) -> Steepness:
         return self._whole(_TRIAL).events.steepness(detection)

@@ -1,11 +1,21 @@
 """The user's own code in a study: whether stored results are its results, and what its copies share."""
 
 import pickle
+import random
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from inspect import isroutine
+
+import numpy as np
 
 from fppb_stream.policies.fingerprint import Fingerprint
 from fppb_stream.store.manifest import Manifest
+
+_NUMPYS, _PYTHONS = "np.random", "the module random"
+UNREPEATABLE = (
+    "events.process gave different events in two trials with one seed, so the policies may not all meet the "
+    "same events; take its random numbers from rng, and create whatever it changes inside it"
+)
 
 
 class OwnCode:
@@ -41,7 +51,15 @@ class OwnCode:
 def _shared(found: Fingerprint) -> Iterator[tuple[str, object]]:
     for kind in found.classes:
         yield from ((f"{kind.__name__}.{key}", value) for key, value in vars(kind).items() if key[:2] != "__")
-    yield from ((name, space.get(key)) for name, (space, key) in found.globals.items())
+    used = {name: space.get(key) for name, (space, key) in found.globals.items()}
+    yield from used.items()
+    yield _NUMPYS, np.random.get_state()
+    if any(map(_draws_on_random, used.values())):  # or else it is a library's doing, as Dask uses it too
+        yield _PYTHONS, random.getstate()
+
+
+def _draws_on_random(value: object) -> bool:
+    return value is random or (isroutine(value) and type(getattr(value, "__self__", None)) is random.Random)
 
 
 def _snapshot(value: object) -> int | None:
@@ -52,6 +70,11 @@ def _snapshot(value: object) -> int | None:
 
 
 def leak_warning(name: str) -> str:
+    if name in (_NUMPYS, _PYTHONS):
+        return (
+            f"your code draws from {name}, which the study does not seed, so the results may depend on "
+            "--jobs and differ from run to run; draw from the rng that your policy or process is given"
+        )
     return (
         f"{name} changed during the run, and every replication in a process shares it, so the results may "
         "depend on --jobs and on the order of the work; keep such state on self, and set it in start"

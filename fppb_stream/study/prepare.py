@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+from fppb_stream.events.process import ProcessSource
 from fppb_stream.model.route import Route
 from fppb_stream.policies.base import Policy
 from fppb_stream.scenario.histories import Histories
@@ -14,7 +15,7 @@ from fppb_stream.scenario.stand_ins import stored_curves, table_digests
 from fppb_stream.scenario.world import World
 from fppb_stream.store.manifest import Manifest, default_folder, digest, identity_of, new_manifest
 from fppb_stream.study.cost import Cost
-from fppb_stream.study.own_code import OwnCode
+from fppb_stream.study.own_code import UNREPEATABLE, OwnCode
 from fppb_stream.study.reuse import changes_since_format_1
 from fppb_stream.study.tasks import Variant
 from fppb_stream.support import limits
@@ -106,6 +107,8 @@ class PreparedStudy:
         self.variants.append(variant)
         self.costs.append(Cost.of(world, policies))
         self.changes_since_format_1 += changes_since_format_1(world, specs)
+        if not variant.number and isinstance(world.source, ProcessSource) and not world.source.repeats():
+            self.warnings.append(UNREPEATABLE)
         if history and not self.audit:
             self.audit = history.audit.as_json()
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import sys
 import threading
 import time
@@ -82,6 +83,33 @@ def test_state_outside_a_policy_is_named(caplog):
     warnings = run(SMALL, policies=[Forgetful()]).manifest["warnings"]
     assert [warning.split()[0] for warning in warnings] == ["Forgetful.last", "Forgetful.seen"]
     assert caplog.text.count("Forgetful.seen changed") == 1
+
+
+@pytest.mark.parametrize(
+    ("rule", "named"),
+    [
+        (lambda: np.random.rand(), ["np.random"]),
+        (lambda: random.random(), ["the module random"]),
+        (lambda: random.Random(1).random(), []),
+    ],
+)
+def test_a_generator_that_the_study_does_not_seed_is_named(rule, named):
+    warnings = run(SMALL, policies=[Steady(rule)]).manifest.get("warnings", [])
+    assert [text.partition(",")[0] for text in warnings] == [f"your code draws from {name}" for name in named]
+
+
+@pytest.mark.parametrize("fault", [None, "unseeded", "remembers"])
+def test_a_process_that_does_not_repeat_gets_a_warning(fault, caplog):
+    outside = np.random.default_rng(1)
+
+    def process(env, rng, emit):
+        rng = {"unseeded": np.random.default_rng(), "remembers": outside}.get(fault, rng)
+        while True:
+            yield env.timeout(1)
+            emit(rng.random())
+
+    run(SMALL.replace({"events.process": process}), policies=["fixed"])
+    assert ("two trials with one seed" in caplog.text) == bool(fault)
 
 
 def test_a_class_is_imported_from_the_command_line_only(cli, scout_module):
