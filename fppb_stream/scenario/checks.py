@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fppb_stream.model.formulas.formula import check_syntax
 from fppb_stream.model.function_curve import argument_names
+from fppb_stream.model.line import Line
 from fppb_stream.policies.spelling import spell
 from fppb_stream.reading.frames import is_frame
 from fppb_stream.scenario.schema import Keys
@@ -56,6 +57,25 @@ def check_parameters(keys: Keys, vary: Mapping[str, Any], changes: Mapping[str, 
         if section == "parameters" and name and name not in {*words, *keys.parameters}:
             hint = suggest(name, keys.parameters)
             raise InputError(f"{quoted(key)} is no parameter of this scenario; {hint}")
+
+
+def misleading_arguments(keys: Keys, line: Line) -> Iterator[str]:
+    """A function is given places, even if its first argument has a name that means more in a formula."""
+    is_length = line.start == 0 < line.end
+    for key, function in keys.curves.items():
+        name = next(iter(argument_names(function)), None) if callable(function) else None
+        if name in ("f", "fraction") and not (is_length and line.end == 1):
+            meant = "fractions of the line"
+        elif name in ("length", "distance") and not is_length:
+            meant = "distances from its start"
+        elif name in ("t", "time") and key == "events.intensity":
+            meant = "times in rounds, which go to a second argument"
+        else:
+            continue
+        yield (
+            f"the first argument of {key} is named {name}, but it is given places on the line from "
+            f"{line.start:g} to {line.end:g}, and not {meant}; convert them, or name it x if places are meant"
+        )
 
 
 def _holds_objects(value: object) -> bool:

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeAlias
 from fppb_stream.events.process import ProcessSource
 from fppb_stream.model.route import Route
 from fppb_stream.policies.base import Policy
+from fppb_stream.scenario.checks import misleading_arguments
 from fppb_stream.scenario.histories import Histories
 from fppb_stream.scenario.scenario import Scenario, code_of, keys_of, policies_of, variants_of
 from fppb_stream.scenario.stand_ins import stored_curves, table_digests
@@ -107,6 +108,7 @@ class PreparedStudy:
         self.variants.append(variant)
         self.costs.append(Cost.of(world, policies))
         self.changes_since_format_1 += changes_since_format_1(world, specs)
+        self.warnings += misleading_arguments(variant.keys, world.line)
         if not variant.number and isinstance(world.source, ProcessSource) and not world.source.repeats():
             self.warnings.append(UNREPEATABLE)
         if history and not self.audit:

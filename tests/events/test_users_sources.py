@@ -206,6 +206,21 @@ def test_the_points_that_are_stored_for_a_function_follow_it_steps_and_all():
     assert max(len(stored["cumulative"]), len(stored["detection"])) < 1100
 
 
+@pytest.mark.parametrize(
+    ("changes", "warned"),
+    [
+        ({"searcher.detection": lambda f: np.exp(-f)}, False),
+        ({"searcher.detection": lambda f: np.exp(-f), "line.end": 2}, True),
+        ({"searcher.detection": lambda length: np.exp(-length), "line.end": 2}, False),
+        ({"searcher.detection": lambda length: np.exp(-length), "line.start": 0.5}, True),
+        ({"events.intensity": lambda t, x: 1 + 0 * x, "events.max_rate": 1}, True),
+    ],
+)
+def test_an_argument_that_is_not_given_what_its_name_says_gets_a_warning(changes, warned, caplog):
+    run(scenario(changes=changes, rounds=2), policies=["fixed"], engine="batch")
+    assert ("it is given places" in caplog.text) == warned
+
+
 def test_a_file_cannot_bring_code_back():
     with pytest.raises(fppb.InputError, match="which a file cannot hold"):
         fppb.Scenario(tomllib.loads(with_process().to_toml()))
