@@ -103,8 +103,11 @@ def _simulate(process: Callable[..., Any], rng: np.random.Generator, rounds: int
         started = copy.deepcopy(process)(env, rng, emit)  # an object's state must not reach the next run
         if isinstance(started, Generator):
             env.process(started)
-        elif env.peek() == math.inf and not times:
-            raise InputError("events.process must be a generator function, which yields env.timeout(...)")
+        elif env.now or env.peek() == math.inf:  # it has run a simulation itself, or has started none
+            raise InputError(
+                "events.process must be a generator function, which yields env.timeout(...), or must start "
+                "processes in the env that it is given; it must not make or run an environment itself"
+            )
         env.run(until=rounds)
     except InputError:
         raise

@@ -76,7 +76,9 @@ def _rows(source: Path | Frame) -> Iterator[list[str]]:
             content = file.read(MOST_BYTES + 1)
         if len(content) > MOST_BYTES:
             raise ValueError(f"it is over the limit of {MOST_BYTES:,} bytes")
-        lines = decode(content).strip().splitlines() or [""]
+        if "\0" in (text := decode(content)):
+            raise ValueError("it is not text; save it as CSV, or from Python pass a data frame")
+        lines = text.strip().splitlines() or [""]
         delimiter = max(",;\t", key=lines[0].count)
         for row in csv.reader(lines, delimiter=delimiter):
             yield [cell.strip().replace(",", "." if delimiter == ";" else ",") for cell in row]

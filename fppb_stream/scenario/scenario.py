@@ -48,6 +48,8 @@ class Scenario:
     @classmethod
     def load(cls, source: str | Path) -> "Scenario":
         """From a TOML file, or by the name of a shipped scenario."""
+        if isinstance(source, Mapping):
+            raise InputError("a dict of keys is not yet a scenario; pass it to fppb.Scenario first")
         path, known = Path(source), shipped_scenarios()
         if not path.is_file() and str(source) in known:
             path = known[str(source)]

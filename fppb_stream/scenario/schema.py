@@ -3,6 +3,7 @@
 import keyword
 from collections.abc import Callable
 from pathlib import Path
+from types import GeneratorType
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -27,6 +28,8 @@ from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.sources import sources_of
 from fppb_stream.support import limits
 from fppb_stream.support.errors import quoted
+
+_HOW_TO_WRITE_RATES = 'write a table of rates as { table = "rates.csv" }, perhaps with period = 7'
 
 
 def _duration(value: Any) -> Any:
@@ -57,6 +60,8 @@ def _unless(default: object) -> Any:
 
 
 def _code(value: Any) -> Any:
+    if isinstance(value, GeneratorType):
+        raise ValueError(f"give the function {value.__name__} itself, without calling it")
     if value is not None and not callable(value):
         raise ValueError("it must be a Python function, which a file cannot hold; pass one to fppb.Scenario")
     return value
@@ -68,11 +73,13 @@ def _curve(value: Any) -> Any:
 
 
 def _intensity(value: Any, info: ValidationInfo) -> Any:
+    if is_frame(value) or (isinstance(value, str) and value.lower().endswith(".csv")):
+        raise ValueError(_HOW_TO_WRITE_RATES)
     if not isinstance(value, dict) or "python" in value:
         return _curve(value)
     table, period = value.get("table"), value.get("period")
     if not value.keys() <= {"table", "period"} or not (isinstance(table, str | RateTable) or is_frame(table)):
-        raise ValueError('write a table of rates as { table = "rates.csv" }, perhaps with period = 7')
+        raise ValueError(_HOW_TO_WRITE_RATES)
     if period is not None and not (is_number(period) and 1e-6 <= period <= 1e12):
         raise ValueError(f"the period, {quoted(period)}, is not a number of rounds above 0")
     if isinstance(table, str):

@@ -92,9 +92,12 @@ def endless(env, rng, emit):
     ("process", "message"),
     [
         (lambda env, rng, emit: None, "must be a generator"),
-        (lambda env, rng, emit: emit(math.nan), "emitted nan at time 0"),
+        (lambda env, rng, emit: emit([1, 2]), "the env that it is given"),
+        (lambda env, rng, emit: env.run(until=5), "must not make or run"),
+        (lambda env, rng, emit: (emit(math.nan), env.timeout(1)), "emitted nan at time 0"),
         (lambda env, rng, emit: emit("km 4"), "emit takes a position"),
         (endless, "the limits are"),
+        (herds(None, None, None), "herds itself, without calling it"),
         ("my_module.herds", "must be a Python function"),
     ],
 )
@@ -131,6 +134,7 @@ def test_functions_make_the_world_that_their_formulas_do(exp):
         ({"events.intensity": lambda x, t: 1 + x}, "give events.max_rate"),
         ({"events.intensity": lambda x, t: 1 + t, "events.max_rate": 9}, "above events.max_rate"),
         ({"events.intensity": lambda x: 10 * x, "events.max_rate": 9}, "above events.max_rate"),
+        ({"events.intensity": "rates.csv"}, "write a table of rates as"),
         ({"events.max_rate": 9}, "only for an intensity that is a Python function"),
         ({"searcher.detection": lambda y: y}, "searcher.detection rises"),
         ({"searcher.detection": lambda y: 2}, "searcher.detection is 2"),
@@ -219,6 +223,14 @@ def test_the_points_that_are_stored_for_a_function_follow_it_steps_and_all():
 def test_an_argument_that_is_not_given_what_its_name_says_gets_a_warning(changes, warned, caplog):
     run(scenario(changes=changes, rounds=2), policies=["fixed"], engine="batch")
     assert ("it is given places" in caplog.text) == warned
+
+
+def test_a_bare_dict_and_a_table_that_is_not_text_are_explained():
+    with pytest.raises(fppb.InputError, match=r"pass it to fppb\.Scenario"):
+        fppb.run({"rounds": 1})
+    Path("rates.parquet").write_bytes(b"PAR1\x15\x04\x15\0\0\0\0")
+    with pytest.raises(fppb.InputError, match="save it as CSV"):
+        scenario({"table": "rates.parquet"})
 
 
 def test_a_file_cannot_bring_code_back():
