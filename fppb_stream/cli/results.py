@@ -1,8 +1,11 @@
 """Running a scenario from flags, and printing what came of it."""
 
+import os
+import re
+import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +22,11 @@ from fppb_stream.scenario.scenario import Scenario
 from fppb_stream.store.folder import naming_damage
 from fppb_stream.study.run import Runner
 from fppb_stream.study.study import Study
-from fppb_stream.support.errors import RunError
+from fppb_stream.support.errors import InputError, RunError
 
 _AS_NAMED = ("rounds", "replications", "seed", "out", "overwrite", "engine", "detail", "jobs", "cluster")
 _GROUPS_SHOWN = 10
+_NOT_THE_USERS = str(Path(__file__).parents[1]) + os.sep, sys.prefix + os.sep, sys.base_prefix + os.sep, "<"
 
 
 @contextmanager
@@ -33,8 +37,27 @@ def _showing_tracebacks() -> Iterator[None]:
     except Exception as error:
         if not (notes := getattr(error, "__notes__", None)):
             raise
-        terminal.tell(traceback.format_exc().rstrip())
+        terminal.tell(_traceback_of(error))
         raise RunError(f"{type(error).__name__}: {error} ({'; '.join(notes)})") from None
+
+
+def _traceback_of(error: Exception) -> str:
+    """From the user's first frame on, if they have one. A worker sends its traceback as the cause's text."""
+    remote = type(error.__cause__).__name__ == "_RemoteTraceback"
+    text = str(error.__cause__).strip('"\n') if remote else "".join(traceback.format_exception(error))
+    for frame in re.finditer(r'^  File "(.*)", line', text, re.MULTILINE):
+        if not frame[1].startswith(_NOT_THE_USERS):
+            return f"Traceback (most recent call last):\n{text[frame.start() :].rstrip()}"
+    return text.rstrip()
+
+
+def _policy_from(spelling: str) -> PolicySpec:
+    try:
+        return PolicySpec.from_command_line(spelling)
+    except Exception as error:
+        if not isinstance(error, InputError):
+            error.add_note(f"in importing the policy {spelling}")
+        raise
 
 
 @_showing_tracebacks()
@@ -43,12 +66,13 @@ def run_and_show(scenario: Scenario, flags: dict[str, Any]) -> None:
     options["log_replications"] = flags["log_replication"] or []
     bar = ProgressBar()
     options["progress"] = bar.show
-    policies = [PolicySpec.from_command_line(spelling) for spelling in flags["policy"] or []]
-    runner = Runner(scenario, options, scenario_changes(flags | {"policy": policies}), terminal.tell)
-    if runner.prepared.audit:
-        terminal.show_audit(runner.prepared.audit)
-    with _explaining_stops(runner.folder, flags["overwrite"]), bar:
-        study = runner.run()
+    with redirect_stdout(sys.stderr):  # what a user's policy prints is no part of the results
+        policies = [_policy_from(spelling) for spelling in flags["policy"] or []]
+        runner = Runner(scenario, options, scenario_changes(flags | {"policy": policies}), terminal.tell)
+        if runner.prepared.audit:
+            terminal.show_audit(runner.prepared.audit)
+        with _explaining_stops(runner.folder, flags["overwrite"]), bar:
+            study = runner.run()
     terminal.warn(caveat for caveat in sentences.caveats(study) if caveat not in runner.warnings)
     with naming_damage(study):
         if flags["json"]:

@@ -3,6 +3,7 @@
 import math
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -52,6 +53,7 @@ class Workers(Protocol):
 class LocalWorkers:
     def __init__(self, jobs: int | None):
         self._chosen, self.size = jobs is not None, jobs or loky.cpu_count()
+        self._prints_to_stderr = sys.stdout is sys.stderr
         self._pool: Any = None
         self._pool_size = 0
         self._thread: TaskThread | None = None
@@ -115,7 +117,7 @@ class LocalWorkers:
         if self._pool_size < (size := min(self.size, tasks_left)):  # only ever at the start of `work`
             self._close_pool()
             self._pool = loky.ProcessPoolExecutor(
-                size, initializer=_serve, initargs=(os.getpid(),), timeout=60
+                size, initializer=_serve, initargs=(os.getpid(), self._prints_to_stderr), timeout=60
             )
             self._pool_size = size
         with _interrupts_held():
@@ -141,14 +143,16 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(parent: int) -> None:
-    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
+def _serve(parent: int, prints_to_stderr: bool) -> None:
+    """A worker prints where its parent does, leaves Ctrl-C to it, and does not outlive it."""
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
         os._exit(1)
 
+    if prints_to_stderr:
+        sys.stdout = sys.stderr
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":  # elsewhere the parent's id never changes, and the pool's timeout serves
         threading.Thread(target=watch, daemon=True).start()

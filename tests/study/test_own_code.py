@@ -207,6 +207,19 @@ def test_a_policys_missing_file_is_no_failure_of_the_disk(cli, scout_module):
     assert err.endswith("(in policy my_module.Scout, round 1; in variant base, replication 1)\n")
 
 
+@pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_the_terminal_keeps_a_policys_prints_and_our_frames_out_of_the_way(cli, scout_module, jobs):
+    flags = "run", "s.toml", "--policy", "my_module.Scout", "--jobs", jobs, "--json"
+    Path("my_module.py").write_text(SCOUT.replace("pass", "print('learning')"))
+    said = cli(*flags)
+    assert said.json["replications"] == 2 and said.err.count("learning") == 20
+    for broken in (SCOUT.replace("pass", "1 / 0"), "import absent", "def learn(:"):
+        sys.modules.pop("my_module", None)
+        Path("my_module.py").write_text(broken)
+        status, _, err = cli(*flags)
+        assert status == 1 and err.count('File "') == err.count('my_module.py", line') == 1
+
+
 @pytest.mark.slow
 def test_a_slow_policy_gets_other_cores_however_few_the_rounds(monkeypatch):
     """The first replication waits until another process has begun the second."""
