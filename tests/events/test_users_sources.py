@@ -221,7 +221,7 @@ def test_the_points_that_are_stored_for_a_function_follow_it_steps_and_all():
     ],
 )
 def test_an_argument_that_is_not_given_what_its_name_says_gets_a_warning(changes, warned, caplog):
-    run(scenario(changes=changes, rounds=2), policies=["fixed"], engine="batch")
+    run(scenario("1", changes=changes, rounds=2), policies=["fixed"], engine="batch")
     assert ("it is given places" in caplog.text) == warned
 
 
