@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import polars as pl
 
 from fppb_stream.queries.comparisons import summary_of
+from fppb_stream.reading.where.sql_text import Tokens
 from fppb_stream.store.folder import Folder
 from fppb_stream.store.schemas import SCHEMAS
 from fppb_stream.support.errors import InputError
@@ -32,7 +33,14 @@ def query(study: Folder, sql: str) -> pl.LazyFrame:
         tables["summary"] = summary_of(study).lazy()
     with explained():
         rows = pl.SQLContext(tables, allow_file_reads=False, allow_file_writes=False).execute(
-            sql, eager=False
+            _quoting_end(sql), eager=False
         )
         rows.collect_schema()
     return rows
+
+
+def _quoting_end(sql: str) -> str:
+    """After a comma, Polars takes the column `end` for the end of the query, and drops the rest unsaid."""
+    tokens = Tokens(sql)
+    columns = [at for at in tokens.places if tokens.word(at) == "END" and tokens[at - 1] == ","]
+    return tokens.replaced({at: f'"{tokens[at]}"' for at in columns})

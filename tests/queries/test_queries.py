@@ -101,6 +101,19 @@ def test_cells_worked_out_from_the_sweeps_are_the_stored_ones(study):
     assert cells_of(View.of(study, policy="cif-ucb", upto=1)).height == 1
 
 
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "SELECT start, {} FROM best_stretches",
+        "SELECT ', end', COUNT(*) FROM best_stretches GROUP BY start, {} LIMIT 0",
+        "SELECT CASE WHEN start = 0 THEN 1 ELSE 2 END, /* why */ {} - start AS far FROM best_stretches",
+    ],
+)
+def test_the_column_end_needs_no_quotes(study, sql):
+    bare, quoted = (fppb.analysis.query(study, sql.format(name)).collect() for name in ("end", '"end"'))
+    assert bare.equals(quoted) and bare.width == 2
+
+
 def test_query_gives_each_format(study, cli):
     sql = "SELECT policy, COUNT(*) AS n FROM rounds WHERE policy LIKE 'cif%' GROUP BY policy"
     assert cli("query", study.path, sql, "--format", "json").json == [{"policy": "cif-ucb", "n": 4000}]
