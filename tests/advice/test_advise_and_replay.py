@@ -86,6 +86,7 @@ def swept_log(sweeps):
     return "swept.csv"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bursty", [False, True])
 def test_intervals_cover_when_the_searcher_mostly_stops_short(bursty):
     rng, problem, covered = np.random.default_rng(0), fppb.Problem(Line(), Detection("exp(-y)", Line())), []

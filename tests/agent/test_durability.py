@@ -114,6 +114,7 @@ async def killed():
         return Path(shutil.copytree("live", "killed")), length
 
 
+@pytest.mark.slow
 async def test_the_journal_cut_at_every_byte_of_its_last_record(killed):
     folder, length = killed
     content = (folder / "journal.arrows").read_bytes()

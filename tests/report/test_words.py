@@ -23,7 +23,12 @@ LOG = ROOT / "scenarios/simulated-roadkill.csv"
     ],
 )
 def test_places_are_in_the_logs_terms(unit, audit, stretch):
-    assert Terms.of(unit, audit).stretch(21.2667, 4.35) == stretch
+    assert Terms.of(unit, audit).stretch(21.267, 4.35) == stretch
+
+
+def test_computed_marks_are_rounded_to_suit_the_length_of_their_stretch():
+    assert Terms("km").stretch(21.26671, 44.31234) == "km 21.3 to 44.3"
+    assert Terms("km").stretch(21.26671, 21.31234) == "km 21.267 to 21.312"
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,8 @@ def test_workers_load_compiled_code_when_the_package_cannot_be_written_to():
     environment |= {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}
     command = [*FPPB, "run", ROOT / "scenarios/paper-1.toml", "--policy", "fixed", "--rounds", "10"]
     command += ["--replications", "2", "--detail", "2", "--overwrite", "--jobs"]
-    first, second = (subprocess.check_output([*command, jobs], env=environment, text=True) for jobs in "12")
+    both = {"env": environment, "text": True, "stderr": subprocess.STDOUT}
+    first, second = (subprocess.check_output([*command, jobs], **both) for jobs in "12")
     assert "data saved" in first and "data saved" not in second and "data loaded" in second
 
 
