@@ -14,7 +14,7 @@ from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.pieces import Pieces, pieces_at, pieces_of
 from fppb_stream.model.scheduling import TIE, Candidates, Schedule, schedule_on_line, schedule_on_loop
 from fppb_stream.model.stretches import Plan, Team
-from fppb_stream.support.arrays import Floats, Ints, offsets_of
+from fppb_stream.support.arrays import Floats, Ints, Mask, offsets_of
 
 Chance: TypeAlias = Callable[[Floats], Floats]
 """A detection function: it takes the lengths of stretches, and never rises."""
@@ -81,7 +81,7 @@ def _candidates(pieces: Pieces, catch: Catch, loop: bool) -> tuple[Candidates, i
     size, whole = len(pieces.lefts), pieces.totals[-1]
     rights = np.append(pieces.rights, pieces.rights if loop else np.full(size, np.nan))
     totals = np.append(pieces.totals, whole + pieces.totals[1:])
-    kept: list[tuple[Ints, Floats]] = []
+    kept: list[tuple[Mask, Ints, Floats]] = []
     inner, work = np.zeros(size), 0
     for spans in np.array_split(np.arange(size), min(size * size // _AT_ONCE + 1, size)):
         count = size if loop else size - int(spans[0])
@@ -95,26 +95,38 @@ def _candidates(pieces: Pieces, catch: Catch, loop: bool) -> tuple[Candidates, i
         values[allowed], chances[allowed] = catch(
             *(each[allowed] for each in (starts, ends, lengths, within))
         )
-        for span, row in zip(spans, values, strict=True):
-            inner = np.maximum(inner, np.concatenate([inner[1:], inner[:1]]))[:count]
-            better = (row > inner).nonzero()[0] if span else np.arange(size)
-            kept.append((better.astype(np.int32), row[better]))
-            inner = np.maximum(inner, row)
-        work += last.size
+        inside = _best_inside(values, inner)
+        better = (values > inside) | (spans[:, None] == 0)
+        kept.append((better, last[better].astype(np.int32) + 1, values[better]))
+        inner, work = np.maximum(inside[-1], values[-1]), work + last.size
         if (chances[-1] * whole <= inner).all() and allowed[-1].any():
             break
     return _by_start(kept, size), work
 
 
-def _by_start(by_span: list[tuple[Ints, Floats]], size: int) -> Candidates:
+def _best_inside(values: Floats, before: Floats) -> Floats:
+    """The most that a shorter stretch inside each catches. Rows are spans, and columns are first pieces.
+
+    `before` is the most that the stretches of the span before these, or any inside them, catch.
+    """
+    inside, best = np.empty_like(values), np.resize(before, values.shape[1] + 1)
+    here, onward = best[:-1], best[1:]
+    for shorter, row in zip(inside, values, strict=True):
+        np.maximum(np.maximum(here, onward, out=shorter), row, out=here)
+        best[-1] = best[0]
+    return inside
+
+
+def _by_start(by_spans: list[tuple[Mask, Ints, Floats]], size: int) -> Candidates:
     counts = np.zeros(size, np.int64)
-    for starts, _ in by_span:
-        counts[starts] += 1
+    for chosen, _, _ in by_spans:
+        counts[: chosen.shape[1]] += chosen.sum(axis=0)
     offsets = offsets_of(counts)
     ends, values, free = np.empty(offsets[-1], np.int64), np.empty(offsets[-1]), offsets[:-1].copy()
-    for span, (starts, worth) in enumerate(by_span):
-        at = free[starts]
-        ends[at], values[at], free[starts] = starts + span + 1, worth, at + 1
+    for chosen, own_ends, own_values in by_spans:
+        after = free[: chosen.shape[1]] + chosen.cumsum(axis=0)
+        at, free[: chosen.shape[1]] = after[chosen] - 1, after[-1]
+        ends[at], values[at] = own_ends, own_values
     return Candidates(offsets, ends, values)
 
 

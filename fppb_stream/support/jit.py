@@ -45,14 +45,17 @@ class _Fields:
     """A record whose fields are attributes, as they are in compiled code."""
 
     def __init__(self, row: Record):
-        vars(self).update({name: row[name] for name in row.dtype.names if row.dtype[name].shape}, _row=row)
+        vars(self)["_row"] = row
 
     def __getattr__(self, name: str) -> Any:
+        """Only for the first reading of a field since it was set."""
         value = self._row[name]
-        return _Fields(value) if isinstance(value, np.void) else value
+        vars(self)[name] = value = _Fields(value) if isinstance(value, np.void) else value
+        return value
 
     def __setattr__(self, name: str, value: Any) -> None:
         self._row[name] = value
+        vars(self).pop(name, None)
 
     def __getitem__(self, name: str) -> Any:
         return getattr(self, name)
