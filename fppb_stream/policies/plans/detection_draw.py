@@ -13,12 +13,12 @@ from fppb_stream.support.jit import Record, kernel
 
 CLASSES = 48
 FIT_BINS = 128
-_ROUGHNESS = (0.3, 1.2, 4.8, 19.2, 76.8)  # the scales of the prior
-_PARSIMONY = 2.0  # the log of the odds of each against the next
+_ROUGHNESS = (0.3, 1.2, 4.8, 19.2, 76.8)  # the scales of the prior, each e times less likely than the last
 _FOLLOWING = 10.0  # a scale that is rough enough for the mode to follow the counts
 _SPREAD = 0.7  # of an ordinary draw, as a share of the posterior's
 # A smooth fit is sure of lengths that it has hardly tried. So some draws are sceptical: rough, and wide.
 _SCEPTICAL_SPREAD = 1.3
+_OPTIMISM = 1.6  # half of those instead raise every level by this many standard errors
 DETECTION = [
     ("sweeps", "f8", CLASSES),
     ("knot_at", "f8", CLASSES),  # the mean length of each class
@@ -44,16 +44,35 @@ def fit_levels(state: Record, drawing: bool, sceptical: bool) -> None:
     _find_mode(state)
     chosen, greatest = 0.0, -math.inf
     for rank, roughness in enumerate(_ROUGHNESS):
-        evidence = _posterior(state, roughness) - _PARSIMONY * rank
+        evidence = _posterior(state, roughness) - rank
         if drawing:  # with Gumbel noise, the greatest is a draw in proportion to the evidence
             evidence -= math.log(-math.log(uniform(state)))
         if evidence > greatest:
             chosen, greatest = roughness, evidence
     _posterior(state, _ROUGHNESS[-1] if sceptical else chosen)
-    for at in range(CLASSES if drawing else 0):
+    optimistic = sceptical and uniform(state) < 0.5
+    for at in range(CLASSES if drawing and not optimistic else 0):
         state.level[at] += normal(state) * (_SCEPTICAL_SPREAD if sceptical else _SPREAD)
     backward(state.precision, state.level)
+    if optimistic:
+        _raise_levels(state)
     _make_falling(state)
+
+
+@kernel
+def _raise_levels(state: Record) -> None:
+    """Move each to an upper confidence bound on its difference from the level with the most finds."""
+    usual = 0
+    for at in range(CLASSES):
+        usual = at if state.caught[at] > state.caught[usual] else usual
+    for at in range(CLASSES):
+        for other in range(CLASSES):
+            state.share[other] = (other == at) - (other == usual)
+        forward(state.precision, state.share)
+        variance = 0.0
+        for other in range(CLASSES):
+            variance += state.share[other] ** 2
+        state.level[at] += _OPTIMISM * math.sqrt(variance)
 
 
 @kernel

@@ -20,11 +20,10 @@ _WINDOW = 0.6  # of the widest window that passes for straight
 _STRAIGHTNESS = 0.9  # the straight line's share of the intensity there
 _UNSWEPT = 1e-6  # the line is not carried on to ground with this little of the exposure
 _SPREAD = 0.45  # of a bin's draw at first, as a share of its posterior's
-_BOLDER = 0.2  # draws widen by this much for each e-fold of a searcher's finds,
+_BOLDER = 0.15  # draws widen by this much for each e-fold of a searcher's finds,
 _BOLDER_FROM = 50.0  # beyond about this many
 _MANY = 9.0  # above this count a Gamma draw is as good as a bell curve, which is far cheaper
 # The prior is lumps of unseen events, each a Gamma draw: all along the line, and beside the leader's ends.
-_LUMP = 0.6
 _SHAPE_ALONG = 1.5
 _SHAPE_BESIDE = 0.3
 
@@ -123,7 +122,7 @@ def _perturb(state: Record) -> None:
         else:
             end, width = lump - lumps, int((usual_length * state.bins + 1) ** uniform(state))
             first, shape = state.centre[end] + (1 if end % 2 else -width), _SHAPE_BESIDE
-        _add_lump(state, first, width, _LUMP * boldness**2 * gamma(state, shape))
+        _add_lump(state, first, width, boldness**2 * gamma(state, shape))
 
 
 @kernel

@@ -27,9 +27,9 @@ from fppb_stream.policies.pool import BINS, ROWS, gather, rows
 from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.jit import Record, kernel, record
 
-_DRAWS = 40.0  # a draw is kept for one part in this many of the rounds remembered
-_SCEPTICAL = 0.4  # the share of the draws that doubt the fit,
-_SCEPTICAL_HOLD = 0.1  # and how long they are kept, by the square root of the rounds remembered
+_DRAWS = 60.0  # a draw is kept for one part in this many of the rounds remembered
+_SCEPTICAL = 0.35  # the share of the draws that doubt the fit,
+_SCEPTICAL_HOLD = 0.07  # and how long they are kept, by the square root of the rounds remembered
 _GROWTH = 4.0  # a hold adds at most this many times the sweeps made at about its length
 _POOL = ROWS * BINS
 _CLASS = _POOL + 3  # a class keeps a pool, and then its sweeps, their total length and their finds
