@@ -18,7 +18,7 @@ _FOLLOWING = 10.0  # a scale that is rough enough for the mode to follow the cou
 _SPREAD = 0.7  # of an ordinary draw, as a share of the posterior's
 # A smooth fit is sure of lengths that it has hardly tried. So some draws are sceptical: rough, and wide.
 _SCEPTICAL_SPREAD = 1.3
-_OPTIMISM = 1.6  # half of those instead raise every level by this many standard errors
+_OPTIMISM = 2.0  # half of those instead raise every level by this many standard errors
 DETECTION = [
     ("sweeps", "f8", CLASSES),
     ("knot_at", "f8", CLASSES),  # the mean length of each class

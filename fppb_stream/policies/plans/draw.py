@@ -24,6 +24,7 @@ _BOLDER = 0.15  # draws widen by this much for each e-fold of a searcher's finds
 _BOLDER_FROM = 50.0  # beyond about this many
 _MANY = 9.0  # above this count a Gamma draw is as good as a bell curve, which is far cheaper
 # The prior is lumps of unseen events, each a Gamma draw: all along the line, and beside the leader's ends.
+_LUMP = 0.5
 _SHAPE_ALONG = 1.5
 _SHAPE_BESIDE = 0.3
 
@@ -114,6 +115,8 @@ def _perturb(state: Record) -> None:
         state.drawn[at] = max(count + _SPREAD * boldness * noise, 0.0) / state.exposure[at]
     usual_length = max(min(state.longest / state.gaps / 2, 1 / state.searchers), 1 / 256)
     lumps, offset = min(int(2 / usual_length), state.bins), int(uniform(state) * state.bins)
+    # One searcher with a free start sees least of the line, and is the likeliest to neglect a rival.
+    size = _LUMP * boldness**2 * (1 if state.anchored else 1 + 1 / state.searchers)
     for lump in range(lumps + state.leader_size):
         if lump < lumps:
             first = offset + lump * state.bins // lumps
@@ -122,7 +125,7 @@ def _perturb(state: Record) -> None:
         else:
             end, width = lump - lumps, int((usual_length * state.bins + 1) ** uniform(state))
             first, shape = state.centre[end] + (1 if end % 2 else -width), _SHAPE_BESIDE
-        _add_lump(state, first, width, boldness**2 * gamma(state, shape))
+        _add_lump(state, first, width, size * gamma(state, shape))
 
 
 @kernel

@@ -42,7 +42,7 @@ def test_a_team_with_a_half_life_follows_a_hotspot_across_the_join_of_a_loop():
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "most"), [("paper-1", 1000), ("paper-2", 3500)])
 def test_it_learns_the_detection_function_in_the_papers_experiments(name, most):
-    assert regrets(world(name, 50_000).replace(UNKNOWN), 20).mean() < most
+    assert regrets(world(name, 50_000).replace(UNKNOWN), 100).mean() < most
 
 
 def test_a_team_learns_the_detection_function():
