@@ -3,6 +3,7 @@
 The log is the BR-101 crashes if FPPB_REAL_LOGS names their folder, and otherwise the shipped roadkill.
 """
 
+import compileall
 import os
 import sys
 import tempfile
@@ -10,6 +11,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.tools import FPPB, process, table
+from fppb_stream.support.cache import PACKAGE
 
 TURNS = 7
 _FLOOR = '`python -c "import numpy, polars, pyarrow"`'
@@ -40,6 +42,7 @@ def _turn(folder: Path) -> dict[str, float]:
 
 
 def main() -> None:
+    compileall.compile_dir(PACKAGE, quiet=1)  # as pip does on installing, and has done for the libraries
     turns = []
     for _ in range(TURNS):
         with tempfile.TemporaryDirectory() as folder:

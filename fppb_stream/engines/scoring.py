@@ -116,7 +116,8 @@ def _mean_passed(intensity: Intensity, sweeps: NDArray[np.void]) -> Floats:
     changed = np.append(True, team_total((after[1:] != after[:-1]) | (upto[1:] != upto[:-1])))
     edges = np.stack([after[changed], upto[changed]])
     places, back = np.unique(edges, return_inverse=True)
-    before, through = np.where(places < 0, 0.0, intensity.cumulative(places.clip(0)))[back]
+    cumulative = np.where(places < 0, 0.0, intensity.cumulative(places.clip(0)))
+    before, through = cumulative[back.reshape(edges.shape)]
     within = through - before + (edges[1] < edges[0]) * intensity.total
     return np.asarray(within.clip(0).take(np.cumsum(changed) - 1, axis=0))
 

@@ -8,16 +8,18 @@ from fppb_stream.policies.cif_ucb import CifUcb, CifUcbOptions
 from fppb_stream.policies.compiled import Options
 from fppb_stream.policies.elimination import Elimination, EliminationOptions
 from fppb_stream.policies.fixed import Fixed, FixedOptions
-from fppb_stream.policies.plans.known import KnownThompson
-from fppb_stream.policies.plans.unknown import UnknownThompson
 from fppb_stream.policies.thompson import Thompson, ThompsonOptions
 from fppb_stream.support.errors import InputError
 
 
 def _thompson(problem: Problem, options: ThompsonOptions) -> Policy:
     if not problem.knows_detection:
+        from fppb_stream.policies.plans.unknown import UnknownThompson
+
         return UnknownThompson(problem, options)
     if problem.team.free_start or problem.mean_lifetime:
+        from fppb_stream.policies.plans.known import KnownThompson
+
         return KnownThompson(problem, options)
     return Thompson(problem, options)
 

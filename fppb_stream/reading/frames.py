@@ -2,6 +2,7 @@
 
 import hashlib
 from contextlib import suppress
+from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -64,10 +65,11 @@ def from_arrow(column: "pa.Array[Any] | pa.ChunkedArray[Any]") -> pl.Series:
     """Polars knows named zones and whole hours but not +05:30, so such moments are passed as text."""
     import pyarrow as pa
 
-    as_text = (getattr(column.type, "tz", None) or "").startswith(("+", "-")) or pa.types.is_decimal256(
-        column.type
-    )
-    return pl.Series(column.cast(pa.string()) if as_text else column)
+    if (zone := getattr(column.type, "tz", None) or "").startswith(("+", "-")):
+        offset = datetime.strptime(zone, "%z").utcoffset()
+        wall = pl.Series(column.cast(pa.timestamp(column.type.unit))) + offset
+        return wall.dt.to_string("%Y-%m-%d %H:%M:%S%.f") + zone
+    return pl.Series(column.cast(pa.string()) if pa.types.is_decimal256(column.type) else column)
 
 
 def _rows_of(table: Any) -> pl.DataFrame:

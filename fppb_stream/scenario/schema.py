@@ -54,11 +54,6 @@ def _at_most(limit: int) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-def _unless(default: object) -> Any:
-    """Leaves a key out of dumps at its default, so that a study that predates it keeps its identity."""
-    return Field(exclude_if=lambda value: value == default)
-
-
 def _code(value: Any) -> Any:
     if isinstance(value, GeneratorType):
         raise ValueError(f"give the function {value.__name__} itself, without calling it")
@@ -117,7 +112,7 @@ class LineKeys(Section):
     start: Place | None = None
     end: Place | None = None
     unit: str = ""
-    loop: Annotated[bool, _unless(False)] = False
+    loop: bool = False
 
 
 class EventKeys(LogOptions):
@@ -149,8 +144,8 @@ class SearcherKeys(Section):
     assumed_detection: CurveKey = None
     stops: Annotated[list[Place], Field(min_length=1, max_length=limits.STOPS)] | None = None
     report_delay: DurationKey | None = None
-    free_start: Annotated[bool, _unless(False)] = False
-    count: Annotated[int, Field(ge=1), _at_most(MOST_SEARCHERS), _unless(1)] = 1
+    free_start: bool = False
+    count: Annotated[int, Field(ge=1), _at_most(MOST_SEARCHERS)] = 1
 
 
 class Keys(Section):

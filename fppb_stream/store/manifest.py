@@ -26,7 +26,7 @@ _LIBRARIES = ("numpy", "numba", "simpy", "pyarrow", "polars")
 
 
 class _Section(BaseModel):
-    model_config = ConfigDict(frozen=True, defer_build=True)
+    model_config = ConfigDict(frozen=True, defer_build=True, protected_namespaces=())
 
 
 class VariantInfo(_Section):

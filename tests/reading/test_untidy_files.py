@@ -133,7 +133,7 @@ UNUSED = [
     pa.array([Decimal(10**50), None], pa.decimal256(70, 2)),
     pa.array([[("a", 1)], []], pa.map_(pa.string(), pa.int8())),
     pa.array([{"a": [1]}, None]),
-    pa.array([b"0" * 16] * 2, pa.uuid()),
+    pa.array([b"0" * 16] * 2, pa.uuid() if hasattr(pa, "uuid") else pa.binary(16)),  # new in PyArrow 18
     pa.nulls(2),
 ]
 

@@ -40,7 +40,8 @@ def detect(start: bytes, expected: Iterable[str]) -> Encoding:
     if _is_utf8(start):
         return Encoding("utf-8")
     lines = b"\n".join([line for line in start.splitlines() if not line.isascii()][:_MOST_WORDS])
-    words = list(dict.fromkeys(_WORD.findall(lines)))
+    distinct = b" ".join(dict.fromkeys(re.findall(rb"[@-~\x80-\xff]+", lines)))  # far less to search
+    words = list(dict.fromkeys(_WORD.findall(distinct)))
     western = 3 * sum(map(_is_unwestern, words)) < len(words) or 2 * sum(map(_is_utf8, words)) > len(words)
     known = {plain(word) for word in expected if not word.isascii()}
     if western:

@@ -18,7 +18,7 @@ def in_order(labels: pl.Series) -> list[str]:
         if ordered.head(100).str.contains(r"\d\D+\d|\pL{3}\W*\d\d|\d\d\W*\pL{3}").all():
             wall = read_moments([ordered], "", None, Audit()).times["wall"]
             if not wall.has_nulls():
-                ordered = ordered.gather(np.argsort(wall.to_numpy(), stable=True))
+                ordered = ordered.gather(np.argsort(wall.to_numpy(), kind="stable"))
     return ordered.to_list()
 
 

@@ -59,9 +59,11 @@ def read_numbers(
     firsts, seconds = ends_of_ranges(with_plain_digits(distinct))
     ends = without_unit(pl.concat([firsts, seconds.drop_nulls()]), what)
     values = read_figures(ends, what, decimal, audit, plausible)
-    left = values.is_null().arg_true()
-    left = values.scatter(left, read_marks(ends.gather(left), what, audit)).is_null().arg_true()
-    times = values.clear(values.len()).scatter(left, hours_of_day(ends.gather(left)))
+    times = values.clear(values.len())
+    if len(left := values.is_null().arg_true()):
+        values.scatter(left, read_marks(ends.gather(left), what, audit))
+    if len(left := values.is_null().arg_true()):
+        times.scatter(left, hours_of_day(ends.gather(left)))
     hours = among_times(ends, values, times, what, audit, named_as_time)
     values = middles(values if hours is None else hours, seconds, hours is not None, what, audit)
     return Numbers(_spread(text, distinct, values), hours is not None)
