@@ -1,6 +1,7 @@
 """The replications that a folder still lacks, shared out as tasks."""
 
 from collections.abc import Container, Iterator
+from itertools import zip_longest
 
 from fppb_stream.store.parts import stem_of
 from fppb_stream.store.writer import Stored
@@ -47,11 +48,16 @@ def _lacking(
 
 
 def _grouped(singles: list[Task], target: float) -> Iterator[Task]:
+    """No task spans a replication that is another's, as parts are read in the order of their first."""
     runs, spent = list[Run](), 0.0
-    for single in singles:
+    for single, following in zip_longest(singles, singles[1:]):
         runs += single.runs
         spent += single.seconds
         full = spent >= target or len(runs) * len(runs[-1].variant.policies) >= _CURVES_IN_A_PART
-        if full or single is singles[-1]:
+        if full or following is None or _is_gap(runs[-1], following.runs[0]):
             yield Task(runs, spent)
             runs, spent = [], 0.0
+
+
+def _is_gap(last: Run, following: Run) -> bool:
+    return following.variant is last.variant and following.replication > last.replication + 1

@@ -61,6 +61,11 @@ def test_a_stopped_run_is_readable_and_the_same_command_finishes_it(how, cli):
     assert_same_tables(fppb.Study("study"), undisturbed())
 
 
+def test_replications_on_both_sides_of_another_tasks_take_their_places_in_order():
+    study = fppb.run(scenario(policies=["cif-ucb"], rounds=5, replications=3), detail=0, log_replications=[2])
+    assert study.curves.collect()["replication"].unique(maintain_order=True).to_list() == [1, 2, 3]
+
+
 @posix
 def test_a_dead_worker_is_replaced():
     process = under_way("--jobs", "2")
