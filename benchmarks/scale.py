@@ -22,6 +22,7 @@ study = fppb.Study(sys.argv[1])
 fppb.analysis.regret_curves(study.curves).collect()
 fppb.analysis.regret_over_time(study.rounds).collect()
 fppb.analysis.endpoints_over_time(study.rounds).collect()
+fppb.analysis.coverage(study.rounds, study.line()).collect()
 """
 
 
@@ -101,7 +102,7 @@ def queries() -> None:
         policies = "--policy", "thompson", "--policy", "cif-ucb"
         process(*FPPB, "run", "paper-1", *flags, *policies, "--engine", "batch", "--out", folder)
         usage = process(sys.executable, "-c", _QUERIES, folder)
-        table(["regret and endpoint queries", "seconds", "MB"], [["50,000,000 rounds", *spell(usage)]])
+        table(["four queries", "seconds", "MB"], [["50,000,000 rounds", *spell(usage)]])
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import polars as pl
 
 from fppb_stream.model.line import Line
 from fppb_stream.queries.studies import policy_keys, warn_if_mixed
-from fppb_stream.queries.timeline import rounds_among
+from fppb_stream.queries.timeline import is_team, rounds_among
 
 _ROUNDING = 1e-9
 
@@ -24,8 +24,9 @@ def coverage(rounds: pl.LazyFrame, line: Line, bins: int = 100) -> pl.LazyFrame:
         share=pl.col("len").filter(passed).sum(),
         found=pl.when(pl.col("known").any()).then(pl.col("probability").filter(passed).sum()),
     )
-    shares = totals.join(rounds.group_by(keys).agg(rounds=rounds_among(rounds)), keys)
-    shares = shares.with_columns(pl.col("share", "found") / pl.col("rounds"))
+    # Counted apart, since a query that reads its rows twice holds them all in memory.
+    counts = rounds.group_by(keys).agg(rounds=rounds_among(rounds)).collect()
+    shares = totals.join(counts.lazy(), keys).with_columns(pl.col("share", "found") / pl.col("rounds"))
     return shares.sort(pl.col(keys).cast(pl.String), "bin").drop("bin", "rounds")
 
 
@@ -43,7 +44,7 @@ def _spans(rounds: pl.LazyFrame, line: Line, bins: int) -> pl.LazyFrame:
 
 def _marking_shared(rounds: pl.LazyFrame) -> pl.LazyFrame:
     """A start is `shared` if another stretch of its round ends there. The place then counts for that one."""
-    if "searcher" not in rounds.collect_schema() or rounds.filter(searcher=2).head(1).collect().is_empty():
+    if not is_team(rounds):
         return rounds.with_columns(shared=False)
     same = [*policy_keys(rounds), "replication", "round"]
     ends = rounds.filter(pl.col("endpoint") != pl.col("start")).select(*same, start="endpoint", shared=True)

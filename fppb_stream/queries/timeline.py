@@ -36,10 +36,11 @@ def endpoints_over_time(rounds: pl.LazyFrame, every: int | None = None) -> pl.La
 
 
 def _typical(name: str) -> pl.Expr:
-    """The mean, unless only some of the sweeps crossed the join of a loop: then one of the middle ones."""
-    heading = (pl.col("endpoint") - pl.col("start")).sign()
-    middle = pl.col(name).sort_by("endpoint", "start").get(pl.len() // 2)
-    return pl.when(heading.max() - heading.min() == 2).then(middle).otherwise(pl.mean(name)).alias(name)
+    """The mean; or if only some of the sweeps crossed the join of a loop, the mean of the commoner kind."""
+    up, down = pl.col("endpoint") > pl.col("start"), pl.col("endpoint") < pl.col("start")
+    upward, downward = (pl.when(kind).then(name).mean() for kind in (up, down))
+    commoner = pl.when(up.sum() >= down.sum()).then(upward).otherwise(downward)
+    return pl.when(up.any() & down.any()).then(commoner).otherwise(pl.mean(name)).alias(name)
 
 
 def regret_over_time(rounds: pl.LazyFrame, every: int | None = None) -> pl.LazyFrame:
@@ -56,10 +57,16 @@ def regret_over_time(rounds: pl.LazyFrame, every: int | None = None) -> pl.LazyF
 
 
 def rounds_among(rounds: pl.LazyFrame) -> pl.Expr:
-    """How many rounds some rows are of. A team has several rows a round."""
-    if {"replication", "round", "searcher"} <= rounds.collect_schema().keys():
-        return pl.struct("replication", "round").n_unique()
+    """How many rounds some rows are of. Only a team's, with several rows a round, take memory to count."""
+    if {"replication", "round"} <= rounds.collect_schema().keys() and is_team(rounds):
+        return (pl.col("replication").cast(pl.Int64) * 2**32 + pl.col("round")).n_unique()
     return pl.len()
+
+
+def is_team(rounds: pl.LazyFrame) -> bool:
+    if "searcher" not in rounds.collect_schema():
+        return False
+    return not rounds.lazy().filter(pl.col("searcher") > 1).head(1).collect().is_empty()
 
 
 def detection_delays(events: pl.LazyFrame, detections: pl.LazyFrame) -> pl.LazyFrame:

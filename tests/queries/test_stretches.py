@@ -70,7 +70,7 @@ def test_over_time_a_teams_regret_adds_up_and_each_searcher_has_its_rows(ring):
 def test_ends_on_both_sides_of_a_join_are_not_averaged():
     keys = {"variant": "base", "policy": "p", "replication": 1, "date": None, "searcher": 1}
     rounds = pl.LazyFrame(keys | {"round": [1, 2, 3, 4], "start": 20.0, "endpoint": [23.9, 0.1, 23.8, 0.2]})
-    assert analysis.endpoints_over_time(rounds, every=4).collect()["endpoint"].item() == 23.8
+    assert analysis.endpoints_over_time(rounds, every=4).collect()["endpoint"].item() == 23.85
 
 
 def test_with_a_lifetime_the_estimates_are_unbiased_and_the_true_catch_is_the_long_run_one():
