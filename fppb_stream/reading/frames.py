@@ -1,7 +1,6 @@
 """A table in memory that stands where a file would: Polars, pandas, or any Arrow stream."""
 
 import hashlib
-from contextlib import suppress
 from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -80,9 +79,12 @@ def _rows_of(table: Any) -> pl.DataFrame:
     arrow = _from_pandas(table) if _is_pandas(table) else pa.table(table)
     names, columns = arrow.column_names, []
     for at, name in enumerate(names):
-        with suppress(*UNCONVERTIBLE):  # a column that Polars cannot hold is of no use to a log
-            # Names match whatever spaces follow them, so twins stay twins.
-            columns.append(from_arrow(arrow.column(at)).alias(name + " " * names[:at].count(name)))
+        try:
+            column = from_arrow(arrow.column(at))
+        except UNCONVERTIBLE:  # it stops nothing unless it is used, and then the error shows its type
+            column = pl.repeat(f"a value of type {arrow.column(at).type}", arrow.num_rows, eager=True)
+        # Names match whatever spaces follow them, so twins stay twins.
+        columns.append(column.alias(name + " " * names[:at].count(name)))
     return pl.DataFrame(columns)
 
 

@@ -47,6 +47,12 @@ def test_days_are_as_written_in_a_zone_that_polars_does_not_know():
     assert (counts(read_log(frame)), places(read_log(frame))) == ([1, 1], [1, 2])
 
 
+def test_a_column_of_dates_that_cannot_be_converted_is_not_passed_over():
+    table = pa.table({"date": pa.array([0, 10**12], pa.timestamp("us", "Mars/Olympus")), "km": [1, 2]})
+    with pytest.raises(InputError, match=r"Mars/Olympus.* is not a date"):
+        read_log(table)
+
+
 def test_frames_are_equal_by_their_content():
     first, second = Frame.of(pl.DataFrame(COLUMNS)), Frame.of(pa.table(COLUMNS))
     assert first == second == pickle.loads(pickle.dumps(first)) and len({first, second}) == 1
