@@ -49,21 +49,22 @@ def regret_over_time(rounds: pl.LazyFrame, every: int | None = None) -> pl.LazyF
     keys, scores = policy_keys(rounds), pl.col("regret", "detected")
     windows = rounds.group_by(*keys, _window(rounds, every)).agg(
         pl.col("round", "date").max(),
-        scores.mean() * (pl.len() / rounds_among(rounds)),
+        scores.mean() * (pl.len() / rounds_among(rounds, is_team(rounds))),
         first=pl.min("round"),
     )
     running = (scores * (pl.col("round") - pl.col("first") + 1)).cum_sum().over(keys)
     return _in_order(windows).with_columns(running).drop("first")
 
 
-def rounds_among(rounds: pl.LazyFrame) -> pl.Expr:
+def rounds_among(rounds: pl.LazyFrame, team: bool) -> pl.Expr:
     """How many rounds some rows are of. Only a team's, with several rows a round, take memory to count."""
-    if {"replication", "round"} <= rounds.collect_schema().keys() and is_team(rounds):
+    if team and {"replication", "round"} <= rounds.collect_schema().keys():
         return (pl.col("replication").cast(pl.Int64) * 2**32 + pl.col("round")).n_unique()
     return pl.len()
 
 
 def is_team(rounds: pl.LazyFrame) -> bool:
+    """It reads every row of a lone searcher, so ask once."""
     if "searcher" not in rounds.collect_schema():
         return False
     return not rounds.lazy().filter(pl.col("searcher") > 1).head(1).collect().is_empty()
