@@ -142,7 +142,7 @@ def test_the_next_plan_is_the_same_as_if_the_log_were_learnt_round_by_round(keys
 def test_a_small_log_needs_no_compiler_and_nothing_else_that_is_heavy():
     code = (
         "import atexit, sys, typer;"  # an older Typer imports Rich itself
-        "heavy = {'numba', 'pandas', 'altair', 'simpy', 'rich'} - set(sys.modules);"
+        "heavy = {'numba', 'pandas', 'altair', 'simpy'} | ({'rich'} - set(sys.modules));"
         "atexit.register(lambda: print(heavy & set(sys.modules)));"
         "from fppb_stream.cli import main;"
         "main()"
