@@ -23,12 +23,15 @@ class ActiveEvents:
 
     def begin(self, block: Block) -> BlockState:
         offsets, positions, marks, lingering = block.offsets, block.positions, block.marks, self._left[2]
+        self._block = block
+        if block.expires is not None:
+            self._born = None
+            met = block.met_by_sweeps()
+            offsets = met.offsets + len(lingering)
+            positions, marks = np.append(self._left[0], met.positions), np.append(self._left[1], met.marks)
+            lingering = _lingering(lingering, met)
         if self._born is not None:
             offsets = np.zeros_like(offsets)
-        if block.expires is not None:
-            offsets = offsets + len(lingering)
-            positions, marks = np.append(self._left[0], positions), np.append(self._left[1], marks)
-            lingering = _lingering(lingering, block)
         self.state = BlockState(
             first_round=block.first_round,
             first_event=block.first_event,
@@ -59,21 +62,25 @@ class ActiveEvents:
         state = self.state
         lying = slice(state.cursor[0], None)
         self._left = state.positions[lying], state.marks[lying], state.lingering[lying]
-        return Outcome(state.sweeps.reshape(-1, state.searchers), _found(state) if logged else None)
+        return Outcome(
+            state.sweeps.reshape(-1, state.searchers), _found(state, self._block) if logged else None
+        )
 
 
 def _lingering(left: NDArray[np.void], block: Block) -> NDArray[np.void]:
     lingering = np.empty(len(left) + len(block.marks), LINGERING)
     lingering[: len(left)], fresh = left, lingering[len(left) :]
     fresh["event"] = np.arange(block.first_event, block.first_event + len(fresh))
-    fresh["expires"], fresh["key"] = block.expires, (block.marks * 2**53).astype(np.int64) << 11
+    fresh["born"] = block.times
+    fresh["expires"] = block.expires
     return lingering
 
 
-def _found(state: BlockState) -> Found:
+def _found(state: BlockState, block: Block) -> Found:
     finds = state.finds[: state.cursor[1]]
     order = np.argsort(finds["time"], kind="stable")
     slots = np.repeat(np.arange(len(state.sweeps)), state.sweeps["detected"])[order]
     rounds, searchers = np.divmod(slots, state.searchers)
     events, times = finds["event"][order], finds["time"][order]
-    return Found(state.first_round + rounds, searchers + 1, events, times, state.found[order])
+    born = block.times[events - block.first_event] if block.expires is None else finds["born"][order]
+    return Found(state.first_round + rounds, searchers + 1, events, times, state.found[order], born)

@@ -8,6 +8,7 @@ import numpy as np
 
 from fppb_stream.agent.planner import Planner
 from fppb_stream.engines.batch import BatchEngine
+from fppb_stream.events.block import looking_ahead
 from fppb_stream.model.seeds import Seeds
 from fppb_stream.model.stretches import check_plan
 from fppb_stream.policies.base import Policy, Report
@@ -91,7 +92,7 @@ class Environment(_Base):
         return np.histogram(found, _BINS, (0, 1))[0].astype(np.float64), float(len(found)), False, last, info
 
     def _play(self, engine: BatchEngine) -> Iterator[None]:
-        for block in self._world.blocks(self._seeds, timed=False):
+        for block in looking_ahead(self._world.blocks(self._seeds, timed=False)):
             yield from engine.step_through(block)
         engine.deliver_the_rest()
 

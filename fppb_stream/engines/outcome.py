@@ -17,6 +17,7 @@ class Found(NamedTuple):
     event: Ints
     time: Floats
     position: Floats
+    born: Floats
 
 
 class Outcome(NamedTuple):

@@ -13,6 +13,7 @@ from fppb_stream.engines.best_fixed import BestFixed
 from fppb_stream.engines.outcome import Engine
 from fppb_stream.engines.scoring import Scorer, Write, best_rows, event_rows
 from fppb_stream.engines.stream import StreamEngine
+from fppb_stream.events.block import looking_ahead
 from fppb_stream.events.process import ProcessSource
 from fppb_stream.events.spool import Spool
 from fppb_stream.model.seeds import Seeds
@@ -48,7 +49,7 @@ async def replicate(
             )
             stack.push_async_callback(engine.close)
             players.append((engine, Scorer(world, best.plan, writers[label])))
-        for block, following in pairwise(chain([None], blocks, [None])):
+        for block, following in pairwise(chain([None], looking_ahead(blocks), [None])):
             if following is not None:
                 for engine, _ in players:
                     engine.announce(following)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fppb_stream.model.random import hash_uniform
 from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.jit import inlined, kernel
 
@@ -23,8 +22,8 @@ SWEEP = np.dtype(
         ("choice", "i8"),  # the place of its length in a compiled policy's menu
     ]
 )
-LINGERING = np.dtype([("event", "i8"), ("expires", "f8"), ("key", "u8")])
-FIND = np.dtype([("event", "i8"), ("time", "f8")])
+LINGERING = np.dtype([("event", "i8"), ("born", "f8"), ("expires", "f8")])
+FIND = np.dtype([("event", "i8"), ("time", "f8"), ("born", "f8")])
 
 
 class BlockState(NamedTuple):
@@ -35,7 +34,7 @@ class BlockState(NamedTuple):
     searchers: int
     loop: bool
     offsets: Ints
-    """In round `first_round + i`, the events from `cursor[0]` up to `offsets[i + 1]` are lying."""
+    """In round `first_round + i`, the events from `cursor[0]` up to `offsets[i + 1]` can be met."""
     positions: Floats
     marks: Floats
     lingering: NDArray[np.void]
@@ -63,8 +62,13 @@ def sweep(block: BlockState, i: int, starts: Floats, ends: Floats, searcher: int
             time, number = round_ + _progress(start, end, position), block.first_event + np.int64(event)
             if lingering:
                 record = block.lingering[event]
-                there, number = there & (time < record["expires"]), record["event"]
+                number = record["event"]
+                there &= ((record["born"] < time) | (record["born"] <= round_)) & (time < record["expires"])
                 record["expires"] *= 1 - (there & lucky)
+                if there & ~lucky:
+                    block.marks[event] = (block.marks[event] - probability) / (1 - probability)
+                if timed:
+                    block.finds[count]["born"] = record["born"]
             if timed:
                 block.finds[count]["event"], block.finds[count]["time"] = number, time
         # Written first and kept only if found, since a branch on a coin toss is missed half the time.
@@ -110,10 +114,9 @@ def _leave_lying(block: BlockState, i: int) -> int:
     """Move the events that outlast round i up beside the next round's, and give the place of the first."""
     first = block.offsets[i + 1]
     for event in range(first - 1, block.cursor[0] - 1, -1):
-        record, kept = block.lingering[event], block.lingering[first - 1]
-        number, expires, key = record["event"], record["expires"], record["key"] + np.uint64(1)
-        kept["event"], kept["expires"], kept["key"] = number, expires, key
-        # Each pass has a fresh mark, made from the first so that it is the same whatever the policy does.
-        block.positions[first - 1], block.marks[first - 1] = block.positions[event], hash_uniform(key)
+        expires = block.lingering[event]["expires"]
+        block.lingering[first - 1] = block.lingering[event]
+        block.positions[first - 1] = block.positions[event]
+        block.marks[first - 1] = block.marks[event]
         first -= expires > block.first_round + i + 1
     return int(first)

@@ -1,8 +1,11 @@
 """What every source of events gives: consecutive rounds in blocks small enough to stay in the cache."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, pairwise
 from typing import Protocol
+
+import numpy as np
 
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.seeds import Seeds
@@ -29,6 +32,8 @@ class Block:
     expires: Floats | None = None
     delays: Floats | None = None
     """How late each searcher's report of each round will be."""
+    following: "Block | None" = None
+    """The next block, whose first events are born while this one's last sweep is out."""
 
     @property
     def size(self) -> int:
@@ -40,6 +45,36 @@ class Block:
 
     def birth_rounds(self) -> Ints:
         return self.first_round + group_of(self.offsets)
+
+    def met_by_sweeps(self) -> "Block":
+        """Lingering events, each in the round of the first sweep that can meet it: the one out at its birth.
+
+        No sweep is out in the first round, whose events wait for sweep 1.
+        """
+        skipped = 0 if self.first_round == 1 else int(self.offsets[1])
+        following = self.following or self
+        added = int(following.offsets[1]) if self.following else 0
+
+        def shifted(name: str) -> Floats:
+            return np.append(getattr(self, name)[skipped:], getattr(following, name)[:added])
+
+        ends = np.append(self.offsets[2:], self.offsets[-1] + added)
+        return Block(
+            first_round=self.first_round,
+            first_event=self.first_event + skipped,
+            offsets=np.append(0, ends - skipped),
+            positions=shifted("positions"),
+            marks=shifted("marks"),
+            times=shifted("times"),
+            expires=shifted("expires"),
+        )
+
+
+def looking_ahead(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Each block with its `following`."""
+    for block, following in pairwise(chain(blocks, [None])):
+        assert block is not None
+        yield replace(block, following=following)
 
 
 class Source(Protocol):

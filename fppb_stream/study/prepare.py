@@ -17,7 +17,7 @@ from fppb_stream.scenario.world import World
 from fppb_stream.store.manifest import Manifest, default_folder, digest, identity_of, new_manifest
 from fppb_stream.study.cost import Cost
 from fppb_stream.study.own_code import UNREPEATABLE, OwnCode
-from fppb_stream.study.reuse import changes_since_format_1
+from fppb_stream.study.reuse import Change, changes_in
 from fppb_stream.study.tasks import Variant
 from fppb_stream.support import limits
 from fppb_stream.support.errors import InputError, quoted
@@ -34,7 +34,7 @@ class PreparedStudy:
         self.costs: list[Cost] = []
         self.warnings: list[str] = []
         self.leaks: list[str] = []
-        self.changes_since_format_1: list[str] = []
+        self.changes: list[Change] = []
         self.audit: dict[str, Any] | None = None
         """How the log was read, if there is one."""
         self._keys = scenario.to_dict()  # before any of the user's code has run, and changed itself
@@ -107,7 +107,7 @@ class PreparedStudy:
         self._infos[label] = {key: value for key, value in info.items() if not first or first[key] != value}
         self.variants.append(variant)
         self.costs.append(Cost.of(world, policies))
-        self.changes_since_format_1 += changes_since_format_1(world, specs)
+        self.changes += changes_in(world, specs)
         self.warnings += misleading_arguments(variant.keys, world.line)
         if not variant.number and isinstance(world.source, ProcessSource) and not world.source.repeats():
             self.warnings.append(UNREPEATABLE)

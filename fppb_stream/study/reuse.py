@@ -1,10 +1,12 @@
 """What to say when a run finds results already in its folder."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.scenario.world import World
+from fppb_stream.store.schemas import FORMAT
 from fppb_stream.store.writer import Stored
 from fppb_stream.support.formatting import count
 
@@ -18,16 +20,29 @@ def reuse_note(folder: Path, stored: Stored, variants: int, replications: int) -
     return f"reusing {which} already stored in {folder}; --overwrite would run everything again"
 
 
-def changes_since_format_1(world: World, policies: Mapping[str, PolicySpec]) -> Iterator[str]:
-    """How this world's seeded results differ from those of release 0.1."""
+class Change(NamedTuple):
+    """A way in which seeded results differ from those of an earlier release."""
+
+    format: int
+    """Studies that were begun in this format or a later one have it. Release 0.N began format N."""
+    what: str
+
+
+def changes_in(world: World, policies: Mapping[str, PolicySpec]) -> Iterator[Change]:
+    """Those that touch this world."""
     if world.lifetime:
-        yield "the learning policies allow for events.lifetime, and regret is counted with it"
+        yield Change(2, "the learning policies allow for events.lifetime, and regret is counted with it")
+        yield Change(3, "a sweep also finds the lingering events that are born ahead of it while it is out")
     if world.delay and any("half_life" in spec.options for spec in policies.values()):
-        yield "half_life ages a late report from when its sweep was made"
+        yield Change(2, "half_life ages a late report from when its sweep was made")
 
 
-def mixture_warning(change: str) -> str:
-    return (
-        f"this study was begun by fppb-stream 0.1, and its results differ from this version's, in which "
-        f"{change}; adding to it mixes the two kinds, and --overwrite runs all of it with this version"
-    )
+def mixture_warnings(begun_in: int, changes: Iterable[Change]) -> Iterator[str]:
+    """For a study that was begun in this format."""
+    for change in changes:
+        if begun_in < change.format <= FORMAT:
+            yield (
+                f"this study was begun by fppb-stream 0.{begun_in}, and its results differ from this "
+                f"version's, in which {change.what}; adding to it mixes the two kinds, and --overwrite runs "
+                "all of it with this version"
+            )

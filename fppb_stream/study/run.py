@@ -19,7 +19,7 @@ from fppb_stream.study.notebook import NotebookProgress, in_jupyter
 from fppb_stream.study.own_code import leak_warning
 from fppb_stream.study.precision import LEAST, Precision
 from fppb_stream.study.prepare import PreparedStudy
-from fppb_stream.study.reuse import mixture_warning, reuse_note
+from fppb_stream.study.reuse import mixture_warnings, reuse_note
 from fppb_stream.study.run_options import Options, RunOptions
 from fppb_stream.study.schedule import schedule
 from fppb_stream.study.splitting import Joiner
@@ -127,8 +127,7 @@ class Runner:
     def _announce_reuse(self, store: StudyWriter, old: Manifest) -> None:
         if note := reuse_note(self.folder, store.stored(), len(self.prepared.variants), self._replications):
             self._tell(note)
-            changes = self.prepared.changes_since_format_1 if old.format == 1 else ()
-            self._warn(store, *old.warnings, *map(mixture_warning, changes))
+            self._warn(store, *old.warnings, *mixture_warnings(old.format, self.prepared.changes))
 
     def _refine(self, store: StudyWriter, workers: Workers, precision: Precision) -> dict[str, Any]:
         """Add replications until the precision or the budget is reached, and say which."""

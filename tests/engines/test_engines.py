@@ -108,20 +108,43 @@ def test_a_failure_of_the_simulation_ends_the_run_with_that_error(monkeypatch):
         run(scenario(), engine="stream")
 
 
-def test_lingering_events_match_the_closed_form():
-    made = scenario(changes={"events.lifetime": EXPONENTIAL}, rounds=20_000)
-    study = run(made, policies=["fixed:endpoint=0.6"])
-    x, chance, stay = (np.arange(6000) + 0.5) / 1e4, math.exp(-0.6), math.exp(-1 / 1.5)
-    closed = (
-        chance * 1.5 * (1 - stay) * ((20 - 20 * x) * np.exp(-x / 0.9)).sum() / 1e4 / (1 - (1 - chance) * stay)
-    )
-    summary, found = study.summary(), study.detections.join(study.events, "event").collect()
-    assert closed == pytest.approx(3.347, abs=5e-4) and summary["detected"].item() / 20_000 == pytest.approx(
-        closed, rel=0.012
-    )
-    assert study.rounds.collect()["expected"].mean() == pytest.approx(closed, rel=0.01)
-    assert found["event"].is_unique().all() and (found["round"] > found["round_right"]).any()
-    assert (found["time"] < found["expires"]).all() and (found["time_right"] < found["round"]).all()
+def long_run_chance(chance, mean):
+    stay = math.exp(-1 / mean)
+    return chance * mean * (1 - stay) / (1 - (1 - chance) * stay)
+
+
+@pytest.mark.parametrize(
+    ("chance", "lifetime", "share"),
+    [
+        (0.55, EXPONENTIAL, long_run_chance(0.55, 1.5)),
+        (0.05, {"distribution": "exponential", "mean": 20}, long_run_chance(0.05, 20)),
+        (1, 0.25, 0.25),
+        (0.5, 2.5, 0.5 + 0.25 + 0.125 / 2),
+    ],
+)
+def test_a_repeated_sweep_finds_the_same_share_of_lingering_events_all_along(chance, lifetime, share):
+    made = scenario("20", str(chance), {"events.lifetime": lifetime}, rounds=10_000)
+    study = run(made, policies=["fixed:endpoint=0.6"], engine="batch")
+    found = study.detections.join(study.events, "event").collect()
+    thirds = np.histogram(found["position"], [0, 0.2, 0.4, 0.6])[0]
+    assert thirds / 40_000 == pytest.approx([share] * 3, rel=0.03)
+    assert study.rounds.collect()["expected"].mean() == pytest.approx(12 * share, rel=0.015)
+    assert found["event"].is_unique().all()
+    assert found["time"].is_between(found["time_right"], found["expires"]).all()
+
+
+@pytest.mark.parametrize("engine", ["stream", "batch"])
+@pytest.mark.parametrize("block_rounds", [1, 7])
+def test_a_perfect_sweep_finds_just_what_lies_at_a_place_as_it_passes(engine, block_rounds, monkeypatch):
+    monkeypatch.setattr(block, "BLOCK_ROUNDS", block_rounds)
+    made = scenario("20", "1", {"events.lifetime": {"distribution": "exponential", "mean": 0.7}}, rounds=30)
+    study = run(made, policies=["fixed:endpoint=1"], engine=engine)
+    first_sweep = (pl.col("time") - pl.col("position")).ceil().clip(1)
+    events = study.events.with_columns(passed=first_sweep + pl.col("position"))
+    met = events.filter(pl.col("passed") < pl.col("expires")).sort("passed").collect()
+    found = study.detections.collect()
+    assert found["event"].to_list() == met["event"].to_list()
+    assert found["time"].to_list() == met["passed"].to_list()
 
 
 @pytest.mark.parametrize("delay", [3, {"distribution": "exponential", "mean": 4}])
