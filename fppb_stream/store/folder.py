@@ -11,11 +11,11 @@ import polars as pl
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.line import Line
 from fppb_stream.model.sweeps import Sweeps
-from fppb_stream.store import format_1, journal
+from fppb_stream.store import journal, older_formats
 from fppb_stream.store.damage import check_parts
 from fppb_stream.store.manifest import MANIFEST, read_manifest
 from fppb_stream.store.parts import list_parts
-from fppb_stream.store.schemas import SCHEMAS, SUMMARY_TABLES, schemas_of
+from fppb_stream.store.schemas import FORMAT, SCHEMAS, SUMMARY_TABLES, no_rows, schemas_of
 from fppb_stream.support.arrays import Floats, Ints, offsets_of
 from fppb_stream.support.errors import InputError, quoted, suggest
 
@@ -96,8 +96,8 @@ class Folder:
         live = self.kind == "agent" and name in ("rounds", "detections")
         if live and (self.complete or (self._home / journal.JOURNAL).exists()):
             return self._live()[name]
-        if name not in schemas_of(self.metadata.format):
-            return format_1.best_stretches(self.curves)
+        if name == "best_stretches" and self.metadata.format == 1:
+            return older_formats.best_stretches(self.curves)
         rows = self._scan(name, self._parts(name))
         # A folder may hold more replications than its last run asked for.
         rows = rows.filter(pl.col("replication") <= self.metadata.replications)
@@ -112,10 +112,10 @@ class Folder:
 
     def _scan(self, name: str, parts: list[Path]) -> pl.LazyFrame:
         if not parts:
-            return cast(pl.DataFrame, pl.from_arrow(SCHEMAS[name].empty_table())).lazy()
+            return no_rows(name).lazy()
         check_parts(parts, self.metadata)
         rows = pl.scan_ipc(parts, glob=False, hive_partitioning=False)
-        return format_1.filled(name, rows, self.metadata) if self.metadata.format == 1 else rows
+        return rows if self.metadata.format == FORMAT else older_formats.filled(name, rows, self.metadata)
 
     def _live(self) -> dict[str, pl.LazyFrame]:
         """The journal is read first: it says which parts come before it, and those never change."""
@@ -127,7 +127,7 @@ class Folder:
             tables[name] = pl.concat(
                 [self._scan(name, parts), cast(pl.DataFrame, pl.from_arrow(tail)).lazy()]
             )
-        return format_1.told_once(**tables) if self.metadata.format == 1 else tables
+        return older_formats.told_once(**tables) if self.metadata.format == 1 else tables
 
 
 def _number(part: Path) -> int:

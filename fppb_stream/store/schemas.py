@@ -1,18 +1,23 @@
 """The columns of each table. They are a promise to stored studies: add to them, never change them."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
+import polars as pl
 import pyarrow as pa
 
-FORMAT = 2
+FORMAT = 3
 
 SUMMARY_TABLES = ("cells", "best_stretches", "curves")
 DETAIL_TABLES = ("rounds", "detections", "events")
 _LABEL = pa.dictionary(pa.int32(), pa.string())
-_COUNT, _MEASURE = pa.int64(), pa.float64()
-_DTYPES = {pa.int32(): "i4", _COUNT: "i8", _MEASURE: "f8", pa.timestamp("us"): "M8[us]"}
+_COUNT = pa.int64()
+_MEASURE = pa.float64()
+_DATE = pa.timestamp("us")
+_TEXT = pa.string()
+_DTYPES = {pa.int32(): "i4", _COUNT: "i8", _MEASURE: "f8", _DATE: "M8[us]"}
 _KEYS = {"variant": _LABEL, "policy": _LABEL, "replication": _COUNT}
 _WORLD_KEYS = {"variant": _LABEL, "replication": _COUNT}
 
@@ -38,7 +43,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         round=_COUNT,
         time=_MEASURE,
         reported=_MEASURE,
-        date=pa.timestamp("us"),
+        date=_DATE,
         endpoint=_MEASURE,
         probability=_MEASURE,
         detected=_COUNT,
@@ -46,9 +51,23 @@ SCHEMAS: dict[str, pa.Schema] = {
         regret=_MEASURE,
         searcher=_COUNT,
         start=_MEASURE,
+        planned_length=_MEASURE,
+        sweep=_COUNT,
+        reported_date=_DATE,
     ),
     "detections": _schema(
-        _KEYS, round=_COUNT, event=_COUNT, time=_MEASURE, position=_MEASURE, searcher=_COUNT
+        _KEYS,
+        round=_COUNT,
+        event=_COUNT,
+        time=_MEASURE,
+        position=_MEASURE,
+        searcher=_COUNT,
+        born=_MEASURE,
+        weight=_MEASURE,
+        sweep=_COUNT,
+        date=_DATE,
+        id=_TEXT,
+        attributes=_TEXT,
     ),
     "events": _schema(
         _WORLD_KEYS,
@@ -57,20 +76,29 @@ SCHEMAS: dict[str, pa.Schema] = {
         time=_MEASURE,
         expires=_MEASURE,
         position=_MEASURE,
+        weight=_MEASURE,
     ),
     "cells": _schema(_KEYS, left=_MEASURE, right=_MEASURE, exposure=_MEASURE, index=_MEASURE, cif=_MEASURE),
     "best_stretches": _schema(_WORLD_KEYS, start=_MEASURE, end=_MEASURE, reward=_MEASURE),
 }
-_FORMAT_1 = {
-    table: pa.schema(field for field in schema if field.name not in ("searcher", "start", "dropped"))
-    for table, schema in SCHEMAS.items()
-    if table != "best_stretches"
+_ADDED_IN = {
+    2: {"best_stretches", "curves.start", "curves.dropped", "rounds.searcher", "rounds.start"}
+    | {"detections.searcher"},
+    3: {"rounds.planned_length", "rounds.sweep", "rounds.reported_date", "events.weight"}
+    | {f"detections.{column}" for column in ("born", "weight", "sweep", "date", "id", "attributes")},
 }
+"""The tables and columns that each format added."""
 
 
+@cache
 def schemas_of(format: int) -> dict[str, pa.Schema]:
-    """A folder keeps the format that it was begun in, so that all the parts of a table have one schema."""
-    return _FORMAT_1 if format == 1 else SCHEMAS
+    """A study keeps the format that it was begun in, so that all the parts of a table have one schema."""
+    later = {name for added_in, names in _ADDED_IN.items() if added_in > format for name in names}
+    return {
+        table: pa.schema(field for field in schema if f"{table}.{field.name}" not in later)
+        for table, schema in SCHEMAS.items()
+        if table not in later
+    }
 
 
 def to_batch(table: str, **columns: Any) -> pa.RecordBatch:
@@ -78,9 +106,14 @@ def to_batch(table: str, **columns: Any) -> pa.RecordBatch:
 
     A column that is left out is null too, but for `searcher`, which is then 1.
     """
-    schema, columns = SCHEMAS[table], {"searcher": 1} | columns
+    schema = SCHEMAS[table]
+    columns = {"searcher": 1} | columns
     size = max(len(value) for value in columns.values() if isinstance(value, np.ndarray | pa.Array))
     return pa.record_batch([_column(columns.get(f.name), f.type, size) for f in schema], schema=schema)
+
+
+def no_rows(table: str) -> pl.DataFrame:
+    return pl.DataFrame(pa.Table.from_batches([], SCHEMAS[table]))
 
 
 def _column(value: Any, kind: pa.DataType, size: int) -> pa.Array:

@@ -25,7 +25,8 @@ def test_parts_are_plain_arrow_files_with_the_promised_types():
         for field in pa.ipc.open_file(next((study.path / table).iterdir())).schema:
             labels = pa.types.is_dictionary(field.type)
             assert labels == (field.name in ("variant", "policy"))
-            assert labels or field.type in (pa.int64(), pa.float64(), pa.timestamp("us"))
+            assert (field.type == pa.string()) == (field.name in ("id", "attributes"))
+            assert labels or field.type in (pa.int64(), pa.float64(), pa.timestamp("us"), pa.string())
 
 
 def test_more_replications_add_only_the_new_ones_and_fewer_delete_nothing():

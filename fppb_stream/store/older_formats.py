@@ -1,18 +1,21 @@
-"""Tables of format 1, read as the newest format. It knew one searcher, who set out from the line's start."""
+"""Tables of older formats, read as the newest. Format 1 knew one searcher, who set out from the start."""
 
 import polars as pl
 
 from fppb_stream.store.manifest import Manifest
-from fppb_stream.store.schemas import SCHEMAS
+from fppb_stream.store.schemas import no_rows, schemas_of
 
 
 def filled(table: str, rows: pl.LazyFrame, manifest: Manifest) -> pl.LazyFrame:
+    """With the columns that the folder's format lacks, which are null unless their value is known."""
+    stored = schemas_of(manifest.format)[table].names
+    known = {"searcher": pl.lit(1, pl.Int64), "start": _line_start(manifest)}
     added = {
-        "searcher": pl.lit(1, pl.Int64),
-        "start": _line_start(manifest),
-        "dropped": pl.lit(None, pl.Int64),
+        name: known.get(name, pl.lit(None, kind))
+        for name, kind in no_rows(table).schema.items()
+        if name not in stored
     }
-    return rows.with_columns(**{name: added[name] for name in SCHEMAS[table].names if name in added})
+    return rows.with_columns(**added)
 
 
 def best_stretches(curves: pl.LazyFrame) -> pl.LazyFrame:
