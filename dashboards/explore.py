@@ -11,7 +11,7 @@ def _():
     import polars as pl
 
     import fppb_stream as fppb
-    from fppb_stream.queries import export
+    from fppb_stream.queries.sql import preview
     from fppb_stream.report import advice_text, gallery, sentences, widgets
     from fppb_stream.report.text_table import TextTable
     from fppb_stream.report.view import View, logged_replications
@@ -20,7 +20,7 @@ def _():
         TextTable,
         View,
         advice_text,
-        export,
+        preview,
         fppb,
         gallery,
         logged_replications,
@@ -153,9 +153,9 @@ def _(mo):
 
 
 @app.cell
-def _(TextTable, export, fppb, mo, sql, study, widgets):
+def _(TextTable, fppb, mo, preview, sql, study, widgets):
     try:
-        _headings, _cells, _, _total = export.preview(fppb.analysis.query(study, sql.value))
+        _headings, _cells, _, _total = preview(fppb.analysis.query(study, sql.value))
         _result = mo.vstack(
             [widgets.text(f"{_total:,} rows"), widgets.table(TextTable(_headings, _cells, 0))]
         )

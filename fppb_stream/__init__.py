@@ -15,8 +15,7 @@ if TYPE_CHECKING:
     from fppb_stream.policies.base import Policy, Problem, Report
     from fppb_stream.reading.log import read_log
     from fppb_stream.scenario.scenario import Scenario
-    from fppb_stream.study.replay import replay
-    from fppb_stream.study.run import run, run_async
+    from fppb_stream.study.run import replay, run, run_async
     from fppb_stream.study.study import Study
     from fppb_stream.support.errors import InputError, RunError
 
@@ -55,8 +54,7 @@ _HOMES = {
     "reading.log": ["read_log"],
     "scenario.scenario": ["Scenario"],
     "support.errors": ["InputError", "RunError"],
-    "study.replay": ["replay"],
-    "study.run": ["run", "run_async"],
+    "study.run": ["replay", "run", "run_async"],
     "study.study": ["Study"],
 }
 

@@ -9,6 +9,7 @@ from fppb_stream.queries.comparisons import (
 )
 from fppb_stream.queries.coverage import coverage
 from fppb_stream.queries.estimates import catch_curve, estimated_intensity, poisson_check
+from fppb_stream.queries.outcomes import outcomes
 from fppb_stream.queries.sql import query
 from fppb_stream.queries.studies import combine
 from fppb_stream.queries.timeline import detection_delays, endpoints_over_time, regret_over_time
@@ -26,6 +27,7 @@ __all__ = [
     "endpoints_over_time",
     "estimated_intensity",
     "growth_exponents",
+    "outcomes",
     "paired_differences",
     "poisson_check",
     "query",

@@ -18,7 +18,7 @@ def paper(**flags: Any) -> None:
     """Reproduce the paper's experiments, table and figures, and compare them with the printed ones."""
     from fppb_stream.cli import terminal
     from fppb_stream.cli.progress import ProgressBar
-    from fppb_stream.study.reproduction import reproduce_paper
+    from fppb_stream.study.paper import reproduce_paper
 
     options = given(flags, _OWN)
     with ProgressBar() as bar:

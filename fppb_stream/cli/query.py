@@ -9,7 +9,8 @@ def query(
     sql: Annotated[
         str,
         typer.Argument(
-            metavar="SQL", help="Over summary, curves, rounds, detections, events, cells and best_stretches."
+            metavar="SQL",
+            help="Over summary, factors, curves, rounds, detections, events, cells and best_stretches.",
         ),
     ],
     format: Annotated[
@@ -20,21 +21,21 @@ def query(
 ) -> None:
     """Query a study's tables with Polars SQL."""
     from fppb_stream.cli import terminal
-    from fppb_stream.queries import export
     from fppb_stream.queries import sql as polars_sql
     from fppb_stream.report.sentences import caveats
     from fppb_stream.store.folder import naming_damage
     from fppb_stream.study.study import Study
 
-    study, form = Study(folder), export.form_of(format, output)
-    export.check_outside(study, output)
+    study = Study(folder)
+    form = polars_sql.form_of(format, output)
+    polars_sql.check_outside(study, output)
     with naming_damage(study):
         rows = polars_sql.query(study, sql)
         terminal.warn(study.metadata.warnings if study.complete else caveats(study))
         if form != "table" or output:
-            export.write(rows, form, output)
+            polars_sql.write(rows, form, output)
             return
-        headings, cells, text_columns, total = export.preview(rows)
+        headings, cells, text_columns, total = polars_sql.preview(rows)
     terminal.show_table(headings, cells, text_columns)
     if total > len(cells):
         terminal.tell(f"these are the first {len(cells):,} of {total:,} rows; --format csv gives them all")

@@ -15,7 +15,7 @@ from fppb_stream.cli import terminal
 from fppb_stream.cli.flags import scenario_changes
 from fppb_stream.cli.progress import ProgressBar
 from fppb_stream.policies.registry import PolicySpec
-from fppb_stream.queries.best_stretches import best_stretches_of
+from fppb_stream.queries.plans import best_stretches_of
 from fppb_stream.report import sentences
 from fppb_stream.report.view import View
 from fppb_stream.scenario.scenario import Scenario

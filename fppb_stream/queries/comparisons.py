@@ -1,13 +1,17 @@
-"""Policies compared, from the `curves` table."""
+"""Policies and variants compared, from the `curves` table."""
 
 import polars as pl
 
-from fppb_stream.queries.best_stretches import best_stretches_of
-from fppb_stream.queries.student_t import mean_of, with_intervals
+from fppb_stream.queries.intervals import mean_of, paired, with_intervals
+from fppb_stream.queries.plans import best_stretches_of, typical
 from fppb_stream.queries.studies import policy_keys, variant_keys, warn_if_mixed
 from fppb_stream.store.folder import Folder
+from fppb_stream.support.errors import InputError, quoted, suggest
 
 _POLICY_KEYS = ["variant", "policy"]
+_SCORES = ["detected", "regret"]
+_COMPARED = {"policies": ("policy", "variant"), "variants": ("variant", "policy")}
+"""The label that differs within a pair, and the one that both share."""
 
 
 def totals(curves: pl.LazyFrame) -> pl.LazyFrame:
@@ -31,12 +35,8 @@ def regret_curves(curves: pl.LazyFrame) -> pl.LazyFrame:
 def paired_differences(curves: pl.LazyFrame) -> pl.LazyFrame:
     """Each `policy` less each `baseline`. They met the same events, so most of the noise cancels."""
     warn_if_mixed(curves)
-    keys, same = policy_keys(curves), [*variant_keys(curves), "replication", "round"]
-    last = _totals(curves).select(*same, "policy", "detected", "regret")
-    pairs = last.join(last.rename({"policy": "baseline"}), same, maintain_order="left_right")
-    pairs = pairs.filter(pl.col("policy") != pl.col("baseline"))
-    pairs = pairs.with_columns(pl.col(name) - pl.col(f"{name}_right") for name in ("detected", "regret"))
-    return with_intervals(pairs, [*keys, "baseline"], ["detected", "regret"])
+    pairs = paired(_totals(curves), "policy", [*variant_keys(curves), "replication", "round"], _SCORES)
+    return with_intervals(pairs, [*policy_keys(curves), "baseline"], _SCORES)
 
 
 def growth_exponents(curves: pl.LazyFrame, since: float = 0.1) -> pl.LazyFrame:
@@ -45,7 +45,8 @@ def growth_exponents(curves: pl.LazyFrame, since: float = 0.1) -> pl.LazyFrame:
     keys = policy_keys(curves)
     late = curves.filter(pl.col("round") >= since * pl.col("round").max().over(keys))
     means = late.group_by(*keys, "round", maintain_order=True).agg(pl.col("regret").mean())
-    across, up = pl.col("round").log(), pl.when(pl.col("regret") > 0).then(pl.col("regret").log())
+    across = pl.col("round").log()
+    up = pl.when(pl.col("regret") > 0).then(pl.col("regret").log())
     slope = pl.when(up.null_count() == 0).then(pl.cov(across, up) / across.var())
     return means.group_by(keys, maintain_order=True).agg(exponent=slope.fill_nan(None))
 
@@ -55,16 +56,28 @@ def _totals(curves: pl.LazyFrame) -> pl.LazyFrame:
 
 
 def _summary(curves: pl.LazyFrame) -> pl.LazyFrame:
-    more = *map(mean_of, ["expected", "endpoint", "best_endpoint"]), pl.col("round").max()
+    last = _totals(curves).rename({"endpoint": "final_endpoint"})
+    means = map(mean_of, ["expected", "final_endpoint", "best_endpoint"])
+    spreads = [*_spread_of_places("final_endpoint"), *_spread_of_places("best_endpoint")]
+    rows = with_intervals(last, policy_keys(curves), _SCORES, *means, pl.max("round"), *spreads)
     best = pl.col("expected") + pl.col("regret")
-    return with_intervals(_totals(curves), policy_keys(curves), ["detected", "regret"], *more).select(
-        pl.exclude("expected", "endpoint", "best_endpoint", "round"),
-        efficiency=pl.when(best > 0).then(pl.col("expected") / best).when(best.is_not_null()).then(1.0),
-        final_endpoint="endpoint",
-        best_endpoint="best_endpoint",
-        best_reward=best / pl.col("round"),
-        rounds="round",
+    efficiency = pl.when(best > 0).then(pl.col("expected") / best).when(best.is_not_null()).then(1.0)
+    return rows.select(
+        pl.exclude("expected", "round", "^.*_endpoint.*$"),
+        efficiency.alias("efficiency"),
+        pl.col("final_endpoint", "best_endpoint"),
+        (best / pl.col("round")).alias("best_reward"),
+        pl.col("round").alias("rounds"),
+        pl.col("^.*_endpoint_.*$"),
     )
+
+
+def _spread_of_places(column: str) -> list[pl.Expr]:
+    return [
+        typical(column).alias(f"{column}_typical"),
+        pl.min(column).alias(f"{column}_min"),
+        pl.max(column).alias(f"{column}_max"),
+    ]
 
 
 def summary_of(study: Folder) -> pl.DataFrame:
@@ -80,16 +93,23 @@ def summary_of(study: Folder) -> pl.DataFrame:
 
 
 def _with_best_stretches(summary: pl.DataFrame, study: Folder) -> pl.DataFrame:
-    best, stretch = best_stretches_of(study), pl.Struct(dict.fromkeys(["start", "end", "reward"], pl.Float64))
+    best = best_stretches_of(study)
+    stretch = pl.Struct(dict.fromkeys(["start", "end", "reward"], pl.Float64))
     plans = [best.get(variant, []) for variant in summary["variant"]]
     return summary.with_columns(best_stretches=pl.Series(plans, dtype=pl.List(stretch)))
 
 
-def differences_of(study: Folder) -> pl.DataFrame:
+def differences_of(study: Folder, between: str = "policies") -> pl.DataFrame:
+    """Each policy less each earlier one in its variant, or each variant less each earlier one by policy."""
+    if between not in _COMPARED:
+        raise InputError(f"between is {quoted(between)}; {suggest(str(between), _COMPARED)}")
+    compared, shared = _COMPARED[between]
     order = _order(study)
-    pairs = order.join(order.rename({"policy": "baseline"}), "variant", maintain_order="left_right")
+    pairs = order.join(order.rename({compared: "baseline"}), shared, maintain_order="left_right")
     pairs = pairs.filter(pl.col("place") > pl.col("place_right")).select(*_POLICY_KEYS, "baseline")
-    return pairs.join(_labels_as_text(paired_differences(study.curves)), pairs.columns, maintain_order="left")
+    each = paired(_totals(study.curves), compared, [shared, "replication"], _SCORES)
+    means = _labels_as_text(with_intervals(each, pairs.columns, _SCORES))
+    return pairs.join(means, pairs.columns, maintain_order="left")
 
 
 def _as_curves(rounds: pl.LazyFrame) -> pl.LazyFrame:

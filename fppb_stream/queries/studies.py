@@ -37,7 +37,8 @@ def policy_keys(rows: pl.LazyFrame) -> list[str]:
 
 def warn_if_mixed(rows: pl.LazyFrame, *within: str, stacklevel: int = 3) -> None:
     """One study never has two rows with the same keys, and its earliest round is enough to show it."""
-    rows, schema = rows.lazy(), rows.collect_schema()
+    rows = rows.lazy()
+    schema = rows.collect_schema()
     if not {"variant", "replication", "round"} <= schema.keys():
         return
     keys = [key for key in (*policy_keys(rows), "replication", "searcher", *within) if key in schema]

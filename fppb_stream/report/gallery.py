@@ -12,7 +12,7 @@ from fppb_stream.support.errors import InputError, quoted, suggest
 if TYPE_CHECKING:
     import altair as alt
 
-Chart: TypeAlias = "alt.LayerChart | alt.VConcatChart"
+Chart: TypeAlias = "alt.LayerChart | alt.VConcatChart | alt.FacetChart"
 
 OF_STUDY = ("map", "variants", "groups")
 OF_VARIANT = ("regret", "endpoints", "sensitivity")

@@ -1,20 +1,23 @@
 """Results in plain words and small tables, the same in a terminal, a report and a dashboard."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
 
 import polars as pl
 
-from fppb_stream.advice.terms import between
+from fppb_stream.advice.terms import Terms, between
 from fppb_stream.queries.comparisons import differences_of
+from fppb_stream.queries.plans import plans_elsewhere, typical_plan
 from fppb_stream.report.advice_text import other_warnings, plan_in_words
 from fppb_stream.report.text_table import TextTable
 from fppb_stream.report.view import View, study_audit, study_terms
 from fppb_stream.store.folder import Folder
 from fppb_stream.support.formatting import count, figure
 
+Row: TypeAlias = Mapping[str, Any]
 
-def with_margin(row: Mapping[str, Any], name: str) -> str:
+
+def with_margin(row: Row, name: str) -> str:
     high = row[f"{name}_high"]
     return figure(row[name]) if high is None else f"{figure(row[name])} ± {figure(high - row[name], 2)}"
 
@@ -57,21 +60,32 @@ def warnings_of(study: Folder) -> list[str]:
 def summary_table(study: Folder, summary: pl.DataFrame) -> TextTable:
     labels = ["variant", "policy"] if summary["variant"].n_unique() > 1 else ["policy"]
     terms = study_terms(study)
-    columns = {
+    columns: dict[str, Callable[[Row], str]] = {
         "detected": lambda row: with_margin(row, "detected"),
         "regret": lambda row: with_margin(row, "regret"),
         "efficiency": lambda row: "-" if row["efficiency"] is None else f"{row['efficiency']:.2%}",
-        "final_endpoint": lambda row: terms.place(row["final_endpoint"]),
     }
-    if len(labels) > 1:
-        columns["best_endpoint"] = lambda row: terms.place(row["best_endpoint"])
-    if all(info.team.free_start for info in study.metadata.variants.values()):  # one end says little
-        columns = {name: spell for name, spell in columns.items() if not name.endswith("endpoint")}
+    if not all(info.team.free_start for info in study.metadata.variants.values()):  # one end says little
+        columns["final_endpoint"] = lambda row: _place_and_range(row, "final_endpoint", terms)
+        if len(labels) > 1:
+            columns["best_endpoint"] = lambda row: _place_and_range(row, "best_endpoint", terms)
     shown = [name for name in columns if summary[name].count()]
     rows = [
         [*(row[k] for k in labels), *(columns[name](row) for name in shown)] for row in summary.to_dicts()
     ]
     return TextTable([*labels, *(name.replace("_", " ") for name in shown)], rows, len(labels))
+
+
+def _place_and_range(row: Row, name: str, terms: Terms) -> str:
+    """The typical replication's place, since the mean of two hotspots is neither."""
+    place = terms.place(row[f"{name}_typical"])
+    if not _varies(row, name):
+        return place
+    return f"{place} ({' to '.join(terms.ends(row[f'{name}_min'], row[f'{name}_max']))})"
+
+
+def _varies(row: Row, name: str) -> bool:
+    return bool(row[f"{name}_min"] != row[f"{name}_max"])
 
 
 def differences_table(study: Folder, variant: str | None = None) -> TextTable:
@@ -113,30 +127,53 @@ def _of_an_agent(view: View) -> list[str]:
 
 
 def _of_a_run(view: View, summary: pl.DataFrame) -> list[str]:
-    rows = summary.filter(variant=view.variant).sort(
-        "regret", "detected", descending=[False, True], maintain_order=True
-    )
+    rows = summary.filter(variant=view.variant)
     if rows.is_empty():
         return ["No replication has finished yet."]
-    best, terms, free = rows.row(0, named=True), view.terms, view.info.team.free_start
-    sentences, catch = [], f"catches {figure(best['best_reward'])} events {terms.each}."
-    if free and view.plan.height:
+    first, *others = rows.sort("regret", "detected", descending=[False, True], maintain_order=True).to_dicts()
+    sentences = [*_best_plan(view, first), _catch(view, first, leads=bool(others))]
+    if others:
+        sentences.append(_lead(view.study, view.variant, first["policy"], others[0]["policy"]))
+    if first["efficiency"] is not None and (rows["regret"] < 0).any():
         sentences.append(
-            f"The best fixed plan sweeps {plan_in_words(view.plan.to_dicts(), terms)}, and {catch}"
+            "Efficiency and regret are against the best single plan, fixed for all rounds. A policy that "
+            "follows the events as they change can pass 100%, and its regret is then negative."
         )
-    elif best["best_endpoint"] is not None:
-        sentences.append(f"The best fixed sweep goes to {terms.place(best['best_endpoint'])} and {catch}")
-    share = "" if best["efficiency"] is None else f" ({best['efficiency']:.2%} of the best)"
-    verb = "does best: it catches" if rows.height > 1 else "catches"
-    end = "" if free else f", and ends at {terms.place(best['final_endpoint'])}"
-    sentences.append(
-        f"{best['policy']} {verb} {figure(best['detected'] / best['rounds'])} {terms.each}{share}{end}."
-    )
-    if rows.height > 1:
-        sentences.append(_lead(view.study, view.variant, best["policy"], rows["policy"][1]))
     if view.info.assumed_detection == "unknown":
         sentences.append("The policies were not told the detection function.")
     return sentences
+
+
+def _best_plan(view: View, row: Row) -> list[str]:
+    """What regret is counted against. It is not called fixed, which is the name of a policy."""
+    plans = view.study.best_stretches.filter(variant=view.variant).collect()
+    if plans.is_empty() or row["best_reward"] is None:
+        return []
+    catch = f"catches {figure(row['best_reward'])} events {view.terms.each}"
+    if not view.info.team.free_start:
+        verb = "typically goes" if _varies(row, "best_endpoint") else "goes"
+        place = _place_and_range(row, "best_endpoint", view.terms)
+        return [f"The best single sweep {verb} to {place} and {catch}."]
+    usual = typical_plan(plans)
+    verb = "typically sweeps" if plans.n_unique(["start", "end"]) > usual.height else "sweeps"
+    sentence = f"The best single plan {verb} {plan_in_words(usual.to_dicts(), view.terms)}, and {catch}."
+    if elsewhere := plans_elsewhere(plans, usual, view.line):
+        sentence += f" In {elsewhere:,} of the {row['replications']:,} replications it lies mostly elsewhere."
+    return [sentence]
+
+
+def _catch(view: View, row: Row, leads: bool) -> str:
+    """Beside the best plan's expected catch, the policy's is the expected one too, so that they agree."""
+    subject = f"{row['policy']} comes first: it" if leads else row["policy"]
+    if row["efficiency"] is None:
+        catch = f"{figure(row['detected'] / row['rounds'])} events {view.terms.each}"
+    else:
+        expected = row["best_reward"] - row["regret"] / row["rounds"]
+        catch = f"{figure(expected)} {view.terms.each} ({row['efficiency']:.1%} of the best)"
+    if view.info.team.free_start:
+        return f"{subject} catches {catch}."
+    verb = "typically ends" if _varies(row, "final_endpoint") else "ends"
+    return f"{subject} catches {catch}, and {verb} at {_place_and_range(row, 'final_endpoint', view.terms)}."
 
 
 def _lead(study: Folder, variant: str, first: str, second: str) -> str:
@@ -145,8 +182,12 @@ def _lead(study: Folder, variant: str, first: str, second: str) -> str:
     name = "detected" if pair["regret"] is None else "regret"
     if pair[f"{name}_high"] is None:
         return "One replication cannot say how sure that is."
-    lead, margin = abs(pair[name]), pair[f"{name}_high"] - pair[name]
+    lead = abs(pair[name])
+    margin = pair[f"{name}_high"] - pair[name]
     if not lead and not margin:
         return f"It ties with {second}."
+    events = "expected events" if name == "regret" else "events"
     conclusion = "a clear lead" if lead > margin else "which could be chance"
-    return f"It leads {second} by {figure(lead)} ± {figure(margin, 2)} events over the horizon, {conclusion}."
+    return (
+        f"It leads {second} by {figure(lead)} ± {figure(margin, 2)} {events} over the horizon, {conclusion}."
+    )

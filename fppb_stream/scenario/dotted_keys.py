@@ -8,6 +8,12 @@ from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.support.errors import InputError, quoted, suggest
 
 _SOURCES = ("intensity", "cumulative", "process", "log")
+_OPTIONAL = ("cycle", "half_life", "lifetime", "report_delay", "stops", "assumed_detection")
+
+
+def is_unset(key: str, value: object) -> bool:
+    """TOML has no null, so the word `none` stands for it in the keys that may be left out."""
+    return value is None or (isinstance(value, str) and value == "none" and key.split(".")[-1] in _OPTIONAL)
 
 
 def with_values(data: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
@@ -54,7 +60,7 @@ def _set(table: Any, path: list[str], value: Any, key: str) -> dict[str, Any]:
     changed = dict(table)
     if len(path) > 1:
         changed[path[0]] = _set(table.get(path[0], {}), path[1:], value, key)
-    elif value is None:
+    elif is_unset(key, value):
         changed.pop(path[0], None)
     else:
         changed[path[0]] = value

@@ -43,7 +43,8 @@ def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
 
 
 def _dumps(value: object) -> bytes:
-    _Pickler(stream := BytesIO()).dump(value)
+    stream = BytesIO()
+    _Pickler(stream).dump(value)
     return stream.getvalue()
 
 
@@ -70,7 +71,8 @@ def pack(task: Task, modules: Iterable[str], remote: bool) -> bytes:
 
 def _is_on_path(module: ModuleType) -> bool:
     """Whether a new process would find its file, and that has not been edited since this one began."""
-    file, stem = Path(getattr(module, "__file__", None) or ""), module.__name__.replace(".", "/")
+    file = Path(getattr(module, "__file__", None) or "")
+    stem = module.__name__.replace(".", "/")
     places = (Path(home, stem + ending) for home in sys.path for ending in (".py", "/__init__.py"))
     return is_one_of(file, places) and file.stat().st_mtime < _IMPORTED_AT
 
@@ -92,7 +94,8 @@ def call_packed(function: Callable[..., T], packed: bytes, *arguments: object) -
     try:
         return function(cloudpickle.loads(packed), *arguments)
     except (Exception, SystemExit) as error:
-        notes, arrives = getattr(error, "__notes__", []), False
+        notes = getattr(error, "__notes__", [])
+        arrives = False
         with suppress(Exception):
             arrives = getattr(cloudpickle.loads(cloudpickle.dumps(error)), "__notes__", []) == notes
         if arrives:

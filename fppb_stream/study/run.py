@@ -1,4 +1,4 @@
-"""Run a scenario into a folder, or finish the run that the folder holds."""
+"""Run a scenario or replay a log into a folder, or finish the run that the folder holds."""
 
 import asyncio
 import logging
@@ -6,23 +6,23 @@ import threading
 from collections.abc import Callable, Container, Mapping
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import polars as pl
 
+from fppb_stream.reading.sources import Log
+from fppb_stream.scenario.from_log import log_scenario
 from fppb_stream.scenario.scenario import Scenario, log_paths, variants_of
 from fppb_stream.store.manifest import Manifest
 from fppb_stream.store.routes import write_routes
 from fppb_stream.store.writer import StudyWriter, claim
 from fppb_stream.study.cluster import DaskWorkers
 from fppb_stream.study.notebook import NotebookProgress, in_jupyter
+from fppb_stream.study.options import FEWEST_REPLICATIONS, Options, Precision, RunOptions
 from fppb_stream.study.own_code import leak_warning
-from fppb_stream.study.precision import LEAST, Precision
 from fppb_stream.study.prepare import PreparedStudy
 from fppb_stream.study.reuse import mixture_warnings, reuse_note
-from fppb_stream.study.run_options import Options, RunOptions
-from fppb_stream.study.schedule import schedule
-from fppb_stream.study.splitting import Joiner
+from fppb_stream.study.schedule import PieceJoiner, schedule
 from fppb_stream.study.study import Study
 from fppb_stream.study.tasks import Task
 from fppb_stream.study.workers import Coordinator, LocalWorkers, Workers
@@ -51,16 +51,17 @@ class Runner:
         changes: Mapping[str, Any] | None = None,
         tell: Callable[[str], None] = _log,
     ):
-        self._options, self._tell = Options.of(options), tell
-        given = self._options
+        self._options = given = Options.of(options)
+        self._tell = tell
         scenario = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
         scenario = self._changed(self._changed(scenario, changes or {}), given.scenario_changes)
         self._precision = None if given.precision is None else Precision.of(given.precision)
         self._budget = given.max_replications if self._precision else 0
-        last, most = max(given.log_replications, default=0), max(scenario.replications, self._budget)
+        last = max(given.log_replications, default=0)
+        most = max(scenario.replications, self._budget)
         if last > most:
             raise InputError(f"--log-replication is {last}, but the study has only {most}")
-        self._replications = max(scenario.replications, last, min(LEAST, self._budget))
+        self._replications = max(scenario.replications, last, min(FEWEST_REPLICATIONS, self._budget))
         self.prepared = PreparedStudy(scenario, given.engine)
         self.folder = given.out or self.prepared.default_folder
         if is_one_of(self.folder, log_paths(scenario)):
@@ -141,11 +142,13 @@ class Runner:
             self._fill(store, workers)
 
     def _fill(self, store: StudyWriter, workers: Workers) -> None:
-        options, replications = self._options, self._replications
+        options = self._options
+        replications = self._replications
         logged: Container[int] = {*range(1, min(options.detail, replications) + 1), *options.log_replications}
         tasks = schedule(self.prepared, replications, logged, store.stored(), workers.size)
-        total, self._share = sum(task.seconds for task in tasks), 0.0
-        joiner = Joiner(store.staging)
+        total = sum(task.seconds for task in tasks)
+        self._share = 0.0
+        joiner = PieceJoiner(store.staging)
 
         def advance(seconds: float) -> None:
             self._share = min(self._share + seconds / total, 1.0)
@@ -184,3 +187,9 @@ async def run_async(scenario: Scenario | str | Path, **options: Unpack[RunOption
         with suppress(Cancelled):
             await running
         raise
+
+
+def replay(log: Log, **flags: Any) -> Study:
+    """Put a recorded log before some policies. The keywords are the flags of `fppb replay`."""
+    options = {key: flags.pop(key) for key in list(flags) if key in RunOptions.__annotations__}
+    return run(log_scenario(log, **flags), **cast(RunOptions, options))

@@ -1,13 +1,21 @@
-"""The replications that a folder still lacks, shared out as tasks."""
+"""The replications that a folder still lacks, shared out as tasks.
 
-from collections.abc import Container, Iterator
+A long replication is cut into one task for each policy, so that no core waits for it, and put together again.
+Each policy meets the same events whatever the others do. A piece keeps each block of its rows in a file of
+its own, so the joined parts are those that the whole task would have written.
+"""
+
+import shutil
+from collections import defaultdict
+from collections.abc import Callable, Container, Iterator
+from dataclasses import replace
 from itertools import zip_longest
+from pathlib import Path
 
-from fppb_stream.store.parts import stem_of
+from fppb_stream.store.parts import list_parts, read_part, stem_of
 from fppb_stream.store.writer import Stored
 from fppb_stream.study.prepare import PreparedStudy
-from fppb_stream.study.splitting import split
-from fppb_stream.study.tasks import Run, Task
+from fppb_stream.study.tasks import Piece, Run, Task
 
 _CURVES_IN_A_PART = 2_000
 _WORTH_SPLITTING = 2.0  # seconds
@@ -30,7 +38,7 @@ def schedule(
     tasks = []
     for task in (*first, *_grouped(plain, target)):
         divisible = workers > 1 and len(task.runs) == 1 and len(task.runs[0].variant.policies) > 1
-        tasks += split(task) if divisible and task.seconds > too_long else [task]
+        tasks += _split(task) if divisible and task.seconds > too_long else [task]
     return tasks
 
 
@@ -49,15 +57,57 @@ def _lacking(
 
 def _grouped(singles: list[Task], target: float) -> Iterator[Task]:
     """No task spans a replication that is another's, as parts are read in the order of their first."""
-    runs, spent = list[Run](), 0.0
+    runs: list[Run] = []
+    spent = 0.0
     for single, following in zip_longest(singles, singles[1:]):
         runs += single.runs
         spent += single.seconds
         full = spent >= target or len(runs) * len(runs[-1].variant.policies) >= _CURVES_IN_A_PART
         if full or following is None or _is_gap(runs[-1], following.runs[0]):
             yield Task(runs, spent)
-            runs, spent = [], 0.0
+            runs = []
+            spent = 0.0
 
 
 def _is_gap(last: Run, following: Run) -> bool:
     return following.variant is last.variant and following.replication > last.replication + 1
+
+
+def _split(task: Task) -> list[Task]:
+    (run,) = task.runs
+    policies = run.variant.policies
+    return [
+        replace(
+            task,
+            runs=[run._replace(variant=replace(run.variant, policies={label: spec}))],
+            seconds=task.seconds / len(policies),
+            piece=Piece(number, len(policies)),
+        )
+        for number, (label, spec) in enumerate(policies.items())
+    ]
+
+
+class PieceJoiner:
+    def __init__(self, staging: Callable[[str], Path]):
+        self._staging = staging
+        self._arrived: defaultdict[str, dict[int, Path]] = defaultdict(dict)
+
+    def whole(self, task: Task, staged: Path) -> Path | None:
+        """The folder to publish now that this task is done, or None while other pieces are to come."""
+        if task.piece is None:
+            return staged
+        arrived = self._arrived[task.stem]
+        arrived[task.piece.number] = staged
+        if len(arrived) < task.piece.of:
+            return None
+        pieces = [arrived[number] for number in sorted(arrived)]
+        joined = self._staging(task.stem)
+        for table, writer in replace(task, piece=None).writers(joined).items():
+            for block in zip_longest(*(list_parts(piece / table) for piece in pieces)):
+                for part in filter(None, block):
+                    for batch in read_part(part):
+                        writer.write(batch)
+            writer.flush()
+        for piece in pieces:
+            shutil.rmtree(piece, ignore_errors=True)
+        return joined

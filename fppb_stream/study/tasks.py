@@ -136,5 +136,6 @@ def _placing_errors(run: Run) -> Iterator[None]:
 def perform_remotely(task: Task) -> tuple[Parts, set[str]]:
     """For a worker that shares no disk with the study: it also gives the parts themselves."""
     with tempfile.TemporaryDirectory(prefix="fppb-") as folder:
-        changed, parts = perform(task, Path(folder)), Path(folder).glob("*/[!.]*.arrow")
+        changed = perform(task, Path(folder))
+        parts = Path(folder).glob("*/[!.]*.arrow")
         return {(part.parent.name, part.name): part.read_bytes() for part in parts}, changed

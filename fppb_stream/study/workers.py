@@ -1,5 +1,6 @@
 """Who performs the tasks: a thread of this process, a pool of processes, or a Dask cluster."""
 
+import ctypes
 import math
 import os
 import signal
@@ -9,7 +10,8 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import copy_context
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -18,12 +20,13 @@ import loky
 
 from fppb_stream.study.pickling import Unpicklable, call_packed, pack
 from fppb_stream.study.tasks import Task, perform
-from fppb_stream.study.thread import TaskThread
 from fppb_stream.support.errors import RunError
 
 _ATTEMPTS = 3
 _WORTH_A_POOL = 2.0  # seconds of work; starting the workers takes about one
 _PATIENCE = 0.5  # seconds that the user's code, whose speed cannot be guessed, runs before a pool joins in
+_STOP_PAUSE = 0.05
+_STOP_TRIES = 6
 
 
 @dataclass
@@ -52,7 +55,8 @@ class Workers(Protocol):
 
 class LocalWorkers:
     def __init__(self, jobs: int | None):
-        self._chosen, self.size = jobs is not None, jobs or loky.cpu_count()
+        self.size = jobs or loky.cpu_count()
+        self._size_was_chosen = jobs is not None
         self._prints_to_stderr = sys.stdout is sys.stderr
         self._pool: Any = None
         self._pool_size = 0
@@ -68,7 +72,7 @@ class LocalWorkers:
                 self.close()
                 cause = str(error).splitlines()[0]
             except Unpicklable as error:
-                if self._chosen:
+                if self._size_was_chosen:
                     raise
                 coordinator.tell(f"running on one core, since {error}")
                 self.close()
@@ -83,7 +87,8 @@ class LocalWorkers:
 
     def _drive(self, left: dict[Task, None], coordinator: Coordinator) -> None:
         """Takes each task out of `left` once it is published."""
-        waiting, pool_at = deque(left), time.monotonic() + self._wait_for_pool(list(left))
+        waiting = deque(left)
+        pool_at = time.monotonic() + self._wait_for_pool(list(left))
         running: dict[Future[set[str]], tuple[Task, Path]] = {}
         while left:
             pooled = time.monotonic() >= pool_at
@@ -91,7 +96,8 @@ class LocalWorkers:
             # The pool has work queued, so that no process waits for this one, unless the thread has a core.
             room = (self.size if busy else 2 * self.size) if pooled else 1
             while waiting and len(running) < room:
-                folder = coordinator.staging((task := waiting.popleft()).stem)
+                task = waiting.popleft()
+                folder = coordinator.staging(task.stem)
                 if pooled:
                     future = self._submit(pack(task, coordinator.modules, remote=False), folder, len(left))
                 else:
@@ -109,7 +115,7 @@ class LocalWorkers:
     def _wait_for_pool(self, tasks: Sequence[Task]) -> float:
         if self.size == 1 or len(tasks) < 2:
             return math.inf
-        if self._chosen or self._pool or sum(task.seconds for task in tasks) > _WORTH_A_POOL:
+        if self._size_was_chosen or self._pool or sum(task.seconds for task in tasks) > _WORTH_A_POOL:
             return 0.0
         return _PATIENCE if any(task.code for task in tasks) else math.inf
 
@@ -117,7 +123,7 @@ class LocalWorkers:
         if self._pool_size < (size := min(self.size, tasks_left)):  # only ever at the start of `work`
             self._close_pool()
             self._pool = loky.ProcessPoolExecutor(
-                size, initializer=_serve, initargs=(os.getpid(), self._prints_to_stderr), timeout=60
+                size, initializer=_start_worker, initargs=(os.getpid(), self._prints_to_stderr), timeout=60
             )
             self._pool_size = size
         with _interrupts_held():
@@ -127,7 +133,8 @@ class LocalWorkers:
     def _close_pool(self) -> None:
         if self._pool is not None:
             self._pool.shutdown(kill_workers=True)
-            self._pool, self._pool_size = None, 0
+            self._pool = None
+            self._pool_size = 0
 
 
 @contextmanager
@@ -143,7 +150,7 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(parent: int, prints_to_stderr: bool) -> None:
+def _start_worker(parent: int, prints_to_stderr: bool) -> None:
     """A worker prints where its parent does, leaves Ctrl-C to it, and does not outlive it."""
 
     def watch() -> None:
@@ -156,3 +163,41 @@ def _serve(parent: int, prints_to_stderr: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":  # elsewhere the parent's id never changes, and the pool's timeout serves
         threading.Thread(target=watch, daemon=True).start()
+
+
+class TaskThread:
+    """A thread has no event loop of its own running, as the caller's may in a notebook."""
+
+    def __init__(self, task: Task, folder: Path, advance: Callable[[float], None]):
+        """`advance` takes rough seconds of work done."""
+        self.future: Future[set[str]] = Future()
+        self._task = task
+        self._advance = advance
+        self._stopped = False
+        self._thread = threading.Thread(
+            target=copy_context().run, args=(self._run, folder), name="fppb", daemon=True
+        )
+        self._thread.start()
+
+    def stop(self) -> None:
+        """A thread that is asleep, or deep in native code, is left to meet its interrupt when it returns."""
+        self._stopped = True
+        for _ in range(_STOP_TRIES):
+            self._thread.join(_STOP_PAUSE)
+            if not self._thread.is_alive():
+                return
+            ident = ctypes.c_ulong(self._thread.ident or 0)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, ctypes.py_object(KeyboardInterrupt))
+
+    def _run(self, folder: Path) -> None:
+        with suppress(KeyboardInterrupt):
+            try:
+                self.future.set_result(perform(self._task, folder, self._on_block))
+            except BaseException as error:
+                if not self._stopped:
+                    self.future.set_exception(error)
+
+    def _on_block(self, share: float) -> None:
+        if self._stopped:
+            raise KeyboardInterrupt
+        self._advance(share * self._task.seconds)

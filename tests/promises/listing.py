@@ -11,7 +11,7 @@ from fppb_stream.model.distribution import Distribution
 from fppb_stream.policies.built_in import BUILT_IN
 from fppb_stream.scenario.schema import EventKeys, Keys, LineKeys, SearcherKeys
 from fppb_stream.store.schemas import SCHEMAS
-from fppb_stream.study.run_options import RunOptions
+from fppb_stream.study.options import RunOptions
 
 
 def _public():

@@ -9,7 +9,7 @@ from helpers import collected, run, scenario
 
 import fppb_stream as fppb
 from fppb_stream import analysis
-from fppb_stream.queries.student_t import student
+from fppb_stream.queries.intervals import student
 from fppb_stream.report.cells import cells_of
 from fppb_stream.report.view import View
 

@@ -28,9 +28,7 @@ def test_the_summary_has_the_best_stretches_only_where_sweeps_may_start_anywhere
     (row,) = ring.summary().to_dicts()
     assert row["best_endpoint"] is None and row["final_endpoint"] is None and len(row["best_stretches"]) == 2
     assert sum(stretch["reward"] for stretch in row["best_stretches"]) == pytest.approx(row["best_reward"])
-    assert (
-        run(scenario(rounds=5), policies=["fixed"]).summary().write_csv().split("\n")[0].endswith(",rounds")
-    )
+    assert "best_stretches" not in run(scenario(rounds=5), policies=["fixed"]).summary().write_csv()
 
 
 def test_coverage_counts_rounds_and_a_shared_end_once(ring):

@@ -90,5 +90,5 @@ def test_a_replay_has_a_map_and_a_study_with_no_route_has_none():
         {"detection": "exp(-f)", "replications": 1},
     )
     study = fppb.replay(log, route=write_route(winding()), policies=["fixed"], jobs=1, out="replay", **flags)
-    assert "best fixed stretch" in drawn(study)["title"]["subtitle"][0]
+    assert "best single plan" in drawn(study)["title"]["subtitle"][0]
     assert gallery.draw(View.of(advised(log)), ["map"]) == {}

@@ -91,7 +91,7 @@ def test_the_report_of_an_advice_opens_with_what_was_assumed_the_answer_and_a_pi
 @pytest.mark.parametrize("kind", ["advice", "agent", "replay", "simulation"])
 def test_folders_of_format_1_have_reports(kind):
     assert re.search(
-        "Sweep to|best fixed sweep", words_of(fppb.Study(shutil.copytree(FORMAT_1 / kind, kind)))
+        "Sweep to|best single sweep", words_of(fppb.Study(shutil.copytree(FORMAT_1 / kind, kind)))
     )
 
 

@@ -8,7 +8,7 @@ import pytest
 from helpers import assert_same_tables, collected, run, scenario
 
 import fppb_stream as fppb
-from fppb_stream.queries.best_stretches import _typical
+from fppb_stream.queries.plans import typical_plan
 
 TEAM = scenario(rounds=40, changes={"searcher.count": 2}, policies=["fixed"])
 LINE = ["--position", "km", "--time", "day", "--detection", "exp(-f)", "--policy", "fixed", "--jobs", 1]
@@ -36,7 +36,7 @@ def test_the_results_have_the_best_stretches(cli, count):
 
 def test_plans_in_hindsight_are_not_averaged_into_one_that_nobody_chose():
     plans = pl.DataFrame({"replication": [1, 2, 3], "start": [0.1, 0.8, 0.82], "end": [0.2, 0.9, 0.91]})
-    assert _typical(plans.with_columns(reward=pl.Series([1.0, 2, 6]))).rows() == [(0.8, 0.9, 3.0)]
+    assert typical_plan(plans.with_columns(reward=pl.Series([1.0, 2, 6]))).rows() == [(0.8, 0.9, 3.0)]
 
 
 def test_teams_are_varied_resumed_and_refined():

@@ -46,5 +46,7 @@ def labelled_plan(view: View, along: dict[str, Any]) -> list[Any]:
 
 def plan_name(view: View) -> str:
     """For a subtitle."""
-    kind = {"advice": "advised", "agent": "best estimated"}.get(view.study.kind, "best fixed")
+    if view.study.kind in ("simulation", "replay"):
+        return "the best single plan"
+    kind = "advised" if view.study.kind == "advice" else "best estimated"
     return f"the {kind} stretch{'es' * (view.plan.height > 1)}"

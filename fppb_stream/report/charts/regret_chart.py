@@ -14,7 +14,8 @@ def draw(view: View, logarithmic: bool | None = None) -> alt.LayerChart | None:
     if curves.is_empty():
         return None
     name = "regret" if curves["regret"].count() else "detected"
-    low, high, last = f"{name}_low", f"{name}_high", curves.filter(pl.col("round") == pl.col("round").max())
+    low, high = f"{name}_low", f"{name}_high"
+    last = curves.filter(pl.col("round") == pl.col("round").max())
     if logarithmic is None:
         logarithmic = suits_logarithms(view)
     curves = curves.select("policy", "round", name, low, high)
@@ -34,10 +35,12 @@ def draw(view: View, logarithmic: bool | None = None) -> alt.LayerChart | None:
             .filter(pl.col("round").is_in(curves["round"].to_list()))
         )
         curves = curves.join(dates.collect(), "round", "left", maintain_order="left")
-        x, axis, scale = style.time_axis(curves), alt.Axis(), alt.Scale()
-    title = "Events missed so far" if name == "regret" else "Events found so far"
-    y, shared = alt.Y(f"{name}:Q", title=title, scale=scale, axis=axis), style.base(curves)
-    shared = shared.encode(x, style.by_policy(view, last))
+        x = style.time_axis(curves)
+        axis = alt.Axis()
+        scale = alt.Scale()
+    title = style.REGRET if name == "regret" else "Events found so far"
+    y = alt.Y(f"{name}:Q", title=title, scale=scale, axis=axis)
+    shared = style.base(curves).encode(x, style.by_policy(view, last))
     layers = [
         shared.mark_area(opacity=0.2).encode(alt.Y(f"{low}:Q"), alt.Y2(high)),
         shared.mark_line(strokeWidth=2).encode(y, tooltip=["policy:N", "round:Q", f"{name}:Q"]),
@@ -49,10 +52,9 @@ def draw(view: View, logarithmic: bool | None = None) -> alt.LayerChart | None:
             style.base(reference).mark_line(color=style.INK, strokeDash=[4, 4], strokeWidth=1).encode(x, y)
         )
         note += f" Dashed: ln t · t^(2/3), through the end of {proved[0]}."
-    best = "plan" if view.info.team.free_start else "endpoint"
-    return style.titled(
-        layers, f"Regret against the best fixed {best}" if name == "regret" else "Catch", note
-    )
+    if name == "regret" and (curves["regret"] < 0).any():
+        note += " Below 0, a policy has caught more than that plan."
+    return style.titled(layers, "Regret against the best single plan" if name == "regret" else "Catch", note)
 
 
 def suits_logarithms(view: View) -> bool:

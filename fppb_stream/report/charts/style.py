@@ -16,6 +16,7 @@ from fppb_stream.report.view import View
 WIDTH, HEIGHT = 640, 300
 INK, FAINT, BLUE = "#222222", "#9a9a9a", "#0072B2"
 DASHED: dict[str, Any] = {"color": INK, "strokeDash": [4, 4], "strokeWidth": 1.2}
+REGRET = "Regret (events)"
 _CLOCK = "utcFormat(datum.value * 3600000, '%H:%M')"
 # Okabe and Ito's colours, then Tol's, which stay apart under colour blindness.
 _OWN = {"thompson": BLUE, "cif-ucb": "#D55E00", "elimination": "#009E73", "fixed": "#777777"}

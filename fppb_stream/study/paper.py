@@ -7,8 +7,8 @@ from typing import Unpack
 from fppb_stream.report.paper_page import Experiments, write_paper_page
 from fppb_stream.report.printed import CONSTANTS, FIRST, PRINTED, TABLED
 from fppb_stream.scenario.scenario import Scenario
+from fppb_stream.study.options import RunOptions
 from fppb_stream.study.run import run
-from fppb_stream.study.run_options import RunOptions
 from fppb_stream.support.errors import InputError
 from fppb_stream.support.shipped import shipped_scenarios
 

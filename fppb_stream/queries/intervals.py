@@ -2,21 +2,16 @@
 
 import polars as pl
 
-_NORMAL = 1.959963984540054
-_FEW = {1: 12.706204736, 2: 4.30265273, 3: 3.182446305, 4: 2.776445105, 5: 2.570581836, 6: 2.446911851}
-
 
 def student(freedom: pl.Expr) -> pl.Expr:
-    """The 97.5% point: from tables for few degrees of freedom, else by Abramowitz and Stegun 26.7.5."""
-    z, inverse = _NORMAL, 1 / freedom.cast(pl.Float64)
-    terms = [
-        (z**3 + z) / 4,
-        (5 * z**5 + 16 * z**3 + 3 * z) / 96,
-        (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
-        (79 * z**9 + 776 * z**7 + 1482 * z**5 - 1920 * z**3 - 945 * z) / 92160,
-    ]
-    series = pl.sum_horizontal(term * inverse**power for power, term in enumerate(terms, 1)) + z
-    return freedom.cast(pl.Int64).replace_strict(_FEW, default=series, return_dtype=pl.Float64)
+    """The 97.5% point of Student's t, or null with no degree of freedom."""
+
+    def points(values: pl.Series) -> pl.Series:
+        from scipy.special import stdtrit
+
+        return pl.Series(stdtrit(values.to_numpy(), 0.975), nan_to_null=True)
+
+    return freedom.cast(pl.Float64).map_batches(points, pl.Float64, is_elementwise=True)
 
 
 def _total(values: pl.Expr) -> pl.Expr:
@@ -44,13 +39,24 @@ def mean_of(column: str) -> pl.Expr:
 
 def with_intervals(rows: pl.LazyFrame, by: list[str], columns: list[str], *more: pl.Expr) -> pl.LazyFrame:
     """Each column's mean with its `_low` and `_high`, which are null for a single replication."""
-    spreads = [_spread(name).alias(f"{name}_low") for name in columns]
-    spreads += [pl.col(name).count().cast(pl.Int64).alias(f"{name}_high") for name in columns]
-    counted = pl.len().cast(pl.Int64).alias("replications")
-    means = rows.group_by(by, maintain_order=True).agg(counted, *map(mean_of, columns), *spreads, *more)
+    spreads = [_spread(name).alias(f"{name}_spread") for name in columns]
+    counts = [pl.col(name).count().cast(pl.Int64).alias(f"{name}_count") for name in columns]
+    counts.append(pl.len().cast(pl.Int64).alias("replications"))
+    means = rows.group_by(by, maintain_order=True).agg(*counts, *map(mean_of, columns), *spreads, *more)
     shown = []
     for name in columns:
-        mean, spread, known = pl.col(name), pl.col(f"{name}_low"), pl.col(f"{name}_high")
+        mean = pl.col(name)
+        spread = pl.col(f"{name}_spread")
+        known = pl.col(f"{name}_count")
         half = student(known - 1) / known.sqrt() * spread
         shown += [mean, (mean - half).alias(f"{name}_low"), (mean + half).alias(f"{name}_high")]
     return means.select(*by, "replications", *shown, *(expr.meta.output_name() for expr in more))
+
+
+def paired(rows: pl.LazyFrame, compared: str, same: list[str], columns: list[str]) -> pl.LazyFrame:
+    """Each row's `columns` less those of each `baseline`: a row that differs from it in `compared` alone."""
+    rows = rows.select(*same, compared, *columns)
+    pairs = rows.join(rows.rename({compared: "baseline"}), same, maintain_order="left_right")
+    pairs = pairs.filter(pl.col(compared) != pl.col("baseline"))
+    differences = (pl.col(name) - pl.col(f"{name}_right") for name in columns)
+    return pairs.select(*same, compared, "baseline", *differences)
