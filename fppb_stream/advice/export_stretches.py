@@ -6,8 +6,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
-import numpy as np
-
 from fppb_stream.advice.terms import Terms
 from fppb_stream.model.line import Line
 from fppb_stream.model.route import Route
@@ -24,7 +22,7 @@ Lines = Mapping[str | None, tuple[Line, Route | None]]
 
 class _Stretch(NamedTuple):
     properties: dict[str, Any]
-    vertices: Floats
+    parts: list[Floats]
     description: str
 
 
@@ -69,14 +67,14 @@ def _placed(number: int, stretch: Mapping[str, Any], lines: Lines, terms: Terms)
     name = f"{'' if group is None else f'{group}: '}{terms.stretch(start, end)}"
     properties = {"name": name, "stretch": number, "start": start, "end": end, "unit": line.unit}
     properties |= {"reward": stretch["reward"]} | ({} if group is None else {"group": group})
-    vertices = np.column_stack(route.stretch(start, end, line)).round(7)
-    return _Stretch(properties, vertices, f"Finds about {terms.rate(stretch['reward'])}.")
+    parts = [part.round(7) for part in route.parts(start, end, line)]
+    return _Stretch(properties, parts, f"Finds about {terms.rate(stretch['reward'])}.")
 
 
 def _geojson(stretches: list[_Stretch]) -> bytes:
     features = []
-    for properties, vertices, _ in stretches:
-        first, *others = parts = _cut_at_180(vertices)
+    for properties, uncut, _ in stretches:
+        first, *others = parts = [part for vertices in uncut for part in _cut_at_180(vertices)]
         geometry = {
             "type": "MultiLineString" if others else "LineString",
             "coordinates": parts if others else first,
@@ -105,15 +103,16 @@ def _gpx(stretches: list[_Stretch]) -> bytes:
     root = ElementTree.Element(
         "gpx", version="1.1", creator="fppb-stream", xmlns="http://www.topografix.com/GPX/1/1"
     )
-    for properties, vertices, description in stretches:
+    for properties, parts, description in stretches:
         track = ElementTree.SubElement(root, "trk")
         name = printable(properties["name"]).replace("\ufffe", "").replace("\uffff", "")  # not allowed in XML
         ElementTree.SubElement(track, "name").text = name
         ElementTree.SubElement(track, "desc").text = description
-        segment = ElementTree.SubElement(track, "trkseg")
-        for longitude, latitude in vertices.tolist():
-            longitude = -180 if longitude == 180 else longitude  # the schema leaves 180 out
-            ElementTree.SubElement(segment, "trkpt", lat=f"{latitude:.7f}", lon=f"{longitude:.7f}")
+        for vertices in parts:
+            segment = ElementTree.SubElement(track, "trkseg")
+            for longitude, latitude in vertices.tolist():
+                longitude = -180 if longitude == 180 else longitude  # the schema leaves 180 out
+                ElementTree.SubElement(segment, "trkpt", lat=f"{latitude:.7f}", lon=f"{longitude:.7f}")
     ElementTree.indent(root)
     return bytes(ElementTree.tostring(root, "UTF-8", xml_declaration=True)) + b"\n"
 

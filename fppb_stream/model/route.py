@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from fppb_stream.model.line import Line
 from fppb_stream.support.arrays import Floats
 
+_SAME_PLACE = 1e-4  # degrees, or about 10 m
+
 
 @dataclass(frozen=True, eq=False)
 class Route:
@@ -32,19 +34,28 @@ class Route:
     def coordinates(self, places: ArrayLike) -> tuple[Floats, Floats]:
         """Longitudes and latitudes. A place beyond an end of the route is at that end."""
         rising = slice(None, None, 1 if self.start < self.end else -1)
-        wanted, known = np.asarray(places, np.float64), self.places[rising]
+        wanted = np.asarray(places, np.float64)
+        known = self.places[rising]
         longitudes = np.interp(wanted, known, np.unwrap(self.longitudes, period=360)[rising])
         return longitudes - 360 * np.round(longitudes / 360), np.interp(wanted, known, self.latitudes[rising])
 
-    def stretch(self, start: float, end: float, line: Line) -> tuple[Floats, Floats]:
-        """The vertices from one place to another. If the line has them the other way round, it is a loop."""
-        if line.fraction(end) < line.fraction(start):
-            return self.coordinates(np.append(self._between(start, line.end), self._between(line.start, end)))
-        return self.coordinates(self._between(start, end))
+    def parts(self, start: float, end: float, line: Line) -> list[Floats]:
+        """A stretch, as rows of longitude and latitude.
+
+        One that crosses a loop's join is in two parts, unless the line's ends meet on the ground.
+        """
+        if line.fraction(start) <= line.fraction(end):
+            return [self._between(start, end)]
+        before = self._between(start, line.end)
+        after = self._between(line.start, end)
+        if np.abs(before[-1] - after[0]).max() < _SAME_PLACE:
+            return [np.vstack([before, after])]
+        return [part for part in (before, after) if np.ptp(part, axis=0).any()] or [before]
 
     def _between(self, start: float, end: float) -> Floats:
         inner = np.sort(self.places[(self.places > min(start, end)) & (self.places < max(start, end))])
-        return np.concatenate([[start], inner if start < end else inner[::-1], [end]])
+        places = np.concatenate([[start], inner if start < end else inner[::-1], [end]])
+        return np.column_stack(self.coordinates(places))
 
     def reversed(self) -> "Route":
         return Route(self.longitudes[::-1], self.latitudes[::-1], self.places[::-1], self.unit)

@@ -5,6 +5,7 @@ from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import polars as pl
 
 from fppb_stream.support.errors import InputError
@@ -102,6 +103,8 @@ def _from_pandas(table: Any) -> "pa.Table":
         table = table.reset_index(allow_duplicates=True)
 
     def converted(column: Any) -> "pa.Array[Any]":
+        if column.dtype.name == "geometry":
+            return pa.array(_well_known_text(column.array), pa.string(), from_pandas=True)
         try:
             array = pa.array(column, from_pandas=True)
             if not isinstance(array.type, pa.BaseExtensionType):
@@ -112,3 +115,16 @@ def _from_pandas(table: Any) -> "pa.Table":
 
     columns = [converted(column) for _, column in table.items()]
     return pa.table(columns, names=list(map(str, table.columns)))
+
+
+def _well_known_text(shapes: Any) -> list[str | None]:
+    """GeoPandas' shapes as PostGIS writes them, each after the code of its coordinate system."""
+    import shapely
+
+    system = ""
+    if shapes.crs is not None:
+        shapes = shapes if shapes.crs.to_epsg() else shapes.to_crs(4326)
+        system = f"SRID={shapes.crs.to_epsg()};"
+    single = np.where(shapely.get_num_geometries(shapes) == 1, shapely.get_geometry(shapes, 0), shapes)
+    texts = shapely.to_wkt(np.where(shapely.is_empty(single), None, single), rounding_precision=-1)
+    return [text and system + text for text in texts]

@@ -39,6 +39,8 @@ class Located:
     far: Mask
     """Those that are too far from the route."""
     routes: dict[str | None, Route]
+    _traced: bool = False
+    """Whether the routes were traced through the events."""
     groups: dict[str, Group] = field(default_factory=dict)
     _whole: Line | None = None
     """That of all the groups together. Where an end was given, it says which way their lines run."""
@@ -62,17 +64,16 @@ class Located:
         rows.check_any()
         marks = None if blank is None else places.positions
         placed = place_rows(rows, options, marks=marks, groups=names, unit=ends.unit, loop=ends.loop)
-        return cls(
-            rows, ends, places._replace(positions=placed.positions), placed.blank, placed.far, placed.routes
-        )
+        places = places._replace(positions=placed.positions)
+        return cls(rows, ends, places, placed.blank, placed.far, placed.routes, not options.route_is_a_file)
 
     def draw_lines(self) -> None:
         """Give each group its line, by the rows that are still in use."""
         rows = self.rows
         rows.check_any()
         if not rows.has("by"):
-            self.groups = {WHOLE: Group(slice(None), rows.audit, self.routes.get(None))}
-            self.groups[WHOLE].line = self._line(self.groups[WHOLE])
+            whole = self.groups[WHOLE] = Group(slice(None), rows.audit, self.routes.get(None))
+            whole.line = self._on_route(whole) if self.routes else self._line(whole)
             return
         if self.ends.given and not self.routes:
             self._whole = self._line(Group(slice(None), Audit(), None))
@@ -90,22 +91,27 @@ class Located:
 
     def _own_line(self, group: Group) -> Line | None:
         if self.routes:
-            return self._line(group) if group.route else None
+            return self._on_route(group)
         with suppress(InputError):  # it has just one place
             line, whole = self._line(group), self._whole
             if whole is None or (line.start < line.end) == (whole.start < whole.end):
                 return line
         return None
 
+    def _on_route(self, group: Group) -> Line | None:
+        from fppb_stream.reading.routes.placing import line_on
+
+        if group.route is None:
+            return None
+        positions = self.places.positions[group.members][self.rows.kept[group.members]]
+        several = len(set(self.routes.values())) > 1
+        audit = group.audit if several else self.rows.audit
+        return line_on(group.route, self.ends, positions, traced=self._traced, shared=several, audit=audit)
+
     def _line(self, group: Group) -> Line:
-        ends, route = self.ends, group.route
-        if route is not None:
-            start = route.start if ends.start is None else ends.start
-            end = route.end if ends.end is None else ends.end
-            return Line(start, end, ends.unit or route.unit)
         kept = self.rows.kept[group.members]
         own = Places._make(None if each is None else each[group.members][kept] for each in self.places)
-        return line_through(ends, own, group.audit, of_group=self.rows.has("by"))
+        return line_through(self.ends, own, group.audit, of_group=self.rows.has("by"))
 
     def fractions(self, places: Floats) -> Floats:
         """Of each row's own line. NaN where there is none."""

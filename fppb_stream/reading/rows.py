@@ -6,13 +6,12 @@ from functools import partial
 import polars as pl
 
 from fppb_stream.reading.formats.columns import WantedColumns
-from fppb_stream.reading.formats.loading import load_files
 from fppb_stream.reading.formats.table import LogFile, as_text, check_rows
 from fppb_stream.reading.formats.typed import frame_table
 from fppb_stream.reading.frames import Frame
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions, flag
-from fppb_stream.reading.routes.point_tables import point_table
+from fppb_stream.reading.routes.point_tables import load_points_or_tables
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.selecting import select_columns
 from fppb_stream.reading.sources import Source, sources_of
@@ -54,9 +53,7 @@ def _tables(source: Source, wanted: WantedColumns, audit: Audit) -> list[LogFile
     read = partial(select_columns, wanted=wanted, audit=audit)
     if isinstance(source, Frame):
         return [read(frame_table("the frame of sweeps" if wanted.of_sweeps else source.name, source.rows))]
-    if source.is_file() and (points := point_table(source, wanted.options, audit)) is not None:
-        return [read(frame_table(source.name, points))]
-    return load_files(source, wanted, audit, read)
+    return load_points_or_tables(source, wanted, audit, read)
 
 
 def _check_clocks(tables: Sequence[LogFile]) -> None:

@@ -55,6 +55,17 @@ def test_a_stretch_crosses_the_join_of_a_loop_and_is_cut_at_the_180th_meridian()
     assert km(east) + km(west) == pytest.approx(4 * np.pi * 35 / 240, abs=0.005)
 
 
+def test_a_ring_that_is_cut_short_is_not_drawn_across_the_cut():
+    log = write_log(degrees(ring()[[*range(1, 21), *range(140, 150)]]))
+    flags = {"route": write_route(ring()), "loop": True, "end": 4 * np.pi * 150 / 240}
+    advice, (found,) = exported(log, **flags)
+    before, after = found["geometry"]["coordinates"]
+    assert [km(before), km(after)] == pytest.approx(4 * np.pi * np.array([10, 20]) / 240, abs=0.005)
+    assert "leave them 3.7 km apart" in " ".join(advice.warnings)
+    exported(log, "out.gpx", **flags)
+    assert len(ElementTree.parse("out.gpx").findall("{*}trk/{*}trkseg")) == 2
+
+
 @pytest.mark.parametrize("flags", [{"searchers": 2}, {}])
 def test_each_road_has_its_own_stretch_and_its_name_stays_text(flags):
     roads = {NASTY: ROAD, "B": ROAD + np.array([0, 9000])}

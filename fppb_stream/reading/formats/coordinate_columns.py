@@ -28,6 +28,7 @@ _PAIRS = (
 COORDINATE_NAMES = {name for pair in _PAIRS for names in pair for name in names}
 
 _WKT_POINT = re.compile(r"(?i)(srid=\d+;)?point\s*z?m?\s*\(.*\)")
+_EWKT_POINT = re.compile(r"(?i)srid=\d+;point.*")
 _TWO_DEGREES = re.compile(r"[(\[]?\s*-?\d{1,3}\.\d{3,}\s*[,; ]\s*-?\d{1,3}\.\d{3,}\s*[)\]]?")
 _DIGITS = re.compile(r".*\d.*")
 
@@ -38,13 +39,16 @@ def coordinates(columns: Columns) -> list[int]:
     if len(own) == 2:
         return own
     numeric = {at: c for at, c in columns.items() if not c.cells or c.holds(_DIGITS, 0)}
-    for pair in _PAIRS:
+    located = [at for at, column in columns.items() if column.holds(_EWKT_POINT)]
+    for pair in _PAIRS[:2] if len(located) == 1 else _PAIRS:  # x and y name no system, and those points do
         called = [[at for at, c in numeric.items() if plain(c.name) in names] for names in pair]
         worded = [[at for at, c in numeric.items() if _words(c.name) & names] for names in pair]
         for xs, ys in (called, worded):
             if len(xs) == len(ys) == 1 and xs != ys:
                 return xs + ys
-    both = [at for at, column in columns.items() if column.holds(_WKT_POINT) or column.holds(_TWO_DEGREES)]
+    both = located or [
+        at for at, column in columns.items() if column.holds(_WKT_POINT) or column.holds(_TWO_DEGREES)
+    ]
     return both * 2 if len(both) == 1 else []
 
 

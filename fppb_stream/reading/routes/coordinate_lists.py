@@ -1,9 +1,9 @@
-"""A route as delimited text: one row a vertex, in order, with or without a header."""
+"""A route as delimited text: a column of LINESTRINGs, or one row a vertex, with or without a header."""
 
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import dropwhile
 from pathlib import Path
 
@@ -16,17 +16,19 @@ from fppb_stream.reading.formats.guessing import Column
 from fppb_stream.reading.formats.names import plain
 from fppb_stream.reading.formats.unpacking import contents
 from fppb_stream.reading.routes.coordinates import read_coordinates
-from fppb_stream.reading.routes.features import FeatureList, Features
+from fppb_stream.reading.routes.features import Features, from_shapes
 from fppb_stream.reading.routes.geometry_files import read_whole
 from fppb_stream.reading.values.numbers import is_blank
 from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.text import decode
 
+LABELLED = "a list of coordinates"
 UNLABELLED = "a list of coordinates with no header"
 """The kind of a list that does not say which of its columns is the longitude."""
 
-_KINDS = "GeoJSON, GPX, KML, KMZ, a Shapefile, a GeoPackage, or text with longitude and latitude columns"
-_WKT = re.compile(r"(?i)(?:MULTI)?LINESTRING\s*Z?M?\s*\([-+\d\s.,e()]*\)")
+_KINDS = "GeoJSON, GPX, KML, KMZ, GeoParquet, a Shapefile, a GeoPackage, or a table of coordinates"
+_WKT = re.compile(r"(?i)(?:SRID=(\d+);)?((?:MULTI)?LINESTRING\s*Z?M?\s*\([-+\d\s.,e()]*\))")
+_LIFTED = "\x01"
 _FIGURE = re.compile(r"(?i)[NSEW]?\s*[-+−]?\d[^a-z]*[NSEWO]?")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # and not a spreadsheet's error
 _PREAMBLE = 20
@@ -42,23 +44,43 @@ def read_coordinate_list(path: Path, named: Sequence[str | None]) -> Features:
     if not text.strip():
         raise InputError(f"the route {path.name} is empty")
     if "\0" not in text[:1000] and not text.lstrip().startswith(("<", "{", "[")):
-        if lines := _WKT.findall(text):
-            return _well_known_text(path.name, lines)
+        if _WKT.search(text):
+            return _well_known_text(path.name, text)
         for delimiter in ";\t|, ":
             if features := _table(path.name, _rows(text, delimiter), named):
                 return features
     raise InputError(f"{path.name} cannot be read as a route; it should be {_KINDS}")
 
 
-def _well_known_text(name: str, lines: list[str]) -> Features:
-    found = FeatureList()
+def _well_known_text(name: str, text: str) -> Features:
+    """Each line is lifted out of its cell first, as it is often unquoted, or too long for `csv`."""
+    lines = _WKT.findall(text)
+    systems = {system.lstrip("0") or None for system, _ in lines}
+    if len(systems) > 1:
+        raise InputError(f"the lines of {name} have different SRIDs; export them all in one system")
     try:
-        for part in shapely.get_parts(shapely.from_wkt(lines)):
-            found.begin({})
-            found.add_line(shapely.get_coordinates(part).tolist())
+        shapes = shapely.from_wkt([line for _, line in lines])
     except shapely.errors.ShapelyError as error:
         raise InputError(f"{name} has a LINESTRING that cannot be read: {error}") from None
-    return found.finish("well-known text", None)
+    rest = _WKT.sub(_LIFTED, text.replace(_LIFTED, ""))
+    tables = [_beside_lines(_rows(rest, delimiter), len(lines)) for delimiter in ";\t|,"]
+    return from_shapes("well-known text", max(tables, key=len), shapes, systems.pop())
+
+
+def _beside_lines(rows: Rows, lines: int) -> list[pl.Series]:
+    """The named columns, with one value for each line; or none, if these rows are not such a table."""
+    body = [row for _, row in rows for cell in row if cell == _LIFTED]
+    if len(body) != lines:
+        return []
+    header = next(
+        (row for _, row in rows if _LIFTED not in row and len(row) == len(body[0]) and any(row[1:])), []
+    )
+    named = {name: at for at, name in enumerate(header) if name}
+    return [pl.Series(name, _cells(body, at)).replace("", None) for name, at in named.items()]
+
+
+def _cells(rows: Iterable[list[str]], at: int) -> list[str]:
+    return [row[at] if at < len(row) else "" for row in rows]
 
 
 def _rows(text: str, delimiter: str) -> Rows:
@@ -77,7 +99,7 @@ def _table(name: str, rows: Rows, named: Sequence[str | None]) -> Features | Non
     for at, (_, header) in enumerate(rows[:_PREAMBLE]):
         body = [row for row in rows[at + 1 :] if row[1] != header]
         if found := _columns(header, body, named):
-            return _features(name, "a list of coordinates", header, body, found)
+            return _features(name, LABELLED, header, body, found)
     return _unlabelled(name, rows)
 
 
@@ -109,7 +131,7 @@ def _features(name: str, kind: str, header: list[str], body: Rows, axes: list[in
             raise InputError(
                 f"{name}, row {number} has more cells than the others, as when a comma is not in quotes"
             )
-    columns = [pl.Series([row[at] if row[at:] else "" for _, row in body]) for at in range(len(header))]
+    columns = [pl.Series(_cells((row for _, row in body), at)) for at in range(len(header))]
     read = read_coordinates(columns[axes[0]], None if axes[0] == axes[1] else columns[axes[1]])
     blanks = [is_blank(columns[axis]).to_numpy() for axis in axes]
     for axis, unreadable, blank in zip(axes, read.unreadable, blanks, strict=True):
@@ -120,4 +142,4 @@ def _features(name: str, kind: str, header: list[str], body: Rows, axes: list[in
             )
     table = pl.DataFrame(dict(zip(header, columns, strict=True)))
     rows = np.flatnonzero(~np.isnan(read.points[:, 0]))
-    return Features(kind, table, read.points[rows], rows, [], rows[:0], None)
+    return Features(kind, table, read.points[rows], rows, [], rows[:0], crs=None, geodesic=True)

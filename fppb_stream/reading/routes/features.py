@@ -25,6 +25,9 @@ class Features(NamedTuple):
     """None if neither the file nor its format names one."""
     outlines: int = 0
     """How many of the lines, the last ones, are the outlines of polygons."""
+    geodesic: bool = False
+    """Whether a segment is the shortest way on the Earth, and not straight in the file's own coordinates."""
+    warnings: Sequence[str] = ()
 
 
 class FeatureList:
@@ -51,12 +54,39 @@ class FeatureList:
     def finish(self, kind: str, crs: str | None) -> Features:
         names = dict.fromkeys(name for row in self._properties for name in row)
         columns = [_column(name, [row.get(name) for row in self._properties]) for name in names]
-        table = pl.DataFrame(columns or {"feature": np.arange(1, len(self._properties) + 1).astype(str)})
+        table = _table(columns, len(self._properties))
         points = np.array(self._points, np.float64).reshape(-1, 3)
         drawn = self._lines + self._outlines
-        lines, rows = [line for line, _ in drawn], np.array([row for _, row in drawn], np.int64)
+        lines = [line for line, _ in drawn]
+        rows = np.array([row for _, row in drawn], np.int64)
         point_rows = points[:, 2].astype(np.int64)
         return Features(kind, table, points[:, :2], point_rows, lines, rows, crs, len(self._outlines))
+
+
+def from_shapes(kind: str, columns: Sequence[pl.Series], shapes: Any, crs: str | None) -> Features:
+    """`shapes` are Shapely's, one for each row of the columns."""
+    import shapely
+
+    members, member_rows = shapely.get_parts(shapes, return_index=True)
+    parts, owners = shapely.get_parts(members, return_index=True)  # a collection may hold multiple shapes
+    rows = member_rows[owners]
+    dimensions = np.where(shapely.is_empty(parts), -1, shapely.get_dimensions(parts))
+    points, lines, polygons = (np.flatnonzero(dimensions == each) for each in range(3))
+    drawn = [*parts[lines], *shapely.get_exterior_ring(parts[polygons])]
+    return Features(
+        kind,
+        _table(columns, len(shapes)),
+        points=shapely.get_coordinates(parts[points]),
+        point_rows=rows[points],
+        lines=[shapely.get_coordinates(line) for line in drawn],
+        line_rows=rows[np.append(lines, polygons)],
+        crs=crs,
+        outlines=len(polygons),
+    )
+
+
+def _table(columns: Sequence[pl.Series], rows: int) -> pl.DataFrame:
+    return pl.DataFrame(columns or {"feature": np.arange(1, rows + 1).astype(str)})
 
 
 def _column(name: str, values: list[Any]) -> pl.Series:

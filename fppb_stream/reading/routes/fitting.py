@@ -10,22 +10,17 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from fppb_stream.reading.routes.measuring import MeasuredLine, SegmentIndex
-from fppb_stream.reading.routes.plane import Plane, distance
+from fppb_stream.reading.routes.measuring import MeasuredLine, Plane, SegmentIndex, distance
 from fppb_stream.reading.routes.shortest_paths import ShortestPaths, far_ends
 from fppb_stream.support.arrays import Floats, Ints, Mask
 from fppb_stream.support.errors import InputError
 
 _SAMPLE = 20_000
 _FEWEST = 5
-_RADII = 1 / np.array(
-    [600, 400, 280, 200, 140, 100, 70, 50, 35, 25, 18, 13]
-)  # as shares of the events' extent
+_RADII = 1 / np.array([600, 400, 280, 200, 140, 100, 70, 50, 35, 25, 18, 13])  # of the events' extent
 _ON_THE_LINE = 0.92  # the share of places that must be within a cluster's radius of the line
 _SHARP_TURNS = 0.2  # the share of a road's vertices at which it may turn by over 60 degrees
-_FILLED = (
-    0.14  # the most that length × radius may be of the extent squared; more is a path that fills an area
-)
+_FILLED = 0.14  # a path whose length × radius is more than this of the extent squared fills an area
 
 
 class Traced(NamedTuple):
@@ -55,7 +50,8 @@ def trace(degrees: Floats) -> Traced:
 
 def _best_path(points: Floats, extent: float) -> tuple[Floats, float] | None:
     """With its clusters' radius. They grow on for as long as that takes zigzags out of the path."""
-    best, radii = None, extent * _RADII
+    best = None
+    radii = extent * _RADII
     # Seen from far enough, a town and two farms are a line. So clusters stay small beside most of the events.
     for radius in radii[radii <= _from_the_middle(points)[1] / 4]:
         path = _smoothed(_longest_path(_clusters(points, radius)), points, radius)
@@ -81,7 +77,8 @@ def _without_strays(points: Floats) -> Floats:
     """A slip in one digit puts an event far beyond the rest. A road's quiet end is far, but not alone."""
     points = points[np.isfinite(points).all(axis=1)]
     apart, most = _from_the_middle(points)
-    far, shapes = np.flatnonzero(apart > 4 * most), shapely.points(points)
+    far = np.flatnonzero(apart > 4 * most)
+    shapes = shapely.points(points)
     _, gaps = shapely.STRtree(shapes).query_nearest(
         shapes[far], return_distance=True, exclusive=True, all_matches=False
     )
@@ -92,7 +89,9 @@ def _clusters(points: Floats, radius: float) -> Floats:
     """The centre of each. Every point that is not near an earlier leader becomes one."""
     _, firsts = np.unique(np.floor(points / (radius / 2)) @ [1, 1j], return_index=True)
     shapes = shapely.points(points[np.sort(firsts)])
-    tree, covered, leaders = shapely.STRtree(shapes), np.zeros(len(shapes), np.bool_), []
+    tree = shapely.STRtree(shapes)
+    covered = np.zeros(len(shapes), np.bool_)
+    leaders = []
     for at, shape in enumerate(shapes):
         if not covered[at]:
             leaders.append(shape)
@@ -103,13 +102,18 @@ def _clusters(points: Floats, radius: float) -> Floats:
 
 
 def _spanning_tree(centres: Floats) -> tuple[Ints, Floats]:
-    """Prim's method."""
-    places, outside = centres @ [1, 1j], np.ones(len(centres), np.bool_)
-    nearest, apart, node = np.zeros(len(places), np.int64), np.full(len(places), np.inf), 0
+    """Prim's method, which needs no table of all the distances, as SciPy's would."""
+    places = centres @ [1, 1j]
+    outside = np.ones(len(places), np.bool_)
+    nearest = np.zeros(len(places), np.int64)
+    apart = np.full(len(places), np.inf)
+    node = 0
     for _ in range(len(places) - 1):
         outside[node] = False
-        closer = outside & ((gaps := np.abs(places - places[node])) < apart)
-        nearest[closer], apart[closer] = node, gaps[closer]
+        gaps = np.abs(places - places[node])
+        closer = outside & (gaps < apart)
+        nearest[closer] = node
+        apart[closer] = gaps[closer]
         node = int(np.where(outside, apart, np.inf).argmin())
     return np.column_stack([np.arange(1, len(places)), nearest[1:]]), apart[1:]
 
@@ -148,7 +152,8 @@ def _explains(path: Floats, points: Floats, radius: float, extent: float) -> boo
 
 def _lengthened(path: Floats, points: Floats, radius: float) -> Floats:
     """Straight on at either end, as far as the last event."""
-    places, line = points[np.isfinite(points).all(axis=1)] @ [1, 1j], path @ [1, 1j]
+    places = points[np.isfinite(points).all(axis=1)] @ [1, 1j]
+    line = path @ [1, 1j]
     for _ in range(2):
         heading = np.exp(1j * np.angle(line[-1] - line[-2]))
         beyond = ((places - line[-1]) / heading)[np.abs(places - line[-1]) < 2 * radius].real.max(initial=0)

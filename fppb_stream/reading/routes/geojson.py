@@ -9,7 +9,7 @@ from fppb_stream.reading.routes.features import WGS84, FeatureList, Features
 from fppb_stream.support.errors import InputError, quoted
 
 _BETWEEN = re.compile(r"[\s\x1e]*")  # a GeoJSON text sequence puts a record separator before each
-_CODE = re.compile(r"(?i)\b(EPSG|ESRI)\b.*?(\d+)$")
+_SYSTEM = re.compile(r"(?i)(?P<wgs84>CRS:?84)|\b(?P<authority>EPSG|ESRI)\b[^,]*?(?P<code>\d{4,6})\b")
 _GEOMETRIES = ("Point", "MultiPoint", "LineString", "MultiLineString", "Polygon", "MultiPolygon")
 _TYPES = (*_GEOMETRIES, "GeometryCollection", "Feature", "FeatureCollection")
 
@@ -24,7 +24,8 @@ def read_geojson(name: str, text: str) -> Features | None:
         raise InputError(f"{name} is not valid JSON ({error}); it may have been cut short") from None
     if not objects or not isinstance(objects[0], dict) or objects[0].get("type") not in _TYPES:
         return None
-    found, number = FeatureList(), 0
+    found = FeatureList()
+    number = 0
     try:
         for number, feature in enumerate(_features(objects), 1):  # noqa: B007
             _add(found, feature)
@@ -36,7 +37,8 @@ def read_geojson(name: str, text: str) -> Features | None:
 
 
 def _values(text: str) -> Iterator[Any]:
-    decoder, at = json.JSONDecoder(), 0
+    decoder = json.JSONDecoder()
+    at = 0
     while (at := _BETWEEN.match(text, at).end()) < len(text):  # type: ignore[union-attr]
         value, at = decoder.raw_decode(text, at)
         yield value
@@ -81,8 +83,6 @@ def _crs(name: str, member: dict[str, Any] | None) -> str:
         return WGS84
     properties = member.get("properties") or {}
     named = str(properties.get("name") or f"{member.get('type')}:{properties.get('code')}")[:200]
-    if named.upper().endswith("CRS84"):
-        return WGS84
-    if code := _CODE.search(named):
-        return f"{code[1].upper()}:{code[2]}"
+    if system := _SYSTEM.search(named):  # the first, as the second of a compound one is for heights
+        return WGS84 if system["wgs84"] else f"{system['authority'].upper()}:{system['code']}"
     raise InputError(f"{name} gives its coordinate system as {quoted(member)}, which is not an EPSG code")

@@ -6,6 +6,8 @@ import zlib
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO, NamedTuple
 
+import polars as pl
+
 from fppb_stream.reading.formats.unpacking import contents
 from fppb_stream.reading.routes.features import Features
 from fppb_stream.support import limits
@@ -16,14 +18,13 @@ GEOMETRY_BYTES = 1 << 30
 """The limit on a geometry file, which is read whole."""
 
 _SNIFFED = 1 << 16
-_BINARY = {b"\x00\x00\x27\x0a": ".shp", b"SQLite format 3\x00": ".gpkg"}
+_BINARY = {b"\x00\x00\x27\x0a": ".shp", b"SQLite format 3\x00": ".gpkg", b"PAR1": ".parquet"}
 _JSON = re.compile(r"[\s\x1e]*[{\[]")
 _FEATURE = re.compile(r'"type"\s*:\s*"Feature|"features"\s*:\s*\[')
 _XML = re.compile(r"(?is)<(\w+:)?(gpx|kml|Document|Folder|Placemark)[\s>]|<!DOCTYPE\s+(gpx|kml)|<!ENTITY")
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _ZIPPED = (".shp", ".gpkg", ".geojson", ".kml", ".gpx")
 _SHAPE_TYPES = {"Point": (1, 8), "Line": (3,)}  # in a Shapefile's header, plus 10 or 20 with Z or M
-_TABLES = (".csv", ".tsv", ".xlsx", ".parquet")
 
 
 class Wanted(NamedTuple):
@@ -31,6 +32,8 @@ class Wanted(NamedTuple):
     """`Point` for a log, or `Line` for a route."""
     layer: str | None = None
     encoding: str | None = None
+    unless_beside: tuple[str, ...] = ()
+    """An archive that has a file with one of these suffixes is no geometry file."""
 
 
 class _File(NamedTuple):
@@ -71,19 +74,26 @@ def _read(file: _File, wanted: Wanted) -> Features | None:
     if form == ".xml":
         from fppb_stream.reading.routes.gpx_kml import read_xml
 
-        return read_xml(file.name, [file.content, *file.sidecars.values()])
+        return read_xml(file.name, file.content, file.sidecars)
+    if form == ".parquet":
+        from fppb_stream.reading.routes.geoparquet import read_geoparquet
+
+        return read_geoparquet(file.name, file.content)
     if form is None:
         raise InputError(f"{file.name} does not hold what its name says")
     from fppb_stream.reading.routes.gis_files import read_gis
 
-    return read_gis(file.name, {form: file.content, **file.sidecars}, *wanted)
+    return read_gis(
+        file.name, {form: file.content, **file.sidecars}, wanted.shape, wanted.layer, wanted.encoding
+    )
 
 
 def _unzipped(path: Path, wanted: Wanted) -> _File | None:
     with contents(path) as found:
         stream = next(found).stream
         start = stream.read(_SNIFFED)
-        if not (form := _form(start, wanted)):
+        form = _form(start, wanted)
+        if not form or (form == ".parquet" and not _is_geoparquet(path)):
             return None
         _check_size(path.name, path.stat().st_size)
         content = read_whole(path.name, stream, start)
@@ -93,11 +103,19 @@ def _unzipped(path: Path, wanted: Wanted) -> _File | None:
     return _File(path.name, content, {other.suffix.lower(): other.read_bytes() for other in beside})
 
 
+def _is_geoparquet(path: Path) -> bool:
+    try:
+        with path.open("rb") as opened:
+            return "geo" in pl.read_parquet_metadata(opened)
+    except (pl.exceptions.PolarsError, OSError):  # the reader of tables will say what is wrong with it
+        return False
+
+
 def _zipped(path: Path, wanted: Wanted) -> _File | None:
     with zipfile.ZipFile(path) as archive:
         members = {PurePosixPath(member.filename.lower()): member for member in archive.infolist()}
         members = {name: member for name, member in members.items() if not name.name.startswith(".")}
-        if wanted.shape == "Point" and any(name.suffix in _TABLES for name in members):
+        if any(name.suffix in wanted.unless_beside for name in members):
             return None
         if (main := _main_member(path.name, archive, members, wanted)) is None:
             return None
@@ -119,8 +137,11 @@ def _main_member(
         with archive.open(members[shapefile]) as opened:
             return int.from_bytes(opened.read(36)[32:], "little") % 10 in _SHAPE_TYPES[wanted.shape]
 
-    if (doc := PurePosixPath("doc.kml")) in members:  # a KMZ
+    if (doc := PurePosixPath("doc.kml")) in members:
         return doc
+    at_the_top = [member for member in members if member.suffix == ".kml" and len(member.parts) == 1]
+    if at_the_top and name.lower().endswith(".kmz"):
+        return at_the_top[0]
     for suffix in _ZIPPED:
         found = [member for member in members if member.suffix == suffix]
         if suffix == ".shp":
@@ -134,10 +155,12 @@ def _main_member(
 
 
 def read_whole(name: str, stream: BinaryIO, start: bytes = b"") -> bytes:
-    parts, size = [start], len(start)
+    parts = [start]
+    size = len(start)
     while part := stream.read(1 << 24):
         parts.append(part)
-        _check_size(name, size := size + len(part))
+        size += len(part)
+        _check_size(name, size)
     return b"".join(parts)
 
 

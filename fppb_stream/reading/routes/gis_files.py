@@ -4,24 +4,31 @@ GDAL can follow a path or a file's content to other files and to URLs. So it see
 of ours, of bytes that begin as one of these two formats does.
 """
 
+import re
 import sqlite3
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import polars as pl
 import shapely
 
-from fppb_stream.reading.routes.features import Features
+from fppb_stream.reading.formats.encodings import detect
+from fppb_stream.reading.routes.features import Features, from_shapes
 from fppb_stream.support.errors import InputError, missing_extra, quoted, suggest
+from fppb_stream.support.text import WESTERN
 
 _DRIVERS = {".shp": "ESRI Shapefile", ".gpkg": "GPKG"}
 _KINDS = {".shp": "a Shapefile", ".gpkg": "a GeoPackage"}
 _UNDEFINED = ("Undefined Cartesian", "Undefined geographic", "Undefined SRS")
+_UTF8_PAGES = (b"UTF-8", b"UTF8", b"65001")
+_UNSET_PAGES = (b"\x00", b"\x57")  # none, and "that of the computer which wrote it"
+_BYTES = "ISO-8859-1"  # every byte is a letter in it, so text can be decoded again afterwards
+_SAMPLED = 1 << 22
 
 
 def read_gis(
@@ -45,10 +52,7 @@ def read_gis(
             layer = _layer(name, pyogrio.list_layers(copy), wanted, layer if suffix == ".gpkg" else None)
             if pyogrio.read_info(copy, layer=layer)["driver"] != _DRIVERS[suffix]:
                 raise InputError(f"{name} is not {_KINDS[suffix]}")
-            meta, table = pyogrio.read_arrow(
-                copy, layer=layer, encoding=encoding if suffix == ".shp" else None
-            )
-            return _features(_KINDS[suffix], meta, table)
+            return _read_layer(copy, layer, (encoding or _encoding_of(parts)) if suffix == ".shp" else None)
         except InputError:
             raise
         except (RuntimeError, ValueError, OSError, sqlite3.Error, shapely.errors.ShapelyError) as error:
@@ -84,6 +88,7 @@ def _layer(name: str, layers: Any, wanted: str, chosen: str | None) -> str:
             raise InputError(f"{name} has no layer {quoted(chosen)}; {suggest(chosen, names)}")
         return chosen
     fitting = [str(layer) for layer, kind in layers if wanted in (kind or "")]
+    fitting = fitting or [str(layer) for layer, kind in layers if kind in ("Unknown", "GeometryCollection")]
     fitting = fitting or [str(layer) for layer, kind in layers if kind] or names
     if len(fitting) != 1:
         mend = "choose one with --sheet" if wanted == "Point" else "export the route's layer alone"
@@ -91,20 +96,44 @@ def _layer(name: str, layers: Any, wanted: str, chosen: str | None) -> str:
     return fitting[0]
 
 
-def _features(kind: str, meta: dict[str, Any], table: Any) -> Features:
-    column = meta["geometry_name"] or "wkb_geometry"
-    shapes = np.empty(0, object)
-    if column in table.column_names:
-        shapes = shapely.from_wkb(table[column].to_numpy(), on_invalid="ignore")
-        table = table.drop_columns(column)
-    properties = cast(pl.DataFrame, pl.from_arrow(table)) if table.num_columns else pl.DataFrame()
-    if not properties.width:
-        properties = pl.DataFrame({"feature": np.arange(1, len(shapes) + 1).astype(str)})
-    parts, rows = shapely.get_parts(shapes, return_index=True)
-    polygons = shapely.get_dimensions(parts) == 2
-    parts[polygons] = shapely.get_exterior_ring(parts[polygons])
-    points, lines = ((shapely.get_dimensions(parts) == d) & ~shapely.is_empty(parts) for d in (0, 1))
-    xy, owners = shapely.get_coordinates(parts[points], return_index=True)
+def _encoding_of(shapefile: Mapping[str, bytes]) -> str | None:
+    """None if its .cpg or the header of its .dbf names a code page, which GDAL then follows."""
+    table = shapefile.get(".dbf", b"")
+    if declared := shapefile.get(".cpg", b"").strip().upper():
+        return "utf-8" if declared in _UTF8_PAGES else None
+    if table[29:30] not in _UNSET_PAGES:
+        return None
+    return detect(b"\n".join(re.findall(rb"[!-\xff]+", table[32:_SAMPLED])), ()).name
+
+
+def _column(name: str, values: Any, dtype: str, decoded: Callable[[str], str] | None) -> pl.Series:
+    """With the file's own type, as a blank turns whole numbers into floats on the way through NumPy."""
+    name = decoded(name) if decoded else name
+    if values.dtype != object:
+        return pl.Series(name, values, nan_to_null=True).cast(pl.Series(np.empty(0, dtype)).dtype)
+    text = pl.Series(name, [value if isinstance(value, str) else None for value in values], pl.String)
+    if dtype == "datetime64[D]":
+        return text.str.to_date("%Y-%m-%d", strict=False)
+    if decoded:
+        accented = text.filter(text.str.contains(r"[^\x00-\x7f]")).unique()
+        text = text.replace({cell: decoded(cell) for cell in accented})
+    return text
+
+
+def _read_layer(copy: Path, layer: str, encoding: str | None) -> Features:
+    """GDAL turns curves into lines. Times come as text, since as timestamps they would lose their offsets."""
+    from pyogrio import raw
+
+    def decoded(text: str) -> str:
+        return text.encode(_BYTES).decode(encoding or _BYTES, WESTERN)
+
+    meta, _, geometry, fields = raw.read(
+        copy, layer=layer, encoding=encoding and _BYTES, force_2d=True, datetime_as_string=True
+    )
+    columns = [
+        _column(name, values, str(dtype), decoded if encoding else None)
+        for name, values, dtype in zip(meta["fields"], fields, meta["dtypes"], strict=True)
+    ]
+    shapes = shapely.from_wkb([] if geometry is None else geometry, on_invalid="ignore")
     crs = None if any(word in (meta["crs"] or "") for word in _UNDEFINED) else meta["crs"]
-    vertices = [shapely.get_coordinates(line) for line in parts[lines]]
-    return Features(kind, properties, xy, rows[points][owners], vertices, rows[lines], crs)
+    return from_shapes(_KINDS[copy.suffix], columns, shapes, crs)

@@ -1,9 +1,11 @@
-"""GPX and KML. Entities are refused, and links are never followed."""
+"""GPX and KML. Entities are refused, and a link is followed only inside its own KMZ."""
 
 import html
+import posixpath
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
+from urllib.parse import unquote
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
@@ -17,23 +19,43 @@ _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
 _SCHEMA = re.compile(r'xsi:schemaLocation="[^"<]*"')  # ArcGIS writes it without declaring xsi
 _TABLE_ROW = re.compile(r"(?i)<tr[^<>]*>\s*" + r"<t[dh][^<>]*>([^<]*)</t[dh]>\s*" * 2 + "</tr>")
 _KML_FIELDS = ("name", "description")
+_GPX_VERTICES = ("trkpt", "rtept", "rpt")  # Garmin keeps the road from one route point to the next in `rpt`
 
 
-def read_xml(name: str, documents: Sequence[bytes]) -> Features:
-    """GDAL writes a KMZ whose first document only links to the others, which are then read in its place."""
-    root, found = _parse(name, documents[0]), FeatureList()
-    if root.find(".//{*}Placemark") is None:
-        root.extend(_parse(name, layer) for layer in documents[1:])
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
+def read_xml(name: str, content: bytes, layers: Mapping[str, bytes]) -> Features:
+    """`layers` are the other KML files of a KMZ, by their paths in it."""
+    root = _parse(name, content)
+    outside = _add_layers(name, root, layers)
+    found = FeatureList()
     try:
         (_read_gpx if root.tag == "gpx" else _read_kml)(root, found)
     except (ValueError, LookupError) as error:
         raise InputError(f"{name} has a coordinate that cannot be read: {quoted(str(error), 90)}") from None
     features = found.finish("GPX" if root.tag == "gpx" else "KML", WGS84)
-    if not features.table.height and root.find(".//NetworkLink") is not None:
+    if outside and not features.table.height:
         raise InputError(f"{name} only links to another file, which is not followed; export the data itself")
-    return features
+    warnings = [f"{name} links to {quoted(link)}, which is not followed" for link in outside[:3]]
+    return features._replace(geodesic=True, warnings=warnings)
+
+
+def _add_layers(name: str, root: Element, layers: Mapping[str, bytes]) -> list[str]:
+    """Puts into the document the layers that it links to, and gives the links that lead elsewhere."""
+    unread = dict(layers)
+    outside = []
+    links = [("", link) for link in root.iter("NetworkLink")]
+    for folder, link in links:  # a layer's own links join the list
+        address = link.findtext(".//href", "").strip()
+        spelt = unquote(address).replace("\\", "/").lower()
+        paths = (posixpath.normpath(posixpath.join(start, spelt)) for start in (folder, ""))
+        path = next((path for path in paths if path in layers), None)
+        if path is None:
+            outside.append(address)
+        elif path in unread:
+            root.append(layer := _parse(name, unread.pop(path)))
+            links += [(posixpath.dirname(path), inner) for inner in layer.iter("NetworkLink")]
+    if root.find(".//Placemark") is None:
+        root.extend([_parse(name, layer) for layer in unread.values()])
+    return outside
 
 
 def _parse(name: str, content: bytes) -> Element:
@@ -49,6 +71,8 @@ def _parse(name: str, content: bytes) -> Element:
         raise InputError(f"{name} declares XML entities, which are refused; remove its <!DOCTYPE>") from None
     except ParseError as error:
         raise InputError(f"{name} is not valid XML: {error}") from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
     return root
 
 
@@ -64,10 +88,11 @@ def _read_gpx(root: Element, found: FeatureList) -> None:
         found.begin(_leaves(waypoint))
         found.add_point(position(waypoint))
     # A file with both has the same road twice, and its track is the finer.
-    for way in root.findall("trk[trkseg]") or root.findall("rte"):
+    tracks = [track for track in root.iterfind("trk") if track.find("trkseg/trkpt[2]") is not None]
+    for way in tracks or root.findall("rte"):
         found.begin({"name": way.findtext("name")})
         for part in way.findall("trkseg") or [way]:
-            found.add_line([position(point) for point in part if point.tag in ("trkpt", "rtept")])
+            found.add_line([position(point) for point in part.iter() if point.tag in _GPX_VERTICES])
 
 
 def _read_kml(root: Element, found: FeatureList) -> None:

@@ -1,6 +1,7 @@
 """From the pieces in a route file to one line, or to a message that says where they make none."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,19 @@ import shapely
 from shapely.ops import substring
 
 from fppb_stream.reading.history import Audit
-from fppb_stream.reading.routes.measuring import STEP, MeasuredLine, SegmentIndex
-from fppb_stream.reading.routes.network import Network
-from fppb_stream.reading.routes.plane import Plane, distance, metres_between, with_steps
-from fppb_stream.reading.routes.strands import Lines, begun_at, ends_of, merged, unfolded
+from fppb_stream.reading.routes.measuring import (
+    STEP,
+    Lines,
+    MeasuredLine,
+    Plane,
+    SegmentIndex,
+    begun_at,
+    distance,
+    metres_between,
+    with_steps,
+)
+from fppb_stream.reading.routes.shortest_paths import ShortestPaths, far_ends
+from fppb_stream.reading.routes.strands import ends_of, merged, near_pairs, unfolded
 from fppb_stream.support.arrays import Floats, Ints, Mask
 from fppb_stream.support.errors import InputError
 
@@ -21,6 +31,7 @@ ROUTE_METRES = 50_000_000
 ROUTE_STRANDS = 5_000
 _ONE_TRACK = 25.0  # metres between the way out and the way back, in a single piece
 _CARRIAGEWAYS = 1000.0  # metres, at the widest, between two ways that part and meet again
+_GAP_COST = 100  # times a gap's square, so that a path follows a hairpin and does not jump across it
 
 
 class _NotOneLine(InputError):
@@ -41,10 +52,9 @@ def join(pieces: Sequence[Floats], name: str, within: float, loop: bool, audit: 
             "it should hold one road, with its points in order"
         )
     pieces = [with_steps(piece, STEP) for piece, size in zip(pieces, metres, strict=True) if size >= 0.01]
-    plane, owners = (
-        Plane(vertices := np.vstack(pieces)),
-        np.repeat(np.arange(len(pieces)), list(map(len, pieces))),
-    )
+    vertices = np.vstack(pieces)
+    plane = Plane(vertices)
+    owners = np.repeat(np.arange(len(pieces)), list(map(len, pieces)))
     lines = shapely.linestrings(plane.project(vertices), indices=owners)
     reach = min(REACH, metres.sum() / 20)
     try:
@@ -75,7 +85,7 @@ def _one_line(pieces: Lines, plane: Plane, name: str, reach: float, loop: bool) 
     if len(strands) == 1:
         return strands[0], strands[:0]
     strands = np.array([part for strand in strands for part in _opened(strand, reach)])
-    network = Network(strands, reach)
+    network = _Network(strands, reach)
     path = _Fit(network.path(), strands, reach)
     ring = network.ring() if loop or path.astray.any() else None
     if ring is not None and not _Fit(ring, strands, reach).astray.any():
@@ -104,7 +114,8 @@ class _Fit:
         self.feet = SegmentIndex(shapely.get_coordinates(line)).nearest(self.points).points
         self.metres: Floats = np.hypot(*(self.points - self.feet).T)
         firsts = np.searchsorted(self.owners, np.arange(len(strands)))
-        widest, lasts = np.maximum.reduceat(self.metres, firsts), np.append(firsts[1:], len(self.owners)) - 1
+        lasts = np.append(firsts[1:], len(self.owners)) - 1
+        widest = np.maximum.reduceat(self.metres, firsts)
         rejoins = np.maximum(self.metres[firsts], self.metres[lasts]) <= reach
         chords = np.hypot(*(self.points[lasts] - self.points[firsts]).T)
         carriageway = rejoins & (widest <= np.minimum(_CARRIAGEWAYS, chords / 5))
@@ -144,3 +155,62 @@ def _as_drawn(line: Any, pieces: Lines) -> Any:
     if (votes.sum() if abs(votes.sum()) > 0.1 * lengths[voters].sum() else votes[0]) < 0:
         line = line.reverse()
     return begun_at(line, line.project(shapely.get_point(pieces[0], 0))) if line.is_closed else line
+
+
+class _Network:
+    """A node is a place on a strand. Edges run along strands, or link an end to a strand within reach."""
+
+    def __init__(self, strands: Lines, reach: float):
+        self._strands = strands
+        self._reach = reach
+        ends = ends_of(strands)
+        lengths = shapely.length(strands)
+        pairs = near_pairs(ends, strands, reach)
+        end, met = pairs[:, pairs[0] // 2 != pairs[1]]
+        own = np.column_stack([np.arange(len(ends)) // 2, np.outer(lengths, [0, 1]).ravel()])
+        cuts = np.column_stack([met, shapely.line_locate_point(strands[met], ends[end])])
+        nodes, node = np.unique(np.vstack([own, cuts]).round(3), axis=0, return_inverse=True)
+        node = node.ravel()
+        self._strand = nodes[:, 0].astype(np.int64)
+        self._offset = nodes[:, 1]
+        along = np.flatnonzero(np.diff(self._strand) == 0)
+        links = np.column_stack([node[end], node[len(ends) :]])
+        gaps = shapely.distance(ends[end], strands[met])
+        self._sections = len(along)
+        self._edges = np.vstack([np.column_stack([along, along + 1]), links])
+        metres = np.append(np.diff(self._offset)[along], gaps)
+        self._costs = metres + np.append(np.zeros(len(along)), _GAP_COST * gaps**2)
+        self._first, self._last = far_ends(self._edges, metres, int(node[2 * lengths.argmax()]))
+        paths = ShortestPaths(self._edges, self._costs, self._first)
+        self._path = paths.to(self._last)
+        self.connected = np.isfinite(paths.costs[node[: len(ends) : 2]])
+        """The strands that the path is linked to."""
+
+    def path(self) -> Any:
+        return self._line(self._path)
+
+    def ring(self) -> Any:
+        """The path and another way back from its end, or None if there is none."""
+        strands = self._strands[self._strand[self._edges[:, 0]]]
+        offsets = self._offset[self._edges]
+        middles = np.append(offsets[: self._sections].mean(axis=1), offsets[self._sections :, 0])
+        middles = shapely.line_interpolate_point(strands, middles)
+        path = self.path()
+        path_ends = shapely.multipoints(ends_of(np.array([path])))
+        at_an_end = shapely.distance(middles, path_ends) <= 2 * self._reach
+        used = shapely.dwithin(path, middles, self._reach) & ~at_an_end
+        back = ShortestPaths(self._edges, np.where(used, np.inf, self._costs), self._last).to(self._first)
+        twice = {edge for edge, _ in back} & {edge for edge, _ in self._path}
+        steps = [step for step in self._path + back if step[0] not in twice]
+        if not back or not any(edge < self._sections for edge, _ in steps):
+            return None
+        vertices = shapely.get_coordinates(self._line(steps))
+        return shapely.linestrings(np.vstack([vertices, vertices[0]]))
+
+    def _line(self, steps: list[tuple[int, int]]) -> Any:
+        along = [(node, self._edges[edge].sum() - node) for edge, node in steps if edge < self._sections]
+        parts = []
+        for strand, run in groupby(along, lambda step: self._strand[step[0]]):
+            nodes = np.ravel(list(run))
+            parts.append(substring(self._strands[strand], *self._offset[nodes[[0, -1]]]))
+        return shapely.linestrings(shapely.get_coordinates(parts))

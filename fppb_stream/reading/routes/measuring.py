@@ -1,19 +1,65 @@
-"""A line measured on the ellipsoid, and the distance along it of any number of points."""
+"""Lines on the Earth: lengths come from the ellipsoid, and what is nearest from a local plane."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import pyproj
 import shapely
+from numpy.typing import NDArray
+from shapely.ops import substring
 
-from fppb_stream.reading.routes.plane import Plane, metres_between
-from fppb_stream.reading.routes.strands import Lines, begun_at
 from fppb_stream.support.arrays import Floats, Ints
+from fppb_stream.support.formatting import figure
+
+Lines: TypeAlias = NDArray[Any]
+"""Shapely line strings, in the metres of a `Plane`."""
 
 STEP = 1000.0
 """Metres. Up to this length a segment is straight on the ellipsoid, in the plane and in degrees alike."""
 _TOLERANCE = 0.1  # metres by which the indexed line, which has far fewer vertices, may differ
 _CHUNK = 100_000  # points that are Shapely objects at one time
+
+_ELLIPSOID = pyproj.Geod(ellps="WGS84")
+
+
+class Plane:
+    """Stereographic, in metres. It keeps angles everywhere, and has no seam at the 180th meridian."""
+
+    def __init__(self, around: Floats):
+        longitude = np.angle(np.exp(1j * np.radians(around[:, 0])).mean(), deg=True)
+        self._projection = pyproj.Proj(
+            proj="stere", lon_0=float(longitude), lat_0=float(np.median(around[:, 1])), ellps="WGS84"
+        )
+
+    def project(self, degrees: Floats) -> Floats:
+        return np.column_stack(self._projection(*degrees.T))
+
+    def degrees(self, points: Floats) -> Floats:
+        return np.column_stack(self._projection(points[:, 0], points[:, 1], inverse=True))
+
+    def describe(self, point: Floats) -> str:
+        """In the order in which a map's search box takes it."""
+        longitude, latitude = self.degrees(point.reshape(1, 2))[0].round(5) + 0.0
+        return f"latitude {latitude:.5f}, longitude {longitude:.5f}"
+
+
+def metres_between(first: Floats, second: Floats) -> Floats:
+    return np.atleast_1d(_ELLIPSOID.inv(*first.T, *second.T)[2])
+
+
+def with_steps(vertices: Floats, longest: float) -> Floats:
+    """The same line, with vertices added along the geodesic wherever two are farther apart than this."""
+    steps = metres_between(vertices[:-1], vertices[1:])
+    long = np.flatnonzero(steps > longest)
+    added = [_ELLIPSOID.npts(*vertices[at : at + 2].ravel(), int(steps[at] / longest)) for at in long]  # type: ignore[call-arg]
+    if not added:
+        return vertices
+    return np.insert(vertices, np.repeat(long + 1, list(map(len, added))), np.concatenate(added), axis=0)
+
+
+def distance(metres: float) -> str:
+    return f"{figure(metres)} m" if metres < 1000 else f"{figure(metres / 1000)} km"
 
 
 class Feet(NamedTuple):
@@ -31,7 +77,8 @@ class SegmentIndex:
         self.tree = shapely.STRtree(self._segments, node_capacity=2)
 
     def nearest(self, points: Floats, limit: float | None = None) -> Feet:
-        found, usable = np.full(len(points), np.nan), np.flatnonzero(np.isfinite(points).all(axis=1))
+        found = np.full(len(points), np.nan)
+        usable = np.flatnonzero(np.isfinite(points).all(axis=1))
         for first in range(0, len(usable), _CHUNK):
             rows = usable[first : first + _CHUNK]
             shapes = shapely.points(points[rows])
@@ -49,7 +96,9 @@ class MeasuredLine:
         degrees = plane.degrees(vertices)
         metres = np.append(0, metres_between(degrees[:-1], degrees[1:]).cumsum())
         kept = _needed(vertices, metres)
-        self.plane, self.reach, self.sides = plane, reach, np.empty(0, object) if sides is None else sides
+        self.plane = plane
+        self.reach = reach
+        self.sides = np.empty(0, object) if sides is None else sides
         self.vertices: Floats = vertices[kept]
         self.metres: Floats = metres[kept]
         self.length = float(metres[-1])
@@ -87,8 +136,11 @@ class MeasuredLine:
         """Metres from the beginning. NaN for a point that is farther from the line than `within` metres."""
         along, apart = self.measure(degrees, 2 * within)  # the plane stretches by less, over a hemisphere
         along[~(apart <= within)] = np.nan
-        missed = np.flatnonzero(np.isnan(along)) if len(self.sides) else np.empty(0, np.int64)
-        for rows in np.split(missed, range(_CHUNK, len(missed), _CHUNK)) if len(missed) else ():
+        if not len(self.sides):
+            return along
+        missed = np.flatnonzero(np.isnan(along))
+        for first in range(0, len(missed), _CHUNK):
+            rows = missed[first : first + _CHUNK]
             beside = rows[self._by_a_side(self.plane.project(degrees[rows]), within)]
             along[beside] = self.measure(degrees[beside])[0]
         return along
@@ -119,6 +171,13 @@ class MeasuredLine:
         apart = np.maximum(self.metres[segment] - metres[sample], metres[sample] - self.metres[segment + 1])
         twice = np.unique(sample[(apart > 200) & (apart < self.length - 200)])
         return self.at(metres[twice[len(twice) // 4 :][:1]])[0] if len(twice) > 50 else None
+
+
+def begun_at(ring: Any, offset: float) -> Any:
+    if not 1e-6 < offset < ring.length - 1e-6:
+        return ring
+    parts = [substring(ring, offset, ring.length), substring(ring, 0, offset)]
+    return shapely.linestrings(shapely.get_coordinates(parts))
 
 
 def _needed(vertices: Floats, metres: Floats) -> Ints:

@@ -10,16 +10,18 @@ from fppb_stream.reading.formats.names import plain
 from fppb_stream.reading.formats.vocabulary import TELLING
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
-from fppb_stream.reading.routes.coordinate_lists import UNLABELLED, read_coordinate_list
-from fppb_stream.reading.routes.crs import are_degrees, file_in_degrees
+from fppb_stream.reading.routes.coordinate_lists import LABELLED, UNLABELLED, read_coordinate_list
+from fppb_stream.reading.routes.coordinates import are_degrees, file_in_degrees
 from fppb_stream.reading.routes.geometry_files import Wanted, read_features
-from fppb_stream.reading.routes.plane import metres_between
+from fppb_stream.reading.routes.joining import ROUTE_METRES
+from fppb_stream.reading.routes.measuring import STEP, metres_between
 from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.formatting import count
 
 ROUTE_VERTICES = 2_000_000
 ROUTE_PIECES = 100_000
+_BOWED = 5000.0  # metres; a shorter segment is within about a metre of the geodesic, however it is drawn
 
 _ORDER_COLUMNS = {"shape pt sequence", "sequence", "seq", "order", "vertex index"}
 _PIECE_COLUMNS = {"segment", "segment id", "part", "piece", "shape id", "track seg id", "vertex part"}
@@ -32,29 +34,30 @@ class RouteFile:
         if not path.exists():
             remote = "://" in str(options.route) or ":/" in path.as_posix()[2:]
             raise InputError(f"there is no file {path} for --route" + "; download it first" * remote)
-        self.name, self._by, self._audit = path.name, plain(options.by or ""), audit
+        self.name = path.name
+        self._options = options
+        self._audit = audit
         features = read_features(path, Wanted("Line")) or read_coordinate_list(path, (options.x, options.y))
         audit.note(f"read the route {self.name} as {features.kind}")
-        self._table, self._is_a_list = features.table, not features.lines
-        # Beside a road, a polygon is a study area or the like.
-        lines = features.lines[: len(features.lines) - features.outlines] or features.lines
-        if polygons := len(features.lines) - len(lines):
-            audit.note(f"passed over {count(polygons, 'polygon')} in {self.name}")
-        sizes = list(map(len, lines))
-        self._rows: Ints
-        if self._is_a_list:
-            order = _order(self._table[features.point_rows], features.points)
-            vertices, self._rows = features.points[order], features.point_rows[order]
-        else:
-            vertices, self._rows = np.vstack(lines), np.repeat(features.line_rows[: len(lines)], sizes)
-        self._pieces: Ints = self._listed_pieces() if self._is_a_list else np.repeat(range(len(sizes)), sizes)
-        self._check_size(len(vertices), len(sizes))
-        if features.kind == UNLABELLED:
-            vertices = self._longitude_first(vertices, events)
-        self._vertices = file_in_degrees(vertices, features.crs, options.crs, self.name, audit)
+        for warning in features.warnings:
+            audit.warn(warning)
+        self._features = features
+        self._table = features.table
+        self._is_a_list = not features.lines
+        vertices, self._rows, self._pieces = self._listed() if self._is_a_list else self._drawn()
+        self._check_size(len(vertices), int(self._pieces.max(initial=0)) + 1)
+        self._written = self._longitude_first(vertices, events) if features.kind == UNLABELLED else vertices
+        self._vertices = self._in_degrees(self._written)
         if not (sound := are_degrees(self._vertices)).all():
-            x, y = vertices[sound.argmin()]
+            x, y = self._written[sound.argmin()]
             raise InputError(f"{self.name} has the point {x:.10g}, {y:.10g}, which is not on the Earth")
+
+    @property
+    def names_its_axes(self) -> bool:
+        """Whether the file says which of its numbers are the latitudes."""
+        return self._features.kind not in (LABELLED, UNLABELLED) or any(
+            plain(name).startswith("lat") for name in self._table.columns
+        )
 
     def pieces(self) -> list[Floats]:
         pieces = self._split(np.arange(len(self._rows)))
@@ -67,42 +70,73 @@ class RouteFile:
 
     def roads(self, groups: Collection[str]) -> dict[str, list[Floats]] | None:
         """The pieces of each of these roads, if a property of the features names them."""
-        wanted, best = {_key(group): group for group in groups}, (0, False, "")
+        wanted = {_key(group): group for group in groups}
+        best = (0, False, "")
         for column in self._table.select(pl.selectors.string() | pl.selectors.numeric()):
             keys = set(map(_key, column.unique().drop_nulls().cast(pl.String)))
-            matches, alike = len(keys & wanted.keys()), plain(column.name) == self._by
+            matches = len(keys & wanted.keys())
+            alike = plain(column.name) == plain(self._options.by or "")
             if len(keys) > 1 and matches >= (1 if alike else max(2, min(len(keys), len(wanted)) / 2)):
                 best = max(best, (matches, alike, column.name))
         if not best[0]:
             return None
         self._audit.note(f"took the property {quoted(best[2])} of {self.name} to name its roads")
         names = self._table[best[2]].cast(pl.String)
-        roads = names.replace_strict(
-            {n: wanted.get(_key(n)) for n in names.unique().drop_nulls()}, default=None
-        )
-        vertices = (
-            roads.gather(self._rows).to_frame("road").with_row_index().drop_nulls().group_by("road").all()
-        )
-        return {road: self._split(np.array(rows)) for road, rows in vertices.iter_rows()}
+        group_of = {name: wanted.get(_key(name)) for name in names.unique().drop_nulls()}
+        roads = names.replace_strict(group_of, default=None).gather(self._rows)
+        return {road: self._split(vertices) for road, vertices in indices_by_name(roads).items()}
 
-    def _split(self, vertices: Ints) -> list[Floats]:
-        return np.split(self._vertices[vertices], np.flatnonzero(np.diff(self._pieces[vertices])) + 1)
+    def _drawn(self) -> tuple[Floats, Ints, Ints]:
+        """The vertices, and the feature and the piece of each. A polygon beside a road is a study area."""
+        drawn = self._features.lines
+        lines = drawn[: len(drawn) - self._features.outlines] or drawn
+        if polygons := len(drawn) - len(lines):
+            self._audit.note(f"passed over {count(polygons, 'polygon')} in {self.name}")
+        pieces = np.repeat(np.arange(len(lines)), list(map(len, lines)))
+        return np.vstack(lines), self._features.line_rows[pieces], pieces
 
-    def _listed_pieces(self) -> Ints:
-        """Points are one line in their order, unless a column numbers the pieces that they belong to."""
+    def _listed(self) -> tuple[Floats, Ints, Ints]:
+        """The same for points, which are one line unless a column numbers the pieces that they belong to."""
+        order = _order(self._table[self._features.point_rows], self._features.points)
+        points = self._features.points[order]
+        rows = self._features.point_rows[order]
         for column in self._table:
             if plain(column.name) in _PIECE_COLUMNS:
-                pieces = column.gather(self._rows).rle_id().to_numpy().astype(np.int64)
+                pieces = column.gather(rows).rle_id().to_numpy().astype(np.int64)
                 if np.bincount(pieces).min(initial=2) > 1:
-                    return pieces
-        return np.zeros(len(self._rows), np.int64)
+                    return points, rows, pieces
+        return points, rows, np.zeros_like(rows)
+
+    def _in_degrees(self, written: Floats) -> Floats:
+        return file_in_degrees(written, self._features.crs, self._options.crs, self.name, self._audit)
+
+    def _split(self, indices: Ints) -> list[Floats]:
+        """The pieces that these vertices make."""
+        vertices = self._vertices[indices]
+        pieces = self._pieces[indices]
+        if not (self._is_a_list or self._features.geodesic):
+            steps = metres_between(vertices[:-1], vertices[1:]) * (np.diff(pieces) == 0)
+            if steps.max(initial=0) > _BOWED and steps.sum() <= ROUTE_METRES:
+                places = _subdivided(np.where(steps > _BOWED, np.ceil(steps / STEP), 1).astype(np.int64))
+                vertices = self._straight_between(indices, places)
+                pieces = pieces[places.astype(np.int64)]
+        return np.split(vertices, np.flatnonzero(np.diff(pieces)) + 1)
+
+    def _straight_between(self, indices: Ints, places: Floats) -> Floats:
+        """Degrees at fractional places among these vertices, on lines that are straight in the file."""
+        in_metres = not are_degrees(self._written[indices]).all()
+        x, y = (self._written if in_metres else self._vertices)[indices].T
+        if not in_metres:
+            x = np.unwrap(x, period=360)
+        between = np.column_stack([np.interp(places, np.arange(len(x)), axis) for axis in (x, y)])
+        return self._in_degrees(between) if in_metres else between
 
     def _check_size(self, vertices: int, pieces: int) -> None:
         if vertices < 2:
             raise InputError(f"the route {self.name} has no line in it")
         if vertices > ROUTE_VERTICES or pieces > ROUTE_PIECES:
             raise InputError(
-                f"the route {self.name} has {vertices:,} points in {max(pieces, 1):,} pieces; the limits are "
+                f"the route {self.name} has {vertices:,} points in {pieces:,} pieces; the limits are "
                 f"{ROUTE_VERTICES:,} and {ROUTE_PIECES:,}, so export only the road that you need"
             )
 
@@ -116,6 +150,17 @@ class RouteFile:
         return ways[0] if ways else vertices
 
 
+def indices_by_name(names: pl.Series) -> dict[str, Ints]:
+    rows = names.to_frame("name").with_row_index().drop_nulls().group_by("name").all().sort("name")
+    return {name: indices.to_numpy().astype(np.int64) for name, indices in zip(*rows, strict=True)}
+
+
+def _subdivided(parts: Ints) -> Floats:
+    """The places 0, 1, 2 and so on, with each step from one to the next cut into so many parts."""
+    before = np.append(0, parts.cumsum())
+    return np.interp(np.arange(before[-1] + 1), before, np.arange(len(before)))
+
+
 def _order(table: pl.DataFrame, points: Floats) -> Ints:
     """Of a list's points: by a column that numbers them, or by their mileposts if that untangles the line."""
 
@@ -124,7 +169,8 @@ def _order(table: pl.DataFrame, points: Floats) -> Ints:
 
     listed = np.arange(table.height)
     for column in table.select(pl.selectors.string() | pl.selectors.numeric()):
-        name, numbers = plain(column.name), column.cast(pl.Float64, strict=False)
+        name = plain(column.name)
+        numbers = column.cast(pl.Float64, strict=False)
         if numbers.drop_nulls().n_unique() == table.height:
             order = np.argsort(numbers.to_numpy())
             if name in _ORDER_COLUMNS or (name in TELLING[2] and length(order) < 0.99 * length(listed)):

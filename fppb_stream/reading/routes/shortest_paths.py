@@ -1,7 +1,4 @@
-"""Dijkstra's shortest paths, on a graph given as arrays of edges."""
-
-import heapq
-import math
+"""Shortest paths on a graph that is given as arrays of edges."""
 
 import numpy as np
 
@@ -12,22 +9,18 @@ class ShortestPaths:
     """From one node to all the others. `edges` has a row of two nodes for each, and both ways cost alike."""
 
     def __init__(self, edges: Ints, costs: Floats, source: int):
+        from scipy.sparse import csr_matrix
+        from scipy.sparse.csgraph import dijkstra
+
+        # A matrix would add up the edges between two nodes, so only the cheapest of them goes in.
+        by_cost = np.argsort(costs, kind="stable")
+        pairs, firsts = np.unique(np.sort(edges[by_cost], axis=1), axis=0, return_index=True)
+        self._edges = dict(zip(map(tuple, pairs.tolist()), by_cost[firsts].tolist(), strict=True))
         nodes = int(edges.max(initial=source)) + 1
-        leaving: list[list[tuple[int, float, int]]] = [[] for _ in range(nodes)]
-        for edge, ((one, other), cost) in enumerate(zip(edges.tolist(), costs.tolist(), strict=True)):
-            leaving[one].append((other, cost, edge))
-            leaving[other].append((one, cost, edge))
-        best, waiting = [math.inf] * nodes, [(0.0, source)]
-        best[source] = 0.0
-        self._last_step: dict[int, tuple[int, int]] = {}
-        while waiting:
-            so_far, node = heapq.heappop(waiting)
-            for neighbour, cost, edge in leaving[node] if so_far == best[node] else ():
-                if so_far + cost < best[neighbour]:
-                    best[neighbour], self._last_step[neighbour] = so_far + cost, (edge, node)
-                    heapq.heappush(waiting, (so_far + cost, neighbour))
-        self.costs: Floats = np.array(best)
+        graph = csr_matrix((costs[by_cost[firsts]], pairs.T), shape=(nodes, nodes))
+        self.costs: Floats
         """Infinite for a node that cannot be reached."""
+        self.costs, self._before = dijkstra(graph, directed=False, indices=source, return_predecessors=True)
 
     @property
     def farthest(self) -> int:
@@ -36,9 +29,9 @@ class ShortestPaths:
     def to(self, node: int) -> list[tuple[int, int]]:
         """Each edge of the path, with the node at which it is entered."""
         steps = []
-        while node in self._last_step:
-            steps.append(self._last_step[node])
-            node = steps[-1][1]
+        while (before := int(self._before[node])) >= 0:
+            steps.append((self._edges[min(before, node), max(before, node)], before))
+            node = before
         return steps[::-1]
 
 

@@ -1,17 +1,14 @@
 """From the pieces of a route to strands: the runs of pieces that plainly continue one another."""
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from shapely.ops import substring
 
+from fppb_stream.reading.routes.measuring import Lines, begun_at
 from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.errors import InputError
-
-Lines: TypeAlias = NDArray[Any]
-"""Shapely line strings, in the metres of a `Plane`."""
 
 NEIGHBOURS = 2_000_000
 """The limit on pairs of pieces whose ends are close."""
@@ -34,10 +31,13 @@ def ends_of(strands: Lines) -> Lines:
 
 def near_pairs(points: Lines, others: Lines, reach: float) -> Ints:
     """Two rows: the index of a point, and that of another shape within reach of it."""
-    tree, found, pairs = shapely.STRtree(others), [np.empty((2, 0), np.int64)], 0
+    tree = shapely.STRtree(others)
+    found = [np.empty((2, 0), np.int64)]
+    pairs = 0
     for first in range(0, len(points), 100):
         found.append(tree.query(points[first : first + 100], "dwithin", reach) + np.array([[first], [0]]))
-        if (pairs := pairs + found[-1].shape[1]) > NEIGHBOURS:
+        pairs += found[-1].shape[1]
+        if pairs > NEIGHBOURS:
             raise InputError(
                 f"the route is a tangle, over the limit of {NEIGHBOURS:,} pairs of pieces that end close to "
                 "each other; export only the one road"
@@ -52,18 +52,18 @@ def _merge(lines: Lines) -> Lines:
 
 def _without_overlaps(strands: Lines) -> Lines:
     """Where each of two strands ends on the other, the first is cut back to where the second ends."""
-    ends, lengths = ends_of(strands), shapely.length(strands)
-    kept, touches = (
-        np.outer(lengths, [0, 1]),
-        set(map(tuple, near_pairs(ends, strands, _TOUCHING).T.tolist())),
-    )
+    ends = ends_of(strands)
+    lengths = shapely.length(strands)
+    kept = np.outer(lengths, [0, 1])
+    touches = set(map(tuple, near_pairs(ends, strands, _TOUCHING).T.tolist()))
     for end, other in sorted(touches):
         own, side = divmod(end, 2)
         for facing in (2 * other, 2 * other + 1) if own < other else ():
             cut = strands[own].project(ends[facing]) if (facing, own) in touches else np.nan
             if _TOUCHING < abs(cut - side * lengths[own]) < lengths[own] / 2:
                 middle = strands[own].interpolate((cut + side * lengths[own]) / 2)
-                kept[own, side] = cut if middle.distance(strands[other]) <= _TOUCHING else kept[own, side]
+                if middle.distance(strands[other]) <= _TOUCHING:
+                    kept[own, side] = cut
     strands = strands.copy()
     for own in np.flatnonzero((kept != np.outer(lengths, [0, 1])).any(axis=1)):
         strands[own] = substring(strands[own], *kept[own])
@@ -103,13 +103,6 @@ def unfolded(strand: Any, apart: float) -> list[Any]:
     out, back = substring(strand, 0, turn), substring(strand, turn, strand.length)
     returning = shapely.line_interpolate_point(back, np.linspace(0, 1, 100), normalized=True)
     return [out, back] if np.quantile(shapely.distance(returning, out), 0.8) <= apart else [strand]
-
-
-def begun_at(ring: Any, offset: float) -> Any:
-    if not 1e-6 < offset < ring.length - 1e-6:
-        return ring
-    parts = [substring(ring, offset, ring.length), substring(ring, 0, offset)]
-    return shapely.linestrings(shapely.get_coordinates(parts))
 
 
 def _around(strand: Any, offsets: Floats) -> Floats:

@@ -72,9 +72,10 @@ def layers_of(roads: Sequence[Road]) -> tuple[list[Any], int]:
 
 def _stretches(sheet: Sheet, roads: Sequence[Road]) -> Iterator[Any]:
     lines = [
-        sheet.pixels(*road.route.stretch(start, end, road.view.line))
+        sheet.pixels(*part.T)
         for road in roads
         for start, end, _ in road.view.plan.rows()
+        for part in road.route.parts(start, end, road.view.line)
     ]
     for line in lines:
         sheet.reserve(thinned(line, 4, evenly=True), 0.42 * _BAND, 0.42 * _BAND)

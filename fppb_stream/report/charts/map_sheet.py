@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fppb_stream.reading.routes.plane import Plane
+from fppb_stream.reading.routes.measuring import Plane
 from fppb_stream.support.arrays import Floats
 
 _MARGIN = np.array([46, 40])

@@ -1,17 +1,22 @@
 import gzip
 import json
 import sqlite3
+import struct
 import sys
 import zipfile
 from contextlib import closing
 from pathlib import Path
 
+import geopandas
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyogrio
 import pyproj
 import pytest
 import shapely
 from pyogrio import raw
-from reading.routes.roads import degrees, feature, km_along, places, winding, write_features, write_log
+from reading.routes.roads import degrees, feature, km_along, places, said, winding, write_features, write_log
 
 from fppb_stream import InputError, read_log
 from fppb_stream.reading.routes import geometry_files, route_files
@@ -84,6 +89,65 @@ def geojson_road():
     return write_features("road.json", [feature("MultiLineString", HALVES), feature("Point", ROAD[3])])
 
 
+def frame(shapes, crs=32632, **columns):
+    return geopandas.GeoDataFrame(columns, geometry=list(shapes), crs=crs)
+
+
+def events_frame(crs=32632, **columns):
+    return frame(shapely.points(ROAD[EVENTS]), 4326, **{"date": DAYS, "kind": KINDS} | columns).to_crs(crs)
+
+
+def parquet(name, shapes, **options):
+    shapes.to_parquet(name, **options)
+    return name
+
+
+def saved(name, shapes, **options):
+    shapes.to_file(name, **options)
+    return name
+
+
+def curves():
+    """GDAL writes them from well-known binary, in which 9 is a compound curve and 11 a multicurve."""
+    first, second = (struct.pack("<BII", 1, 9, 1) + shapely.linestrings(utm(half)).wkb for half in HALVES)
+    shapes = pa.table({"geometry": [first, struct.pack("<BII", 1, 11, 1) + second]})
+    pyogrio.write_arrow(
+        shapes, "road.gpkg", geometry_name="geometry", geometry_type="Unknown", crs="EPSG:32632"
+    )
+    return "road.gpkg"
+
+
+def with_crs(name):
+    crs = {"type": "name", "properties": {"name": name}}
+    return write_features("road.geojson", [feature("LineString", utm(ROAD))], crs=crs)
+
+
+def with_geoid():
+    system = pyproj.CRS("EPSG:32632+5773").to_wkt("WKT1_GDAL")
+    write("road.prj", system.replace('",2005,', '",2005,EXTENSION["PROJ4_GRIDS","egm96_15.gtx"],'))
+    assert "GRIDS" in Path("road.prj").read_text()
+    return "road.shp"
+
+
+def link(address):
+    return f"<NetworkLink><Link><href>{address}</href></Link></NetworkLink>"
+
+
+def kml_line(points):
+    line = " ".join(f"{x},{y}" for x, y in points)
+    return f"<Placemark><LineString><coordinates>{line}</coordinates></LineString></Placemark>"
+
+
+def garmin_route():
+    between = gpx_points("x:rpt", ROAD[1:-1])
+    shaped = f"<extensions><x:RoutePointExtension>{between}</x:RoutePointExtension></extensions>"
+    first = gpx_points("rtept", ROAD[:1]).replace("/>", f">{shaped}</rtept>")
+    space = "http://www.garmin.com/xmlschemas/GpxExtensions/v3"
+    return write("road.gpx", gpx(f'<rte xmlns:x="{space}">{first}{gpx_points("rtept", ROAD[-1:])}</rte>'))
+
+
+LINES = [shapely.linestrings(utm(half)) for half in HALVES]
+UNLISTED = "+proj=tmerc +lon_0=10.3 +x_0=70000 +ellps=WGS84"
 SEGMENTS = "".join(f"<trkseg>{gpx_points('trkpt', half)}</trkseg>" for half in HALVES)
 TRACK = "".join(f"<gx:coord>{x} {y} 0</gx:coord>" for x, y in ROAD)
 AREA = degrees([[-900, -3000], [21_000, -3000], [21_000, 3000], [-900, 3000], [-900, -3000]])
@@ -92,9 +156,35 @@ KML_AREA = (
     "<Placemark><Polygon><outerBoundaryIs><LinearRing><coordinates>"
     f"{OUTLINE}</coordinates></LinearRing></outerBoundaryIs></Polygon></Placemark>"
 )
-LINK = kml("<NetworkLink><Link><href>layer.kml</href></Link></NetworkLink>")
+LINK = kml(link("layer.kml"))
 AS_TEXT = sorted(range(len(ROAD)), key=str)
 ROUTES = {
+    "kmz with its own placemarks and a layer": lambda: zipped(
+        "road.kmz",
+        write("main.kml", kml(kml_line(HALVES[0]) + link("./East%20half.kml"))),
+        write("East half.kml", kml(kml_line(HALVES[1]) + link("East%20half.kml"))),
+        write("unlinked.kml", kml(kml_line(AREA))),
+    ),
+    "gpx route beside an empty track": lambda: write(
+        "road.gpx", gpx(f"<rte>{gpx_points('rtept', ROAD)}</rte><trk><trkseg/></trk>")
+    ),
+    "gpx route from Garmin": garmin_route,
+    "geopackage of curves": curves,
+    "geopackage with a study area": lambda: saved("road.gpkg", frame([shapely.Polygon(utm(AREA)), *LINES])),
+    "geopackage with a study area in a layer": lambda: saved(
+        saved("road.gpkg", frame([shapely.Polygon(utm(AREA))]), layer="area"),
+        frame([shapely.GeometryCollection([shapely.MultiLineString(LINES)])]),
+        layer="road",
+    ),
+    "geojson with a compound crs": lambda: saved("road.geojson", frame(LINES, "EPSG:32632+5773")),
+    "geojson with a crs that has a version": lambda: with_crs("urn:ogc:def:crs:EPSG:6.18.3:32632"),
+    "geojson with a crs and heights": lambda: with_crs("EPSG:32632+5773"),
+    "shapefile whose heights need a geoid": lambda: gis_road("road.shp") and with_geoid(),
+    "geoparquet": lambda: parquet("road.parquet", frame(LINES)),
+    "geoparquet as geoarrow": lambda: parquet("road.parquet", frame(LINES), geometry_encoding="geoarrow"),
+    "well-known text with an srid": lambda: write(
+        "road.csv", "\n".join(f"SRID=32632;{line.wkt}" for line in LINES)
+    ),
     "kmz of layers": lambda: zipped("road.kmz", write("doc.kml", LINK), write("layer.kml", kml(kml_lines()))),
     "kml with a study area": lambda: write("road.kml", kml(KML_AREA + kml_lines())),
     "geojson with a study area": lambda: write_features(
@@ -195,6 +285,30 @@ def arcgis_kml():
 
 
 LOGS = {
+    "geodataframe": events_frame,
+    "geodataframe with stale x and y": lambda: events_frame(x=[5e5] * 4, y=[6e6] * 4),
+    "geodataframe in a system with no code": lambda: events_frame(UNLISTED),
+    "geodataframe on another datum": lambda: events_frame(4230),
+    "geoparquet": lambda: parquet("log.parquet", events_frame()),
+    "geoparquet in a system with no code": lambda: parquet("log.parquet", events_frame(UNLISTED)),
+    "geoparquet as geoarrow": lambda: parquet(
+        "log.parquet", events_frame(4326), geometry_encoding="geoarrow"
+    ),
+    "points with an srid each": lambda: write(
+        "log.csv",
+        "date,kind,geom\n"
+        + "".join(
+            f"{DAYS[row]},{KINDS[row]},SRID={code};{events_frame(code).geometry[row]}\n"
+            for row, code in enumerate([32632, 32632, 3857, 4326])
+        ),
+    ),
+    "zip with metadata": lambda: zipped(
+        "all.zip",
+        *sidecars(gis_events("log.shp")),
+        write("about.csv", "field,meaning\ndate,The day\nkind,Species"),
+    ),
+    "shapefile in Windows-1252": lambda: without(saved("log.shp", events_frame(), encoding="cp1252"), ".cpg"),
+    "shapefile in UTF-8": lambda: without(saved("log.shp", events_frame()), ".cpg"),
     "kml from ArcGIS": arcgis_kml,
     "zip of two shapefiles": ROUTES["zip of two shapefiles"],
     "geojson": lambda: write_features("log.geojson", [feature("LineString", ROAD, n=1), *point_features()]),
@@ -233,6 +347,88 @@ def test_properties_are_a_table_without_a_route_too():
     assert (places(log).tolist(), log.audit.skipped) == ([1, 2.125, 9], {"blank position": 1})
     with pytest.raises(InputError, match="--route fit"):
         read_log(write_features("log.geojson", point_features()))
+
+
+def test_a_table_that_is_a_log_is_preferred_to_the_points_beside_it():
+    archive = zipped("all.zip", *sidecars(gis_events("posts.shp")), write_log(ROAD[EVENTS[:2]]))
+    assert places(read_log(archive, route=geojson_road())) == pytest.approx(KM[:2], abs=0.001)
+    with pytest.raises(InputError, match=r"log\.csv has no column 'day'"):
+        read_log(zipped("b.zip", *sidecars(gis_road("road.shp")), "log.csv"), route="b.zip", time="day")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name", "declared"),
+    [
+        ("cp1252", "Côte d’Šœ", None),
+        ("cp1252", "Côte d’Šœ", "UTF-8"),
+        ("cp1251", "Московская область", None),
+        ("cp1250", "Łódź", "1250"),
+    ],
+)
+def test_the_text_of_a_shapefile(encoding, name, declared):
+    without(saved("log.shp", events_frame(kind=[name, "a", name, name]), encoding=encoding), ".cpg")
+    if declared:
+        write("log.cpg", declared)
+    assert read_log("log.shp", route=geojson_road(), by="kind", group=name).audit.events == 3
+
+
+def test_blanks_do_not_change_the_type_of_a_field():
+    events = events_frame(
+        road=pd.array([7, 7, None, 9], "Int64"), dead=pd.array([True, None, True, True], "boolean")
+    )
+    log = read_log(saved("log.gpkg", events), route=geojson_road(), where="dead AND road = 7")
+    assert places(log) == pytest.approx(KM[:1], abs=0.001)
+
+
+@pytest.mark.parametrize("name", ["log.gpkg", "log.geojson"])
+def test_a_time_keeps_its_offset(name):
+    saved(name, events_frame(date=pd.to_datetime([f"{day}T20:00-07:00" for day in DAYS])))
+    log = read_log(name, route=geojson_road())
+    assert log.dates.astype("datetime64[D]").astype(str).tolist() == DAYS
+    assert log.times % 1 == pytest.approx(20 / 24)
+
+
+def test_times_in_utc_bring_a_hint_and_a_warning_where_the_day_differs():
+    def waypoints(clock, **flags):
+        points = (f'<wpt lat="{y}" lon="{x}"><time>{day}T{clock}Z</time></wpt>' for (x, y), day, _ in ROWS)
+        return read_log(write("log.gpx", gpx("".join(points))), route=geojson_road(), **flags)
+
+    assert "--timezone" in waypoints("23:30:00").audit.warnings[0]
+    assert "--timezone" in said(waypoints("11:30:00"))
+    assert not waypoints("11:30:00").audit.warnings
+    assert "--timezone" not in said(waypoints("23:30:00", timezone="Europe/Oslo"))
+
+
+def test_a_link_out_of_a_kml_file_is_pointed_out():
+    log = on(write("road.kml", kml(kml_lines() + link("more.kml"))))
+    assert log.audit.warnings == ["road.kml links to 'more.kml', which is not followed"]
+
+
+@pytest.mark.parametrize("row", ['{name},"{line}"', "{name};{line}", "{name},{line}"])
+def test_lines_in_text_keep_the_names_of_their_roads(row):
+    fine = shapely.segmentize(shapely.linestrings(HALVES[1]), 3e-5)
+    assert len(fine.wkt) > 131_072  # the longest cell that `csv` takes
+    cells = [("ref", "WKT"), ("A1", shapely.linestrings(HALVES[0])), ("B2", fine)]
+    route = write("roads.csv", "\n".join(row.format(name=name, line=line) for name, line in cells))
+    log = write_log(ROAD[EVENTS], road=["A1", "A1", "B2", "B2"])
+    second = read_log(log, route=route, by="road", group="B2")
+    assert places(second) == pytest.approx(KM[2:] - km_along(winding(41))[20], abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("name", "crs", "ends"),
+    [
+        ("road.geojson", 4326, [[-110, 49], [-109, 49]]),
+        ("road.geojson", 4326, [[179.5, 49], [180.5, 49]]),
+        ("road.gpkg", 3857, [[0, 8e6], [1e5, 8.2e6]]),
+    ],
+)
+def test_a_long_segment_is_straight_in_the_coordinates_of_its_file(name, crs, ends):
+    events = frame(shapely.points(np.linspace(*ends, 200)), crs).to_crs(4326).get_coordinates().to_numpy()
+    ends = np.array(ends) - [360, 0] * (np.array(ends) == 180.5)
+    log = read_log(write_log(events), route=saved(name, frame([shapely.linestrings(ends)], crs)), within=1)
+    assert log.audit.events == 200
+    assert log.line.end == pytest.approx(pyproj.Geod(ellps="WGS84").line_length(*events.T) / 1000, abs=0.001)
 
 
 def test_layers_are_chosen_by_sheet():

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -19,6 +20,9 @@ from reading.routes.roads import (
 )
 
 from fppb_stream import InputError, advise, read_log
+from fppb_stream.reading.log import read_groups
+from fppb_stream.reading.options import LogOptions
+from fppb_stream.reading.positions import Ends
 from fppb_stream.reading.routes.coordinates import read_coordinates
 
 ROAD, EVENTS = winding(), [3, 60, 150, 222, 333, 398]
@@ -39,8 +43,9 @@ def test_rows_are_placed_by_their_distance_on_the_ellipsoid(home):
     assert roads.ELLIPSOID.inv(*back.T, *degrees(ROAD[EVENTS], home).T)[2].max() < 3
 
 
-def test_a_route_of_two_points_across_a_continent_is_the_geodesic():
-    log = placed([[3e5, 4e5], [2.4e6, 3.2e6]], [[0, 0], [3e6, 4e6]], within=1)
+def test_a_list_of_two_points_across_a_continent_is_the_geodesic():
+    Path("road.csv").write_text("lon,lat\n" + "".join(f"{x},{y}\n" for x, y in degrees([[0, 0], [3e6, 4e6]])))
+    log = read_log(write_log(degrees([[3e5, 4e5], [2.4e6, 3.2e6]])), route="road.csv", within=1)
     assert [*places(log), log.line.end] == pytest.approx([500, 4000, 5000], abs=0.001)
 
 
@@ -187,6 +192,54 @@ def test_each_group_has_the_road_of_its_name_or_else_all_share_one():
     log = write_log(POINTS, species=["fox", "deer"] * 3)
     foxes = read_log(log, route=write_route(ROAD), by="species", group="fox")
     assert [*places(foxes), foxes.line.end] == pytest.approx(KM[[*EVENTS[::2], -1]], abs=0.001)
+
+
+def test_the_largest_groups_that_have_no_route_are_named():
+    town = degrees(np.random.default_rng(0).uniform(0, 9000, (120, 2)))
+    names = ["Main"] * 41 + [f"Branch {number}" for number in range(6)] + ["Town"] * 120
+    log = write_log([*degrees(ROAD[::10]), *POINTS, *town], line=names)
+    groups = read_groups(log, LogOptions(route="fit", by="line"), Ends(None, None, False, ""))
+    assert "'Town' (120): --route fit finds no line" in groups.audit.warnings[0]
+    assert groups.audit.warnings[-1] == "left out 2 rows of 2 smaller groups with no route"
+    assert groups.audit.skipped == {"group has no route": 126}
+
+
+def test_axes_that_nothing_confirms_are_doubted():
+    def warnings(header, points=ROAD[::10], home=(5, 45), route="fit", **flags):
+        return read_log(write_log(degrees(points, home), header), route=route, **flags).audit.warnings
+
+    assert "if it is the other way round, give --x 'y' --y 'x'" in warnings("x,y")[0]
+    assert "latitude" in warnings("POINT_X,POINT_Y")[0]
+    assert "near latitude -71" in warnings("lon,lat", home=(44, -71))[0]
+    assert not warnings("lon,lat")
+    assert not warnings("x,y", x="x", y="y")
+    assert not warnings("x,y", home=(-113, 47))
+    assert not warnings("x,y", route=write_route(ROAD, home=(5, 45)))
+
+
+def test_projected_axes_that_are_swapped_are_pointed_out():
+    north_first = pyproj.Transformer.from_crs(4326, 31467).transform(*degrees(ROAD[::10], (9, 50)).T[::-1])
+    log = read_log(write_log(np.column_stack(north_first), "x,y"), route="fit", crs="EPSG:31467")
+    assert "unless its x and y are swapped" in log.audit.warnings[0]
+
+
+def test_an_end_beyond_the_route():
+    with pytest.raises(InputError, match=r"--end 220 is beyond the route, which runs from 0 to 22\.\d+ km"):
+        on_the_road(POINTS, end=220)
+    with pytest.raises(InputError, match="--start -5 is beyond the route"):
+        on_the_road(POINTS, start=-5)
+    assert on_the_road(POINTS, end=np.ceil(KM[-1] * 10) / 10).audit.events == 6
+    traced = read_log(write_log(degrees(ROAD[::10])), route="fit", end=220)
+    assert "--end 220 is beyond the route" in traced.audit.warnings[0]
+
+
+def test_an_end_for_several_roads_stops_at_the_end_of_a_shorter_one():
+    lines = {"long": ROAD, "short": ROAD[:101] + np.array([0, 9000])}
+    features = [roads.feature("LineString", degrees(line), road=name) for name, line in lines.items()]
+    route = roads.write_features("roads.geojson", features)
+    log = write_log(degrees([line[[3, 60]] for line in lines.values()]), road=np.repeat(list(lines), 2))
+    ends = [read_log(log, route=route, by="road", group=name, end=15).line.end for name in lines]
+    assert ends == pytest.approx([15, KM[100]], abs=0.001)
 
 
 def test_nothing_geographic_is_imported_without_a_route():
