@@ -47,6 +47,10 @@ class VariantInfo(_Section):
     lingering: bool = False
     mean_lifetime: float | None = None
     model_based: bool = False
+    reactive: bool = False
+    """Whether the events react to the searchers, so that each policy has events of its own."""
+    own_clock: bool = False
+    """Whether times are those of a user's own model, and not rounds."""
     covered_to: float | None = None
     settings: dict[str, Any] = {}
 

@@ -77,6 +77,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         expires=_MEASURE,
         position=_MEASURE,
         weight=_MEASURE,
+        reacts_to=_LABEL,
     ),
     "cells": _schema(_KEYS, left=_MEASURE, right=_MEASURE, exposure=_MEASURE, index=_MEASURE, cif=_MEASURE),
     "best_stretches": _schema(_WORLD_KEYS, start=_MEASURE, end=_MEASURE, reward=_MEASURE),
@@ -84,7 +85,8 @@ SCHEMAS: dict[str, pa.Schema] = {
 _ADDED_IN = {
     2: {"best_stretches", "curves.start", "curves.dropped", "rounds.searcher", "rounds.start"}
     | {"detections.searcher"},
-    3: {"rounds.planned_length", "rounds.sweep", "rounds.reported_date", "events.weight"}
+    3: {"rounds.planned_length", "rounds.sweep", "rounds.reported_date"}
+    | {"events.weight", "events.reacts_to"}
     | {f"detections.{column}" for column in ("born", "weight", "sweep", "date", "id", "attributes")},
 }
 """The tables and columns that each format added."""

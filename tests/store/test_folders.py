@@ -24,7 +24,7 @@ def test_parts_are_plain_arrow_files_with_the_promised_types():
         )
         for field in pa.ipc.open_file(next((study.path / table).iterdir())).schema:
             labels = pa.types.is_dictionary(field.type)
-            assert labels == (field.name in ("variant", "policy"))
+            assert labels == (field.name in ("variant", "policy", "reacts_to"))
             assert (field.type == pa.string()) == (field.name in ("id", "attributes"))
             assert labels or field.type in (pa.int64(), pa.float64(), pa.timestamp("us"), pa.string())
 
@@ -83,8 +83,8 @@ def test_two_runs_cannot_write_one_folder():
 
 def test_a_newer_format_is_refused():
     manifest = run(MADE).path / "manifest.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 3}))
-    with pytest.raises(fppb.InputError, match=r"format 3.*upgrade"):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 4}))
+    with pytest.raises(fppb.InputError, match=r"format 4.*upgrade"):
         fppb.Study(manifest.parent)
 
 

@@ -35,14 +35,17 @@ def test_format_1_reads_with_the_new_columns(kind):
     assert study.rounds.select("searcher", "start").unique().collect().rows() == [(1, study.line().start)]
 
 
-def test_a_study_of_format_2_goes_on_in_format_2_and_reads_with_the_new_columns():
-    shutil.copytree(ROOT / "tests/promises/format-2", "two")
-    study = run("two/scenario.toml", out="two/simulation", replications=3, detail="all")
-    assert_in_format("two/simulation", 2)
-    found = study.detections.collect()
+def test_a_study_of_format_2_goes_on_in_format_2_and_reads_with_the_new_columns(cli, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests/promises/format-2", "two"))
+    log = ["points.csv", "--route", "route.geojson", "--detection", "exp(-length/5)", "--free-start"]
+    more = ["--replications", 2, "--detail", "all", "--jobs", 1, "--policy", "thompson"]
+    outcome = cli("replay", *log, *more, "--out", "replay")
+    assert outcome.status == 0, outcome.err
+    assert_in_format("replay", 2)
+    found = fppb.Study("replay").detections.collect()
     assert found.columns == SCHEMAS["detections"].names
     assert found["born"].null_count() == found.height
-    assert pl.scan_ipc("two/simulation/detections/*.arrow").collect().height == found.height
+    assert pl.scan_ipc("replay/detections/*.arrow").collect().height == found.height
 
 
 def test_the_best_stretch_of_format_1_is_its_best_endpoint():
