@@ -4,12 +4,11 @@ import numpy as np
 
 import fppb_stream as fppb
 from fppb_stream.agent.planner import Planner
-from fppb_stream.model.detection import Detection
+from fppb_stream.model.detection import Detection, UnknownDetection
 from fppb_stream.model.line import Line
 from fppb_stream.model.seeds import Seeds
 from fppb_stream.model.stretches import covers, lengths
 from fppb_stream.model.sweeps import Sweeps
-from fppb_stream.policies.base import UnknownDetection
 from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.support.arrays import offsets_of
 
@@ -33,4 +32,5 @@ def patrol(planner, rounds):
             rows.append((planner.asked, start, end, told))
     ids, starts, ends, told = np.array(rows).T.copy()
     offsets = offsets_of(np.array([len(positions) for positions in found]))
-    return ids.astype(int), Sweeps(ends, told, offsets, np.concatenate(found), starts, ids.astype(int) - 1)
+    columns = {"probabilities": told, "starts": starts, "rounds": ids.astype(int) - 1}
+    return ids.astype(int), Sweeps.of(ends, offsets, np.concatenate(found), **columns)

@@ -11,7 +11,6 @@ from fppb_stream.model.line import Line
 from fppb_stream.model.stretches import Team
 from fppb_stream.reading.groups import Groups
 from fppb_stream.scenario.schema import Keys
-from fppb_stream.scenario.world import team_from
 from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.formatting import count
 
@@ -29,7 +28,7 @@ def advice_by_group(
         progress(done / (len(estimates) + 1))
         ranked.append((advice_from([estimate]), estimate))
     ranked.sort(key=lambda pair: -pair[0].reward)
-    estimates, team = [estimate for _, estimate in ranked], team_from(source.keys)
+    estimates, team = [estimate for _, estimate in ranked], source.keys.options.team
     shared = advice_from(_contenders(estimates, team)) if team.free_start else ranked[0][0]
     general = list(warnings.of_the_method(source, estimates[0]))
     chosen = {stretch["group"] for stretch in shared.stretches}
@@ -57,7 +56,7 @@ def _estimates(groups: Groups, source: DetectionSource) -> tuple[list[Estimate],
     estimates, too_few, no_stops = [], dict(groups.too_few), []
     for name, history in groups.histories.items():
         farthest = 1.0 if history.endpoints is None else float(history.endpoints.max(initial=0))
-        keys = _for_one(source.keys, history.line, 1.0 if team_from(source.keys).free_start else farthest)
+        keys = _for_one(source.keys, history.line, 1.0 if source.keys.options.team.free_start else farthest)
         if not len(history.positions):
             too_few[name] = 0
         elif keys is None:
@@ -76,7 +75,7 @@ def _estimates(groups: Groups, source: DetectionSource) -> tuple[list[Estimate],
 
 def _for_one(keys: Keys, line: Line, farthest: float) -> Keys | None:
     """The keys for one searcher, with the stops that are on this line, or None if those are too few."""
-    team, stops = team_from(keys), keys.searcher.stops
+    team, stops = keys.options.team, keys.searcher.stops
     if stops is not None:
         stops = sorted({stop for stop in stops if 0 <= line.fraction(stop) <= farthest})
         if len(stops) < 1 + team.free_start:

@@ -10,7 +10,6 @@ from fppb_stream.model.seeds import Seeds, Stream
 from fppb_stream.reading.history import History
 from fppb_stream.scenario.scenario import keys_of
 from fppb_stream.scenario.schema import Keys
-from fppb_stream.scenario.world import detection_from
 
 
 class DetectionSource(NamedTuple):
@@ -21,7 +20,7 @@ class DetectionSource(NamedTuple):
     def on(self, line: Line) -> Detection:
         if self.fit:
             return Detection(self.fit.points(line), line)
-        return detection_from(self.keys, line, "detection")
+        return self.keys.options.detection_on(line)
 
     def written(self, line: Line) -> Any:
         """As a formula or a table of points."""
@@ -42,8 +41,8 @@ def source_of(request: Request, histories: list[History]) -> DetectionSource:
     for history in histories:
         if history.endpoints is not None:
             sweeps = history.sweeps(placeholder)
-            if not sweeps.every_unfiltered.all():
-                logs.append((sweeps.chosen(~sweeps.every_unfiltered), history.line))
+            if not sweeps.unfiltered.all():
+                logs.append((sweeps.chosen(~sweeps.unfiltered), history.line))
     lifetime, rng = keys.events.lifetime, Seeds(keys.seed, 0).generator(Stream.RESAMPLING)
     fit = fit_detection(logs, lifetime.average if lifetime else None, rng) if logs else None
     return DetectionSource("fitted" if fit else "assumed", keys, fit)

@@ -7,17 +7,19 @@ from typing import Self
 import numpy as np
 
 from fppb_stream.advice.terms import Terms
+from fppb_stream.model.catch import scored
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.distribution import Distribution
+from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
 from fppb_stream.model.lingering import chance_found
 from fppb_stream.model.pooled import Pooled
-from fppb_stream.model.stretches import Plan, lengths, progress, stretch_of
+from fppb_stream.model.stretches import Plan
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.policies.base import Problem
 from fppb_stream.reading.history import History
 from fppb_stream.scenario.schema import Keys
-from fppb_stream.scenario.world import stops_from, team_from
+from fppb_stream.scenario.world import setting_of
 from fppb_stream.support.arrays import Floats, Mask
 
 
@@ -34,8 +36,6 @@ class Estimate:
     def of(cls, group: str | None, history: History, problem: Problem) -> Self:
         history.covered_to(problem.detection)  # which refuses a log that has no evidence
         sweeps = history.sweeps(problem.detection)
-        if history.starts is None and problem.mean_lifetime is None:
-            sweeps = sweeps._replace(rounds=None)  # sweeps from one start are no team, whatever their dates
         return cls(group, history, problem, sweeps, Pooled.of(sweeps, None, problem.mean_lifetime))
 
     @property
@@ -64,8 +64,8 @@ class Estimate:
         other = replace(self, problem=replace(self.problem, detection=detection))
         if self.history.endpoints is None:
             return other
-        chances = np.where(self.sweeps.every_unfiltered, 1.0, detection(self.sweeps.lengths))
-        return other._from(self.sweeps._replace(probabilities=chances))
+        chances = np.where(self.sweeps.unfiltered, 1.0, detection(self.sweeps.planned))
+        return other._from(self.sweeps.replace(probabilities=chances))
 
     def during(self, kept: Mask) -> Self:
         """From only these of the sweeps."""
@@ -75,19 +75,12 @@ class Estimate:
         return replace(self, sweeps=sweeps, pooled=Pooled.of(sweeps, None, self.problem.mean_lifetime))
 
     def chance_found(self, probabilities: Floats, passed: Floats | float) -> Floats:
-        """That a stretch swept every round ever finds an event which it passes at this share of the round."""
-        if self.lifetime is None:
-            return probabilities
-        return chance_found(probabilities, np.asarray(passed), self.lifetime)
+        return probabilities if self.lifetime is None else chance_found(probabilities, self.lifetime)
 
     def scored(self, starts: Floats, ends: Floats) -> Plan:
-        """These stretches, with what each would catch a round."""
-        owners = stretch_of(starts, ends, self.pooled.places, self.problem.team.loop)
-        swept = owners >= 0
-        owners, places, masses = owners[swept], self.pooled.places[swept], self.pooled.masses[swept]
-        probabilities = self.problem.detection(lengths(starts, ends))[owners]
-        chances = self.chance_found(probabilities, progress(starts[owners], ends[owners], places))
-        return Plan(starts, ends, np.bincount(owners, masses * chances, len(starts)).astype(np.float64))
+        return scored(
+            Intensity.from_points(self.pooled.places, self.pooled.masses), self.problem, starts, ends
+        )
 
 
 def catch_of(estimates: list[Estimate], plans: list[Plan]) -> float:
@@ -98,11 +91,6 @@ def catch_of(estimates: list[Estimate], plans: list[Plan]) -> float:
 
 
 def problem_on(history: History, keys: Keys, detection_on: Callable[[Line], Detection]) -> Problem:
-    line, lifetime = replace(history.line, unit=keys.line.unit or history.line.unit), keys.events.lifetime
-    return Problem(
-        line,
-        detection_on(line),
-        stops=stops_from(keys, line),
-        team=team_from(keys),
-        mean_lifetime=lifetime.average if lifetime else None,
-    )
+    setting = setting_of(keys, history)
+    stops = keys.options.setting(history.line).stops
+    return Problem.of(setting, detection=detection_on(setting.line), stops=stops, limit=1.0)

@@ -50,8 +50,8 @@ def around_endpoint(
     endpoints = candidate_endpoints(pooled, problem.detection, problem.line, problem.stops)
     endpoints = np.union1d(endpoints, plan.ends)
     best = int(np.searchsorted(endpoints, plan.ends[0]))
-    if not (fit or estimate.lifetime or sweeps.starts is not None or practice.starts.any()):
-        usual = (practice.made.endpoints if practice.made else practice.ends).clip(max=pooled.places[-1])
+    if not (fit or estimate.lifetime or not sweeps.from_the_start or practice.starts.any()):
+        usual = (practice.made.ends if practice.made else practice.ends).clip(max=pooled.places[-1])
         evidence = catch_evidence(sweeps, pooled, problem.detection, endpoints, usual, rng)
         endpoint, reward, gain = confidence_intervals(evidence._replace(best=best))
     else:

@@ -32,9 +32,11 @@ def _next(estimate: Estimate, count: int, policy: PolicySpec, seeds: Seeds) -> P
     keeps_only_sums = policy.name == "thompson" and not policy.own and not policy.options.get("half_life")
     if keeps_only_sums and estimate.history.endpoints is None:  # one sweep, with the exposure of them all
         offsets = np.array([0, len(sweeps.positions)])
-        sweeps = Sweeps(whole, whole * estimate.rounds, offsets, sweeps.positions, unfiltered=whole > 0)
+        sweeps = Sweeps.of_every_event(offsets, sweeps.positions).replace(
+            probabilities=whole * estimate.rounds
+        )
     most = _MOST_LINGERING if estimate.lifetime else _MOST_SWEEPS
-    with interpreted(len(sweeps.positions) <= _MOST_EVENTS and len(sweeps.endpoints) <= most):
+    with interpreted(len(sweeps.positions) <= _MOST_EVENTS and sweeps.size <= most):
         planner = Planner(policy.prototype(problem), problem, seeds, policy.label)
         planner.warm_up(sweeps)
         return estimate.scored(*planner.ask_plan())

@@ -56,8 +56,8 @@ def _simpler(estimate: Estimate) -> Estimate:
     if problem.stops is not None:
         problem = replace(problem, stops=problem.stops[:: len(problem.stops) // _MOST_STOPS + 1])
     if estimate.lifetime:
-        sizes, passed = np.linspace(0, 1, 257) ** 2, np.linspace(0, 1, 33)[:, None]
-        chances = estimate.chance_found(problem.detection(sizes), passed).mean(axis=0)
+        sizes = np.linspace(0, 1, 257) ** 2
+        chances = problem.long_run(sizes)
         detection = Detection(np.column_stack([sizes, chances]).tolist(), Line())
         problem = replace(problem, detection=detection, mean_lifetime=None)
     return replace(estimate, problem=problem)

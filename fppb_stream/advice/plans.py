@@ -6,11 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fppb_stream.advice.estimate import Estimate
-from fppb_stream.model.best_plan import OneChance, solve
-from fppb_stream.model.confidence import candidate_endpoints
+from fppb_stream.model.best_plan import best_plans
 from fppb_stream.model.intensity import Intensity
-from fppb_stream.model.lingering import best_lingering_plans
-from fppb_stream.model.pieces import pieces_at
 from fppb_stream.model.stretches import MOST_SEARCHERS, Plan
 from fppb_stream.support.arrays import Floats
 
@@ -71,18 +68,5 @@ def share_out(rewards: Floats, count: int) -> list[int]:
 
 def _best_on_line(estimate: Estimate, counts: range, exact: bool) -> list[Plan]:
     problem, pooled = estimate.problem, estimate.pooled
-    team, stops = replace(problem.team, count=counts[-1]), problem.stops
-    if not team.free_start:
-        endpoints = candidate_endpoints(pooled, problem.detection, problem.line, stops)
-        stops = None if stops is None else endpoints
-    if estimate.lifetime and pooled.found.any():
-        events = Intensity.from_points(pooled.places, pooled.masses)
-        plans = best_lingering_plans(events, problem.detection, estimate.lifetime, team, stops, counts[0])
-        farthest = pooled.places[-1] if stops is None and not team.free_start else 1.0
-        return [estimate.scored(plan.starts, plan.ends.clip(max=farthest)) for plan in plans]
-    if team.free_start:
-        catch = OneChance(problem.detection, 1 if exact else _ROUGHLY)
-        return solve(pieces_at(pooled.places, pooled.masses, team, stops), catch, team.loop, counts)
-    catches = problem.detection(endpoints) * pooled.upto(endpoints)
-    best = np.argmax(catches, keepdims=True)
-    return [Plan(np.zeros(1), endpoints[best], catches[best])]
+    events = Intensity.from_points(pooled.places, pooled.masses)
+    return best_plans(events, replace(problem, limit=pooled.places[-1]), counts, exact)

@@ -39,10 +39,10 @@ def practice_on(estimates: list[Estimate], current: Current) -> tuple[list[Pract
     if current is not None:
         practice, name = _stated(estimate, current)
         return [practice], name
-    if not estimate.sweeps.every_unfiltered.all():
-        made = estimate.sweeps.chosen(~estimate.sweeps.every_unfiltered)
+    if not estimate.sweeps.unfiltered.all():
+        made = estimate.sweeps.chosen(~estimate.sweeps.unfiltered)
         # Events that linger are found after the rounds with no sweep too, so those rounds count.
-        rounds = made.every_round if estimate.lifetime else made.outings
+        rounds = made.rounds if estimate.lifetime else made.outings
         return [Practice(np.empty(0), np.empty(0), made, int(np.ptp(rounds)) + 1)], "the sweeps in the log"
     if team.count == 1:
         return [Practice(np.zeros(1), np.ones(1))], "sweeping the whole line"

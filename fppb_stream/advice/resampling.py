@@ -51,7 +51,7 @@ def resample(
         errors += np.resize(doubts, (DRAWS, len(starts)))
     of_practice = errors[..., asked:].sum(axis=-1)
     if made := practice.made:
-        exposure = tally(made, blocks.places, np.zeros_like(made.every_round), mean_lifetime)[1][0]
+        exposure = tally(made, blocks.places, np.zeros_like(made.rounds), mean_lifetime)[1][0]
         of_practice = draws @ exposure / practice.rounds
     return Resampled(blocks, binned, blocks.masses @ chances[:, :asked], errors[..., :asked], of_practice)
 
@@ -67,7 +67,7 @@ def _bin_ends(estimate: Estimate, starts: Floats, ends: Floats) -> Floats:
         np.nextafter(starts, -1),
         ends,
         *covered(sweeps),
-        some(np.union1d(sweeps.every_start, sweeps.endpoints), _CUTS),
+        some(np.union1d(sweeps.starts, sweeps.ends), _CUTS),
         some(pooled.places[pooled.found > 0], max(2 * _CUTS, 8 * estimate.problem.team.count)),
         np.linspace(0, 1, 33),
     ]
@@ -86,7 +86,7 @@ def _centred(pooled: Pooled, blocks: Blocks) -> Pooled:
 def _doubts(binned: Estimate, blocks: Blocks, chances: Floats, sizes: Floats, fit: DetectionFit) -> Floats:
     """How each stretch's catch changes under each curve that the fit leaves possible."""
     sweeps, scale = binned.sweeps, binned.line.length
-    typical, kinds = kinds_of(sweeps.lengths)
+    typical, kinds = kinds_of(sweeps.planned)
     by_kind = tally(sweeps, blocks.places, kinds, binned.problem.mean_lifetime)[1]
     masses = binned.pooled.found / (fit.drawn_at(typical * scale) @ by_kind).clip(1e-300)
     fitted = binned.problem.detection(sizes)

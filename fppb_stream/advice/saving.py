@@ -86,7 +86,7 @@ def _manifest(advice: Advice, inputs: Inputs) -> Manifest:
 def _variant(estimate: Estimate, source: DetectionSource) -> dict[str, Any]:
     problem = estimate.problem
     return {
-        "rounds": int(estimate.sweeps.every_round[-1]) + 1,
+        "rounds": int(estimate.sweeps.rounds[-1]) + 1,
         "line": asdict(problem.line),
         "parameters": source.keys.parameters,
         "detection": source.written(problem.line),
@@ -100,7 +100,7 @@ def _variant(estimate: Estimate, source: DetectionSource) -> dict[str, Any]:
 
 def _tables(estimate: Estimate) -> Iterator[tuple[str, dict[str, Any]]]:
     history, sweeps, line = estimate.history, estimate.sweeps, estimate.line
-    rounds, finder = sweeps.every_round + 1, group_of(sweeps.offsets)
+    rounds, finder = sweeps.rounds + 1, group_of(sweeps.offsets)
     found = {"round": rounds[finder], "position": line.position(sweeps.positions)}
     if history.endpoints is None:
         yield "events", found | {"event": np.arange(1, len(history.times) + 1), "time": history.times}
@@ -111,11 +111,11 @@ def _tables(estimate: Estimate) -> Iterator[tuple[str, dict[str, Any]]]:
         "time": rounds + 0.0,
         "reported": rounds + 1.0,
         "date": history.dates,
-        "endpoint": line.position(sweeps.endpoints),
+        "endpoint": line.position(sweeps.ends),
         "probability": sweeps.probabilities,
         "detected": np.diff(sweeps.offsets),
         "searcher": searchers,
-        "start": line.position(sweeps.every_start),
+        "start": line.position(sweeps.starts),
     }
     yield "rounds", made
     yield "detections", found | {"searcher": searchers[finder]}

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fppb_stream.reading.periods import read_period
+from fppb_stream.model.periods import read_period
 from fppb_stream.support.formatting import count, place
 
 WAS_ASSUMED = "detection was assumed"

@@ -48,7 +48,7 @@ def of_the_data(estimate: Estimate, spread: Dispersion, changes: list[str]) -> I
     events, rounds = len(estimate.sweeps.positions), estimate.rounds
     if events < 30 or rounds < 20:
         yield f"with {count(events, 'event')} in {count(rounds, 'round')} to go on, the intervals are rough"
-    if estimate.lifetime and rounds < 0.6 * (span := int(np.ptp(estimate.sweeps.every_round)) + 1):
+    if estimate.lifetime and rounds < 0.6 * (span := int(np.ptp(estimate.sweeps.rounds)) + 1):
         yield (
             f"the log has sweeps in only {rounds:,} of its {span:,} rounds, but the advice is for a sweep in "
             "every round; if you sweep less often, make a round that long, and scale the lifetime to it"
@@ -64,7 +64,7 @@ def of_the_coverage(estimate: Estimate, endpoint_ci: Interval | None) -> Iterato
         gaps, last = gaps[:-1], terms.place(float(line.position(ends[-1])))
         if ends[-1] < (1 if stops is None else stops[-1]) and endpoint_ci[1] >= 0.97 * ends[-1]:
             yield f"the log says nothing beyond {last}, and the best endpoint may lie there"
-        if estimate.sweeps.every_start.any():
+        if estimate.sweeps.starts.any():
             yield (
                 "some of the log's sweeps began along the line, but the advice is for one from "
                 f"{terms.place(line.start)}; add --free-start if yours may begin anywhere"
@@ -97,7 +97,7 @@ def of_the_fit(source: DetectionSource, estimate: Estimate, plan: Plan) -> Itera
 
 
 def _confounders(estimate: Estimate) -> Iterator[str]:
-    history, sizes = estimate.history, estimate.sweeps.lengths
+    history, sizes = estimate.history, estimate.sweeps.planned
     order, dates = estimate.sweeps.outings, history.dates
     times = [order * spans // estimate.rounds for spans in (4, max(math.isqrt(estimate.rounds), 8))]
     if dates is not None:

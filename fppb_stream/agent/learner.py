@@ -27,7 +27,7 @@ class Learner:
         self.sweeps = self.detections = 0
 
     def warm_up(self, warm: Sweeps) -> None:
-        with while_cheap(self._problem, 0, len(warm.endpoints), len(warm.positions)):
+        with while_cheap(self._problem, 0, warm.size, len(warm.positions)):
             for planner in self._planners:
                 planner.warm_up(warm)
 

@@ -1,7 +1,7 @@
 """The agent that a field team runs: ask for a sweep, tell what it found."""
 
 import threading
-from collections.abc import AsyncIterable, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
@@ -12,6 +12,7 @@ from fppb_stream.agent.report_checks import gathered, listed
 from fppb_stream.agent.state import open_agent
 from fppb_stream.agent.warm_log import read_warm_log
 from fppb_stream.model.curve import CurveSpec
+from fppb_stream.model.setting_options import split_options, takes_setting
 from fppb_stream.reading.history import History
 from fppb_stream.reading.sources import Log
 from fppb_stream.support.errors import RunError
@@ -21,27 +22,20 @@ __all__ = ["Agent", "Status", "Sweep", "SyncAgent"]
 
 
 class _LiveAgent:
+    @takes_setting
     def __init__(
         self,
         detection: CurveSpec | None = None,
         *,
-        start: float | str | None = None,
-        end: float | str | None = None,
-        unit: str | None = None,
-        parameters: Mapping[str, float] | None = None,
-        stops: Sequence[float | str] | None = None,
-        free_start: bool | None = None,
-        searchers: int | None = None,
-        loop: bool | None = None,
-        mean_lifetime: float | None = None,
         policy: Any = None,
         seed: int | None = None,
         state: str | Path | None = None,
         warm_start: History | Log | None = None,
+        **setting: Any,
     ):
-        keys: dict[str, Any] = {"start": start, "end": end, "unit": unit, "loop": loop, "stops": stops}
-        keys |= {"detection": detection, "parameters": parameters, "mean_lifetime": mean_lifetime}
-        keys |= {"free_start": free_start, "searchers": searchers, "policy": policy, "seed": seed}
+        if stray := split_options(setting)[1]:
+            raise TypeError(f"{type(self).__name__} got an unexpected keyword argument {min(stray)!r}")
+        keys = setting | {"detection": detection, "policy": policy, "seed": seed}
         self._given = plain_data({key: value for key, value in keys.items() if value is not None})
         self._folder = None if state is None else Path(state).absolute()
         self._log: History | None = None

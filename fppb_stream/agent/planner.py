@@ -72,7 +72,7 @@ class Planner:
             self._compiled.restore(np.diff(asked, prepend=self.asked), ids.astype(np.int64), sweeps)
             self.asked = int(asked.max(initial=self.asked))
             return
-        rows = zip(ids.tolist(), sweeps.every_start.tolist(), sweeps.endpoints.tolist(), strict=True)
+        rows = zip(ids.tolist(), sweeps.starts.tolist(), sweeps.ends.tolist(), strict=True)
         for i, (sweep, start, endpoint) in enumerate(rows):
             self.catch_up(asked[i])
             found = np.sort(sweeps.positions[sweeps.offsets[i] : sweeps.offsets[i + 1]])
@@ -80,7 +80,7 @@ class Planner:
 
     def warm_up(self, sweeps: Sweeps) -> None:
         """Learn from sweeps that were not this policy's choices. Their last round counts as round 0."""
-        rounds = sweeps.every_round
+        rounds = sweeps.rounds
         self.listen(rounds - rounds.max(initial=0), sweeps)
 
     def listen(self, ids: Ints, sweeps: Sweeps) -> None:

@@ -1,69 +1,45 @@
 """What a live agent is set to do. A folder keeps its first setup, and a restart may not change it."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, StrictBool, StrictInt, ValidationError
+from pydantic import Field
 
-from fppb_stream.model.curve import checked_spec
-from fppb_stream.model.detection import UNKNOWN, Detection
-from fppb_stream.model.line import Line, Place
-from fppb_stream.model.stretches import Team
-from fppb_stream.policies.base import Problem, UnknownDetection
+from fppb_stream.model.detection import UNKNOWN
+from fppb_stream.model.setting_options import SettingOptions
+from fppb_stream.policies.base import Problem
 from fppb_stream.policies.registry import DEFAULT, PolicySpec
 from fppb_stream.store.manifest import Manifest, digest, new_manifest
-from fppb_stream.support import limits
 from fppb_stream.support.errors import InputError, quoted
-from fppb_stream.support.validation import explain
 
-_LATER_KEYS = {"free_start", "searchers", "loop", "mean_lifetime"}
-"""They are stored only where they are used."""
+_FIRST_KEYS = {"detection", "start", "end", "unit", "parameters", "stops", "seed"}
+"""They are always stored, and the others only where they are used."""
 
 
-class _Keys(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
-
-    detection: Annotated[Any, PlainValidator(lambda spec: spec if callable(spec) else checked_spec(spec))]
-    start: Place = 0.0
-    end: Place = 1.0
-    unit: str = ""
-    parameters: dict[str, float] = {}
-    stops: Annotated[list[Place], Field(min_length=1, max_length=limits.STOPS)] | None = None
-    free_start: StrictBool = False
-    searchers: StrictInt = 1
-    loop: StrictBool = False
-    mean_lifetime: Annotated[float, Field(ge=1e-9, le=1e12, strict=True)] | None = None
+class _Keys(SettingOptions):
     policy: Any = DEFAULT
     seed: Annotated[int, Field(ge=0)] = 0
 
 
 class Setup:
     def __init__(self, given: Mapping[str, Any]):
-        if "detection" not in given:
+        if not given.keys() & {"detection", "respond_within"}:
             raise InputError(
                 "a new agent needs its detection function, such as --detection 'exp(-f)'; "
                 f"with --detection {UNKNOWN}, it learns the function as it goes"
             )
-        try:
-            self._keys = keys = _Keys.model_validate(given)
-        except ValidationError as error:
-            raise explain(error, _Keys) from None
-        self.line, self.seed = Line(keys.start, keys.end, keys.unit), keys.seed
-        self.team = Team(keys.searchers, keys.free_start, keys.loop)
-        stops = (
-            np.unique([self.line.locate(stop, "one of the stops") for stop in keys.stops])
-            if keys.stops
-            else None
-        )
-        self.team.check_stops(stops)
+        keys = _Keys.of({"start": 0.0, "end": 1.0, **given})
+        keys.check_for_policies()
         if callable(keys.detection):  # the agent goes by what its folder can keep
-            keys.detection = Detection(keys.detection, self.line, keys.parameters, "detection").as_points()
-        detection = _detection(keys, self.line)
-        self.problem = Problem(
-            self.line, detection, stops=stops, team=self.team, mean_lifetime=keys.mean_lifetime
-        )
+            keys = keys.model_copy(
+                update={"detection": keys.detection_on(keys.line(), "detection").as_points()}
+            )
+        self._keys = keys
+        self.problem = Problem.of(keys.setting(section=""))
+        self.line = self.problem.line
+        self.team = self.problem.team
+        self.seed = keys.seed
         self.policy = PolicySpec.of(keys.policy)
         self.prototype, self.label = self.policy.prototype(self.problem), self.policy.label
         self.built_in = self.policy.code is None
@@ -85,12 +61,15 @@ class Setup:
             "set of stops": now._stops == before._stops,
             "team": now.team == before.team,
             "mean lifetime": now.problem.mean_lifetime == before.problem.mean_lifetime,
+            "cycle": now.problem.cycle == before.problem.cycle,
             "policy": _is_policy(now.policy, stored["policy"]) and now._settings == before._settings,
             "seed": now.seed == before.seed,
         }
         for what, agrees in same.items():
             if not agrees:
-                later = "".join(f"{key} {stored[key]}, " for key in stored if key in _LATER_KEYS)
+                later = "".join(
+                    f"{key} {stored[key]}, " for key in stored if key not in {"policy", *_FIRST_KEYS}
+                )
                 raise InputError(
                     f"the agent in {folder} was started with another {what} (line {before.line.start:g} to "
                     f"{before.line.end:g}, detection {quoted(stored['detection'])}, {later}policy {label}, "
@@ -107,19 +86,11 @@ class Setup:
         return self.policy.settings(self.prototype)
 
     def manifest(self, warm_start: dict[str, Any] | None) -> Manifest:
-        keys = self._keys.model_dump(exclude={"policy", *_LATER_KEYS}) | {"policy": self.policy.table()}
-        keys |= self._keys.model_dump(include=_LATER_KEYS, exclude_defaults=True)
-        info: dict[str, Any] = {"line": asdict(self.line), "team": asdict(self.team)}
-        info |= {key: keys.get(key) for key in ("detection", "parameters", "stops", "mean_lifetime")}
-        info |= {"lingering": "mean_lifetime" in keys, "policies": {self.label: self._settings}}
+        keys = self._keys.model_dump(exclude={"policy"}, exclude_defaults=True)
+        keys |= self._keys.model_dump(include=_FIRST_KEYS) | {"policy": self.policy.table()}
+        info = self._keys.stored(self.problem) | {"policies": {self.label: self._settings}}
         content = {"scenario": keys, "warm_start": warm_start, "variants": {"base": info}}
         return new_manifest("agent", digest(content), complete=False, **content)
-
-
-def _detection(keys: _Keys, line: Line) -> Detection:
-    if keys.detection == UNKNOWN and UNKNOWN not in keys.parameters:
-        return UnknownDetection()
-    return Detection(keys.detection, line, keys.parameters, "detection")
 
 
 def _detect_alike(one: Problem, other: Problem) -> bool:

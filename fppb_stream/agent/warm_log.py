@@ -38,8 +38,8 @@ def _keys_of_folder(folder: Path, where: str | None, line: Line) -> dict[str, An
     from fppb_stream.reading.from_study import stored_variant
 
     own = stored_variant(folder, where)
-    keys: dict[str, Any] = {"parameters": own.parameters, "mean_lifetime": own.mean_lifetime or None}
-    keys |= {"free_start": own.team.free_start, "searchers": own.team.count, "loop": own.team.loop}
+    names = "parameters", "mean_lifetime", "searchers", "free_start", "loop"
+    keys = {name: own.keywords[name] for name in names}
     if (line.start, line.end) == (own.line.start, own.line.end):
         known = read_manifest(folder).advice.get("detection_source", "given") == "given"
         keys |= {"detection": own.detection if known else UNKNOWN, "stops": own.stops}
@@ -56,10 +56,10 @@ def warm_sweeps(log: History, setup: Setup) -> Sweeps:
         sweeps = log.sweeps(setup.problem.detection)
     else:
         sweeps = log.sweeps(Detection("1", setup.line))
-        sweeps = sweeps._replace(probabilities=np.where(sweeps.every_unfiltered, 1.0, np.nan))
-    if not setup.team.loop and (sweeps.endpoints < sweeps.every_start).any():
+        sweeps = sweeps.replace(probabilities=np.where(sweeps.unfiltered, 1.0, np.nan))
+    if not setup.team.loop and (sweeps.ends < sweeps.starts).any():
         raise InputError("the warm start has sweeps across the join of a loop; give the agent --loop too")
-    if not setup.team.free_start and sweeps.every_start.any():
+    if not setup.team.free_start and sweeps.starts.any():
         raise InputError(
             f"the warm start has sweeps that did not set out from {setup.line.start:g}, "
             "as all this agent's would; give it --free-start"

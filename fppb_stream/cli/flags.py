@@ -7,8 +7,10 @@ from typing import Annotated, Any, TypeAlias, TypeVar, get_args
 
 import typer
 
-from fppb_stream.reading.flags import Help, LogFlags
+from fppb_stream.model.setting_flags import SettingFlags
+from fppb_stream.reading.flags import LogFlags
 from fppb_stream.support.errors import InputError, quoted
+from fppb_stream.support.flags import declared
 
 F = TypeVar("F", bound=Callable[..., None])
 Flags: TypeAlias = dict[str, tuple[Any, Any]]
@@ -26,24 +28,22 @@ def switch(name: str, help: str) -> tuple[Any, Any]:
     return Annotated[bool, typer.Option(name, help=help)], False
 
 
-def _log_flag(name: str, kind: Any, help: Help) -> tuple[Any, Any]:
-    if kind is bool:
-        return switch(f"--{name.replace('_', '-')}", help.text)
-    return flag(list[str] if list[str] in (kind, *get_args(kind)) else str, help.metavar, help.text)
+def _declared(options: type, advice_only: bool = False) -> Flags:
+    flags = {}
+    for name, (kind, help) in declared(options).items():
+        if help.advice_only != advice_only:
+            continue
+        kinds = [each for each in (kind, *get_args(kind)) if each in (int, float, list[str])]
+        if kind is bool:
+            flags[name] = switch(f"--{name.replace('_', '-')}", help.text)
+        else:
+            flags[name] = flag(kinds[0] if kinds else str, help.metavar, help.text)
+    return flags
 
 
-LINE: Flags = {
-    "detection": flag(str, "FORMULA", "The chance of finding each event, by the length or fraction f swept."),
-    "start": flag(str, "A", "Where sweeps set out: a number, 06:00 or 112+450."),
-    "end": flag(str, "B", "The far end of the line."),
-    "unit": flag(str, "TEXT", "The line's unit, for tables and charts."),
-    "stops": flag(str, "A,B,...", "The only places where a sweep may end, or with a free start begin."),
-    "searchers": flag(int, "N", "How many go out each round (default 1). More than one have a free start."),
-    "free_start": switch("--free-start", "A sweep may begin anywhere."),
-    "loop": switch("--loop", "The line's end joins its start: a ring road, or the 24 hours."),
-    "mean_lifetime": flag(float, "ROUNDS", "How long an event lies there, on average, if it is not found."),
-}
-LOG: Flags = {name: _log_flag(name, *get_args(hint)) for name, hint in LogFlags.__annotations__.items()}
+LINE = _declared(SettingFlags)
+PLAN_LIMITS = _declared(SettingFlags, advice_only=True)
+LOG = _declared(LogFlags)
 OUTPUT: Flags = {
     "out": flag(Path, "DIR", "The study's folder (default: under runs/)."),
     "overwrite": switch("--overwrite", "Replace the study in that folder."),

@@ -7,11 +7,9 @@ import numpy as np
 
 from fppb_stream.model.bootstrap import DRAWS, Blocks
 from fppb_stream.model.detection import Detection
-from fppb_stream.model.distribution import Distribution
 from fppb_stream.model.line import Line
-from fppb_stream.model.lingering import chance_found
+from fppb_stream.model.lingering import chance_found, exponential
 from fppb_stream.model.pooled import Pooled
-from fppb_stream.model.stretches import progress
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.errors import InputError
@@ -84,10 +82,7 @@ def _catches(detection: Detection, places: Floats, mean_lifetime: float | None) 
     chances = detection(places)
     if mean_lifetime is None:
         return lambda cumulative: chances * cumulative
-    middles = places[:, None] - np.diff(places, prepend=0)[:, None] / 2
-    lifetime = Distribution(distribution="exponential", mean=mean_lifetime)
-    found = np.triu(chance_found(chances, progress(0.0, places, middles), lifetime))
-    return lambda cumulative: np.diff(cumulative, prepend=0) @ found
+    return lambda cumulative: chance_found(chances, exponential(mean_lifetime)) * cumulative
 
 
 class Intervals(NamedTuple):

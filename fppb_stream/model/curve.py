@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
+from types import GeneratorType
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -177,3 +178,16 @@ def checked_spec(value: Any) -> Any:
         if not (isinstance(point, list) and len(point) == 2 and is_number(point[1])):
             raise ValueError(f"{quoted(point)} is not a point; write each as [place, value], both finite")
     return [[read_place(place), float(height)] for place, height in value]
+
+
+def checked_code(value: Any) -> Any:
+    if isinstance(value, GeneratorType):
+        raise ValueError(f"give the function {value.__name__} itself, without calling it")
+    if value is not None and not callable(value):
+        raise ValueError("it must be a Python function, which a file cannot hold; pass one to fppb.Scenario")
+    return value
+
+
+def checked_curve(value: Any) -> Any:
+    is_code = callable(value) or (isinstance(value, dict) and "python" in value)
+    return checked_code(value) if is_code else checked_spec(value)

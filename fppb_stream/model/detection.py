@@ -1,6 +1,7 @@
 """The detection function: the chance that a sweep of some length finds each event that it passes."""
 
 from collections.abc import Mapping
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -99,3 +100,18 @@ class Detection:
                 f"y = {line.describe(knots[worst])}; a longer sweep cannot detect better"
             )
         return values
+
+
+class UnknownDetection(Detection):
+    """Stands where a policy is not told the detection function. It holds nothing, and any use is an error."""
+
+    def __init__(self) -> None:
+        pass
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        raise InputError(
+            "the policy asked for the detection function, which is unknown here; use thompson, which "
+            "learns it, or give the function. A policy of your own can look at problem.knows_detection"
+        )

@@ -66,7 +66,7 @@ def fit_detection(
     logs: Sequence[tuple[Sweeps, Line]], mean_lifetime: float | None, rng: np.random.Generator
 ) -> DetectionFit | None:
     """One curve for the sweeps of all these lines, or None if their lengths differ too little to show it."""
-    lengths = np.concatenate([sweeps.lengths * line.length for sweeps, line in logs])
+    lengths = np.concatenate([sweeps.planned * line.length for sweeps, line in logs])
     typical, kind = kinds_of(lengths)
     longest, whole = typical[-1], max(line.length for _, line in logs)
     if not typical[0] < 0.8 * longest:
@@ -92,10 +92,10 @@ def _count(
 ) -> Counts:
     """Counts that vary more than Poisson's are scaled down, since they carry less evidence."""
     tables = []
-    each = np.split(kind, np.cumsum([len(sweeps.endpoints) for sweeps, _ in logs])[:-1])
+    each = np.split(kind, np.cumsum([sweeps.size for sweeps, _ in logs])[:-1])
     for (sweeps, _), kinds in zip(logs, each, strict=True):
-        sweeps = sweeps._replace(probabilities=chances[kinds])
-        edges = np.union1d(sweeps.every_start, sweeps.endpoints)
+        sweeps = sweeps.replace(probabilities=chances[kinds])
+        edges = np.union1d(sweeps.starts, sweeps.ends)
         places = np.union1d(edges[:: len(edges) // 512 + 1], np.linspace(0, 1, 65))[1:]
         table = np.array(tally(sweeps, places, kinds, mean_lifetime))
         if allow_for_bursts:

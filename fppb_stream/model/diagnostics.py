@@ -29,8 +29,8 @@ class Dispersion(NamedTuple):
 def dispersion(sweeps: Sweeps, pooled: Pooled, mean_lifetime: float | None = None) -> Dispersion:
     """Pearson's statistic, each sweep's count against what the pooled estimate expects of it."""
     counts = np.diff(sweeps.offsets).astype(np.float64)
-    expected = sweeps.probabilities * pooled.within(sweeps.every_start, sweeps.endpoints)
-    if mean_lifetime is not None and not sweeps.every_unfiltered.all():
+    expected = sweeps.probabilities * pooled.within(sweeps.starts, sweeps.ends)
+    if mean_lifetime is not None and not sweeps.unfiltered.all():
         # A sweep's share depends on those before it, so it takes a row of a table; a long log shares rows.
         rows = np.arange(len(counts)) * min(len(counts), _MOST_ROWS) // len(counts)
         table = Blocks(_GRID, *tally(sweeps, _GRID, rows, mean_lifetime))

@@ -3,9 +3,13 @@
 A bin ends at one of `places` and includes that end. The first bin includes the start of the line too.
 """
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
-from fppb_stream.model.stretches import covers, progress
+from fppb_stream.model.lingering import chance_found, exponential
+from fppb_stream.model.stretches import covers
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support.arrays import Floats, Ints, Mask, group_of
 
@@ -17,12 +21,12 @@ def tally(
 ) -> tuple[Floats, Floats]:
     """What was found in each bin and its mean exposure, with a row for each group of sweeps."""
     found = _summed(groups[group_of(sweeps.offsets)], bins_of(sweeps, places), None, groups, places)[:, :-1]
-    if mean_lifetime is not None and not sweeps.every_unfiltered.all():
+    if mean_lifetime is not None and not sweeps.unfiltered.all():
         return found, _lingering_exposure(sweeps, places, groups, mean_lifetime)
-    exposure = _exposure_upto(sweeps.endpoints, sweeps.probabilities, places, groups)
-    if sweeps.starts is None:
+    exposure = _exposure_upto(sweeps.ends, sweeps.probabilities, places, groups)
+    if sweeps.from_the_start:
         return found, exposure
-    wrapped = sweeps.probabilities * (sweeps.endpoints < sweeps.starts)
+    wrapped = sweeps.probabilities * (sweeps.ends < sweeps.starts)
     exposure += _exposure_upto(np.ones(len(wrapped)), wrapped, places, groups)
     before = np.nextafter(sweeps.starts, -1)  # a bin that is the start alone is covered too
     starts = np.where(np.isin(before, places), before, sweeps.starts)
@@ -31,10 +35,10 @@ def tally(
 
 def bins_of(sweeps: Sweeps, places: Floats) -> Ints:
     """The bin of each find. One at the very start of its sweep goes in a bin that the sweep covered."""
-    if sweeps.starts is None:
+    if sweeps.from_the_start:
         return np.searchsorted(places, sweeps.positions)
     sweep = group_of(sweeps.offsets)
-    starts, ends = sweeps.starts[sweep], sweeps.endpoints[sweep]
+    starts, ends = sweeps.starts[sweep], sweeps.ends[sweep]
     positions = np.where(_across_the_join(sweeps), 1 - sweeps.positions, sweeps.positions)
     positions = np.where((positions == 0) & (ends < starts), 1.0, positions)
     bins = np.searchsorted(places, positions)
@@ -51,7 +55,7 @@ def _summed(rows: Ints, bins: Ints, weights: Floats | None, groups: Ints, places
 
 def exposure_at(sweeps: Sweeps, places: Floats) -> Floats:
     """The exposure of events that lie exactly at these places, as those recorded to a whole km do."""
-    starts, ends, chances = sweeps.every_start, sweeps.endpoints, sweeps.probabilities
+    starts, ends, chances = sweeps.starts, sweeps.ends, sweeps.probabilities
     loop = bool((ends < starts).any() or _across_the_join(sweeps).any())
     shared = _starts_where_another_ends(sweeps, loop)
 
@@ -70,14 +74,14 @@ def exposure_at(sweeps: Sweeps, places: Floats) -> Floats:
 def _across_the_join(sweeps: Sweeps) -> Mask:
     """The finds at one end of a loop, by a sweep that touched only the other."""
     sweep = group_of(sweeps.offsets)
-    on_stretch = covers(sweeps.every_start[sweep], sweeps.endpoints[sweep], sweeps.positions)
+    on_stretch = covers(sweeps.starts[sweep], sweeps.ends[sweep], sweeps.positions)
     return np.asarray(~on_stretch & (sweeps.positions % 1 == 0))
 
 
 def _starts_where_another_ends(sweeps: Sweeps, loop: bool) -> Mask:
     """An event at such a start is the other sweep's."""
-    starts, ends = (edges % 1 if loop else edges for edges in (sweeps.every_start, sweeps.endpoints))
-    rounds = sweeps.every_round
+    starts, ends = (edges % 1 if loop else edges for edges in (sweeps.starts, sweeps.ends))
+    rounds = sweeps.rounds
     return np.asarray(np.isin(rounds + 1j * starts, (rounds + 1j * ends)[starts != ends]))
 
 
@@ -98,44 +102,41 @@ def _less(exposure: Floats, part: Floats) -> Floats:
 
 
 def _lingering_exposure(sweeps: Sweeps, places: Floats, groups: Ints, mean_lifetime: float) -> Floats:
-    """Follows the stock that a unit of intensity has left lying in each bin, from an empty line."""
-    lefts, starts, ends = np.append(0.0, places[:-1]), sweeps.every_start, sweeps.endpoints
+    """Follows the stock that a unit of intensity has left lying in each bin. Each sweep is an instant.
+
+    What lay there before the log is not known, so its first sweep is taken as one of a long series like it.
+    """
+    lefts = np.append(0.0, places[:-1])
     exposure = np.zeros((int(groups.max(initial=0)) + 1, len(places)))
-    stock, taken = np.zeros((2, len(places)))
-    passes: dict[tuple[float, float], tuple[Floats, Floats]] = {}
-    for i, waited in enumerate(np.diff(sweeps.every_round, prepend=-1).tolist()):
-        if waited:
-            born = -mean_lifetime * np.expm1(-waited / mean_lifetime)
-            stock, taken = stock * (1 - taken).clip(0) * np.exp(-waited / mean_lifetime) + born, taken * 0
-        if sweeps.unfiltered is not None and sweeps.unfiltered[i]:
-            exposure[groups[i]] += 1
-            taken += 1
-            continue
-        if (stretch := (starts[i], ends[i])) not in passes:
-            passes = passes if len(passes) < 1000 else {}
-            passes[stretch] = _passing(*stretch, lefts, places, mean_lifetime)
-        share, surviving = passes[stretch]
-        exposure[groups[i]] += sweeps.probabilities[i] * surviving * stock
-        taken += sweeps.probabilities[i] * share
+    first = max(float(sweeps.probabilities[0]), 1e-9)
+    stock = np.full(len(places), chance_found(first, exponential(mean_lifetime)) / first)
+    waits = np.diff(sweeps.rounds, prepend=sweeps.rounds[0]) / mean_lifetime
+
+    @lru_cache(maxsize=1000)
+    def shares_of(start: float, end: float) -> Floats:
+        if end < start:
+            return shares_of(start, 1.0) + shares_of(0.0, end)
+        low, high = lefts.clip(start, end), places.clip(start, end)
+        return np.asarray(
+            np.divide(high - low, places - lefts, out=(low == lefts) * 1.0, where=places > lefts)
+        )
+
+    columns = groups, waits, sweeps.starts, sweeps.ends, sweeps.probabilities, sweeps.unfiltered
+    for group, wait, start, end, probability, unfiltered in zip(
+        *(each.tolist() for each in columns), strict=True
+    ):
+        if wait:
+            stock *= math.exp(-wait)
+            stock -= mean_lifetime * math.expm1(-wait)
+        found = stock * shares_of(start, end) * probability
+        exposure[group] += 1 if unfiltered else found
+        stock -= found
     return exposure
-
-
-def _passing(
-    start: float, end: float, lefts: Floats, rights: Floats, lifetime: float
-) -> tuple[Floats, Floats]:
-    """The share of each bin that a sweep covers, and that share times what is left when it gets there."""
-    share, surviving = np.zeros((2, len(lefts)))
-    for near, far in [(start, end)] if start <= end else [(start, 1.0), (0.0, end)]:
-        low, high = lefts.clip(near, far), rights.clip(near, far)
-        part = np.divide(high - low, rights - lefts, out=(low == lefts) * 1.0, where=rights > lefts)
-        share += part
-        surviving += part * np.exp(-progress(start, end, (low + high) / 2) / lifetime)
-    return share, surviving
 
 
 def covered(sweeps: Sweeps) -> tuple[Floats, Floats]:
     """The starts and ends of the parts of the line where some sweep could have found an event."""
-    starts, ends = (edges[sweeps.probabilities > 0] for edges in (sweeps.every_start, sweeps.endpoints))
+    starts, ends = (edges[sweeps.probabilities > 0] for edges in (sweeps.starts, sweeps.ends))
     wrapped = ends < starts
     starts, ends = (
         np.append(starts, np.zeros(wrapped.sum())),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -26,6 +26,8 @@ class Intensity:
     totals: Floats
     cumulative: Callable[[Floats], Floats]
     """The events expected a round up to any fraction of the line."""
+    gridded: bool = False
+    """Whether it is known only by the cells between its knots, so that stretches end at those."""
 
     def __hash__(self) -> int:
         return hash((len(self.knots), self.total))
@@ -42,7 +44,7 @@ class Intensity:
     def total(self) -> float:
         return float(self.totals[-1])
 
-    @property
+    @cached_property
     def at_points(self) -> bool:
         """Whether all the events fall at point masses."""
         return not np.diff(self.totals)[np.diff(self.knots) > 0].any()
@@ -94,9 +96,9 @@ class Intensity:
         return cls(knots, highest, partial(_shifted, curve, float(first), sign))
 
     @classmethod
-    def from_totals(cls, knots: Floats, totals: Floats) -> "Intensity":
+    def from_totals(cls, knots: Floats, totals: Floats, gridded: bool = False) -> "Intensity":
         """The rate is constant between two knots."""
-        return cls(knots, totals, lambda fraction: np.asarray(np.interp(fraction, knots, totals)))
+        return cls(knots, totals, lambda fraction: np.asarray(np.interp(fraction, knots, totals)), gridded)
 
     @classmethod
     def from_points(cls, places: Floats, masses: Floats) -> "Intensity":

@@ -44,32 +44,20 @@ class Pieces(NamedTuple):
         return np.unique(np.concatenate([[0, 1, size], ends, closer.ravel()]))
 
 
-def pieces_of(intensity: Intensity, team: Team, stops: Floats | None, spare: Floats | None = None) -> Pieces:
-    """With `spare`, stretches may also end at those places, and on a fine grid where there are no events."""
-    even = np.linspace(0, 1, _CELLS + 1)
+def pieces_of(intensity: Intensity, team: Team, stops: Floats | None) -> Pieces:
     if intensity.at_points:
-        return pieces_at(
-            intensity.knots[1:],
-            np.diff(intensity.totals),
-            team,
-            stops,
-            None if spare is None else np.append(even, spare),
-        )
+        return _pieces_at(intensity.knots[1:], np.diff(intensity.totals), team, stops)
     if stops is not None:
         edges = np.union1d(stops, [0.0, 1.0])
-        return pieces_at((edges[:-1] + edges[1:]) / 2, np.diff(intensity.cumulative(edges)), team, stops)
-    by_events = np.interp(even * intensity.total, intensity.totals, intensity.knots)
-    edges = np.union1d(even, by_events if spare is None else np.append(by_events, spare))
+        return _pieces_at((edges[:-1] + edges[1:]) / 2, np.diff(intensity.cumulative(edges)), team, stops)
+    even = np.linspace(0, 1, _CELLS + 1)
+    edges = np.union1d(even, np.interp(even * intensity.total, intensity.totals, intensity.knots))
     return Pieces(edges[:-1], edges[1:], np.maximum.accumulate(intensity.cumulative(edges)))
 
 
-def pieces_at(
-    places: Floats, masses: Floats, team: Team, stops: Floats | None, spare: Floats | None = None
-) -> Pieces:
+def _pieces_at(places: Floats, masses: Floats, team: Team, stops: Floats | None) -> Pieces:
     """For events that all fall at these places."""
     places, masses = places[masses > 0], masses[masses > 0]
-    if spare is not None:
-        places, masses = np.append(places, spare), np.append(masses, np.zeros(len(spare)))
     places = places % 1 if team.loop else places
     if stops is None:
         distinct, piece = np.unique(places, return_inverse=True)

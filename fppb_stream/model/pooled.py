@@ -59,10 +59,10 @@ class Pooled:
 
 
 def _at_every_place(sweeps: Sweeps, mean_lifetime: float | None) -> tuple[Floats, Floats, Floats]:
-    edges = sweeps.endpoints if sweeps.starts is None else np.append(sweeps.starts, sweeps.endpoints)
+    edges = sweeps.ends if sweeps.from_the_start else np.append(sweeps.starts, sweeps.ends)
     places = np.union1d(sweeps.positions, edges)
     found = np.bincount(np.searchsorted(places, sweeps.positions), minlength=len(places)).astype(np.float64)
-    if sweeps.starts is None:
+    if sweeps.from_the_start:
         exposure = tally(sweeps, places, _one_group(sweeps))[1][0]
     else:
         exposure = exposure_at(sweeps, places)
@@ -85,4 +85,4 @@ def _lingering_factor(sweeps: Sweeps, edges: Floats, places: Floats, mean_lifeti
 
 
 def _one_group(sweeps: Sweeps) -> Ints:
-    return np.zeros(len(sweeps.endpoints), np.int64)
+    return np.zeros(sweeps.size, np.int64)

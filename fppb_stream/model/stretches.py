@@ -60,6 +60,9 @@ class Plan(NamedTuple):
         return [dict(zip(("start", "end", "reward"), row, strict=True)) for row in rows.tolist()]
 
 
+NO_PLAN = Plan(*np.empty((3, 0)))
+
+
 def lengths(starts: ArrayLike, ends: ArrayLike) -> Floats:
     difference = np.subtract(ends, starts, dtype=np.float64)
     return np.asarray(difference + (difference < 0))

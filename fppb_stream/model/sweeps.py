@@ -1,70 +1,129 @@
-"""Finished sweeps, and what each found."""
+"""The evidence: finished sweeps, and what each found."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from fppb_stream.model.stretches import lengths
-from fppb_stream.support.arrays import Floats, Ints, Mask, group_of, offsets_of
+from fppb_stream.support.arrays import Dates, Floats, Ints, Mask, group_of, offsets_of
+
+_OF_SWEEPS = "rounds", "dates", "starts", "ends", "planned", "probabilities", "unfiltered"
+_OF_FINDS = "times", "positions", "weights"
 
 
-class Sweeps(NamedTuple):
-    """Sweep i found `positions[offsets[i]:offsets[i + 1]]`."""
+@dataclass(frozen=True, eq=False)
+class Sweeps:
+    """Columns with a row for each sweep, and columns with a row for each find. Places are fractions."""
 
-    endpoints: Floats
+    rounds: Ints
+    """From 0 and in order, with gaps where nobody was out. A team's sweeps share one."""
+    dates: Dates
+    """When the round began, or NaT."""
+    starts: Floats
+    ends: Floats
+    planned: Floats
+    """The length that decides its detection probability. That is its own, unless it broke off."""
     probabilities: Floats
-    offsets: Ints
-    positions: Floats
-    starts: Floats | None = None
-    """None if all set out from the start of the line."""
-    rounds: Ints | None = None
-    """The round in which each was made, from 0 and in order. None if there was one in every round."""
-    unfiltered: Mask | None = None
+    """NaN where the detection function is not known."""
+    unfiltered: Mask
     """Those that stand for a round in a log of every event, and so missed nothing, however brief."""
 
-    @property
-    def every_start(self) -> Floats:
-        return np.zeros(len(self.endpoints)) if self.starts is None else self.starts
+    offsets: Ints
+    """Sweep i made the finds from `offsets[i]` up to `offsets[i + 1]`."""
+    times: Floats
+    """In rounds: those of round r lie in [r, r + 1)."""
+    positions: Floats
+    weights: Floats
+    """How much each matters."""
+
+    @classmethod
+    def of(cls, ends: Floats, offsets: Ints, positions: Floats, **columns: Any) -> Self:
+        """A column that is left out is as in the paper's case: one sweep a round, from the line's start."""
+        size = len(ends)
+        usual = {
+            "rounds": np.arange(size),
+            "dates": np.broadcast_to(np.datetime64("NaT", "us"), size),
+            "starts": np.zeros(size),
+            "probabilities": np.full(size, np.nan),
+            "unfiltered": np.zeros(size, np.bool_),
+            "weights": np.broadcast_to(1.0, len(positions)),
+        }
+        columns = usual | {name: column for name, column in columns.items() if column is not None}
+        if "planned" not in columns:
+            columns["planned"] = lengths(columns["starts"], ends)
+        if "times" not in columns:
+            columns["times"] = np.repeat(columns["rounds"] + 0.0, np.diff(offsets))
+        return cls(ends=ends, offsets=offsets, positions=positions, **columns)
+
+    @classmethod
+    def of_every_event(cls, offsets: Ints, positions: Floats, **columns: Any) -> Self:
+        """A log of every event is the same as sweeps of the whole line that miss nothing."""
+        ones = np.ones(len(offsets) - 1)
+        return cls.of(ones, offsets, positions, probabilities=ones.copy(), unfiltered=ones > 0, **columns)
 
     @property
-    def every_round(self) -> Ints:
-        return np.arange(len(self.endpoints)) if self.rounds is None else self.rounds
+    def size(self) -> int:
+        return len(self.ends)
 
     @property
-    def every_unfiltered(self) -> Mask:
-        return np.zeros(len(self.endpoints), np.bool_) if self.unfiltered is None else self.unfiltered
+    def counts(self) -> Ints:
+        """How many finds each sweep made."""
+        return np.diff(self.offsets)
 
     @property
-    def outings(self) -> Ints:
-        """Each sweep's round, counting only the rounds in which someone was out."""
-        return np.cumsum(np.diff(self.every_round, prepend=self.every_round[:1]) != 0)
+    def finders(self) -> Ints:
+        """The sweep of each find."""
+        return group_of(self.offsets)
 
     @property
     def lengths(self) -> Floats:
-        return lengths(self.every_start, self.endpoints)
+        return lengths(self.starts, self.ends)
 
-    def chosen(self, kept: Mask) -> "Sweeps":
-        return Sweeps(
-            self.endpoints[kept],
-            self.probabilities[kept],
-            offsets_of(np.diff(self.offsets)[kept]),
-            self.positions[kept[group_of(self.offsets)]],
-            None if self.starts is None else self.starts[kept],
-            None if self.rounds is None else self.rounds[kept],
-            None if self.unfiltered is None else self.unfiltered[kept],
-        )
+    @property
+    def dated(self) -> bool:
+        return not np.isnat(self.dates).any()
 
-    def joined(self, later: "Sweeps") -> "Sweeps":
+    @cached_property
+    def weighted(self) -> bool:
+        return bool((self.weights != 1).any())
+
+    @cached_property
+    def from_the_start(self) -> bool:
+        """Whether all of them set out from the start of the line."""
+        return not self.starts.any()
+
+    @cached_property
+    def outings(self) -> Ints:
+        """Each sweep's plan, from 0. Sweeps from one start are no team, even if they share a round."""
+        if self.from_the_start:
+            return np.arange(self.size)
+        return np.cumsum(np.diff(self.rounds, prepend=self.rounds[:1]) != 0)
+
+    def replace(self, **columns: Any) -> Self:
+        return type(self)(**{field.name: getattr(self, field.name) for field in fields(self)} | columns)
+
+    def chosen(self, kept: Mask) -> Self:
+        """Only these sweeps, with their finds."""
+        found = np.repeat(kept, self.counts)
+        columns = {name: getattr(self, name)[kept] for name in _OF_SWEEPS}
+        columns |= {name: getattr(self, name)[found] for name in _OF_FINDS}
+        return self.replace(**columns, offsets=offsets_of(self.counts[kept]))
+
+    def with_finds(self, kept: Mask) -> Self:
+        """All the sweeps, with only these of their finds."""
+        counts = np.bincount(self.finders[kept], minlength=self.size)
+        columns = {name: getattr(self, name)[kept] for name in _OF_FINDS}
+        return self.replace(**columns, offsets=offsets_of(counts))
+
+    def shifted(self, rounds: int) -> Self:
+        """So many rounds later."""
+        return self.replace(rounds=self.rounds + rounds, times=self.times + rounds)
+
+    def joined(self, later: Self) -> Self:
         """These, and then others whose rounds follow on."""
-        starts = np.append(self.every_start, later.every_start)
-        rounds = np.append(self.every_round, later.every_round + self.every_round.max(initial=-1) + 1)
-        unfiltered = np.append(self.every_unfiltered, later.every_unfiltered)
-        return Sweeps(
-            np.append(self.endpoints, later.endpoints),
-            np.append(self.probabilities, later.probabilities),
-            np.append(self.offsets, later.offsets[1:] + len(self.positions)),
-            np.append(self.positions, later.positions),
-            None if self.starts is None and later.starts is None else starts,
-            None if self.rounds is None and later.rounds is None else rounds,
-            unfiltered if unfiltered.any() else None,
-        )
+        later = later.shifted(int(self.rounds.max(initial=-1)) + 1)
+        names = *_OF_SWEEPS, *_OF_FINDS
+        columns = {name: np.append(getattr(self, name), getattr(later, name)) for name in names}
+        return self.replace(**columns, offsets=offsets_of(np.append(self.counts, later.counts)))

@@ -2,56 +2,49 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, NoReturn, Self
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.line import Line
+from fppb_stream.model.setting import Setting
 from fppb_stream.model.steepness import Steepness
 from fppb_stream.model.stretches import Team
 from fppb_stream.support.arrays import Floats
-from fppb_stream.support.errors import InputError
 
 
-class UnknownDetection(Detection):
-    """Stands where a policy is not told the detection function. It holds nothing, and any use is an error."""
+@dataclass(frozen=True, eq=False, init=False)
+class Problem(Setting):
+    """All that a policy knows before its first sweep: the setting, and what follows."""
 
-    def __init__(self) -> None:
-        pass
-
-    def __getattr__(self, name: str) -> NoReturn:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        raise InputError(
-            "the policy asked for the detection function, which is unknown here; use thompson, which "
-            "learns it, or give the function. A policy of your own can look at problem.knows_detection"
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """All that a policy knows before its first sweep."""
-
-    line: Line
-    detection: Detection
-    """Call it with the lengths of sweeps to get their detection probabilities, if `knows_detection`."""
     rounds: int | None = None
     """None for a live agent, which has no horizon."""
-    stops: Floats | None = None
-    """If given, the only endpoints allowed, in order. With a free start, sweeps also begin at them."""
-    limit: float = 1.0
-    """The farthest endpoint allowed."""
     steepness: Callable[[], Steepness] | None = None
     """Gives the world's `lipschitz` and `max_rate`, where a simulation knows them."""
-    team: Team = field(default_factory=Team)
-    mean_lifetime: float | None = None
-    """For how many rounds an event lies, on average, if events linger."""
 
-    @property
-    def knows_detection(self) -> bool:
-        return not isinstance(self.detection, UnknownDetection)
+    def __init__(
+        self,
+        line: Line,
+        detection: Detection,
+        rounds: int | None = None,
+        stops: Floats | None = None,
+        limit: float = 1.0,
+        steepness: Callable[[], Steepness] | None = None,
+        team: Team | None = None,
+        mean_lifetime: float | None = None,
+        **others: Any,
+    ):
+        team = team or Team()
+        super().__init__(
+            line, detection, stops=stops, limit=limit, team=team, mean_lifetime=mean_lifetime, **others
+        )
+        vars(self).update(rounds=rounds, steepness=steepness)
+
+    @classmethod
+    def of(cls, setting: Setting, **changes: Any) -> Self:
+        return cls(**{each.name: getattr(setting, each.name) for each in fields(setting)} | changes)
 
 
 class _ReportFields(NamedTuple):

@@ -12,8 +12,7 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from fppb_stream.model.distribution import Distribution
-from fppb_stream.model.lingering import chance_found
+from fppb_stream.model.lingering import chance_found, exponential
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.policies.base import Policy, Problem, Report
 from fppb_stream.support.arrays import Floats, Ints
@@ -54,7 +53,9 @@ def learn_sweep(
 
 def steady_exposure(probabilities: Any, mean_lifetime: float, progress: float) -> Floats:
     """Where events linger, the exposure of a sweep that is made every round, at this share of its way."""
-    return chance_found(probabilities, progress, Distribution(distribution="exponential", mean=mean_lifetime))
+    return np.asarray(
+        chance_found(probabilities, exponential(mean_lifetime)) * np.exp(-progress / mean_lifetime)
+    )
 
 
 class CompiledPolicy(Policy):
@@ -114,8 +115,8 @@ class CompiledPolicy(Policy):
 
         The sweeps are learnt as they were made, whether or not the choices come out the same.
         """
-        chances = np.where(sweeps.every_unfiltered, sweeps.probabilities, self.told(sweeps.probabilities))
-        told = ids, sweeps.every_start, sweeps.endpoints, chances, sweeps.offsets, sweeps.positions
+        chances = np.where(sweeps.unfiltered, sweeps.probabilities, self.told(sweeps.probabilities))
+        told = ids, sweeps.starts, sweeps.ends, chances, sweeps.offsets, sweeps.positions
         self.compile(_restore)(self.state, self.menu.lengths, self._room, choices_before, *told)
 
     @classmethod

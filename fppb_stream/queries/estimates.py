@@ -21,7 +21,7 @@ from fppb_stream.store.folder import sweeps_in
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.errors import InputError, quoted
 
-_NO_SWEEPS = Sweeps(np.empty(0), np.empty(0), np.zeros(1, np.int64), np.empty(0))
+_NO_SWEEPS = Sweeps.of(np.empty(0), np.zeros(1, np.int64), np.empty(0))
 
 
 def _for_each(
@@ -39,18 +39,12 @@ def _for_each(
             chosen = key.row(0, named=True)
             made = rounds.filter(**chosen).sort("round", maintain_order=True).collect()
             found = detections.filter(**chosen).select("^(round|searcher|position)$").collect()
-            columns = pl.DataFrame(work(timed_sweeps(made, found, line)))
+            columns = pl.DataFrame(work(sweeps_in(made, found, line)))
             parts.append(key.join(columns, how="cross", maintain_order="right"))
         return pl.concat(parts)
 
     schema = keys.collect_schema() | pl.DataFrame(work(_NO_SWEEPS)).schema
     return pl.defer(rows, schema=schema)
-
-
-def timed_sweeps(rounds: pl.DataFrame, detections: pl.DataFrame, line: Line) -> Sweeps:
-    """From rows in order. Each sweep keeps its round, since events gather while nobody is out."""
-    numbers = rounds["round"].to_numpy()
-    return sweeps_in(rounds, detections, line)._replace(rounds=numbers - numbers[:1].sum())
 
 
 def _check(rounds: pl.LazyFrame, line: Line) -> None:

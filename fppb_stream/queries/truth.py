@@ -5,9 +5,10 @@ import polars as pl
 from pydantic import TypeAdapter
 
 from fppb_stream.model.curve import make_curve
+from fppb_stream.model.distribution import Distribution
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
-from fppb_stream.model.lingering import long_run_catches
+from fppb_stream.model.lingering import chance_found, exponential
 from fppb_stream.model.time_average import mean_cumulative
 from fppb_stream.scenario.dotted_keys import with_values
 from fppb_stream.scenario.schema import DurationKey
@@ -30,7 +31,7 @@ def truth(study: Folder, variant: str | None = None, points: int = 400) -> pl.La
         edges = totals = np.empty(0)
     chances = study.detection(variant)(edges) if len(edges) else edges
     slopes = np.gradient(totals, edges) / line.length if len(edges) else totals
-    catches = _long_run(study, variant, edges, totals) if known.lingering and len(edges) else chances * totals
+    catches = (chance_found(chances, _lifetime(study, known)) if known.lingering else chances) * totals
     columns = {
         "position": line.position(edges),
         "intensity": slopes,
@@ -41,12 +42,11 @@ def truth(study: Folder, variant: str | None = None, points: int = 400) -> pl.La
     return pl.LazyFrame(columns, nan_to_null=True)
 
 
-def _long_run(study: Folder, variant: str | None, edges: Floats, totals: Floats) -> Floats:
-    """Where events linger, the catch of a sweep that is made in every round."""
-    keys = with_values(study.metadata.scenario, study.metadata.variant(variant).settings)
-    lifetime = TypeAdapter(DurationKey).validate_python(keys["events"]["lifetime"])
-    intensity = Intensity(edges, totals, lambda places: np.asarray(np.interp(places, edges, totals)))
-    return long_run_catches(np.zeros(len(edges)), edges, intensity, study.detection(variant), lifetime, False)
+def _lifetime(study: Folder, known: VariantInfo) -> Distribution:
+    keys = with_values(study.metadata.scenario, known.settings)
+    if "events" not in keys:  # a live agent's
+        return exponential(known.mean_lifetime or 0.0)
+    return TypeAdapter(DurationKey).validate_python(keys["events"]["lifetime"])
 
 
 def has_recorded_truth(study: Folder, variant: str | None) -> bool:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.reading.groups import Groups, gathered
 from fppb_stream.reading.history import Audit, History, in_rounds
 from fppb_stream.reading.located import FAR, Located
@@ -51,7 +52,9 @@ def read_every_event(log: Located, options: LogOptions, clock: Clock | None) -> 
             too_few[name] = int(counts[own].sum())
             continue
         events = in_rounds(rounds[own], phases[own], fractions[own], counts[own], len(periods), group.audit)
-        histories[name] = History(group.line, *events, dates, None, group.audit, route=group.route)
+        offsets, places, times = events
+        evidence = Sweeps.of_every_event(offsets, places, times=times, dates=dates)
+        histories[name] = History(group.line, evidence, group.audit, swept=False, route=group.route)
     return gathered(histories, too_few, len(periods), rows.audit)
 
 

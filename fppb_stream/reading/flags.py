@@ -3,14 +3,9 @@
 Nothing heavy is imported, so that `fppb --help` stays quick. `options.py` checks the values.
 """
 
-from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-
-@dataclass(frozen=True)
-class Help:
-    metavar: str | None
-    text: str
+from fppb_stream.support.flags import Help
 
 
 class LogFlags:

@@ -17,7 +17,7 @@ from fppb_stream.store.folder import Folder, sweeps_in
 from fppb_stream.store.manifest import VariantInfo
 from fppb_stream.store.routes import read_routes
 from fppb_stream.store.warm_start import read_warm_start
-from fppb_stream.support.arrays import Mask, group_of
+from fppb_stream.support.arrays import Mask
 from fppb_stream.support.errors import InputError, quoted
 
 _FLAGS = {"position", "time", "round", "swept", "swept_from", "where", "since", "until"}
@@ -110,12 +110,14 @@ def _events(folder: Folder, chosen: dict[str, str | int], line: Line, audit: Aud
     audit.skip("off the line", int((~kept).sum()))
     rounds, times = events["round"].to_numpy()[kept] - 1, events["time"].to_numpy()[kept]
     total = folder.metadata.variant(str(chosen["variant"])).rounds
-    found = in_rounds(rounds, times - rounds, fractions[kept], np.ones(len(rounds), np.int64), total, audit)
+    each = np.ones(len(rounds), np.int64)
+    offsets, positions, times = in_rounds(rounds, times - rounds, fractions[kept], each, total, audit)
     dated = (
         folder.rounds.filter(**chosen).select("round", "date").drop_nulls().unique().sort("round").collect()
     )
     dates = dated["date"].to_numpy() if dated.height == total else None
-    return History(line, *found, dates, None, audit)
+    evidence = Sweeps.of_every_event(offsets, positions, times=times, dates=dates)
+    return History(line, evidence, audit, swept=False, stored=True)
 
 
 def _sweeps(
@@ -124,42 +126,36 @@ def _sweeps(
     variant = str(chosen["variant"])
     own = folder.line(variant)
     rounds = folder.rounds.filter(**chosen).sort("round", "searcher").collect()
-    sweeps, dates = sweeps_in(rounds, folder.detections.filter(**chosen).collect(), own), rounds["date"]
+    sweeps = sweeps_in(rounds, folder.detections.filter(**chosen).collect(), own)
     if warm := folder.metadata.warm_start:
         before = read_warm_start(folder.path, warm.checksum)
-        sweeps, dates = before.joined(sweeps), dates.clear(len(before.endpoints)).append(dates)
-        audit.note(f"the first {len(before.endpoints):,} rounds are its warm start")
+        sweeps = before.joined(sweeps)
+        audit.note(f"the first {before.size:,} rounds are its warm start")
     unfiltered = sweeps.probabilities == 1
     if folder.metadata.variant(variant).detection != "unknown":
-        unfiltered &= folder.detection(variant)(sweeps.lengths) < 1 - 1e-9
-    sweeps = _on_line(sweeps._replace(unfiltered=unfiltered), own, line, folder.path)
-    audit.rows, made = len(sweeps.positions), _in_dates(sweeps, dates, options, folder.path, audit)
-    sweeps, dates = sweeps.chosen(made), dates.filter(made)
-    kept = sweeps.positions >= 0
-    audit.skip("off the line", int((~kept).sum()))
-    sweep, each = group_of(sweeps.offsets)[kept], np.ones(kept.sum(), np.int64)
+        unfiltered &= folder.detection(variant)(sweeps.planned) < 1 - 1e-9
+    sweeps = _on_line(sweeps.replace(unfiltered=unfiltered), own, line, folder.path)
+    audit.rows = len(sweeps.positions)
+    sweeps = sweeps.chosen(_in_dates(sweeps, options, folder.path, audit))
+    audit.skip("off the line", int((sweeps.positions < 0).sum()))
+    sweeps = sweeps.with_finds(sweeps.positions >= 0).shifted(-int(sweeps.rounds[0]))
+    audit.events = len(sweeps.positions)
+    in_order = sweeps.positions[np.lexsort((sweeps.positions, sweeps.finders))]
+    unknown = np.where(sweeps.unfiltered, 1.0, np.nan)
     return History(
-        line,
-        *in_rounds(sweep, np.zeros(len(sweep)), sweeps.positions[kept], each, len(sweeps.endpoints), audit),
-        None if dates.has_nulls() else dates.to_numpy(),
-        sweeps.endpoints,
-        audit,
-        unfiltered[made] if unfiltered[made].any() else None,
-        sweeps.starts,
-        None if sweeps.rounds is None else sweeps.rounds - sweeps.rounds[0],
+        line, sweeps.replace(positions=in_order, probabilities=unknown), audit, swept=True, stored=True
     )
 
 
 def _on_line(sweeps: Sweeps, own: Line, line: Line, path: Path) -> Sweeps:
     """With places as fractions of another line, which must hold them."""
     starts, endpoints, positions = (
-        line.fraction(own.position(places))
-        for places in (sweeps.every_start, sweeps.endpoints, sweeps.positions)
+        line.fraction(own.position(places)) for places in (sweeps.starts, sweeps.ends, sweeps.positions)
     )
     fits = bool(((endpoints >= 0) & (endpoints <= 1)).all())
-    if sweeps.starts is None:
+    if sweeps.from_the_start:
         fits &= bool(line.fraction(own.start) <= 0)
-    elif (sweeps.endpoints < sweeps.starts).any():  # they cross the join of a loop, which cannot move
+    elif (sweeps.ends < sweeps.starts).any():  # they cross the join of a loop, which cannot move
         fits &= (line.start, line.end) == (own.start, own.end)
     else:
         fits &= bool(((starts >= 0) & (starts <= endpoints)).all())
@@ -168,13 +164,17 @@ def _on_line(sweeps: Sweeps, own: Line, line: Line, path: Path) -> Sweeps:
             f"the sweeps in {path} ran from {own.start:g} towards {own.end:g}, "
             f"and do not fit the line from {line.start:g} to {line.end:g}"
         )
-    return sweeps._replace(
-        starts=None if sweeps.starts is None else starts, endpoints=endpoints, positions=positions
+    return sweeps.replace(
+        starts=sweeps.starts if sweeps.from_the_start else starts,
+        ends=endpoints,
+        planned=sweeps.planned * (own.length / line.length),
+        positions=positions,
     )
 
 
-def _in_dates(sweeps: Sweeps, dates: pl.Series, options: LogOptions, path: Path, audit: Audit) -> Mask:
-    made, finds = np.ones(len(sweeps.endpoints), np.bool_), np.diff(sweeps.offsets)
+def _in_dates(sweeps: Sweeps, options: LogOptions, path: Path, audit: Audit) -> Mask:
+    made, finds = np.ones(sweeps.size, np.bool_), np.diff(sweeps.offsets)
+    dates = pl.Series(np.array(sweeps.dates, "datetime64[us]"))
     if (options.since or options.until) and dates.len() and not dates.count():
         raise InputError(f"--since and --until need dates, and the sweeps in {path} have none")
     for reason, left_out in outside(dates.dt.epoch("us").fill_null(-(2**62)).to_numpy(), options, None):

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fppb_stream.model.detection import Detection
+from fppb_stream.model.cycles import Calendar
+from fppb_stream.model.detection import Detection, UnknownDetection
 from fppb_stream.model.line import Line
+from fppb_stream.model.periods import read_period
 from fppb_stream.model.route import Route
-from fppb_stream.model.stretches import lengths
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support import limits
-from fppb_stream.support.arrays import Floats, Ints, Mask, offsets_of
+from fppb_stream.support.arrays import Dates, Floats, Ints, Mask, offsets_of
 from fppb_stream.support.errors import InputError
 
 
@@ -52,71 +52,51 @@ class Audit:
 @dataclass(frozen=True, eq=False)
 class History:
     line: Line
-    offsets: Ints
-    """Round i + 1 has the events from `offsets[i]` up to `offsets[i + 1]`."""
-    positions: Floats
-    """As fractions of the line."""
-    times: Floats
-    """In rounds: those of round r lie in [r - 1, r), in order."""
-    dates: NDArray[np.datetime64] | None
-    endpoints: Floats | None
-    """Where each round's sweep ended, if the log holds only what sweeps found. None if it has every event."""
+    evidence: Sweeps
+    """Its detection probabilities are not known here; `sweeps` fills them in."""
     audit: Audit
-    unfiltered: Mask | None = None
-    """Among sweeps, the rounds that stem from a log of every event, and so missed nothing."""
-    starts: Floats | None = None
-    """Where each sweep began. None if all set out from the start of the line."""
-    periods: Ints | None = None
-    """The period in which each sweep was made, from 0 and with gaps. A team's sweeps share one."""
+    swept: bool
+    """Whether the log holds only what sweeps found, and not every event."""
     observers: Ints | None = None
     """A number for whoever made each sweep, by the log's `observer_column`."""
     observer_column: str | None = None
     route: Route | None = None
     """Where on the Earth the line is, if the log was placed on a route."""
-
-    @property
-    def rounds(self) -> int:
-        return len(self.offsets) - 1
-
-    @property
-    def account(self) -> Audit:
-        """The name that `read_log`'s result first gave its audit."""
-        return self.audit
+    stored: bool = False
+    """Whether it was read from a study's folder."""
 
     def sweeps(self, detection: Detection) -> Sweeps:
-        """A log of every event is the same as sweeps of the whole line that miss nothing."""
-        if self.endpoints is None:
-            ones = np.ones(self.rounds)
-            return Sweeps(ones, ones.copy(), self.offsets, self.positions, unfiltered=ones > 0)
-        probabilities = detection(
-            self.endpoints if self.starts is None else lengths(self.starts, self.endpoints)
-        )
-        if self.unfiltered is not None:
-            probabilities = np.where(self.unfiltered, 1.0, probabilities)
-        impossible = (probabilities == 0) & (np.diff(self.offsets) > 0)
+        """The evidence, with the probabilities of this detection function."""
+        sweeps = self.evidence
+        if not self.swept or isinstance(detection, UnknownDetection):
+            return sweeps
+        probabilities = np.where(sweeps.unfiltered, 1.0, detection(sweeps.planned))
+        impossible = (probabilities == 0) & (sweeps.counts > 0)
         if impossible.any():
             raise InputError(
-                f"the log has finds from a sweep to {self.line.describe(self.endpoints[impossible][0])}, "
+                f"the log has finds from a sweep to {self.line.describe(sweeps.ends[impossible][0])}, "
                 "where the detection function is 0; check --detection, --start and --end"
             )
-        return Sweeps(
-            self.endpoints,
-            probabilities,
-            self.offsets,
-            self.positions,
-            self.starts,
-            self.periods,
-            self.unfiltered,
-        )
+        return sweeps.replace(probabilities=probabilities)
 
     def covered_to(self, detection: Detection) -> float:
         """How far the log has evidence."""
         sweeps = self.sweeps(detection)
-        reach = np.where(sweeps.endpoints < sweeps.every_start, 1.0, sweeps.endpoints)  # across a loop's join
+        reach = np.where(sweeps.ends < sweeps.starts, 1.0, sweeps.ends)  # across a loop's join
         farthest = float(reach[sweeps.probabilities > 0].max(initial=0))
         if not farthest:
             raise InputError("no sweep in the log could have found anything; check --swept and --detection")
         return farthest
+
+    def calendar(self, cycle: object = None) -> Calendar | None:
+        """Where its rounds have dates. For a `cycle`, a log of every event must have all its rounds."""
+        period, sweeps = self.audit.period, self.evidence
+        if period in (None, "log") or not sweeps.size or not sweeps.dated:
+            return None
+        calendar = Calendar(read_period(str(period)), sweeps.dates[0].astype("datetime64[us]"))
+        if cycle and not self.swept and calendar.round_at(sweeps.dates[-1]) != sweeps.rounds[-1]:
+            raise InputError("--cycle needs all the rounds of the log, in order; leave out --skip-empty")
+        return calendar
 
     def digest(self) -> str:
         """Of the content, so that the same data have the same one in any form. Agents' folders store it."""
@@ -127,6 +107,49 @@ class History:
             content.update(b"" if extra is None else extra.tobytes())
         content.update(b"" if self.route is None else self.route.digest())
         return content.hexdigest()
+
+    # The evidence as `read_log` gives it to users. Each sweep is a round, and what is not known is None.
+
+    @property
+    def rounds(self) -> int:
+        return self.evidence.size
+
+    @property
+    def offsets(self) -> Ints:
+        return self.evidence.offsets
+
+    @property
+    def positions(self) -> Floats:
+        return self.evidence.positions
+
+    @property
+    def times(self) -> Floats:
+        return self.evidence.finders.astype(np.float64) if self.swept else self.evidence.times
+
+    @property
+    def dates(self) -> Dates | None:
+        return self.evidence.dates if self.evidence.dated else None
+
+    @property
+    def endpoints(self) -> Floats | None:
+        return self.evidence.ends if self.swept else None
+
+    @property
+    def starts(self) -> Floats | None:
+        return None if self.evidence.from_the_start else self.evidence.starts
+
+    @property
+    def unfiltered(self) -> Mask | None:
+        return self.evidence.unfiltered if self.swept and self.evidence.unfiltered.any() else None
+
+    @property
+    def periods(self) -> Ints | None:
+        one_a_round = self.stored and (np.diff(self.evidence.rounds) == 1).all()
+        return self.evidence.rounds if self.swept and not one_a_round else None
+
+    @property
+    def account(self) -> Audit:
+        return self.audit
 
 
 def in_rounds(

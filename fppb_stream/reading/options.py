@@ -10,9 +10,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import BaseModel, ConfigDict, field_validator, model_validator
 
+from fppb_stream.model.periods import read_period
 from fppb_stream.reading.flags import LogFlags
 from fppb_stream.reading.frames import Frame, is_frame
-from fppb_stream.reading.periods import read_period
 from fppb_stream.support.errors import InputError, quoted
 
 FIT = "fit"

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fppb_stream.reading.periods import Period
+from fppb_stream.model.periods import Period
 from fppb_stream.reading.values.numeric_dates import DAY
 from fppb_stream.support.arrays import Floats, Ints, Mask
 

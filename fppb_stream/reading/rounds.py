@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from fppb_stream.model.periods import clock_units, last_moment, read_period
 from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
-from fppb_stream.reading.periods import clock_units, last_moment, read_period
 from fppb_stream.reading.round_kinds import Calendar, Clock, Numbered, months_of
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.values import plain_clock

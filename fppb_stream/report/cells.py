@@ -32,6 +32,6 @@ def _worked_out(view: View) -> pl.DataFrame:
     options = CifUcbOptions.model_construct(**info.policies[view.policy or ""])
     planner = Planner(CifUcb(problem, options), problem, Seeds(0, 1))
     sweeps = sweeps_in(view.rounds.sort("reported", maintain_order=True), view.finds, line)
-    planner.warm_up(sweeps._replace(probabilities=told(sweeps.endpoints)))
+    planner.warm_up(sweeps.replace(probabilities=told(sweeps.ends)))
     assert isinstance(planner.policy, CifUcb)
     return pl.DataFrame(planner.policy.cells(line))

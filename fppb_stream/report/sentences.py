@@ -106,7 +106,7 @@ def conclusion(view: View, summary: pl.DataFrame) -> list[str]:
 
 
 def _of_an_agent(view: View) -> list[str]:
-    sweeps, found, terms = len(view.sweeps.endpoints), len(view.sweeps.positions), view.terms
+    sweeps, found, terms = view.sweeps.size, len(view.sweeps.positions), view.terms
     so_far = f"{view.policy} was told of {count(sweeps, 'sweep')}, which found {count(found, 'event')}."
     so_far += " A warm start is not counted here." * bool(view.study.metadata.warm_start)
     if found and view.detection is None:

@@ -12,12 +12,13 @@ from fppb_stream.advice.terms import Terms
 from fppb_stream.model.best_plan import best_plan
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.detection_fit import DetectionFit, fit_detection
+from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
 from fppb_stream.model.pooled import Pooled
 from fppb_stream.model.sweeps import Sweeps
-from fppb_stream.queries.estimates import catch_columns, timed_sweeps
+from fppb_stream.queries.estimates import catch_columns
 from fppb_stream.queries.truth import truth
-from fppb_stream.store.folder import Folder
+from fppb_stream.store.folder import Folder, sweeps_in
 from fppb_stream.store.manifest import VariantInfo
 from fppb_stream.support.arrays import Floats, offsets_of
 from fppb_stream.support.errors import InputError, quoted, suggest
@@ -103,12 +104,12 @@ class View:
     def _recorded(self) -> Sweeps:
         """An advice on a log of every event has no sweeps, so there each round is one that misses nothing."""
         if self.policy is not None:
-            return timed_sweeps(self.rounds, self.finds, self.line)
+            return sweeps_in(self.rounds, self.finds, self.line)
         events = self.table("events").select("round", "position").collect()
         whole = np.ones(min(self.upto or self.info.rounds, self.info.rounds))
         offsets = offsets_of(np.bincount(events["round"].to_numpy() - 1, minlength=len(whole)))
         positions = self.line.fraction(events["position"].to_numpy())
-        return Sweeps(whole, whole, offsets, positions, unfiltered=whole > 0)
+        return Sweeps.of_every_event(offsets, positions)
 
     @cached_property
     def sweeps(self) -> Sweeps:
@@ -116,7 +117,7 @@ class View:
         sweeps = self._recorded
         if self.info.detection != "unknown":
             return sweeps
-        return sweeps._replace(probabilities=(self.detection or np.ones_like)(sweeps.lengths))
+        return sweeps.replace(probabilities=(self.detection or np.ones_like)(sweeps.planned))
 
     @cached_property
     def fit(self) -> DetectionFit | None:
@@ -173,7 +174,10 @@ class View:
             best = self.catches.top_k(1, by="catch")
             return best.select(start=self.line.start, end="endpoint", reward="catch").to_dicts()
         pooled = Pooled.of(self.sweeps, mean_lifetime=self.lifetime)
-        plan = best_plan(pooled.places, pooled.masses, self.detection, self.info.team, self.stops)
+        plan = best_plan(
+            Intensity.from_points(pooled.places, pooled.masses),
+            replace(self.info.setting, detection=self.detection),
+        )
         return plan.as_json(self.line)
 
 

@@ -1,5 +1,6 @@
 """What a live agent takes from a scenario."""
 
+from dataclasses import asdict
 from typing import Any
 
 from fppb_stream.policies.registry import PolicySpec
@@ -14,18 +15,10 @@ def agent_keys(scenario: Scenario) -> dict[str, Any]:
     world = build_world(keys, Histories().of(scenario))
     if policy.name == "cif-ucb":  # it takes the world's horizon and bounds
         policy = PolicySpec(policy.name, policy.settings(policy.prototype(world.problem)), policy.label)
-    assumed = keys.searcher.assumed_detection
-    return {
-        "detection": keys.searcher.detection if assumed is None else assumed,
-        "start": world.line.start,
-        "end": world.line.end,
-        "unit": world.line.unit,
-        "parameters": keys.parameters,
-        "stops": keys.searcher.stops,
-        "free_start": world.team.free_start,
-        "searchers": world.team.count,
-        "loop": world.team.loop,
-        "mean_lifetime": world.problem.mean_lifetime,
-        "policy": policy,
-        "seed": keys.seed,
-    }
+    given = keys.options.model_dump(exclude_defaults=True)
+    if keys.searcher.assumed_detection is not None:
+        given |= {"detection": keys.searcher.assumed_detection, "respond_within": None, "speed": None}
+    # What is left out would be taken from an agent's folder, and so would hide a difference from it.
+    usual: dict[str, Any] = {"stops": None, "parameters": {}, "mean_lifetime": world.setting.mean_lifetime}
+    team = {"searchers": world.team.count, "free_start": world.team.free_start, "loop": world.team.loop}
+    return usual | given | team | asdict(world.line) | {"policy": policy, "seed": keys.seed}

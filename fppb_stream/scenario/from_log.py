@@ -4,61 +4,54 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from fppb_stream.model.curve import CurveSpec
+from fppb_stream.model.setting_options import DECLARED, split_options
 from fppb_stream.model.stretches import Team
 from fppb_stream.policies.registry import DEFAULT
 from fppb_stream.reading.from_study import stored_variant
 from fppb_stream.reading.sources import Log, Source, sources_of
+from fppb_stream.scenario.dotted_keys import with_values
 from fppb_stream.scenario.scenario import Scenario
 from fppb_stream.store.manifest import VariantInfo
 from fppb_stream.support.errors import InputError, quoted
 
+_USUAL_ROUNDS = {"1d": "1h", "1y": "1mo"}  # for a cycle that is no whole number of days
 
-def log_scenario(
-    log: Log,
-    *,
-    detection: CurveSpec | None = None,
-    start: float | str | None = None,
-    end: float | str | None = None,
-    unit: str | None = None,
-    stops: Sequence[float | str] | None = None,
-    free_start: bool | None = None,
-    searchers: int | None = None,
-    loop: bool | None = None,
-    mean_lifetime: float | None = None,
-    parameters: dict[str, float] | None = None,
-    **flags: Any,
-) -> Scenario:
+
+def log_scenario(log: Log, **keywords: Any) -> Scenario:
     """A study's folder knows its own detection function, stops and team, unless they are given."""
     sources = sources_of(log)
+    given, flags = split_options(keywords)
     own = own_variant(sources, flags.get("where"))
-    if detection is None and not own:
-        raise InputError(
-            "say how detection fades with --detection: 'exp(-1.5*f)', for one, finds 22% of the events "
-            "when the whole line is swept (f is the fraction swept)"
-        )
-    if detection is None and (start, end) != (None, None):
-        raise InputError("--start and --end change the study's line, so give --detection for the new one too")
-    usual = own.team if own else Team()
-    team = Team(
-        usual.count if searchers is None else searchers,
-        usual.free_start if free_start is None else free_start,
-        usual.loop if loop is None else loop,
-    )
-    searcher = {
-        "detection": own.detection if own and detection is None else detection,
-        "stops": stops or (own and own.stops),
-    }
+    if not given.keys() & {"detection", "respond_within"}:
+        given |= _own_detection(own, given)
+    if own:
+        inherited = own.keywords
+        given = {name: inherited[name] for name in ("searchers", "free_start", "loop", "stops")} | given
+        given["parameters"] = own.parameters | given.get("parameters", {})
+    elif not flags.get("every") and (every := _USUAL_ROUNDS.get(str(given.get("cycle")))):
+        flags["every"] = every
+    team = Team(given.get("searchers", 1), given.get("free_start", False), given.get("loop", False))
+    given |= {"searchers": team.count, "free_start": team.free_start, "loop": team.loop}
     first = sources[0]
     data = {
         "name": first.resolve().name.partition(".")[0] if isinstance(first, Path) else first.name,
-        "line": {"start": start, "end": end, "unit": unit or ""} | ({"loop": True} if team.loop else {}),
-        "parameters": (own.parameters if own else {}) | (parameters or {}),
-        "events": {"log": sources, **flags, **_lifetime(mean_lifetime)},
-        "searcher": searcher | ({"free_start": True, "count": team.count} if team.free_start else {}),
+        "parameters": given.get("parameters", {}),
+        "events": {"log": sources, **flags, **_lifetime(given.get("mean_lifetime"))},
         "policies": [DEFAULT, "fixed"],
     }
-    return Scenario(data)
+    keys = {help.key: given.get(name) for name, help in DECLARED.items() if help.key}
+    return Scenario(with_values(data, keys))
+
+
+def _own_detection(own: VariantInfo | None, given: dict[str, Any]) -> dict[str, Any]:
+    if not own:
+        raise InputError(
+            "say how detection fades with --detection: 'exp(-1.5*f)', for one, finds 22% of the events "
+            "when the whole line is swept (f is the fraction swept); or give --speed and --respond-within"
+        )
+    if given.keys() & {"start", "end"}:
+        raise InputError("--start and --end change the study's line, so give --detection for the new one too")
+    return {"detection": own.detection}
 
 
 def own_variant(sources: Sequence[Source], where: str | None) -> VariantInfo | None:

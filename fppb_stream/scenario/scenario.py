@@ -23,9 +23,6 @@ from fppb_stream.support.shipped import shipped_scenarios
 from fppb_stream.support.text import decode
 from fppb_stream.support.validation import explain, plain_data
 
-_LATER_KEYS = ("line", "loop", False), ("searcher", "free_start", False), ("searcher", "count", 1)
-"""These are left out at their defaults, so that a study that predates them keeps its identity."""
-
 
 class Scenario:
     """Made from the keys of a scenario file. A log's path is relative to `folder`."""
@@ -100,9 +97,9 @@ class Scenario:
     def to_dict(self) -> dict[str, Any]:
         """The keys in force, defaults included. Python code stands as its name and a digest."""
         data = self._keys.model_dump(exclude_none=True, exclude={"events", "policies", "vary"})
-        for section, key, default in _LATER_KEYS:
-            if data[section][key] == default:
-                del data[section][key]
+        # Keys are left out at their defaults, so that a study keeps its identity when a new one is added.
+        data["searcher"] = self._keys.searcher.model_dump(exclude_defaults=True)
+        data["line"] = self._keys.line.model_dump(exclude_defaults=True) | {"unit": self._keys.line.unit}
         data["events"] = self._keys.events.model_dump(exclude_defaults=True)
         if self._keys.events.log:
             data["events"]["log"] = [str(path) for path in log_paths(self)]

@@ -2,8 +2,8 @@
 
 import keyword
 from collections.abc import Callable
+from operator import attrgetter
 from pathlib import Path
-from types import GeneratorType
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -13,21 +13,23 @@ from pydantic import (
     Field,
     PlainValidator,
     ValidationInfo,
+    create_model,
     field_validator,
     model_validator,
 )
 
 from fppb_stream.events.rate_table import RateTable
-from fppb_stream.model.curve import checked_spec, is_number
+from fppb_stream.model.curve import checked_code, checked_curve, is_number
+from fppb_stream.model.cycles import checked_cycle
 from fppb_stream.model.distribution import Distribution
 from fppb_stream.model.formulas.formula import RESERVED
-from fppb_stream.model.line import Place
-from fppb_stream.model.stretches import MOST_SEARCHERS
+from fppb_stream.model.setting_options import DECLARED, SettingOptions
 from fppb_stream.reading.frames import Frame, is_frame
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.sources import sources_of
 from fppb_stream.support import limits
 from fppb_stream.support.errors import quoted
+from fppb_stream.support.validation import at_most
 
 _HOW_TO_WRITE_RATES = 'write a table of rates as { table = "rates.csv" }, perhaps with period = 7'
 
@@ -40,38 +42,11 @@ def _duration(value: Any) -> Any:
     return value
 
 
-def _whole(value: Any) -> Any:
-    """Lets 1e6 stand for a million."""
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _at_most(limit: int) -> BeforeValidator:
-    def check(value: Any) -> Any:
-        if isinstance(whole := _whole(value), int) and whole > limit:
-            raise ValueError(f"it is over the limit of {limit:,}")
-        return whole
-
-    return BeforeValidator(check)
-
-
-def _code(value: Any) -> Any:
-    if isinstance(value, GeneratorType):
-        raise ValueError(f"give the function {value.__name__} itself, without calling it")
-    if value is not None and not callable(value):
-        raise ValueError("it must be a Python function, which a file cannot hold; pass one to fppb.Scenario")
-    return value
-
-
-def _curve(value: Any) -> Any:
-    is_code = callable(value) or (isinstance(value, dict) and "python" in value)
-    return _code(value) if is_code else checked_spec(value)
-
-
 def _intensity(value: Any, info: ValidationInfo) -> Any:
     if is_frame(value) or (isinstance(value, str) and value.lower().endswith(".csv")):
         raise ValueError(_HOW_TO_WRITE_RATES)
     if not isinstance(value, dict) or "python" in value:
-        return _curve(value)
+        return checked_curve(value)
     table, period = value.get("table"), value.get("period")
     if not value.keys() <= {"table", "period"} or not (isinstance(table, str | RateTable) or is_frame(table)):
         raise ValueError(_HOW_TO_WRITE_RATES)
@@ -100,7 +75,7 @@ class Rates:
         return {"table": self.table} | ({} if self.period is None else {"period": self.period})
 
 
-CurveKey = Annotated[Any, PlainValidator(_curve)]
+CurveKey = Annotated[Any, PlainValidator(checked_curve)]
 DurationKey = Annotated[Distribution, BeforeValidator(_duration)]
 
 
@@ -108,18 +83,25 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
-class LineKeys(Section):
-    start: Place | None = None
-    end: Place | None = None
-    unit: str = ""
-    loop: bool = False
+def _section(name: str) -> Any:
+    """The options of a setting that a scenario has in this table."""
+    keys: dict[str, Any] = {}
+    for option, help in DECLARED.items():
+        if help.key and help.key.rpartition(".")[0] == name:
+            field = SettingOptions.model_fields[option]
+            keys[help.key.rpartition(".")[2]] = field.annotation, field
+    return create_model(f"{name.title()}Options", __base__=Section, **keys)
+
+
+class LineKeys(_section("line")):  # type: ignore[misc]
+    pass
 
 
 class EventKeys(LogOptions):
     intensity: Annotated[Any, PlainValidator(_intensity)] = None
     max_rate: Annotated[float, Field(gt=0)] | None = None
     cumulative: CurveKey = None
-    process: Annotated[Any, PlainValidator(_code)] = None
+    process: Annotated[Any, PlainValidator(checked_code)] = None
     log: Annotated[Any, PlainValidator(_logs)] = None
     lifetime: DurationKey | None = None
 
@@ -139,27 +121,30 @@ class EventKeys(LogOptions):
         return LogOptions.model_validate(self.model_dump(include=set(LogOptions.model_fields)))
 
 
-class SearcherKeys(Section):
-    detection: CurveKey
+class SearcherKeys(_section("searcher")):  # type: ignore[misc]
     assumed_detection: CurveKey = None
-    stops: Annotated[list[Place], Field(min_length=1, max_length=limits.STOPS)] | None = None
     report_delay: DurationKey | None = None
-    free_start: bool = False
-    count: Annotated[int, Field(ge=1), _at_most(MOST_SEARCHERS)] = 1
 
 
 class Keys(Section):
     name: str = "study"
     description: str = ""
-    rounds: Annotated[int, Field(ge=1), _at_most(limits.ROUNDS)] | None = None
-    replications: Annotated[int, Field(ge=1), _at_most(limits.REPLICATIONS)] = 20
-    seed: Annotated[int, Field(ge=0), _at_most(2**63 - 1)] = 0
+    rounds: Annotated[int, Field(ge=1), at_most(limits.ROUNDS)] | None = None
+    replications: Annotated[int, Field(ge=1), at_most(limits.REPLICATIONS)] = 20
+    seed: Annotated[int, Field(ge=0), at_most(2**63 - 1)] = 0
+    cycle: Annotated[Any, PlainValidator(checked_cycle)] = None
     line: LineKeys = LineKeys()
     parameters: dict[str, float] = {}
     events: EventKeys
     searcher: SearcherKeys
     policies: list[Any] = []
     vary: dict[str, Any] = {}
+
+    @property
+    def options(self) -> SettingOptions:
+        """Those of the setting. Its lifetime is `events.lifetime`, which says more than a mean."""
+        values = {name: attrgetter(help.key)(self) for name, help in DECLARED.items() if help.key}
+        return SettingOptions.of(values | {"parameters": self.parameters})
 
     @property
     def curves(self) -> dict[str, Any]:
@@ -186,7 +171,9 @@ class Keys(Section):
         return parameters
 
     @model_validator(mode="after")
-    def _has_rounds(self) -> Self:
+    def _is_whole(self) -> Self:
         if self.rounds is None and not self.events.log:
             raise ValueError("rounds is missing; say how many to simulate, such as rounds = 5000")
+        if self.options.detection_spec is None:
+            raise ValueError("searcher.detection is missing")
         return self

@@ -11,25 +11,21 @@ from fppb_stream.events.tabulated import TabulatedSource
 from fppb_stream.events.thinning import ThinnedSource
 from fppb_stream.model.curve import as_points
 from fppb_stream.model.intensity import Intensity
-from fppb_stream.model.line import Line
 from fppb_stream.model.time_average import mean_cumulative
 from fppb_stream.scenario.schema import Keys, Rates
-from fppb_stream.scenario.world import World, detection_from
+from fppb_stream.scenario.world import World
 
 
 def stored_curves(keys: Keys, world: World) -> dict[str, Any]:
-    """The intensity or its cumulative and both detection functions, as formulas or points."""
+    """The intensity or its cumulative and the assumed detection function, as formulas or points."""
     intensity, cumulative = keys.events.intensity, keys.events.cumulative
     if callable(cumulative) or callable(intensity) or isinstance(intensity, Rates):
         mean = _mean_intensity(world)
         intensity, cumulative = None, as_points(world.line, mean.knots, mean.totals)
-    detections = {key: stored_detection(keys, world.line, key) for key in ("detection", "assumed_detection")}
-    return {"intensity": intensity, "cumulative": cumulative} | detections
-
-
-def stored_detection(keys: Keys, line: Line, key: str = "detection") -> Any:
-    written = getattr(keys.searcher, key)
-    return detection_from(keys, line, key).as_points() if callable(written) else written
+    assumed = keys.searcher.assumed_detection
+    if callable(assumed):
+        assumed = world.problem.detection.as_points()
+    return {"intensity": intensity, "cumulative": cumulative, "assumed_detection": assumed}
 
 
 def table_digests(keys: Keys) -> list[str]:

@@ -16,7 +16,7 @@ from fppb_stream.store.damage import check_parts
 from fppb_stream.store.manifest import MANIFEST, read_manifest
 from fppb_stream.store.parts import list_parts
 from fppb_stream.store.schemas import FORMAT, SCHEMAS, SUMMARY_TABLES, no_rows, schemas_of
-from fppb_stream.support.arrays import Floats, Ints, offsets_of
+from fppb_stream.support.arrays import offsets_of
 from fppb_stream.support.errors import InputError, quoted, suggest
 
 
@@ -163,18 +163,14 @@ def sweeps_in(rounds: pl.DataFrame, detections: pl.DataFrame, line: Line) -> Swe
         line.fraction(column.to_numpy()) for column in (rounds["endpoint"], found["position"])
     )
     probabilities = rounds["probability"].to_numpy(writable=True)
-    return Sweeps(endpoints, probabilities, offsets, positions, _starts(rounds, line), _outings(rounds))
-
-
-def _starts(rounds: pl.DataFrame, line: Line) -> Floats | None:
-    if "start" not in rounds:
-        return None
-    starts = line.fraction(rounds["start"].fill_null(line.start).to_numpy())
-    return starts if starts.any() else None
-
-
-def _outings(rounds: pl.DataFrame) -> Ints | None:
-    """Each sweep's round, from 0, unless there was just one in every round, or the rows are out of order."""
     numbers = rounds["round"].to_numpy()
-    steps = np.diff(numbers)
-    return numbers - numbers[0] if (steps != 1).any() and (steps >= 0).all() else None
+    in_order = (np.diff(numbers) >= 0).all()
+    return Sweeps.of(
+        endpoints,
+        offsets,
+        positions,
+        probabilities=probabilities,
+        rounds=numbers - numbers[:1].sum() if in_order else None,
+        starts=line.fraction(rounds["start"].fill_null(line.start).to_numpy()) if "start" in rounds else None,
+        dates=rounds["date"].to_numpy() if "date" in rounds else None,
+    )

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -11,6 +12,8 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
 
 from fppb_stream.model.line import Line
+from fppb_stream.model.setting import Setting
+from fppb_stream.model.setting_options import SettingOptions
 from fppb_stream.model.stretches import Team
 from fppb_stream.store.atomic import write_whole
 from fppb_stream.store.parts import EMPTY_PART, encode
@@ -53,6 +56,24 @@ class VariantInfo(_Section):
     """Whether times are those of a user's own model, and not rounds."""
     covered_to: float | None = None
     settings: dict[str, Any] = {}
+    cycle: int | None = None
+    first_phase: int = 0
+    options: dict[str, Any] = {}
+    """The other options of its setting that were given."""
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """The options of its setting."""
+        team = {"searchers": self.team.count, "free_start": self.team.free_start, "loop": self.team.loop}
+        own = self.model_dump(include={"line", "detection", "parameters", "stops"})
+        if "respond_within" in self.options:
+            del own["detection"]
+        return {**own.pop("line"), **own, **team, "mean_lifetime": self.mean_lifetime or None, **self.options}
+
+    @property
+    def setting(self) -> Setting:
+        setting = SettingOptions.of(self.keywords | {"cycle": self.cycle}).setting()
+        return replace(setting, first_phase=self.first_phase)
 
 
 class WarmStart(_Section):

@@ -12,15 +12,19 @@ from fppb_stream.store.atomic import checksum_of, write_whole
 from fppb_stream.store.journal import damaged
 
 _WARM_START = "warm-start.arrow"
-_FIELDS = {"endpoint": "endpoints", "probability": "probabilities"}
-_FIELDS |= {"start": "starts", "round": "rounds", "unfiltered": "unfiltered"}  # which only some logs need
+_FIELDS = {"endpoint": "ends", "probability": "probabilities"}
+_FIELDS |= {
+    "start": "starts",
+    "round": "rounds",
+    "unfiltered": "unfiltered",
+}  # which an older folder may lack
 
 
 def encode_warm_start(sweeps: Sweeps) -> tuple[bytes, str]:
     """A log's sweeps, in fractions of the line, and their checksum."""
     positions = pa.LargeListArray.from_arrays(_to_arrow(sweeps.offsets), _to_arrow(sweeps.positions))
     held = {column: getattr(sweeps, field) for column, field in _FIELDS.items()}
-    columns = {column: _to_arrow(values) for column, values in held.items() if values is not None}
+    columns = {column: _to_arrow(values) for column, values in held.items()}
     rows = pa.Table.from_arrays([*columns.values(), positions], [*columns, "positions"])
     sink = io.BytesIO()
     with pa.ipc.new_file(sink, rows.schema) as writer:
@@ -39,7 +43,9 @@ def read_warm_start(folder: Path, checksum: str) -> Sweeps:
     rows = pa.ipc.open_file(content).get_batch(0)
     columns = {field: rows[column] for column, field in _FIELDS.items() if column in rows.schema.names}
     columns |= {"offsets": rows["positions"].offsets, "positions": rows["positions"].values}
-    return Sweeps(**{field: pl.Series(values).to_numpy(writable=True) for field, values in columns.items()})
+    return Sweeps.of(
+        **{field: pl.Series(values).to_numpy(writable=True) for field, values in columns.items()}
+    )
 
 
 def _to_arrow(values: Any) -> pa.Array:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -147,18 +146,11 @@ def _all_code(variants: list[Variant]) -> dict[str, object]:
 
 
 def _variant_info(variant: Variant, world: World, policies: Mapping[str, Policy]) -> dict[str, Any]:
-    swept = variant.history is not None and variant.history.endpoints is not None
-    stops = world.problem.stops
     return {
         "rounds": world.rounds,
-        "line": asdict(world.line),
-        "parameters": variant.keys.parameters,
+        **variant.keys.options.stored(world.setting),
         **stored_curves(variant.keys, world),
-        "stops": None if stops is None else world.line.position(stops).tolist(),
-        "team": asdict(world.team),
-        "lingering": world.lifetime is not None,
-        "mean_lifetime": world.lifetime and world.lifetime.average,
-        "model_based": swept,
+        "model_based": variant.history is not None and variant.history.swept,
         "covered_to": float(world.line.position(world.problem.limit)),
         "policies": {label: variant.policies[label].settings(policy) for label, policy in policies.items()},
     }

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, get_args
 
 import numpy as np
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, BeforeValidator, ValidationError
 
 from fppb_stream.support.errors import InputError, quoted, suggest
 
@@ -66,3 +66,17 @@ def plain_data(value: Any, depth: int = 0) -> Any:
     if isinstance(value, list | tuple | range):
         return [plain_data(item, depth + 1) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _whole(value: Any) -> Any:
+    """Lets 1e6 stand for a million."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def at_most(limit: int) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if isinstance(whole := _whole(value), int) and whole > limit:
+            raise ValueError(f"it is over the limit of {limit:,}")
+        return whole
+
+    return BeforeValidator(check)

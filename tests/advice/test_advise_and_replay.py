@@ -70,8 +70,11 @@ def sweeps_to(endpoints, rng, levels=1.0):
     sweep = np.repeat(np.arange(len(endpoints)), rng.poisson(10 * levels, len(endpoints)))
     x = 1 - np.sqrt(rng.random(len(sweep)))
     seen = (x <= endpoints[sweep]) & (rng.random(len(x)) < np.exp(-endpoints[sweep]))
-    return Sweeps(
-        endpoints, np.exp(-endpoints), offsets_of(np.bincount(sweep[seen], minlength=len(endpoints))), x[seen]
+    return Sweeps.of(
+        endpoints,
+        offsets_of(np.bincount(sweep[seen], minlength=len(endpoints))),
+        x[seen],
+        probabilities=np.exp(-endpoints),
     )
 
 
@@ -79,7 +82,7 @@ def swept_log(sweeps):
     found = np.split(sweeps.positions, sweeps.offsets[1:-1])
     rows = [
         (n, x, y)
-        for n, (y, xs) in enumerate(zip(sweeps.endpoints, found, strict=True))
+        for n, (y, xs) in enumerate(zip(sweeps.ends, found, strict=True))
         for x in xs.tolist() or [None]
     ]
     pl.DataFrame(rows, {"round": int, "position": float, "to": float}, orient="row").write_csv("swept.csv")

@@ -3,12 +3,12 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from fppb_stream.model import best_plan as module
-from fppb_stream.model.best_plan import OneChance, best_plan, best_plan_of, solve
+from fppb_stream.model import best_plan as solver
+from fppb_stream.model import team_plans as module
 from fppb_stream.model.curve import make_curve
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
-from fppb_stream.model.pieces import pieces_at
+from fppb_stream.model.setting import PlanLimits, Setting
 from fppb_stream.model.stretches import Team, check_plan, lengths, stretch_of
 from fppb_stream.support.errors import InputError
 
@@ -21,9 +21,16 @@ FADES = [
 ]
 
 
-def best_plans(places, masses, detection, team, stops=None):
-    counts = range(1, team.count + 1)
-    return solve(pieces_at(places, masses, team, stops), OneChance(detection), team.loop, counts)
+def best_plans(places, masses, detection, team, stops=None, **limits):
+    distinct, place = np.unique(places, return_inverse=True)
+    events = Intensity.from_points(distinct, np.bincount(place, masses))
+    team = Team(team.count, True, team.loop)
+    setting = Setting(Line(), detection, team=team, stops=stops, plan_limits=PlanLimits(**limits))
+    return solver.best_plans(events, setting, range(1, team.count + 1))
+
+
+def best_plan(*problem):
+    return best_plans(*problem)[-1]
 
 
 def catch(starts, ends, places, masses, fade, loop):
@@ -95,7 +102,7 @@ def test_a_searcher_who_would_add_nothing_stays_at_home():
 )
 def test_plans_for_formulas_match_an_independent_calculation(rate, fading, count, ends, reward):
     intensity = Intensity.from_rate(make_curve(rate, "rate", Line(), ("x", "f"), {}))
-    plan = best_plan_of(intensity, lambda f: np.exp(-fading * f), Team(count, True))
+    plan = solver.best_plan(intensity, Setting(Line(), lambda f: np.exp(-fading * f), team=Team(count, True)))
     assert np.column_stack(plan[:2]).ravel() == pytest.approx(ends, abs=1.5e-3)
     assert plan.reward == pytest.approx(reward, abs=1e-4)
 

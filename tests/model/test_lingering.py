@@ -4,21 +4,29 @@ import numpy as np
 import pytest
 from helpers import run, scenario
 
-import fppb_stream as fppb
+from fppb_stream.model.best_plan import best_plan
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.distribution import Distribution
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
-from fppb_stream.model.lingering import best_lingering_plans, chance_found
-from fppb_stream.model.stretches import Team, lengths, progress, stretch_of
+from fppb_stream.model.lingering import chance_found, exponential
+from fppb_stream.model.setting import Setting
+from fppb_stream.model.stretches import Team, lengths, stretch_of
 
 
-def test_the_best_endpoints_for_carcasses_are_the_known_ones():
-    best = run(
-        fppb.Scenario.load("carcasses"), policies=["fixed"], replications=1, detail=0
-    ).best_stretches.collect()
-    assert best["end"].to_list() == pytest.approx([28, 31, 41], abs=0.6)
-    assert (best["reward"] * 1095).to_list() == pytest.approx([509, 1802, 4424], abs=1)
+def test_a_perfect_patrol_finds_a_quarter_of_events_that_last_a_quarter_of_a_round():
+    assert chance_found(1.0, Distribution(distribution="fixed", mean=0.25)) == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("probability", [0.01, 0.3, 1.0])
+@pytest.mark.parametrize("mean", [0.2, 7.0])
+def test_the_chance_of_a_find_is_the_sum_over_the_passes(probability, mean):
+    passes = np.arange(3000)
+    surviving = mean * (np.exp(-passes / mean) - np.exp(-(passes + 1) / mean))
+    series = (probability * (1 - probability) ** passes) @ surviving
+    assert chance_found(probability, exponential(mean)) == pytest.approx(series)
+    as_gamma = Distribution(distribution="gamma", mean=mean, shape=1)
+    assert chance_found(probability, as_gamma) == pytest.approx(series, rel=0.005)
 
 
 @pytest.mark.parametrize(
@@ -53,19 +61,12 @@ def test_the_best_plan_between_stops_is_that_of_brute_force(seed, loop):
         starts, ends = np.array(sorted(zip(cuts[::2], cuts[1::2], strict=True))).T
         owner = stretch_of(starts, ends, places, loop)
         a, b, on = starts[owner], ends[owner], owner >= 0
-        chances = chance_found(detection(lengths(a, b)), progress(a, b, places), lifetime)
+        chances = chance_found(detection(lengths(a, b)), lifetime)
         return (chances * masses)[on].sum() if (starts != ends).all() else 0
 
     plans = [c for n in (2, 4) for c in itertools.combinations_with_replacement(stops, n)]
     plans += [np.roll(cuts, 1) for cuts in plans if loop and cuts[0] < cuts[-1]]
-    found = best_lingering_plans(
-        Intensity.from_points(places, masses), detection, lifetime, Team(2, loop=loop), stops
-    )
-    assert found[1].reward == pytest.approx(max(map(catch, plans)), rel=1e-3)
-    assert found[1].reward == pytest.approx(catch(np.column_stack(found[1][:2]).ravel()), rel=1e-3)
-
-
-def test_a_sweep_may_go_past_the_last_event_so_as_to_reach_it_sooner():
-    one = Intensity.from_points(np.array([0.2]), np.ones(1))
-    lifetime = Distribution(distribution="exponential", mean=0.5)
-    assert best_lingering_plans(one, Detection("1", Line()), lifetime, Team())[0].ends == [1]
+    setting = Setting(Line(), detection, team=Team(2, loop=loop), stops=stops, mean_lifetime=0.7)
+    found = best_plan(Intensity.from_points(places, masses), setting)
+    assert found.reward == pytest.approx(max(map(catch, plans)))
+    assert found.reward == pytest.approx(catch(np.column_stack(found[:2]).ravel()))

@@ -15,8 +15,11 @@ def sweeps_to(endpoints, rng):
     for endpoint in endpoints:
         events = 1 - np.sqrt(rng.random(rng.poisson(10)))
         found.append(events[(events <= endpoint) & (rng.random(len(events)) < np.exp(-endpoint))])
-    return Sweeps(
-        endpoints, np.exp(-endpoints), offsets_of(np.array(list(map(len, found)))), np.concatenate(found)
+    return Sweeps.of(
+        endpoints,
+        offsets_of(np.array(list(map(len, found)))),
+        np.concatenate(found),
+        probabilities=np.exp(-endpoints),
     )
 
 
@@ -39,7 +42,7 @@ def test_a_policys_pool_fed_in_any_order_is_the_same_as_all_at_once():
     with interpreted():
         for i in rng.permutation(51):
             found = sweeps.positions[sweeps.offsets[i] : sweeps.offsets[i + 1]]
-            credit(pool, 1.0, sweeps.endpoints[i], sweeps.probabilities[i], found, 1.0)
+            credit(pool, 1.0, sweeps.ends[i], sweeps.probabilities[i], found, 1.0)
         gather(pool, counts, exposures)
     whole = Pooled.of(sweeps, np.arange(1, 17) / 16)
     assert (counts == whole.found).all() and exposures == pytest.approx(whole.exposure)
@@ -59,7 +62,9 @@ def team_sweeps(rng, rounds, places, masses, loop):
             found.append(events[(owners == at) & (rng.random(len(events)) < chance)])
     ends, chances, starts, numbers = np.array(rows).T
     offsets = offsets_of(np.array(list(map(len, found))))
-    return Sweeps(ends, chances, offsets, np.concatenate(found), starts, numbers.astype(int))
+    return Sweeps.of(
+        ends, offsets, np.concatenate(found), probabilities=chances, starts=starts, rounds=numbers.astype(int)
+    )
 
 
 @pytest.mark.parametrize("loop", [False, True])
@@ -72,7 +77,7 @@ def test_events_at_starts_shared_ends_and_the_join_are_estimated_without_bias(lo
 
 def test_bins_that_nobody_swept_are_left_out_and_a_find_at_a_start_is_kept():
     starts, ends, finds = np.array([0.25, 0.875]), np.array([0.5, 0.125]), np.array([0.25, 0.0, 0.9])
-    sweeps = Sweeps(ends, np.array([0.5, 0.8]), np.array([0, 1, 3]), finds, starts)
+    sweeps = Sweeps.of(ends, np.array([0, 1, 3]), finds, probabilities=np.array([0.5, 0.8]), starts=starts)
     pooled = Pooled.of(sweeps, np.arange(1, 5) / 4)
     assert pooled.lefts.tolist() == [0, 0.25, 0.75] and pooled.found.sum() == 3
     assert pooled.exposure == pytest.approx([0.4, 0.5, 0.4])
@@ -86,19 +91,32 @@ def test_the_estimate_is_unbiased_when_events_linger_between_sweeps():
     starts, found = rng.choice([0, 0.3], len(rounds)), []
     ends = starts + rng.choice([0.4, 0.7], len(rounds))
     for number, start, end in zip(rounds + 1, starts, ends, strict=True):
-        there = (born < number) & (gone > number + (places - start) / (end - start))
+        there = (born < number) & (gone > number)
         seen = np.flatnonzero(there & (places >= start) & (places <= end))
         seen = seen[rng.random(len(seen)) < 0.6]
         gone[seen] = 0
         found.append(places[seen])
     offsets = offsets_of(np.array(list(map(len, found))))
-    sweeps = Sweeps(ends, np.full(len(ends), 0.6), offsets, np.concatenate(found), starts, rounds)
+    sweeps = Sweeps.of(
+        ends,
+        offsets,
+        np.concatenate(found),
+        probabilities=np.full(len(ends), 0.6),
+        starts=starts,
+        rounds=rounds,
+    )
     for bins in (None, np.arange(1, 21) / 20):
         thirds = np.diff(Pooled.of(sweeps, bins, mean_lifetime=2.5).upto(np.array([0, 0.3, 0.7, 1])))
         assert thirds == pytest.approx([30, 40, 30], rel=0.035)
 
 
 def test_a_searcher_who_stands_still_covers_a_bin_of_that_one_place():
-    sweeps = Sweeps(np.array([0.3, 0.5]), np.ones(2), np.array([0, 2, 3]), np.full(3, 0.3), np.full(2, 0.3))
+    sweeps = Sweeps.of(
+        np.array([0.3, 0.5]),
+        np.array([0, 2, 3]),
+        np.full(3, 0.3),
+        probabilities=np.ones(2),
+        starts=np.full(2, 0.3),
+    )
     pooled = Pooled.of(sweeps, np.array([np.nextafter(0.3, 0), 0.3, 0.5, 1]))
     assert pooled.places.tolist() == [0.3, 0.5] and pooled.masses.tolist() == [1.5, 0]

@@ -5,9 +5,11 @@ import pytest
 from helpers import scenario
 
 import fppb_stream as fppb
+from fppb_stream.model.best_plan import best_plan
 from fppb_stream.model.detection import Detection
+from fppb_stream.model.hindsight import observed_intensity
 from fppb_stream.model.line import Line, read_place
-from fppb_stream.model.optimum import best_in_hindsight
+from fppb_stream.model.setting import Setting
 from fppb_stream.scenario.scenario import keys_of
 from fppb_stream.scenario.world import build_world
 
@@ -58,8 +60,11 @@ def test_the_best_endpoint_is_at_a_step_in_detection_or_at_a_stop():
 def test_the_best_in_hindsight_is_exact_with_ties(seed):
     positions = np.random.default_rng(seed).integers(0, 200, 500) / 199
     catches = {y: math.exp(-2 * y) * (positions <= y).sum() / 7 for y in positions}
-    found = best_in_hindsight(lambda: np.split(positions, 5), 7, Detection("exp(-2*y)", Line()))
-    assert found == pytest.approx(max(catches.items(), key=lambda item: item[1]), rel=1e-12)
+    setting = Setting(Line(), Detection("exp(-2*y)", Line()))
+    found = best_plan(observed_intensity(lambda: np.split(positions, 5), 7, setting), setting)
+    assert (found.ends[0], found.reward) == pytest.approx(
+        max(catches.items(), key=lambda item: item[1]), rel=1e-12
+    )
 
 
 def test_places_come_back_as_they_were_written():

@@ -36,7 +36,7 @@ def arguments():
     """An argument that can be given by position is listed with its place."""
     made = fppb.Agent, fppb.SyncAgent, fppb.Environment, fppb.Scenario, fppb.Study, fppb.Report
     for name, thing in _public():
-        if inspect.isroutine(thing) or thing in made:
+        if (inspect.isroutine(thing) and callable(thing)) or thing in made:
             parameters = [p for p in inspect.signature(thing).parameters.values() if p.name != "self"]
             for place, p in enumerate(parameters, 1):
                 how = {p.KEYWORD_ONLY: "keyword", p.VAR_KEYWORD: "keywords"}.get(p.kind, f"argument {place}")

@@ -13,7 +13,7 @@ from fppb_stream.support.jit import Record, kernel
 
 def marked(sweeps: Sweeps) -> Sweeps:
     """Rounds from a log of every event missed nothing, however brief. A minus sign tells the rules so."""
-    return sweeps._replace(probabilities=np.where(sweeps.every_unfiltered, -1, 1) * sweeps.probabilities)
+    return sweeps.replace(probabilities=np.where(sweeps.unfiltered, -1, 1) * sweeps.probabilities)
 
 
 @kernel

@@ -5,6 +5,7 @@ import polars as pl
 
 from fppb_stream.model.line import Line
 from fppb_stream.model.stretches import covers, lengths
+from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.groups import Groups, gathered
 from fppb_stream.reading.history import History, in_rounds
@@ -68,14 +69,17 @@ def _history(
     positions, counts = finds["position"].to_numpy(), finds["count"].to_numpy()
     starts, numbers = sweeps["start"].to_numpy(writable=True), sweeps["number"].to_numpy()
     observers = sweeps["observer"].rank("dense").fill_null(0).cast(pl.Int64).to_numpy()
+    offsets, positions, _ = in_rounds(
+        sweep, np.zeros(len(sweep)), positions, counts, sweeps.height, group.audit
+    )
+    ends = sweeps["end"].to_numpy(writable=True)
     return History(
         line,
-        *in_rounds(sweep, np.zeros(len(sweep)), positions, counts, sweeps.height, group.audit),
-        clock.dates(numbers),
-        sweeps["end"].to_numpy(writable=True),
+        Sweeps.of(
+            ends, offsets, positions, starts=starts, rounds=numbers - numbers[0], dates=clock.dates(numbers)
+        ),
         group.audit,
-        starts=starts if starts.any() else None,
-        periods=numbers - numbers[0],
+        swept=True,
         observers=observers if observer else None,
         observer_column=observer,
         route=group.route,

@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeAlias
 
 import polars as pl
 
+from fppb_stream.model.periods import last_moment
 from fppb_stream.reading.formats.names import plain
 from fppb_stream.reading.history import Audit
-from fppb_stream.reading.periods import last_moment
 from fppb_stream.reading.values.clocks import hours_of_day
 from fppb_stream.reading.values.dates import Moments, read_moments
 from fppb_stream.reading.values.numbers import read_numbers

@@ -7,6 +7,7 @@ from patrols import patrol, planner
 
 import fppb_stream as fppb
 from fppb_stream.model.best_plan import best_plan
+from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.stretches import Team, check_plan, lengths
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support.jit import interpreted
@@ -52,10 +53,9 @@ def test_every_plan_is_allowed_and_its_lengths_are_on_the_menu(name, policy):
 def test_the_leader_is_nearly_the_best_plan_of_what_was_seen(name):
     agent, rng = planner(**PROBLEMS[name]), np.random.default_rng(1)
     problem, positions = agent.problem, rng.normal(rng.choice([0.01, 0.4, 0.6], 30_000), 0.05) % 1
-    ones = np.ones(1000)
-    agent.warm_up(Sweeps(ones, ones, np.arange(1001) * 30, positions, unfiltered=ones > 0))
+    agent.warm_up(Sweeps.of_every_event(np.arange(1001) * 30, positions))
     leader = agent.leading_plan()
-    best = best_plan(positions, np.full(30_000, 1e-3), problem.detection, problem.team, problem.stops)
+    best = best_plan(Intensity.from_points(np.sort(positions), np.full(30_000, 1e-3)), problem)
     assert leader.reward == pytest.approx(best.reward, rel=0.005)
     assert np.array(leader[:2]) == pytest.approx(np.array(best[:2]), abs=0.02)
 
@@ -67,7 +67,7 @@ def test_a_restored_policy_goes_on_as_one_that_never_stopped(name, policy):
     ids, sweeps = patrol(steady, 1040)
     steady.leading_plan()
     restored.restore(ids, ids, sweeps)
-    assert np.array_equal(patrol(steady, 40)[1].endpoints, patrol(restored, 40)[1].endpoints)
+    assert np.array_equal(patrol(steady, 40)[1].ends, patrol(restored, 40)[1].ends)
 
 
 def test_a_history_is_learnt_as_it_was_made_whatever_the_policy_would_now_choose():

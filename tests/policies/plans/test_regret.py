@@ -78,7 +78,7 @@ def test_the_exposure_of_lingering_events_is_that_of_the_pooled_estimate(team):
     _, sweeps = patrol(agent, 60)
     exposures = np.empty(64)
     gather(agent.policy.state["pool"], np.empty(64), exposures)
-    expected = tally(sweeps, np.arange(1, BINS + 1) / BINS, np.zeros(len(sweeps.endpoints), int), 1.5)[1]
+    expected = tally(sweeps, np.arange(1, BINS + 1) / BINS, np.zeros(sweeps.size, int), 1.5)[1]
     assert exposures == pytest.approx(expected.reshape(64, -1).mean(axis=1), rel=1e-3)
 
 

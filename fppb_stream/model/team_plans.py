@@ -1,0 +1,202 @@
+"""The best plan for a team with a free start, given where the events are.
+
+The line is cut into pieces, and a stretch is a run of them. Up to `EXACT_PLACES` places, or with stops, the
+plan is exact. Beyond that, pieces are merged, and split again around the ends of the plan that is found.
+"""
+
+import math
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from fppb_stream.model.intensity import Intensity
+from fppb_stream.model.pieces import Pieces, pieces_of
+from fppb_stream.model.scheduling import TIE, Candidates, Schedule, schedule_on_line, schedule_on_loop
+from fppb_stream.model.setting import Setting
+from fppb_stream.model.stretches import NO_PLAN, Plan
+from fppb_stream.support.arrays import Floats, Ints, Mask, offsets_of
+
+Chance: TypeAlias = Callable[[Floats], Floats]
+"""A detection function: it takes the lengths of stretches, and never rises."""
+
+EXACT_PLACES = 5_000
+_COARSE = 256  # pieces in the first look at a large problem
+_WORK = 1_500_000  # stretches that each later look may weigh
+_AT_ONCE = 1 << 13  # stretches to weigh in one call, so that a small problem is not all overhead
+_FOR_A_CURVE = 4  # a curve needs so many times fewer stretches than a log,
+_ROUGHLY = 16  # and a plan that need not be exact so many
+_MOST_CUTS = 600
+_JUST_BEFORE = 1e-6
+_ROUNDING = 1e-9
+_CLOSE_ENOUGH = 5e-5  # for the cut of a loop, where the plan is not exact anyway
+
+
+def team_plans(
+    intensity: Intensity, setting: Setting, chance: Chance, counts: range, exact: bool
+) -> list[Plan]:
+    """The plan with the most events, each counted by the `chance` of its stretch, for each size of team."""
+    bounds = setting.plan_limits
+    if not (intensity.total > 0 or bounds.cover_all):
+        return [NO_PLAN for _ in counts]
+    if setting.stops is not None:
+        return _plans(pieces_of(intensity, setting.team, setting.stops), setting, chance, counts)
+    if intensity.gridded:
+        cuts = np.union1d(intensity.knots, _needed_cuts(setting, counts))
+        return _plans(Pieces(cuts[:-1], cuts[1:], intensity.cumulative(cuts)), setting, chance, counts)
+    if bounds.cover_all or bounds.shortest:
+        return _within_limits(intensity, setting, chance, counts, _MOST_CUTS if exact else _MOST_CUTS // 4)
+    roughness = _ROUGHLY if not exact else 1 if intensity.at_points else _FOR_A_CURVE
+    return _coarse_to_fine(pieces_of(intensity, setting.team, None), setting, chance, counts, roughness)
+
+
+def _coarse_to_fine(
+    pieces: Pieces, setting: Setting, chance: Chance, counts: range, roughness: int
+) -> list[Plan]:
+    if len(pieces.lefts) <= EXACT_PLACES // roughness:
+        return _plans(pieces, setting, chance, counts)
+    # The sooner detection fades, the fewer stretches are worth weighing, and the finer the pieces can be.
+    work = _candidates(pieces.merged(pieces.spaced(_COARSE)), setting, chance)[1]
+    fineness = int(_COARSE * math.sqrt(_WORK * max(counts[-1] / 8, 1) / (work * roughness)))
+    cuts = pieces.spaced(fineness)
+    plans = _plans(pieces.merged(cuts), setting, chance, counts, _CLOSE_ENOUGH)
+    for _ in range(2):
+        cuts = pieces.around(cuts, plans, fineness // 2)
+        plans = _plans(pieces.merged(cuts), setting, chance, counts, _CLOSE_ENOUGH)
+    return plans
+
+
+def _within_limits(
+    intensity: Intensity, setting: Setting, chance: Chance, counts: range, most: int
+) -> list[Plan]:
+    """A stretch may have to go past its events, so the places where it might then end serve as stops."""
+    bounds, line = setting.plan_limits, setting.line
+    steps = np.array([step for step in (bounds.shortest, bounds.longest) if 0 < step < 1])
+    digits = 10 - math.ceil(math.log10(line.length))
+
+    def with_steps(cuts: Floats, times: int) -> Floats:
+        shifts = np.append(0.0, np.outer(np.arange(-times, times + 1), steps))
+        moved = (cuts[:, None] + shifts).ravel()
+        moved = moved % 1 if setting.team.loop else moved.clip(0, 1)
+        tidy = line.fraction(np.round(line.interpolate(moved), digits)).clip(0, 1)
+        return np.union1d(cuts, tidy)
+
+    def best_among(cuts: Floats) -> list[Plan]:
+        stops = np.union1d(cuts, _needed_cuts(setting, counts))
+        return _plans(pieces_of(intensity, setting.team, stops), setting, chance, counts)
+
+    events = intensity.knots[1:][np.diff(intensity.totals) > 0]
+    if (
+        bounds.cover_all
+    ):  # an event at a shared end is the first stretch's, so the second must begin before it
+        events = np.union1d(events, (events - _JUST_BEFORE).clip(0))
+    if len(events) <= most and len(cuts := with_steps(events, counts[-1])) <= most:
+        return best_among(cuts)
+    spread = 1 + 2 * len(steps)
+    grid = np.linspace(0, 1, most // 2 + 1)
+    plans = best_among(np.union1d(grid, with_steps(_some(events, most // (2 * spread)), 1)))
+    for reach in (4 * grid[1], grid[1]):
+        ends = np.unique(np.concatenate([edges for plan in plans for edges in (plan.starts, plan.ends)]))
+        each = max(most // (spread * max(len(ends), 1)), 4)
+        near = [_some(events[np.abs(events - end) <= reach], each) for end in ends]
+        plans = best_among(with_steps(np.concatenate([ends, *near]), 1))
+    return plans
+
+
+def _some(places: Floats, most: int) -> Floats:
+    return places[:: len(places) // most + 1]
+
+
+def _needed_cuts(setting: Setting, counts: range) -> Floats:
+    """With these among its ends, a plan can cover the line within the limits whenever any can."""
+    if not setting.plan_limits.cover_all:
+        return np.array([0.0, 1.0])
+    fewest = math.ceil(1 / setting.plan_limits.longest - _ROUNDING)
+    sizes = {fewest, *counts} if setting.plan_limits.shortest else {fewest}
+    return np.concatenate(
+        [np.arange(size + 1) / size for size in sizes if size <= counts[-1]] or [[0.0, 1.0]]
+    )
+
+
+def _candidates(pieces: Pieces, setting: Setting, chance: Chance) -> tuple[Candidates, int]:
+    """The stretches that catch more than any inside them, and how many had to be weighed."""
+    loop, bounds = setting.team.loop, setting.plan_limits
+    size = len(pieces.lefts)
+    whole = pieces.totals[-1]
+    rights = np.append(pieces.rights, pieces.rights if loop else np.full(size, np.nan))
+    totals = np.append(pieces.totals, whole + pieces.totals[1:])
+    kept: list[tuple[Mask, Ints, Floats]] = []
+    inner = np.zeros(size)
+    work = 0
+    for spans in np.array_split(np.arange(size), min(size * size // _AT_ONCE + 1, size)):
+        count = size if loop else size - int(spans[0])
+        last = spans[:, None] + np.arange(count)
+        starts = pieces.lefts[:count]
+        lengths = rights[last] - starts + (last >= size)
+        # A whole lap is written as from 0 to 1, since a stretch that ends where it begins has no length.
+        possible = (lengths < 1) | ((lengths == 1) & (starts == 0))
+        possible &= (lengths > 0) | (not pieces.at_stops)
+        short_enough = possible & (lengths <= bounds.longest + _ROUNDING)
+        allowed = short_enough & (lengths >= bounds.shortest - _ROUNDING)
+        chances = np.zeros(last.shape)
+        chances[short_enough] = chance(lengths[short_enough])
+        values = chances * (totals[1:][last] - totals[:count])
+        values += _bonus(pieces, setting) * (spans[:, None] + 1)
+        values *= allowed
+        inside = _best_inside(values, inner)
+        better = (values > inside) | (spans[:, None] == 0)
+        kept.append((better, last[better].astype(np.int32) + 1, values[better]))
+        inner = np.maximum(inside[-1], values[-1])
+        work += last.size
+        hopeless = not short_enough[-1].any() if bounds.cover_all else (chances[-1] * whole <= inner).all()
+        if hopeless and possible[-1].any():
+            break
+    return _by_start(kept, size), work
+
+
+def _bonus(pieces: Pieces, setting: Setting) -> float:
+    """Where the whole line is to be covered, each piece is worth more than all the events."""
+    return (2 * float(pieces.totals[-1]) or 1.0) * setting.plan_limits.cover_all
+
+
+def _best_inside(values: Floats, before: Floats) -> Floats:
+    """The most that a shorter stretch inside each catches. Rows are spans, and columns are first pieces.
+
+    `before` is the most that the stretches of the span before these, or any inside them, catch.
+    """
+    inside, best = np.empty_like(values), np.resize(before, values.shape[1] + 1)
+    here, onward = best[:-1], best[1:]
+    for shorter, row in zip(inside, values, strict=True):
+        np.maximum(np.maximum(here, onward, out=shorter), row, out=here)
+        best[-1] = best[0]
+    return inside
+
+
+def _by_start(by_spans: list[tuple[Mask, Ints, Floats]], size: int) -> Candidates:
+    counts = np.zeros(size, np.int64)
+    for chosen, _, _ in by_spans:
+        counts[: chosen.shape[1]] += chosen.sum(axis=0)
+    offsets = offsets_of(counts)
+    ends, values, free = np.empty(offsets[-1], np.int64), np.empty(offsets[-1]), offsets[:-1].copy()
+    for chosen, own_ends, own_values in by_spans:
+        after = free[: chosen.shape[1]] + chosen.cumsum(axis=0)
+        at, free[: chosen.shape[1]] = after[chosen] - 1, after[-1]
+        ends[at], values[at] = own_ends, own_values
+    return Candidates(offsets, ends, values)
+
+
+def _plans(
+    pieces: Pieces, setting: Setting, chance: Chance, counts: range, tolerance: float = TIE
+) -> list[Plan]:
+    candidates = _candidates(pieces, setting, chance)[0]
+
+    def plan(schedule: Schedule) -> Plan:
+        first, chosen = (column[np.argsort(schedule.starts)] for column in schedule)
+        lap, last = np.divmod(candidates.ends[chosen] - 1, candidates.pieces)
+        ends = np.where((lap > 0) & (pieces.rights[last] == 0), 1.0, pieces.rights[last])
+        bonus = _bonus(pieces, setting) * (candidates.ends[chosen] - first)
+        return Plan(pieces.lefts[first], ends, (candidates.values[chosen] - bonus).clip(0))
+
+    if setting.team.loop:
+        return [plan(schedule_on_loop(candidates, count, tolerance)) for count in counts]
+    return [plan(schedule) for schedule in schedule_on_line(candidates, counts)]
