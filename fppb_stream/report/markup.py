@@ -94,7 +94,8 @@ def _vega() -> str:
                 return content.decode()
     import vl_convert
 
-    script: str = vl_convert.javascript_bundle()  # type: ignore[call-arg]
+    # With no snippet it would start a JavaScript engine, which dies under a limit on address space.
+    script = vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;")
     if folder:
         with suppress(OSError):
             (folder / f"{crc32(script.encode())}.js").write_bytes(script.encode())

@@ -1,5 +1,6 @@
 """The paper's table and figures, and a page that sets our numbers beside the printed ones."""
 
+import logging
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,6 +18,7 @@ from fppb_stream.report.view import View
 from fppb_stream.store.atomic import user_file
 from fppb_stream.store.folder import Folder
 from fppb_stream.store.manifest import REPORT
+from fppb_stream.support.errors import RunError
 from fppb_stream.support.formatting import count, figure
 
 _SIX, _THREE = printed.PRINTED[0], printed.TABLED[0]
@@ -39,7 +41,12 @@ def write_paper_page(studies: Experiments, folder: Path) -> list[Path]:
     parts += [document.charts(figures.values()), tag("h2", "Our Table 1 in full")]
     parts.append(table(TextTable(table1.columns, [[f"{x:.7g}" for x in row] for row in table1.rows()], 0)))
     document.write(folder / REPORT, "The paper, reproduced", parts, {})
-    return [folder / REPORT, folder / "table1.csv", *gallery.save(figures, folder)]
+    written = [folder / REPORT, folder / "table1.csv"]
+    try:
+        written += gallery.save(figures, folder)
+    except RunError as error:
+        logging.getLogger("fppb_stream").warning("warning: %s", error)
+    return written
 
 
 def _figures(studies: Experiments) -> dict[str, Any]:

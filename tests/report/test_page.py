@@ -3,6 +3,8 @@ import html
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -97,8 +99,24 @@ def test_folders_of_format_1_have_reports(kind):
 
 def test_a_damaged_cache_of_the_script_mends_itself(monkeypatch, tmp_path):
     monkeypatch.setattr(markup, "cache_folder", lambda name: tmp_path)
-    monkeypatch.setattr("vl_convert.javascript_bundle", lambda: "the whole script")
+    monkeypatch.setattr("vl_convert.javascript_bundle", lambda snippet: "the whole script")
     study = advised()
     whole, (cached,) = page_of(study), tmp_path.glob("*.js")
     cached.write_text("the wh")
     assert page_of(study) == whole and cached.read_text() == "the whole script"
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+def test_under_a_limit_on_address_space_there_is_a_report_and_one_message_about_images():
+    program = (
+        "import resource; resource.setrlimit(resource.RLIMIT_AS, (12 << 30, 12 << 30));"
+        "from fppb_stream import cli; from fppb_stream.report import markup;"
+        "markup.cache_folder = lambda name: None; cli.main()"
+    )
+    folder = advised().path
+    command = [sys.executable, "-c", program, "report", folder, "--charts", "pictures"]
+    ended = subprocess.run(command, capture_output=True, text=True)
+    assert "window.vegaEmbed" in (folder / "report.html").read_text("utf-8")
+    assert ended.returncode == 1
+    assert re.fullmatch(r"error: the charts are in the report.*ulimit -v`\n", ended.stderr)
