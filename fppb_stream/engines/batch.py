@@ -2,86 +2,95 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from fppb_stream.agent.consumer import Columns, Logbook, nearest_first
 from fppb_stream.agent.planner import Planner
-from fppb_stream.engines.active_events import ActiveEvents
-from fppb_stream.engines.deliveries import Deliveries, Reports
-from fppb_stream.engines.outcome import Outcome
-from fppb_stream.engines.sweep import BlockState, sweep
+from fppb_stream.engines.active_events import SWEEP, ActiveEvents, BlockState, sweep, sweep_plan
 from fppb_stream.events.block import Block
 from fppb_stream.policies.base import Policy
 from fppb_stream.policies.compiled import CompiledPolicy, Menu, choose_plan, learn_sweep
 from fppb_stream.scenario.world import World
-from fppb_stream.support.arrays import Floats, Ints
+from fppb_stream.support.arrays import Floats, Ints, offsets_of
 from fppb_stream.support.jit import Record
 
 
+class Deliveries(NamedTuple):
+    """After the block's round i come the reports `slots[due[i]:due[i + 1]]`."""
+
+    due: Ints
+    slots: Ints
+    """Places in the block's sweeps or, counting back from -1, in `earlier`."""
+    earlier: NDArray[np.void]
+    """The sweeps of earlier blocks whose reports are still on their way."""
+    earlier_found: Floats
+
+
+class Report(NamedTuple):
+    round: int
+    start: float
+    end: float
+    positions: Floats
+
+
 class BatchEngine:
-    def __init__(self, world: World, prototype: Policy, planner: Planner, logged: bool):
-        self._world, self._prototype, self._planner, self._logged = world, prototype, planner, logged
-        self._active, self._reports = ActiveEvents(world, logged), Reports(world.team.count)
+    """One policy's way through one replication, a block of rounds at a time."""
 
-    def announce(self, block: Block) -> None:
-        """No clock runs here."""
+    def __init__(self, world: World, prototype: Policy, planner: Planner, logbook: Logbook | None = None):
+        self._world = world
+        self._prototype = prototype
+        self._planner = planner
+        self._logbook = logbook
+        self._logged = logbook is not None and logbook.write is not None
+        self._active = ActiveEvents(world.team, timed=self._logged)
+        self._reports = Reports(world.team.count)
 
-    async def play(self, block: Block) -> Outcome:
-        policy, catches = self._planner.policy, None
-        state, deliveries = self._active.begin(block), self._reports.begin(block)
+    async def play(self, block: Block) -> None:
+        assert self._logbook is not None
+        sweeps = self.sweeps(block)
+        if not self._logged:
+            self._logbook.score(sweeps)
+            return
+        rounds = sweeps["round"]
+        late = (
+            0.0 if block.delays is None else block.delays[rounds - block.first_round, sweeps["searcher"] - 1]
+        )
+        times = {"time": rounds, "reported": rounds + 1.0 + late, "planned": np.nan}
+        self._logbook.enter(sweeps | times, self._active.detections())
+
+    def sweeps(self, block: Block) -> Columns:
+        """Play a block, and give its sweeps."""
+        policy = self._planner.policy
+        state = self._active.begin(block)
+        deliveries = self._reports.begin(block)
+        known = {}
         if isinstance(policy, CompiledPolicy):
-            catches = self._compiled(policy, state, deliveries)
+            probabilities, catches = _menu_outcomes(self._world, self._prototype)
+            plan = np.zeros(state.searchers), np.zeros(state.searchers), np.zeros(state.searchers, np.int64)
+            policy.compile(_play)(policy.state, policy.menu, probabilities, state, deliveries, *plan)
+            self._planner.asked += block.size
+            if catches is not None:
+                known["expected"] = catches.take(state.sweeps["choice"])
         else:
-            for _ in self._plain(block, state, deliveries):
-                pass
+            for i in range(block.size):
+                sweep_plan(state, i, *self._planner.ask_plan(), self._world.detection)
+                self._tell(self._reports.after_round(i, state))
         self._reports.end(state)
-        return self._active.end(self._logged)._replace(mean_catch=catches)
+        return self._active.sweeps() | known
 
-    def step_through(self, block: Block) -> Iterator[None]:
-        """Play a block one round at a time, for a caller who decides between them."""
-        state, deliveries = self._active.begin(block), self._reports.begin(block)
-        yield from self._plain(block, state, deliveries)
-        self._reports.end(state)
-        self._active.end(logged=False)
-
-    async def finish(self) -> None:
-        self.deliver_the_rest()
-
-    def deliver_the_rest(self) -> None:
-        sweeps, found = self._reports.waiting
-        for row in sweeps:
-            self._tell(row, found)
+    def finish(self) -> None:
+        """Let the policy learn from the reports that are still on their way."""
+        self._tell(self._reports.the_rest())
 
     async def close(self) -> None:
         """It holds nothing open."""
 
-    def _compiled(self, policy: CompiledPolicy, state: BlockState, deliveries: Deliveries) -> Floats | None:
-        probabilities, catches = _menu_outcomes(self._world, self._prototype)
-        plan = np.zeros(state.searchers), np.zeros(state.searchers), np.zeros(state.searchers, np.int64)
-        policy.compile(_play)(policy.state, policy.menu, probabilities, state, deliveries, *plan)
-        self._planner.asked += len(deliveries.due) - 1
-        return None if catches is None else catches.take(state.sweeps["choice"])[:, None]
-
-    def _plain(self, block: Block, state: BlockState, deliveries: Deliveries) -> Iterator[None]:
-        due, slots = deliveries.due.tolist(), deliveries.slots.tolist()
-        for i, round_ in enumerate(block.rounds):
-            starts, ends = self._planner.ask_plan()
-            for searcher in range(len(starts)):
-                self._active.sweep(round_, starts, ends, searcher)
-            for slot in slots[due[i] : due[i + 1]]:
-                if slot < 0:
-                    self._tell(deliveries.earlier[slot], deliveries.earlier_found)
-                else:
-                    self._tell(state.sweeps[slot], state.found)
-            yield
-
-    def _tell(self, row: Record, found: Floats) -> None:
-        round_, start, end, *_, detected, first, _ = row.item()
-        if round_:
-            positions = np.sort(found[first : first + detected])
-            if start and detected and positions[0] < start:  # those past the join of a loop come last
-                positions = np.roll(positions, -np.searchsorted(positions, start))
-            self._planner.tell(round_, end, positions, start)
+    def _tell(self, reports: Iterator[Report]) -> None:
+        for report in reports:
+            self._planner.tell(report.round, report.end, report.positions, report.start)
 
 
 def _play(
@@ -117,3 +126,69 @@ def _menu_outcomes(world: World, prototype: CompiledPolicy) -> tuple[Floats, Flo
     if world.intensity is None or world.lifetime or world.team.free_start:
         return probabilities, None
     return probabilities, probabilities * world.intensity.cumulative(lengths)
+
+
+class Reports:
+    """The reports on their way to the agent. When each arrives is known before it is made."""
+
+    def __init__(self, searchers: int):
+        self._searchers = searchers
+        self._arrivals = np.empty(0)
+        due, slots = _prompt(0, searchers)
+        self._deliveries = Deliveries(due, slots, np.empty(0, SWEEP), np.empty(0))
+
+    def begin(self, block: Block) -> Deliveries:
+        if block.delays is None:
+            due, slots = _prompt(block.size, self._searchers)
+        else:
+            ends = block.first_round + np.arange(block.size + 1.0)
+            arrivals = np.append(self._arrivals, ends[1:, None] + block.delays)
+            order = np.argsort(arrivals, kind="stable")
+            slots = order - len(self._arrivals)
+            self._arrivals = arrivals[order]
+            due = np.searchsorted(self._arrivals, ends, "right")
+        self._deliveries = self._deliveries._replace(due=due, slots=slots)
+        return self._deliveries
+
+    def after_round(self, i: int, state: BlockState) -> Iterator[Report]:
+        """Those that arrive by the end of the block's round i."""
+        due, slots, earlier, earlier_found = self._deliveries
+        for slot in slots[due.item(i) : due.item(i + 1)].tolist():
+            if slot < 0:
+                yield from _report(earlier[slot], earlier_found)
+            else:
+                yield from _report(state.sweeps[slot], state.found)
+
+    def end(self, state: BlockState) -> None:
+        """Keep the reports that this block has not seen arrive."""
+        due, slots, earlier, earlier_found = self._deliveries
+        if not len(self._arrivals):
+            return
+        late = slots[due[-1] :]
+        sweeps = np.empty(len(late), SWEEP)
+        sweeps[late < 0] = earlier[late[late < 0]]
+        sweeps[late >= 0] = state.sweeps[late[late >= 0]]
+        offsets = offsets_of(sweeps["detected"])
+        shifts = sweeps["first"] + (late >= 0) * len(earlier_found) - offsets[:-1]
+        finds = np.repeat(shifts, sweeps["detected"]) + np.arange(offsets[-1])
+        found = np.append(earlier_found, state.found[: state.cursor[1]])[finds]
+        sweeps["first"] = offsets[:-1]
+        self._arrivals = self._arrivals[due[-1] :]
+        self._deliveries = self._deliveries._replace(earlier=sweeps, earlier_found=found)
+
+    def the_rest(self) -> Iterator[Report]:
+        """After a block's `end`, those that are yet to arrive, in the order that they will."""
+        for row in self._deliveries.earlier:
+            yield from _report(row, self._deliveries.earlier_found)
+
+
+def _report(row: Record, found: Floats) -> Iterator[Report]:
+    """A searcher who stayed at home has none."""
+    round_, start, end, *_, detected, first, _ = row.item()
+    if round_:
+        yield Report(round_, start, end, nearest_first(found[first : first + detected].tolist(), start))
+
+
+@lru_cache(maxsize=4)
+def _prompt(rounds: int, searchers: int) -> tuple[Ints, Ints]:
+    return np.arange(rounds + 1) * searchers, np.arange(rounds * searchers)

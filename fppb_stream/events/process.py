@@ -4,15 +4,17 @@ import copy
 import math
 from array import array
 from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
-from typing import Any, NamedTuple
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fppb_stream.events.block import Block
 from fppb_stream.events.recorded import RecordedSource
 from fppb_stream.model.detection import Detection
-from fppb_stream.model.function_curve import with_parameters
+from fppb_stream.model.function_curve import argument_names, with_parameters
 from fppb_stream.model.line import Line
 from fppb_stream.model.seeds import Seeds, Stream
 from fppb_stream.model.steepness import Steepness
@@ -20,8 +22,29 @@ from fppb_stream.support import limits
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.errors import InputError, quoted
 
+if TYPE_CHECKING:
+    import simpy
+
 _TRIAL = Seeds(0, 0)  # no replication has the number 0
 _TRIAL_ROUNDS = 100
+_REACTIVE_BLOCK_ROUNDS = 512
+_USE_OUR_ENVIRONMENT = (
+    "events.process must be a generator function, which yields env.timeout(...), or must start "
+    "processes in the env that it is given; it must not make or run an environment itself"
+)
+
+
+def process_source(
+    process: Callable[..., Any], parameters: Mapping[str, float], line: Line, loop: bool, rounds: int
+) -> "ProcessSource | ReactiveSource":
+    given = with_parameters(process, parameters, 3)
+    kind = ReactiveSource if reacts(process, parameters) else ProcessSource
+    return kind(given, line, loop, rounds)
+
+
+def reacts(process: Callable[..., Any] | None, parameters: Mapping[str, float]) -> bool:
+    """Whether it asks to see the searchers."""
+    return process is not None and "patrol" in argument_names(process)[3:] and "patrol" not in parameters
 
 
 class _Run(NamedTuple):
@@ -33,16 +56,11 @@ class _Run(NamedTuple):
 class ProcessSource:
     """The process runs on a clock of its own, once a replication, so every policy meets the same events."""
 
-    def __init__(
-        self,
-        process: Callable[..., Any],
-        parameters: Mapping[str, float],
-        line: Line,
-        loop: bool,
-        rounds: int,
-    ):
-        self._process = with_parameters(process, parameters, 3)
-        self._line, self._loop, self._rounds = line, loop, rounds
+    def __init__(self, process: Callable[..., Any], line: Line, loop: bool, rounds: int):
+        self._process = process
+        self._line = line
+        self._loop = loop
+        self._rounds = rounds
         self._latest: dict[Seeds, _Run] = {}
 
     @cached_property
@@ -55,7 +73,8 @@ class ProcessSource:
 
     def repeats(self) -> bool:
         """Whether a second trial with the same seed gives the same events."""
-        first, second = self._trial.events, self._run(_TRIAL, min(self._rounds, _TRIAL_ROUNDS)).events
+        first = self._trial.events
+        second = self._run(_TRIAL, min(self._rounds, _TRIAL_ROUNDS)).events
         return np.array_equal(first.positions, second.positions) and np.array_equal(first.times, second.times)
 
     def steepness(self, detection: Detection) -> Steepness:
@@ -73,61 +92,134 @@ class ProcessSource:
         return self._latest[seeds]
 
     def _run(self, seeds: Seeds, rounds: int) -> _Run:
-        times, places = _simulate(self._process, seeds.generator(Stream.POSITIONS), rounds)
-        if not np.isfinite(places).all():
-            at = int(np.argmin(np.isfinite(places)))
-            raise InputError(
-                f"events.process emitted {places[at]} at time {times[at]:.6g}, which is no place"
-            )
+        times, places = _simulate(self._process, seeds, rounds)
         positions = self._line.fraction(places)
-        positions = positions % 1 if self._loop else positions
+        if self._loop:
+            positions %= 1
         on_line = (positions >= 0) & (positions <= 1)
         offsets = np.searchsorted(times[on_line], np.arange(rounds + 1))
         return _Run(RecordedSource(offsets, positions[on_line], times[on_line]), times[~on_line])
 
 
-def _simulate(process: Callable[..., Any], rng: np.random.Generator, rounds: int) -> tuple[Floats, Floats]:
-    """When and where the process emits."""
-    import simpy
+class ReactiveSource:
+    """The process runs beside each policy's searchers (`engines/reactive.py`), so no event is known ahead."""
 
-    env, times, places = simpy.Environment(), array("d"), array("d")
+    mean_count = 10.0
+    """A guess, as the process cannot be tried without searchers."""
 
-    def emit(position: Any) -> None:
-        several = (position,) if isinstance(position, float | int) else _places(position)
-        places.extend(several)
-        times.extend([env.now] * len(several))
-        if len(times) > limits.EVENTS_PER_ROUND:
-            _check_count(times)
+    def __init__(self, process: Callable[..., Any], line: Line, loop: bool, rounds: int):
+        self.process = process
+        self._line = line
+        self._loop = loop
+        self._rounds = rounds
 
-    try:
-        started = copy.deepcopy(process)(env, rng, emit)  # an object's state must not reach the next run
+    def blocks(self, seeds: Seeds, timed: bool) -> Iterator[Block]:
+        """They have only their rounds."""
+        none = np.empty(0)
+        for first in range(1, self._rounds + 1, _REACTIVE_BLOCK_ROUNDS):
+            size = min(_REACTIVE_BLOCK_ROUNDS, self._rounds + 1 - first)
+            yield Block(first, 1, np.zeros(size + 1, np.int64), none, none, none)
+
+    def steepness(self, detection: Detection) -> Steepness:
+        """That of its events while a patrol sweeps the whole line and finds nothing."""
+
+        def unopposed(env: "simpy.Environment", *arguments: Any) -> Any:
+            patrol = SimpleNamespace(stretches=[(self._line.start, self._line.end)], found=env.event())
+            return copy.deepcopy(self.process)(env, *arguments, patrol=patrol)
+
+        return ProcessSource(unopposed, self._line, self._loop, self._rounds).steepness(detection)
+
+
+class RunningProcess:
+    """A user's process, started afresh in an environment that has yet to run."""
+
+    def __init__(
+        self, process: Callable[..., Any], env: "simpy.Environment", seeds: Seeds, emit: Any, **more: Any
+    ):
+        self._env = env
+        self._started: list[simpy.Process] = []
+        """Its first processes."""
+        code = getattr(getattr(process, "func", process), "__code__", None)
+        self._names_environment = code is not None and "Environment" in code.co_names
+        start = env.process
+
+        def start_and_note(generator: Any) -> "simpy.Process":
+            self._started.append(start(generator))
+            if len(self._started) == 100:
+                vars(env)["process"] = start
+            return self._started[-1]
+
+        vars(env)["process"] = start_and_note
+        with self.placing_errors():
+            # An object's state must not reach the next run.
+            started = copy.deepcopy(process)(env, seeds.generator(Stream.POSITIONS), emit, **more)
         if isinstance(started, Generator):
             env.process(started)
         elif env.now or env.peek() == math.inf:  # it has run a simulation itself, or has started none
-            raise InputError(
-                "events.process must be a generator function, which yields env.timeout(...), or must start "
-                "processes in the env that it is given; it must not make or run an environment itself"
-            )
+            raise InputError(_USE_OUR_ENVIRONMENT)
+
+    @contextmanager
+    def placing_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            error.add_note(f"in events.process, at time {self._env.now:.6g}")
+            raise
+
+    def check_environment(self, last_event: float) -> None:
+        """Once it has run. SimPy lets a process wait for ever on an event of another environment."""
+        stuck = any(each.is_alive and each.target.env is not self._env for each in self._started)
+        ran_its_own = last_event == 0 and self._names_environment
+        if stuck or ran_its_own:
+            raise InputError(_USE_OUR_ENVIRONMENT)
+
+
+def _simulate(process: Callable[..., Any], seeds: Seeds, rounds: int) -> tuple[Floats, Floats]:
+    """When and where the process emits."""
+    import simpy
+
+    env = simpy.Environment()
+    times = array("d")
+    places = array("d")
+
+    def emit(position: Any) -> None:
+        several = emitted_places(position, "events.process", env.now)
+        places.extend(several)
+        times.extend([env.now] * len(several))
+        if len(times) > limits.EVENTS_PER_ROUND:
+            crowded = times[-1] - times[-1 - limits.EVENTS_PER_ROUND] < 1
+            if crowded or len(times) > limits.LOG_EVENTS:
+                raise too_many_events(len(times), env.now)
+
+    running = RunningProcess(process, env, seeds, emit)
+    with running.placing_errors():
         env.run(until=rounds)
-    except InputError:
-        raise
-    except Exception as error:
-        error.add_note(f"in events.process, at time {env.now:.6g}")
-        raise
+    running.check_environment(times[-1] if times else 0.0)
     return np.array(times), np.array(places)
 
 
-def _places(given: Any) -> list[float]:
-    places = np.ravel(given)
+def emitted_places(given: Any, by: str, time: float) -> list[float]:
+    """What was passed to `emit`: a position, or several."""
+    if isinstance(given, float | int) and math.isfinite(given):
+        return [given]
+    try:
+        places = np.ravel(given)
+    except ValueError:
+        places = np.array([None])
     if places.dtype.kind not in "iuf":
-        raise InputError(f"events.process emitted {quoted(given)}; emit takes a position, or several")
+        raise InputError(f"{by} emitted {quoted(given)}; emit takes a position, or several")
+    if not np.isfinite(places).all():
+        raise InputError(
+            f"{by} emitted {places[~np.isfinite(places)][0]} at time {time:.6g}, which is no place"
+        )
     return list(places.tolist())
 
 
-def _check_count(times: "array[float]") -> None:
-    if len(times) > limits.LOG_EVENTS or times[-1] - times[-1 - limits.EVENTS_PER_ROUND] < 1:
-        raise InputError(
-            f"events.process has emitted {len(times):,} events by time {times[-1]:.6g}; the limits are "
-            f"{limits.EVENTS_PER_ROUND:,} a round and {limits.LOG_EVENTS:,} in all, so check that it waits "
-            "between events, and that each triggers fewer than one more"
-        )
+def too_many_events(count: int, time: float) -> InputError:
+    return InputError(
+        f"events.process has emitted {count:,} events by time {time:.6g}; the limits are "
+        f"{limits.EVENTS_PER_ROUND:,} a round and {limits.LOG_EVENTS:,} in all, so check that it waits "
+        "between events, and that each triggers fewer than one more"
+    )

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from fppb_stream.events.block import Source
 from fppb_stream.events.poisson import PoissonSource
-from fppb_stream.events.process import ProcessSource
+from fppb_stream.events.process import process_source
 from fppb_stream.events.recorded import RecordedSource
 from fppb_stream.events.tabulated import TabulatedSource
 from fppb_stream.events.thinning import ThinnedSource
@@ -23,7 +23,7 @@ from fppb_stream.support.errors import InputError
 def modelled_source(keys: Keys, line: Line, rounds: int) -> Source:
     events, parameters = keys.events, keys.parameters
     if events.process is not None:
-        return ProcessSource(events.process, parameters, line, keys.line.loop, rounds)
+        return process_source(events.process, parameters, line, keys.line.loop, rounds)
     if events.cumulative is not None:
         return PoissonSource(_from_cumulative(events.cumulative, parameters, line), rounds)
     if isinstance(events.intensity, Rates):

@@ -6,6 +6,7 @@ from functools import cache, lru_cache, partial
 
 from fppb_stream.events.block import Block, Source
 from fppb_stream.events.poisson import PoissonSource
+from fppb_stream.events.process import ReactiveSource
 from fppb_stream.model.best_plan import best_plan
 from fppb_stream.model.detection import UNKNOWN, Detection, UnknownDetection
 from fppb_stream.model.distribution import Distribution
@@ -40,6 +41,13 @@ class World:
     delay: Distribution | None
     dates: Dates | None
     """When each recorded round began."""
+    has_regret: bool = True
+    """Whether there is a best plan to count it against."""
+
+    @property
+    def reactive(self) -> bool:
+        """Whether the events react to the searchers. Under any other plan they would have been others."""
+        return isinstance(self.source, ReactiveSource)
 
     @property
     def line(self) -> Line:
@@ -120,6 +128,7 @@ def build_world(keys: Keys, history: History | None) -> World:
         intensity=source.intensity if isinstance(source, PoissonSource) else None,
         delay=delay if delay and delay.average else None,
         dates=history.dates if history and not history.swept else None,
+        has_regret=not isinstance(source, ReactiveSource),
     )
 
 

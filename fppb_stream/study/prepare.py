@@ -101,6 +101,10 @@ class PreparedStudy:
         history = self._histories.of(varied)
         variant = Variant(len(self.variants), label, keys_of(varied), specs, history, code, self.leaks)
         world, policies = variant.build()
+        if world.reactive and self.engine == "batch":
+            raise InputError(
+                "an events.process that takes patrol needs the stream engine; leave out engine='batch'"
+            )
         info = _variant_info(variant, world, policies) | {"settings": settings}
         first = next(iter(self._infos.values()), None)
         self._infos[label] = {key: value for key, value in info.items() if not first or first[key] != value}
@@ -151,6 +155,7 @@ def _variant_info(variant: Variant, world: World, policies: Mapping[str, Policy]
         **variant.keys.options.stored(world.setting),
         **stored_curves(variant.keys, world),
         "model_based": variant.history is not None and variant.history.swept,
+        "reactive": world.reactive,
         "covered_to": float(world.line.position(world.problem.limit)),
         "policies": {label: variant.policies[label].settings(policy) for label, policy in policies.items()},
     }

@@ -51,6 +51,7 @@ def _lacking(
             to_summarise = (variant.label, replication) not in stored.summarised
             if to_log or to_summarise:
                 streamed = prepared.engine == "stream" or (prepared.engine == "auto" and to_log)
+                streamed |= variant.reactive
                 seconds = cost.stream if streamed else cost.batch
                 yield Task([Run(variant, replication, streamed)], seconds, to_log, to_summarise)
 

@@ -6,11 +6,12 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from fppb_stream.engines.replication import replicate
+from fppb_stream.events.process import reacts
 from fppb_stream.policies.base import Policy
 from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.reading.history import History
@@ -36,6 +37,10 @@ class Variant:
     """The user's own policies and functions, each under a name for messages."""
     leaks: list[str]
     """The shared state that the study's code is known to change. Once there is any, the watch ends."""
+
+    @cached_property
+    def reactive(self) -> bool:
+        return reacts(self.keys.events.process, self.keys.parameters)
 
     def build(self) -> tuple[World, dict[str, Policy]]:
         world = build_world(self.keys, self.history)
@@ -76,10 +81,11 @@ class Task:
     def writers(self, folder: Path) -> dict[str, PartWriter]:
         sizes = dict.fromkeys(DETAIL_TABLES, PART_ROWS)
         sizes |= dict.fromkeys(SUMMARY_TABLES if self.summarised else (), math.inf)
-        if self.piece:  # the first writes the tables that are no one policy's
-            sizes = {
-                table: 0 for table in sizes if "policy" in SCHEMAS[table].names or self.piece.number == 0
-            }
+        if self.piece:
+            sizes = dict.fromkeys(sizes, 0)
+        if self.piece and self.piece.number and not self.runs[0].variant.reactive:
+            # The first piece writes the tables that are no one policy's.
+            sizes = {table: 0 for table in sizes if "policy" in SCHEMAS[table].names}
         return {table: PartWriter(folder, table, self.stem, rows) for table, rows in sizes.items()}
 
 

@@ -7,7 +7,7 @@ from helpers import assert_same_tables, collected, run, scenario
 from polars.testing import assert_frame_equal
 
 import fppb_stream as fppb
-from fppb_stream.engines.active_events import ActiveEvents
+from fppb_stream.engines.searchers import Searcher
 from fppb_stream.events import block
 
 
@@ -103,7 +103,7 @@ def test_a_failure_of_the_agent_ends_the_run_with_that_error(method, delay):
 
 
 def test_a_failure_of_the_simulation_ends_the_run_with_that_error(monkeypatch):
-    monkeypatch.setattr(ActiveEvents, "sweep", lambda *_: 1 / 0)
+    monkeypatch.setattr(Searcher, "_look", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         run(scenario(), engine="stream")
 

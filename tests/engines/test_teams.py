@@ -4,8 +4,8 @@ import pytest
 from helpers import assert_same_tables, run, scenario
 
 import fppb_stream as fppb
-from fppb_stream.engines import best_fixed
 from fppb_stream.events import block
+from fppb_stream.model import hindsight
 from fppb_stream.model.stretches import covers, progress, stretch_of
 
 EXPONENTIAL = {"distribution": "exponential", "mean": 1.5}
@@ -118,6 +118,6 @@ def test_very_many_places_are_merged_for_hindsight_without_losing_an_event(monke
     made = scenario("10 + 10*sin(t/9)*x", "exp(-4*f)", THREE, rounds=60)
     monkeypatch.setattr(block, "BLOCK_ROUNDS", 10)
     exact = run(made, policies=["fixed"]).summary()["best_reward"].item()
-    monkeypatch.setattr(best_fixed, "_MOST_PLACES", 150)
-    monkeypatch.setattr(best_fixed, "_BINS", 100)
+    monkeypatch.setattr(hindsight, "_MOST_PLACES", 150)
+    monkeypatch.setattr(hindsight, "_FINE_BINS", 100)
     assert 0.95 * exact < run(made, policies=["fixed"]).summary()["best_reward"].item() < exact

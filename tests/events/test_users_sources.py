@@ -202,7 +202,7 @@ def test_a_mistake_in_a_table_of_rates_is_explained(text, message):
 
 def test_the_points_that_are_stored_for_a_function_follow_it_steps_and_all():
     made = scenario(lambda x: x / 100, lambda y: np.where(y <= 21.7, 1, 0.5) * np.exp(-y / 40), line=ROAD)
-    stored = stored_curves(keys_of(made), world(made))
+    stored = stored_curves(keys_of(made), world(made)) | keys_of(made).options.stored(world(made).setting)
     again = made.replace(
         {"events.cumulative": stored["cumulative"], "searcher.detection": stored["detection"]}
     )
