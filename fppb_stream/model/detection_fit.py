@@ -24,7 +24,7 @@ class DetectionFit:
     lengths: Floats
     chances: Floats
     draws: Floats
-    """Curves that the log leaves possible, a row each, at the same level as `chances`."""
+    """Curves that the log leaves possible, a row each, level with `chances` where most was found."""
     swept: tuple[float, float]
     """The shortest and the longest sweep. Beyond them the curve rests on the prior."""
 
@@ -37,8 +37,8 @@ class DetectionFit:
         ]
 
     def band(self) -> dict[str, list[float]]:
-        """The curve with its 95% band, as JSON."""
-        low, high = np.quantile(self.draws, [0.025, 0.975], axis=0)
+        """The curve with its 95% band, as JSON. Each draw is scaled to 1 at length 0, as the curve is."""
+        low, high = np.quantile(self.draws / self.draws[:, :1], [0.025, 0.975], axis=0)
         return {
             "length": self.lengths.tolist(),
             "detection": self.chances.tolist(),
@@ -68,12 +68,14 @@ def fit_detection(
     """One curve for the sweeps of all these lines, or None if their lengths differ too little to show it."""
     lengths = np.concatenate([sweeps.planned * line.length for sweeps, line in logs])
     typical, kind = kinds_of(lengths)
-    longest, whole = typical[-1], max(line.length for _, line in logs)
+    longest = typical[-1]
+    whole = max(line.length for _, line in logs)
     if not typical[0] < 0.8 * longest:
         return None
     knots = np.concatenate([typical, np.linspace(0, longest, 41), np.geomspace(longest, whole, 13)])
     knots = np.unique((knots / longest).round(6))
-    at, chances = np.searchsorted(knots, (typical / longest).round(6)), np.ones(len(knots))
+    at = np.searchsorted(knots, (typical / longest).round(6))
+    chances = np.ones(len(knots))
     # Each pass needs the curve before it: to measure bursts, and to know what lingering events were left.
     for done in range(2 if mean_lifetime is None else 3):
         counts = _count(logs, kind, chances[at], mean_lifetime, allow_for_bursts=done > 0)
