@@ -26,8 +26,9 @@ LABELLED = "a list of coordinates"
 UNLABELLED = "a list of coordinates with no header"
 """The kind of a list that does not say which of its columns is the longitude."""
 
-_KINDS = "GeoJSON, GPX, KML, KMZ, GeoParquet, a Shapefile, a GeoPackage, or a table of coordinates"
+_KINDS = "GeoJSON, GPX, KML, KMZ, GeoParquet, a Shapefile, a GeoPackage, or a CSV of coordinates"
 _WKT = re.compile(r"(?i)(?:SRID=(\d+);)?((?:MULTI)?LINESTRING\s*Z?M?\s*\([-+\d\s.,e()]*\))")
+_GEOJSON = re.compile(r'(?m)^\s*\{\s*"type"\s*:')
 _LIFTED = "\x01"
 _FIGURE = re.compile(r"(?i)[NSEW]?\s*[-+−]?\d[^a-z]*[NSEWO]?")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # and not a spreadsheet's error
@@ -43,7 +44,9 @@ def read_coordinate_list(path: Path, named: Sequence[str | None]) -> Features:
         text = decode(read_whole(path.name, content.stream)) if content.form == "text" else "\0"
     if not text.strip():
         raise InputError(f"the route {path.name} is empty")
-    if "\0" not in text[:1000] and not text.lstrip().startswith(("<", "{", "[")):
+    if not text.lstrip().startswith(("<", "{", "[")):
+        if _GEOJSON.search(text):
+            raise InputError(f"{path.name} has other text before its GeoJSON, which begins at {{; remove it")
         if _WKT.search(text):
             return _well_known_text(path.name, text)
         for delimiter in ";\t|, ":

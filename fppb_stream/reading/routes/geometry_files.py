@@ -23,7 +23,7 @@ _JSON = re.compile(r"[\s\x1e]*[{\[]")
 _FEATURE = re.compile(r'"type"\s*:\s*"Feature|"features"\s*:\s*\[')
 _XML = re.compile(r"(?is)<(\w+:)?(gpx|kml|Document|Folder|Placemark)[\s>]|<!DOCTYPE\s+(gpx|kml)|<!ENTITY")
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
-_ZIPPED = (".shp", ".gpkg", ".geojson", ".kml", ".gpx")
+_ZIPPED = (".shp", ".gpkg", ".geojson", ".kml", ".gpx", ".parquet")
 _SHAPE_TYPES = {"Point": (1, 8), "Line": (3,)}  # in a Shapefile's header, plus 10 or 20 with Z or M
 
 

@@ -114,6 +114,11 @@ def _column(name: str, values: Any, dtype: str, decoded: Callable[[str], str] | 
     text = pl.Series(name, [value if isinstance(value, str) else None for value in values], pl.String)
     if dtype == "datetime64[D]":
         return text.str.to_date("%Y-%m-%d", strict=False)
+    if dtype.startswith("datetime") and not text.str.contains(r"[+-]\d\d:\d\d$").any():
+        if text.str.ends_with("Z").all():
+            return text.str.to_datetime("%Y-%m-%dT%H:%M:%S%.fZ", time_zone="UTC", strict=False)
+        if not text.str.ends_with("Z").any():
+            return text.str.to_datetime("%Y-%m-%dT%H:%M:%S%.f", strict=False)
     if decoded:
         accented = text.filter(text.str.contains(r"[^\x00-\x7f]")).unique()
         text = text.replace({cell: decoded(cell) for cell in accented})

@@ -13,7 +13,7 @@ from fppb_stream.reading.formats.columns import WantedColumns
 from fppb_stream.reading.formats.coordinate_columns import COORDINATE_NAMES, GEOMETRY
 from fppb_stream.reading.formats.loading import load_files
 from fppb_stream.reading.formats.names import plain, words_of
-from fppb_stream.reading.formats.table import LogFile, Table
+from fppb_stream.reading.formats.table import LogFile, Table, as_text
 from fppb_stream.reading.formats.typed import frame_table
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
@@ -23,7 +23,7 @@ from fppb_stream.support.errors import InputError
 from fppb_stream.support.formatting import count
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".parquet")
-_IN_UTC = r"^\d{4}-\d\d-\d\dT(\d\d):\d\d[\d:.]*Z$"
+_IN_UTC = r"^\d{4}-\d\d-\d\d[T ](\d\d):\d\d[\d:.]*(?:Z|\+00:00)$"
 
 
 def load_points_or_tables(
@@ -36,15 +36,26 @@ def load_points_or_tables(
     if features is None:
         before = deepcopy(audit)
         try:
-            return load_files(path, wanted, audit, read)
+            tables = load_files(path, wanted, audit, read)
+            if sum(table.rows.height for table in tables) != 1 or not (features := _zipped(path, points)):
+                return tables
+            why = "it has just one row"
         except InputError as error:
-            with suppress(InputError):
-                features = read_features(path, points) if path.is_file() and is_zipfile(path) else None
-            if features is None or not len(features.points):
+            if not (features := _zipped(path, points)):
                 raise
-            audit.notes = [*before.notes, f"passed over the table in {path.name}, which is no log ({error})"]
-            audit.warnings = before.warnings
+            why = str(error)
+        audit.notes = [*before.notes, f"passed over the table in {path.name}, which is no log: {why}"]
+        audit.warnings = before.warnings
     return [read(frame_table(path.name, _point_table(path, features, options, audit)))]
+
+
+def _zipped(path: Path, points: Wanted) -> Features | None:
+    """The points of an archive, if it has any."""
+    with suppress(InputError):
+        features = read_features(path, points) if path.is_file() and is_zipfile(path) else None
+        if features and len(features.points):
+            return features
+    return None
 
 
 def _point_table(path: Path, features: Features, options: LogOptions, audit: Audit) -> pl.DataFrame:
@@ -86,10 +97,10 @@ def _hint_at_timezone(
     name: str, table: pl.DataFrame, in_degrees: bool, options: LogOptions, audit: Audit
 ) -> None:
     """A GPS writes UTC wherever it is. That earns a warning if the sun shows that it changes the answer."""
-    for column in table.select(pl.selectors.string()):
+    for column in table.select(pl.selectors.string() | pl.selectors.datetime(time_zone="UTC")):
         if options.time and plain(options.time) != plain(column.name):
             continue
-        hours = column.str.extract(_IN_UTC).cast(pl.Int64)
+        hours = as_text(column).str.extract(_IN_UTC).cast(pl.Int64)
         if not (hours > 0).any():  # dates alone are often stored as midnight
             continue
         local = hours + (table[GEOMETRY[0]] / 15).round() * in_degrees

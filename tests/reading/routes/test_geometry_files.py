@@ -307,6 +307,10 @@ LOGS = {
         *sidecars(gis_events("log.shp")),
         write("about.csv", "field,meaning\ndate,The day\nkind,Species"),
     ),
+    "zip with one row of metadata": lambda: zipped(
+        "all.zip", *sidecars(gis_events("log.shp")), write("about.csv", "date,east,north\n2024-01-01,11,61")
+    ),
+    "zipped geoparquet": lambda: zipped("all.zip", parquet("log.parquet", events_frame())),
     "shapefile in Windows-1252": lambda: without(saved("log.shp", events_frame(), encoding="cp1252"), ".cpg"),
     "shapefile in UTF-8": lambda: without(saved("log.shp", events_frame()), ".cpg"),
     "kml from ArcGIS": arcgis_kml,
@@ -386,6 +390,14 @@ def test_a_time_keeps_its_offset(name):
     log = read_log(name, route=geojson_road())
     assert log.dates.astype("datetime64[D]").astype(str).tolist() == DAYS
     assert log.times % 1 == pytest.approx(20 / 24)
+
+
+@pytest.mark.parametrize("zone", ["", "Z"])
+def test_a_time_with_no_offset_stays_a_time(zone):
+    saved("log.gpkg", events_frame(date=pd.to_datetime([f"{day}T23:40:01.5{zone}" for day in DAYS])))
+    log = read_log("log.gpkg", route=geojson_road(), where="EXTRACT(hour FROM date) = 23")
+    assert log.audit.events == 4
+    assert ("--timezone" in said(log)) == bool(zone)
 
 
 def test_times_in_utc_bring_a_hint_and_a_warning_where_the_day_differs():
@@ -468,6 +480,7 @@ REFUSED = {
     "there is no file": lambda: "/vsizip/road.zip",
     "needs its .shx": lambda: without(gis_road("road.shp"), ".shx"),
     "cannot be read as a GeoPackage": lambda: write("cut.gpkg", Path(gis_road("a.gpkg")).read_bytes()[:5000]),
+    "other text before": lambda: write("a.json", "// The road\n" + Path(geojson_road()).read_text()),
     "not valid JSON": lambda: write("cut.json", Path(geojson_road()).read_text()[:200]),
     "feature 2: this is not valid": lambda: write_features(
         "road.json", [feature("LineString", ROAD), feature("LineString", [1, 2])]
