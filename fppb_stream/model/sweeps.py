@@ -121,6 +121,15 @@ class Sweeps:
         """So many rounds later."""
         return self.replace(rounds=self.rounds + rounds, times=self.times + rounds)
 
+    def in_rounds(self, rounds: Ints) -> Self:
+        """Each sweep moved to another round, and all put in the order of those."""
+        moved = self.replace(rounds=rounds, times=self.times + (rounds - self.rounds)[self.finders])
+        order = np.argsort(rounds, kind="stable")
+        found = np.argsort(rounds[self.finders], kind="stable")
+        columns = {name: getattr(moved, name)[order] for name in _OF_SWEEPS}
+        columns |= {name: getattr(moved, name)[found] for name in _OF_FINDS}
+        return self.replace(**columns, offsets=offsets_of(self.counts[order]))
+
     def joined(self, later: Self) -> Self:
         """These, and then others whose rounds follow on."""
         later = later.shifted(int(self.rounds.max(initial=-1)) + 1)
