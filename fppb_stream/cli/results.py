@@ -117,7 +117,7 @@ def _as_json(study: Study) -> dict[str, Any]:
 
 
 def _with_intervals(table: pl.DataFrame) -> list[dict[str, Any]]:
-    for name in ("detected", "regret"):
+    for name in [column.removesuffix("_low") for column in table.columns if column.endswith("_low")]:
         low, high = f"{name}_low", f"{name}_high"
         interval = pl.when(pl.col(low).is_not_null()).then(pl.concat_list(low, high))
         table = table.with_columns(interval.alias(low)).rename({low: f"{name}_ci"}).drop(high)

@@ -3,6 +3,7 @@
 import polars as pl
 
 from fppb_stream.queries.intervals import mean_of, paired, with_intervals
+from fppb_stream.queries.luck import overall_margins
 from fppb_stream.queries.plans import best_stretches_of, typical
 from fppb_stream.queries.studies import policy_keys, variant_keys, warn_if_mixed
 from fppb_stream.store.folder import Folder
@@ -109,7 +110,15 @@ def differences_of(study: Folder, between: str = "policies") -> pl.DataFrame:
     pairs = pairs.filter(pl.col("place") > pl.col("place_right")).select(*_POLICY_KEYS, "baseline")
     each = paired(_totals(study.curves), compared, [shared, "replication"], _SCORES)
     means = _labels_as_text(with_intervals(each, pairs.columns, _SCORES))
-    return pairs.join(means, pairs.columns, maintain_order="left")
+    rows = pairs.join(means, pairs.columns, maintain_order="left")
+    if study.kind == "replay":
+        margins = overall_margins(study.curves, study.metadata.variants, compared, shared).collect()
+        rows = rows.join(margins, pairs.columns, "left", maintain_order="left")
+    else:
+        rows = rows.with_columns(margin=pl.lit(None, pl.Float64))
+    return rows.with_columns(
+        overall_low=pl.col("detected") - pl.col("margin"), overall_high=pl.col("detected") + pl.col("margin")
+    ).drop("margin")
 
 
 def _as_curves(rounds: pl.LazyFrame) -> pl.LazyFrame:

@@ -14,16 +14,14 @@ def student(freedom: pl.Expr) -> pl.Expr:
     return freedom.cast(pl.Float64).map_batches(points, pl.Float64, is_elementwise=True)
 
 
-def _total(values: pl.Expr) -> pl.Expr:
+def total_of(values: pl.Expr) -> pl.Expr:
     """Added one by one in order of size, as a plain sum's last digit depends on how the rows were split."""
     return values.drop_nulls().sort().cum_sum().last()
 
 
-def _spread(column: str) -> pl.Expr:
+def variance_of(column: str) -> pl.Expr:
     values = pl.col(column).cast(pl.Float64)
-    return pl.when(values.count() > 1).then(
-        (_total((values - mean_of(column)) ** 2) / (values.count() - 1)).sqrt()
-    )
+    return pl.when(values.count() > 1).then(total_of((values - mean_of(column)) ** 2) / (values.count() - 1))
 
 
 def mean_of(column: str) -> pl.Expr:
@@ -32,14 +30,14 @@ def mean_of(column: str) -> pl.Expr:
     return (
         pl.when(values.min() == values.max())
         .then(values.min())
-        .otherwise(_total(values) / values.count())
+        .otherwise(total_of(values) / values.count())
         .alias(column)
     )
 
 
 def with_intervals(rows: pl.LazyFrame, by: list[str], columns: list[str], *more: pl.Expr) -> pl.LazyFrame:
     """Each column's mean with its `_low` and `_high`, which are null for a single replication."""
-    spreads = [_spread(name).alias(f"{name}_spread") for name in columns]
+    spreads = [variance_of(name).sqrt().alias(f"{name}_spread") for name in columns]
     counts = [pl.col(name).count().cast(pl.Int64).alias(f"{name}_count") for name in columns]
     counts.append(pl.len().cast(pl.Int64).alias("replications"))
     means = rows.group_by(by, maintain_order=True).agg(*counts, *map(mean_of, columns), *spreads, *more)

@@ -36,7 +36,10 @@ def outcomes(study: Folder) -> pl.LazyFrame:
 
 def _of_one(study: Folder, keys: pl.DataFrame, variant: str, policy: str, replication: int) -> pl.DataFrame:
     world = (pl.col("variant") == variant) & (pl.col("replication") == replication)
-    events = study.events.filter(world).select("event", "round", "position", "expires", born="time").collect()
+    met = pl.col("reacts_to").is_null() | (pl.col("reacts_to") == policy)
+    events = (
+        study.events.filter(world, met).select("event", "round", "position", "expires", born="time").collect()
+    )
     sweeps = study.rounds.filter(world, policy=policy).sort("round").collect()
     finds = study.detections.filter(world, policy=policy).select(
         "event", "searcher", found_round="round", found_time="time"
@@ -70,13 +73,15 @@ def _passed(events: pl.DataFrame, sweeps: pl.DataFrame, info: VariantInfo) -> Ma
     ends = info.line.fraction(sweeps["endpoint"].to_numpy())
     rounds = sweeps["round"].to_numpy()
     set_out = sweeps["time"].to_numpy()
+    durations = sweeps["reported"].to_numpy() - set_out if info.own_clock else np.ones(len(set_out))
+    all_back = np.maximum.accumulate(set_out + durations)
 
     positions = info.line.fraction(events["position"].to_numpy())
     born = events["born"].to_numpy()
     expires = events["expires"].to_numpy()
     lingers = ~np.isnan(expires)
     own_round = events["round"].to_numpy()
-    sweep = np.where(lingers, np.searchsorted(set_out + 1, born), np.searchsorted(rounds, own_round))
+    sweep = np.where(lingers, np.searchsorted(all_back, born), np.searchsorted(rounds, own_round))
     last = np.where(lingers, np.searchsorted(set_out, expires), np.searchsorted(rounds, own_round, "right"))
 
     passed = np.zeros(events.height, np.bool_)
@@ -84,7 +89,7 @@ def _passed(events: pl.DataFrame, sweeps: pl.DataFrame, info: VariantInfo) -> Ma
     while len(unsettled):
         at = sweep[unsettled]
         places = positions[unsettled]
-        time = set_out[at] + progress(starts[at], ends[at], places)
+        time = set_out[at] + durations[at] * progress(starts[at], ends[at], places)
         there = ~lingers[unsettled] | ((born[unsettled] <= time) & (time < expires[unsettled]))
         passed[unsettled] = there & covers(starts[at], ends[at], places, info.team.loop)
         sweep[unsettled] += 1

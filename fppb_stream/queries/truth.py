@@ -6,7 +6,7 @@ from pydantic import TypeAdapter
 
 from fppb_stream.model.curve import make_curve
 from fppb_stream.model.distribution import Distribution
-from fppb_stream.model.intensity import Intensity
+from fppb_stream.model.intensity import Intensity, rates
 from fppb_stream.model.line import Line
 from fppb_stream.model.lingering import chance_found, exponential
 from fppb_stream.model.time_average import mean_cumulative
@@ -16,6 +16,8 @@ from fppb_stream.store.folder import Folder
 from fppb_stream.store.manifest import VariantInfo
 from fppb_stream.support.arrays import Floats
 
+_MOMENTS = 32  # at which the intensity of a round is averaged
+
 
 def truth(study: Folder, variant: str | None = None, points: int = 400) -> pl.LazyFrame:
     """A simulation's `intensity`, `cumulative`, `probability` and `catch` by position, averaged over time.
@@ -23,7 +25,8 @@ def truth(study: Folder, variant: str | None = None, points: int = 400) -> pl.La
     The `catch` is that of a sweep from the start of the line. For a replayed log of every event, or a SimPy
     process, the truth is that of the recorded events. Any other study has no rows.
     """
-    known, line = study.metadata.variant(variant), study.line(variant)
+    known = study.metadata.variant(variant)
+    line = known.line
     edges = np.linspace(0, 1, points + 1)
     recorded = has_recorded_truth(study, variant)
     totals = recorded_cumulative(study, variant, edges) if recorded else _true_cumulative(known, line, edges)
@@ -40,6 +43,19 @@ def truth(study: Folder, variant: str | None = None, points: int = 400) -> pl.La
         "catch": catches,
     }
     return pl.LazyFrame(columns, nan_to_null=True)
+
+
+def intensity_in_round(known: VariantInfo, round: int, points: int = 400) -> pl.DataFrame | None:
+    """The `intensity` by `position` while that round's events were born, if it is a formula of time."""
+    if known.intensity is None:
+        return None
+    curve = make_curve(known.intensity, "events.intensity", known.line, ("x", "f", "t"), known.parameters)
+    if not curve.uses_time:
+        return None
+    places = np.linspace(0, 1, points + 1)
+    moments = round - 1 + (np.arange(_MOMENTS) + 0.5) / _MOMENTS
+    mean = np.mean([rates(curve, places, moment) for moment in moments], axis=0)
+    return pl.DataFrame({"position": known.line.position(places), "intensity": mean / known.line.length})
 
 
 def _lifetime(study: Folder, known: VariantInfo) -> Distribution:
@@ -61,7 +77,10 @@ def recorded_cumulative(study: Folder, variant: str | None, edges: Floats) -> Fl
     first = events.select(pl.min("replication")).collect().item()
     if first is None:
         return None
-    positions = events.filter(replication=first).select("position").collect().to_series().to_numpy()
+    events = events.filter(replication=first)
+    if study.metadata.variant(variant).reactive:  # each policy has events of its own, and one's are shown
+        events = events.filter(pl.col("reacts_to").eq_missing(pl.first("reacts_to")))
+    positions = events.select("position").collect().to_series().to_numpy()
     counts = np.bincount(
         np.searchsorted(edges, study.line(variant).fraction(positions)), minlength=len(edges)
     )

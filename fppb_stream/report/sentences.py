@@ -12,9 +12,11 @@ from fppb_stream.report.advice_text import other_warnings, plan_in_words
 from fppb_stream.report.text_table import TextTable
 from fppb_stream.report.view import View, study_audit, study_terms
 from fppb_stream.store.folder import Folder
+from fppb_stream.store.manifest import Manifest
 from fppb_stream.support.formatting import count, figure
 
 Row: TypeAlias = Mapping[str, Any]
+_WORTH_TELLING = 0.005  # of the line
 
 
 def with_margin(row: Row, name: str) -> str:
@@ -36,15 +38,39 @@ def caveats(study: Folder) -> list[str]:
     found = []
     if not study.complete:
         found.append("the study is incomplete, so these are the results so far; the same command finishes it")
-    if study.metadata.variant().model_based:
-        reach = study_terms(study).place(study.metadata.variant().covered_to)
-        found.append(
-            "these results are model-based: the log holds only what its sweeps found, so the policies met "
-            f"worlds drawn from the fitted intensity, as far as the evidence reaches ({reach})"
-        )
+    found += limits_of_sweep_log(study.metadata)
     if not (study.metadata.precision is None or study.metadata.precision.reached):
         found.append("the precision was not reached within the budget; raise --max-replications")
-    return [*found, *study.metadata.warnings]
+    return list(dict.fromkeys([*found, *study.metadata.warnings]))
+
+
+def limits_of_sweep_log(manifest: Manifest) -> list[str]:
+    """What a replay of a log of sweeps cannot know."""
+    fitted = {name: info for name, info in manifest.variants.items() if info.model_based}
+    if not fitted:
+        return []
+    found = [
+        "these results are model-based: the log holds only what its sweeps found, so the policies met worlds "
+        "drawn from the fitted intensity"
+    ]
+    worst = max(fitted, key=lambda name: fitted[name].unswept_share)
+    info = fitted[worst]
+    unjudged = dict.fromkeys(policy for each in fitted.values() for policy in each.on_unswept_ground)
+    if info.unswept_share < _WORTH_TELLING and not unjudged:
+        return found
+    terms = Terms.of(info.line.unit, manifest.log or {})
+    where = plan_in_words([{"start": a, "end": b} for a, b in info.unswept], terms) if info.unswept else ""
+    warning = f"nobody swept {info.unswept_share:.0%} of the line"
+    if info.cycle:
+        warning += " in the average phase of the cycle" + f" ({where} in any phase)" * bool(where)
+    else:
+        warning += f" ({where})"
+    if len({each.unswept_share for each in fitted.values()}) > 1:
+        warning += f" in {worst}, the worst of the variants"
+    warning += "; what lies there is unknown, and these results take it for empty"
+    if unjudged:
+        warning += f", so there is no verdict on {' or '.join(unjudged)} where that matters"
+    return [*found, warning]
 
 
 def warnings_of(study: Folder) -> list[str]:
@@ -89,15 +115,26 @@ def _varies(row: Row, name: str) -> bool:
 
 
 def differences_table(study: Folder, variant: str | None = None) -> TextTable:
+    """A replay shows only the interval that allows for the luck of its log."""
     differences = differences_of(study)
     differences = differences if variant is None else differences.filter(variant=variant)
     labels = ["variant"] * (differences["variant"].n_unique() > 1) + ["policy", "baseline"]
-    shown = [name for name in ("detected", "regret") if differences[name].count()]
+    columns: dict[str, Callable[[Row], str]] = {"more detected": lambda row: with_margin(row, "detected")}
+    if study.kind == "replay":
+        columns = {"more detected, with the log's luck": _overall}
+    elif differences["regret"].count():
+        columns["more regret"] = lambda row: with_margin(row, "regret")
     rows = [
-        [*(row[k] for k in labels), *(with_margin(row, name) for name in shown)]
+        [*(row[k] for k in labels), *(spell(row) for spell in columns.values())]
         for row in differences.to_dicts()
     ]
-    return TextTable([*labels[:-1], "paired against", *(f"more {name}" for name in shown)], rows, len(labels))
+    return TextTable([*labels[:-1], "paired against", *columns], rows, len(labels))
+
+
+def _overall(pair: Row) -> str:
+    if pair["overall_high"] is None:
+        return f"{figure(pair['detected'])} (no verdict)"
+    return f"{figure(pair['detected'])} ± {figure(pair['overall_high'] - pair['detected'], 2)}"
 
 
 def conclusion(view: View, summary: pl.DataFrame) -> list[str]:
@@ -130,11 +167,19 @@ def _of_a_run(view: View, summary: pl.DataFrame) -> list[str]:
     rows = summary.filter(variant=view.variant)
     if rows.is_empty():
         return ["No replication has finished yet."]
-    first, *others = rows.sort("regret", "detected", descending=[False, True], maintain_order=True).to_dicts()
-    sentences = [*_best_plan(view, first), _catch(view, first, leads=bool(others))]
-    if others:
-        sentences.append(_lead(view.study, view.variant, first["policy"], others[0]["policy"]))
-    if first["efficiency"] is not None and (rows["regret"] < 0).any():
+    replay = view.study.kind == "replay"
+    scores = [-pl.col("detected")] if replay else [pl.col("regret"), -pl.col("detected")]
+    first, *others = rows.sort(scores, maintain_order=True).to_dicts()
+    unjudged = view.info.on_unswept_ground
+    sentences = _best_plan(view, first)
+    if sentences and unjudged:
+        sentences[0] = f"On the ground that was swept, t{sentences[0][1:]}"
+    sentences.append(_catch(view, first, leads=bool(others) and not unjudged))
+    if others and unjudged:
+        sentences += _verdict_despite_unswept_ground(view, [first, *others])
+    elif others:
+        sentences.append(_lead(view, "It", first["policy"], others[0]["policy"]))
+    if first["efficiency"] is not None and (view.info.changes_in_time or (rows["regret"] < 0).any()):
         sentences.append(
             "Efficiency and regret are against the best single plan, fixed for all rounds. A policy that "
             "follows the events as they change can pass 100%, and its regret is then negative."
@@ -176,18 +221,35 @@ def _catch(view: View, row: Row, leads: bool) -> str:
     return f"{subject} catches {catch}, and {verb} at {_place_and_range(row, 'final_endpoint', view.terms)}."
 
 
-def _lead(study: Folder, variant: str, first: str, second: str) -> str:
+def _verdict_despite_unswept_ground(view: View, ranked: list[Row]) -> list[str]:
+    unjudged = view.info.on_unswept_ground
+    sentences = [
+        f"There is no verdict on {' or '.join(unjudged)}: it would rest on the "
+        f"{view.info.unswept_share:.0%} of the line that the log knows nothing of."
+    ]
+    judged = [row["policy"] for row in ranked if row["policy"] not in unjudged]
+    if len(judged) > 1:
+        sentences.append(_lead(view, f"Of the others, {judged[0]}", judged[0], judged[1]))
+    return sentences
+
+
+def _lead(view: View, subject: str, first: str, second: str) -> str:
+    """A simulation is judged by regret, which is the less noisy, and a replay by its overall interval."""
     both = pl.col("policy").is_in([first, second]) & pl.col("baseline").is_in([first, second])
-    pair = differences_of(study).filter(both, variant=variant).row(0, named=True)
-    name = "detected" if pair["regret"] is None else "regret"
-    if pair[f"{name}_high"] is None:
+    pair = differences_of(view.study).filter(both, variant=view.variant).row(0, named=True)
+    replay = view.study.kind == "replay"
+    score = "detected" if replay or pair["regret"] is None else "regret"
+    high = pair["overall_high" if replay else f"{score}_high"]
+    if high is None and pair["replications"] == 1:
         return "One replication cannot say how sure that is."
-    lead = abs(pair[name])
-    margin = pair[f"{name}_high"] - pair[name]
-    if not lead and not margin:
-        return f"It ties with {second}."
-    events = "expected events" if name == "regret" else "events"
-    conclusion = "a clear lead" if lead > margin else "which could be chance"
-    return (
-        f"It leads {second} by {figure(lead)} ± {figure(margin, 2)} {events} over the horizon, {conclusion}."
-    )
+    if high is None:
+        return "An earlier release made these results, with no verdict on them; --overwrite gives one."
+    lead = abs(pair[score])
+    margin = high - pair[score]
+    if not lead and not pair[f"{score}_high"]:
+        return f"{subject} ties with {second}."
+    events = "expected events" if score == "regret" else "events"
+    basis = ", allowing for the luck of the log" * replay
+    verdict = "a clear lead" if lead > margin else "which could be chance"
+    by = f"{figure(lead)} ± {figure(margin, 2)} {events}"
+    return f"{subject} leads {second} by {by} over the horizon{basis}, {verdict}."

@@ -6,16 +6,12 @@ from functools import lru_cache
 from fppb_stream.events.block import Source
 from fppb_stream.events.poisson import PoissonSource
 from fppb_stream.events.process import process_source
-from fppb_stream.events.recorded import RecordedSource
 from fppb_stream.events.tabulated import TabulatedSource
 from fppb_stream.events.thinning import ThinnedSource
 from fppb_stream.model.curve import Curve, CurveSpec, make_curve, remembered
 from fppb_stream.model.function_curve import FunctionCurve
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
-from fppb_stream.model.pooled import Pooled
-from fppb_stream.model.setting import Setting
-from fppb_stream.reading.history import History
 from fppb_stream.scenario.schema import Keys, Rates
 from fppb_stream.support.errors import InputError
 
@@ -38,18 +34,6 @@ def modelled_source(keys: Keys, line: Line, rounds: int) -> Source:
             )
         return _at_rate(curve, rounds)
     return _at_rate(_curve(events.intensity, parameters, line), rounds)
-
-
-def recorded_source(history: History, setting: Setting, rounds: int) -> Source:
-    """A log of sweeps lacks the events that they missed, so its estimate stands for it."""
-    if history.swept:
-        fitted = Pooled.of(history.sweeps(setting.detection), mean_lifetime=setting.mean_lifetime)
-        intensity = Intensity.from_points(fitted.places, fitted.masses)
-        return PoissonSource(intensity.joined() if setting.team.loop else intensity, rounds)
-    if rounds > history.rounds:
-        raise InputError(f"rounds is {rounds:,}, but the log has only {history.rounds:,}")
-    events = history.offsets[rounds]
-    return RecordedSource(history.offsets[: rounds + 1], history.positions[:events], history.times[:events])
 
 
 @lru_cache(maxsize=64)

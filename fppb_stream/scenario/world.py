@@ -18,7 +18,8 @@ from fppb_stream.model.setting_options import SettingOptions
 from fppb_stream.model.stretches import Plan, Team
 from fppb_stream.policies.base import Problem
 from fppb_stream.reading.history import History
-from fppb_stream.scenario.event_source import modelled_source, recorded_source
+from fppb_stream.scenario.event_source import modelled_source
+from fppb_stream.scenario.replayed import EventLog, SweepLog
 from fppb_stream.scenario.schema import Keys
 from fppb_stream.support import limits
 from fppb_stream.support.arrays import Dates
@@ -43,6 +44,8 @@ class World:
     """When each recorded round began."""
     has_regret: bool = True
     """Whether there is a best plan to count it against."""
+    log: EventLog | SweepLog | None = None
+    """In a replay, what the source was made from."""
 
     @property
     def reactive(self) -> bool:
@@ -72,6 +75,12 @@ class World:
 
     def best_for(self, intensity: Intensity) -> Plan:
         return _latest_plan(intensity, self.setting)
+
+    def resampled(self, replication: int) -> "World":
+        """A replay's world as it would be if its log had had other luck."""
+        assert self.log is not None
+        source = self.log.resampled(Seeds(self.seed, replication).generator(Stream.RESAMPLING))
+        return replace(self, source=source, intensity=_known_intensity(source), has_regret=False)
 
     def blocks(self, seeds: Seeds, timed: bool) -> Iterator[Block]:
         """The events with their lifetimes, and the rounds with the delays of their reports."""
@@ -106,10 +115,11 @@ def build_world(keys: Keys, history: History | None) -> World:
         )
     setting = setting_of(keys, history)
     rounds = keys.rounds or (int(history.evidence.outings[-1]) + 1 if history else 0)
-    if history is None:
-        source = modelled_source(keys, setting.line, rounds)
-    else:
-        source = recorded_source(history, setting, rounds)
+    log = None
+    if history is not None:
+        kind = SweepLog if history.swept else EventLog
+        log = kind(history.sweeps(setting.detection), setting, rounds)
+    source = modelled_source(keys, setting.line, rounds) if log is None else log.source
     if source.mean_count * min(setting.mean_lifetime or 0, rounds) > limits.LINGERING_EVENTS:
         raise InputError(
             f"events.lifetime leaves more than the limit of {limits.LINGERING_EVENTS:,} events lying at once"
@@ -125,11 +135,16 @@ def build_world(keys: Keys, history: History | None) -> World:
         source=source,
         setting=setting,
         problem=Problem.of(setting, detection=told, rounds=rounds, steepness=steepness, lifetime=None),
-        intensity=source.intensity if isinstance(source, PoissonSource) else None,
+        intensity=_known_intensity(source),
         delay=delay if delay and delay.average else None,
         dates=history.dates if history and not history.swept else None,
         has_regret=not isinstance(source, ReactiveSource),
+        log=log,
     )
+
+
+def _known_intensity(source: Source) -> Intensity | None:
+    return source.intensity if isinstance(source, PoissonSource) else None
 
 
 def assumed_detection(keys: Keys, line: Line) -> Detection | None:

@@ -54,7 +54,15 @@ class VariantInfo(_Section):
     """Whether the events react to the searchers, so that each policy has events of its own."""
     own_clock: bool = False
     """Whether times are those of a user's own model, and not rounds."""
+    changes_in_time: bool = False
+    """Whether the intensity is known to."""
     covered_to: float | None = None
+    unswept: list[tuple[float, float]] = []
+    """The stretches that a replayed log of sweeps never swept."""
+    unswept_share: float = 0.0
+    """Their share of the line. With a cycle, it is the mean of the shares that each phase left unswept."""
+    on_unswept_ground: list[str] = []
+    """The policies whose results depend on what lies there, and which therefore get no verdict."""
     settings: dict[str, Any] = {}
     cycle: int | None = None
     first_phase: int = 0

@@ -37,6 +37,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         best_endpoint=_MEASURE,
         start=_MEASURE,
         dropped=_COUNT,
+        resampled=_MEASURE,
     ),
     "rounds": _schema(
         _KEYS,
@@ -85,7 +86,7 @@ SCHEMAS: dict[str, pa.Schema] = {
 _ADDED_IN = {
     2: {"best_stretches", "curves.start", "curves.dropped", "rounds.searcher", "rounds.start"}
     | {"detections.searcher"},
-    3: {"rounds.planned_length", "rounds.sweep", "rounds.reported_date"}
+    3: {"curves.resampled", "rounds.planned_length", "rounds.sweep", "rounds.reported_date"}
     | {"events.weight", "events.reacts_to"}
     | {f"detections.{column}" for column in ("born", "weight", "sweep", "date", "id", "attributes")},
 }

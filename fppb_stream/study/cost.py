@@ -16,15 +16,17 @@ class Cost(NamedTuple):
     @classmethod
     def of(cls, world: World, policies: Mapping[str, Policy]) -> "Cost":
         """The figures are microseconds a round."""
-        events, sweeps = world.source.mean_count, world.team.count
+        events = world.source.mean_count
+        sweeps = world.team.count
         drawing = events * (3 if isinstance(world.source, ProcessSource) else 0 if world.intensity else 0.2)
         plain = 20 * sweeps * sum(not isinstance(policy, CompiledPolicy) for policy in policies.values())
-        batch = (0.6 * sweeps + 0.02 * events) * (3 if world.lifetime else 1)
-        stream = 20 * sweeps + 2 * events
         learns_plans = world.team.free_start or not world.problem.knows_detection
         setup = 0.015 if learns_plans or world.lifetime else 0.002  # mostly the search for best plans
-        batch, stream = (
-            len(policies) * setup + 1e-6 * world.rounds * (drawing + plain + len(policies) * each)
-            for each in (batch, stream)
-        )
-        return cls(batch, stream)
+
+        def seconds(each: float) -> float:
+            return len(policies) * setup + 1e-6 * world.rounds * (drawing + plain + len(policies) * each)
+
+        batch = seconds((0.6 * sweeps + 0.02 * events) * (3 if world.lifetime else 1))
+        stream = seconds(20 * sweeps + 2 * events)
+        resampling = batch if world.log else 0.0
+        return cls(batch + resampling, stream + resampling)

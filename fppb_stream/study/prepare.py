@@ -5,11 +5,19 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
+
+from fppb_stream.events.cyclic import CyclicSource
 from fppb_stream.events.process import ProcessSource
+from fppb_stream.events.tabulated import TabulatedSource
+from fppb_stream.events.thinning import ThinnedSource
 from fppb_stream.model.route import Route
 from fppb_stream.policies.base import Policy
+from fppb_stream.policies.fixed import Fixed
+from fppb_stream.report.sentences import limits_of_sweep_log
 from fppb_stream.scenario.checks import misleading_arguments
 from fppb_stream.scenario.histories import Histories
+from fppb_stream.scenario.replayed import SweepLog
 from fppb_stream.scenario.scenario import Scenario, code_of, keys_of, policies_of, variants_of
 from fppb_stream.scenario.stand_ins import stored_curves, table_digests
 from fppb_stream.scenario.world import World
@@ -24,11 +32,13 @@ from fppb_stream.support.formatting import count
 
 EngineName: TypeAlias = Literal["auto", "stream", "batch"]
 _MOST_NAMED = 20
+_NEGLIGIBLE = 0.05  # a share of unswept ground that the intervals allow for
 
 
 class PreparedStudy:
     def __init__(self, scenario: Scenario, engine: EngineName):
-        self.scenario, self.engine = scenario, engine
+        self.scenario = scenario
+        self.engine = engine
         self.variants: list[Variant] = []
         self.costs: list[Cost] = []
         self.warnings: list[str] = []
@@ -38,7 +48,8 @@ class PreparedStudy:
         """How the log was read, if there is one."""
         self._keys = scenario.to_dict()  # before any of the user's code has run, and changed itself
         self._infos: dict[str, dict[str, Any]] = {}
-        self._histories, self._group_names = Histories(), list[str]()
+        self._histories = Histories()
+        self._group_names: list[str] = []
         for label, settings in variants_of(scenario):
             with _naming(label, settings):
                 groups = self._groups(label, settings)
@@ -47,6 +58,8 @@ class PreparedStudy:
                     self._add(*variant)
         self.identity = self._identity()
         self.code = OwnCode(_all_code(self.variants))
+        if self.audit:
+            self.warnings += limits_of_sweep_log(self.manifest(scenario.replications))
 
     @property
     def default_folder(self) -> Path:
@@ -120,7 +133,8 @@ class PreparedStudy:
     def _identity(self) -> str:
         keys = {key: value for key, value in self._keys.items() if key != "replications"}
         if self.variants[0].history:  # what was read counts, and not from where or how
-            unit, loop = keys["line"]["unit"], keys["line"].get("loop")
+            unit = keys["line"]["unit"]
+            loop = keys["line"].get("loop")
             keys |= {"events": keys["events"].get("lifetime"), "line": [unit, "loop"] if loop else unit}
         labels = [spec.label for spec in policies_of(self.scenario)]
         tables = [table for variant in self.variants for table in table_digests(variant.keys)]
@@ -156,6 +170,26 @@ def _variant_info(variant: Variant, world: World, policies: Mapping[str, Policy]
         **stored_curves(variant.keys, world),
         "model_based": variant.history is not None and variant.history.swept,
         "reactive": world.reactive,
+        "changes_in_time": isinstance(world.source, ThinnedSource | TabulatedSource | CyclicSource),
+        **_unswept_keys(world, policies),
         "covered_to": float(world.line.position(world.problem.limit)),
         "policies": {label: variant.policies[label].settings(policy) for label, policy in policies.items()},
+    }
+
+
+def _unswept_keys(world: World, policies: Mapping[str, Policy]) -> dict[str, Any]:
+    """A fixed plan depends on its own ground alone, and any other policy on the whole line."""
+    if not isinstance(world.log, SweepLog):
+        return {"unswept": [], "unswept_share": 0.0, "on_unswept_ground": []}
+    unswept = world.log.unswept
+    share = float(unswept.shares.mean())
+    shares = dict.fromkeys(policies, share)
+    for label, policy in policies.items():
+        if isinstance(policy, Fixed):
+            plan = policy.settings.get("stretches") or [[world.line.start, policy.settings["endpoint"]]]
+            shares[label] = unswept.share_of(*world.line.fraction(plan).T)
+    return {
+        "unswept": world.line.position(np.column_stack([unswept.starts, unswept.ends])).tolist(),
+        "unswept_share": share,
+        "on_unswept_ground": [label for label in policies if shares[label] > _NEGLIGIBLE],
     }

@@ -23,7 +23,10 @@ class Study(Folder):
         return comparisons.summary_of(self)
 
     def differences(self, between: Literal["policies", "variants"] = "policies") -> pl.DataFrame:
-        """Each policy, or each variant, less each that was listed before it, paired by replication."""
+        """Each policy, or each variant, less each that was listed before it, paired by replication.
+
+        In a replay, `overall_low` and `overall_high` bound `detected`, allowing for the luck of the log too.
+        """
         return comparisons.differences_of(self, between)
 
     def _repr_html_(self) -> str:

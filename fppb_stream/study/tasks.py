@@ -3,13 +3,14 @@
 import asyncio
 import math
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
+from fppb_stream.agent.consumer import Columns, Write
 from fppb_stream.engines.replication import replicate
 from fppb_stream.events.process import reacts
 from fppb_stream.policies.base import Policy
@@ -98,29 +99,65 @@ def perform(task: Task, folder: Path, advance: Callable[[float], None] = lambda 
     before = code.shared_state()
     writers = task.writers(folder)
 
-    def write(run: Run, table: str, columns: dict[str, Any]) -> None:
+    def write(run: Run, table: str, columns: Columns) -> None:
         if table in writers:
             writers[table].write(
                 to_batch(table, variant=run.variant.label, replication=run.replication, **columns)
             )
 
+    def advance_one(share: float) -> None:
+        advance(share / len(task.runs))
+
     async def run_all() -> None:
         build = lru_cache(maxsize=1)(Variant.build)
         for run in task.runs:
             with _placing_errors(run):
-                await replicate(
-                    *build(run.variant),
+                world, policies = build(run.variant)
+                play = _replicate_and_resample if world.log and task.summarised else replicate
+                await play(
+                    world,
+                    policies,
                     run.replication,
                     partial(write, run),
                     streamed=run.streamed,
                     logged=task.logged,
-                    advance=lambda share: advance(share / len(task.runs)),
+                    advance=advance_one,
                 )
 
     asyncio.run(run_all())
     for writer in writers.values():
         writer.flush()
     return {name for name, state in code.shared_state().items() if before.get(name) != state}
+
+
+async def _replicate_and_resample(
+    world: World,
+    policies: Mapping[str, Policy],
+    replication: int,
+    write: Write,
+    *,
+    streamed: bool,
+    logged: bool,
+    advance: Callable[[float], None],
+) -> None:
+    """A replay's replication is then played again on a resampled log, for `curves.resampled`."""
+    curves: dict[str, Columns] = {}
+
+    def hold_curves(table: str, columns: Columns) -> None:
+        if table == "curves":
+            curves[columns["policy"]] = columns
+        else:
+            write(table, columns)
+
+    def complete_curves(table: str, columns: Columns) -> None:
+        if table == "curves":
+            write(table, curves[columns["policy"]] | {"resampled": columns["expected"]})
+
+    play = partial(replicate, advance=lambda share: advance(share / 2))
+    await play(world, policies, replication, hold_curves, streamed=streamed, logged=logged)
+    await play(
+        world.resampled(replication), policies, replication, complete_curves, streamed=False, logged=False
+    )
 
 
 @contextmanager

@@ -13,6 +13,8 @@ VARIANTS = 10_000
 RUNS = 10_000_000  # variants × replications
 SCENARIO_BYTES = 8 << 20
 
+FEWEST_BLOCKS = 5  # a log of fewer rounds cannot show whether its events come in bursts
+
 LOG_ROWS = 100_000_000
 LOG_EVENTS = 100_000_000
 LOG_ROUNDS = 20_000_000

@@ -1,12 +1,13 @@
 """One round, as in the paper's first figure: its events and detections under the intensity and detection."""
 
+from dataclasses import replace
 from typing import Any
 
 import altair as alt
 import numpy as np
 import polars as pl
 
-from fppb_stream.queries.truth import has_recorded_truth
+from fppb_stream.queries.truth import has_recorded_truth, intensity_in_round
 from fppb_stream.report.advice_text import plan_in_words
 from fppb_stream.report.charts import bands, style
 from fppb_stream.report.view import View
@@ -22,16 +23,15 @@ def draw(view: View) -> alt.VConcatChart | None:
     last = view.rounds["round"][-1]
     recent = view.finds.filter(pl.col("round") > last - _ROUNDS)["round"]
     number = last if view.upto or recent.is_empty() else max(recent.mode())
-    sweeps, events = view.rounds.filter(round=number).rename({"endpoint": "end"}), _events(view, number)
-    colour, along, quiet = (
-        style.colour_of(view),
-        style.place_axis(view, "Position"),
-        style.place_axis(view, None),
-    )
+    sweeps = view.rounds.filter(round=number).rename({"endpoint": "end"})
+    events = _events(view, number)
+    colour = style.colour_of(view)
+    along = style.place_axis(view, "Position")
+    quiet = style.place_axis(view, None)
     swept = bands.shaded(view, sweeps, colour, quiet)
     panels = [
         alt.LayerChart(layer=[swept, mark], width=style.WIDTH, height=110)
-        for mark in _curves(view, sweeps, quiet)
+        for mark in _curves(view, number, sweeps, quiet)
     ]
     marks = style.base(events.gather_every(events.height // _MOST_EVENTS + 1)).mark_circle(
         size=70, opacity=0.85
@@ -49,21 +49,19 @@ def draw(view: View) -> alt.VConcatChart | None:
 
 
 def _events(view: View, number: int) -> pl.DataFrame:
-    """Those that lay on the line when the round's sweeps set out."""
+    """Those that lay on the line while the round's sweeps were out."""
     found = view.table("detections").select("event", found="round")
-    events = view.table("events").filter(pl.col("round") <= number).join(found, "event", "left")
+    events = replace(view, upto=number + 1).table("events").join(found, "event", "left")
     fate = pl.when(pl.col("found") == number).then(pl.lit("found")).otherwise(pl.lit("missed"))
     lying = (pl.col("expires") > number) & (pl.col("found").fill_null(number) >= number)
     there = lying if view.info.lingering else pl.col("round") == number
     return events.filter(there).sort("event").select("position", fate=fate).collect()
 
 
-def _curves(view: View, sweeps: pl.DataFrame, along: dict[str, Any]) -> list[Any]:
+def _curves(view: View, number: int, sweeps: pl.DataFrame, along: dict[str, Any]) -> list[Any]:
     """The intensity, if it is known; then detection by endpoint, or with a free start on each stretch."""
-    x, chance = (
-        alt.X("position:Q", **along),
-        alt.Y("probability:Q", title="Detection γ", scale=alt.Scale(domain=[0, 1])),
-    )
+    x = alt.X("position:Q", **along)
+    chance = alt.Y("probability:Q", title="Detection γ", scale=alt.Scale(domain=[0, 1]))
     if view.info.team.free_start:
         levels = bands.pieces(sweeps.select("start", "end", "probability"), view.line).rename(
             {"start": "position"}
@@ -78,8 +76,11 @@ def _curves(view: View, sweeps: pl.DataFrame, along: dict[str, Any]) -> list[Any
         )
         curves = [style.base(rows).mark_line(color=style.INK).encode(x, chance)]
     if view.truth.height and not has_recorded_truth(view.study, view.variant):
-        rates = style.base(view.truth.select("position", "intensity")).mark_line(color=style.INK)
-        curves.insert(0, rates.encode(x, alt.Y("intensity:Q", title="Intensity λ")))
+        rates = intensity_in_round(view.info, number)
+        title = "Mean λ of all rounds" if rates is None and view.info.changes_in_time else "Intensity λ"
+        rates = view.truth.select("position", "intensity") if rates is None else rates
+        line = style.base(rates).mark_line(color=style.INK)
+        curves.insert(0, line.encode(x, alt.Y("intensity:Q", title=title)))
     return curves
 
 
