@@ -47,6 +47,8 @@ def _keys_of_folder(folder: Path, where: str | None, line: Line) -> dict[str, An
 
 
 def warm_sweeps(log: History, setup: Setup) -> Sweeps:
+    if log.audit.weight:
+        raise InputError("--weight is for advise alone; to an agent every event counts as one")
     if (log.line.start, log.line.end) != (setup.line.start, setup.line.end):
         raise InputError(
             f"the warm start was read on the line from {log.line.start:g} to {log.line.end:g}, and the "

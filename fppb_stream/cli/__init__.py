@@ -11,7 +11,7 @@ import typer
 
 from fppb_stream.cli import advise, agent, dashboard, paper, query, replay, report, run, scenarios
 from fppb_stream.cli.help import GroupedCommand
-from fppb_stream.support.errors import InputError, RunError
+from fppb_stream.support.errors import InputError, Question, RunError
 from fppb_stream.support.text import printable
 from fppb_stream.support.version import __version__
 
@@ -50,6 +50,8 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="fppb", windows_expand_args=False)  # a * in SQL or in a formula is no wildcard
+    except Question as question:
+        _fail(f"{question}{_command_that_answers(question)}", 2)
     except InputError as error:
         _fail(str(error), 2)
     except (RunError, OSError) as error:
@@ -59,6 +61,17 @@ def main() -> None:
         _fail(str(error), 1)
     except MemoryError:
         _fail("out of memory", 1)
+
+
+def _command_that_answers(question: Question) -> str:
+    from fppb_stream.cli.terminal import command_line
+
+    words = sys.argv[1:]
+    if not question.answers or words[0] not in ("advise", "replay", "agent"):  # the others have no such flags
+        return ""
+    end = words.index("--") if "--" in words else len(words)
+    command = command_line("fppb", *words[:end], *question.flags, *words[end:])
+    return f"\nThis command has the likeliest answers; check them, and paste it:\n{command}"
 
 
 def _fail(message: str, status: int) -> NoReturn:

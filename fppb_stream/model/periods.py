@@ -31,6 +31,10 @@ class Period(NamedTuple):
         """Of a period that is not of months."""
         return self.size * 10**6 * (7 * 86_400 if self.unit == "w" else 1)
 
+    @property
+    def is_within_a_day(self) -> bool:
+        return self.unit == "s" and self.size < 86_400
+
 
 def clock_units(text: str | None) -> float | None:
     """A bare number: the time column is a plain clock, and a round is this many of its units."""

@@ -13,6 +13,7 @@ from fppb_stream.support.errors import InputError
 if TYPE_CHECKING:
     import pyarrow as pa
 
+PANDAS_PERIOD = "pandas.period"
 UNCONVERTIBLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, ValueError, TypeError)
 
 
@@ -44,7 +45,7 @@ class Frame:
     def digest(self) -> str:
         content = hashlib.sha256(repr(self.rows.schema).encode())
         for column in self.rows:
-            if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object):
+            if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object, pl.Extension):
                 content.update(repr(column.to_list()).encode())
             else:  # as text, since Polars' own hashes change with its version
                 values = column.to_physical() if column.dtype.is_temporal() else column
@@ -61,10 +62,13 @@ class Frame:
         return f"<frame {self.digest[:16]}>"
 
 
-def from_arrow(column: "pa.Array[Any] | pa.ChunkedArray[Any]") -> pl.Series:
+def from_arrow(table: "pa.Table | pa.RecordBatch", at: int) -> pl.Series:
     """Polars knows named zones and whole hours but not +05:30, so such moments are passed as text."""
     import pyarrow as pa
 
+    column = table.column(at)
+    if (table.field(at).metadata or {}).get(b"ARROW:extension:name") == PANDAS_PERIOD.encode():
+        return pl.DataFrame(table.select([at])).to_series()  # the column alone would be bare numbers
     if (zone := getattr(column.type, "tz", None) or "").startswith(("+", "-")):
         offset = datetime.strptime(zone, "%z").utcoffset()
         wall = pl.Series(column.cast(pa.timestamp(column.type.unit))) + offset
@@ -81,7 +85,7 @@ def _rows_of(table: Any) -> pl.DataFrame:
     names, columns = arrow.column_names, []
     for at, name in enumerate(names):
         try:
-            column = from_arrow(arrow.column(at))
+            column = from_arrow(arrow, at)
         except UNCONVERTIBLE:  # it stops nothing unless it is used, and then the error shows its type
             column = pl.repeat(f"a value of type {arrow.column(at).type}", arrow.num_rows, eager=True)
         # Names match whatever spaces follow them, so twins stay twins.
@@ -99,7 +103,11 @@ def _from_pandas(table: Any) -> "pa.Table":
     """An index of dates, or one with a name, is a column. One that mixes numbers and text is text."""
     import pyarrow as pa
 
-    if table.index.dtype.kind == "M" or any(name is not None for name in table.index.names):
+    if (
+        table.index.dtype.kind == "M"
+        or hasattr(table.index, "freq")
+        or any(name is not None for name in table.index.names)
+    ):
         table = table.reset_index(allow_duplicates=True)
 
     def converted(column: Any) -> "pa.Array[Any]":
@@ -107,7 +115,9 @@ def _from_pandas(table: Any) -> "pa.Table":
             return pa.array(_well_known_text(column.array), pa.string(), from_pandas=True)
         try:
             array = pa.array(column, from_pandas=True)
-            if not isinstance(array.type, pa.BaseExtensionType):
+            # Arrow would give every moment the offset of the first, or take those that have none for UTC.
+            own_offsets = column.dtype == object and pa.types.is_timestamp(array.type)
+            if getattr(array.type, "extension_name", PANDAS_PERIOD) == PANDAS_PERIOD and not own_offsets:
                 return array
         except (pa.ArrowException, TypeError, OverflowError):
             pass

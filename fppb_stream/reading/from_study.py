@@ -8,7 +8,7 @@ import polars as pl
 
 from fppb_stream.model.line import Line
 from fppb_stream.model.sweeps import Sweeps
-from fppb_stream.reading.history import Audit, History, in_rounds
+from fppb_stream.reading.history import Audit, History, finds_in_order, times_in
 from fppb_stream.reading.options import LogOptions, flag
 from fppb_stream.reading.positions import Ends
 from fppb_stream.reading.rounds import outside
@@ -111,12 +111,13 @@ def _events(folder: Folder, chosen: dict[str, str | int], line: Line, audit: Aud
     rounds, times = events["round"].to_numpy()[kept] - 1, events["time"].to_numpy()[kept]
     total = folder.metadata.variant(str(chosen["variant"])).rounds
     each = np.ones(len(rounds), np.int64)
-    offsets, positions, times = in_rounds(rounds, times - rounds, fractions[kept], each, total, audit)
+    times = times_in(rounds, times - rounds)
+    finds = finds_in_order(rounds, each, total, audit, times=times, positions=fractions[kept])
     dated = (
         folder.rounds.filter(**chosen).select("round", "date").drop_nulls().unique().sort("round").collect()
     )
     dates = dated["date"].to_numpy() if dated.height == total else None
-    evidence = Sweeps.of_every_event(offsets, positions, times=times, dates=dates)
+    evidence = Sweeps.of_every_event(**finds, dates=dates)
     return History(line, evidence, audit, swept=False, stored=True)
 
 

@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from fppb_stream.reading.formats.names import plain
-from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.history import Audit, History
 from fppb_stream.reading.row_filter import Members, RowFilter
-from fppb_stream.reading.values.labels import in_order
+from fppb_stream.reading.table import LogFile, as_text
+from fppb_stream.reading.values.dates import in_order
 from fppb_stream.reading.values.numbers import is_blank
+from fppb_stream.reading.vocabulary import plain
 from fppb_stream.support import limits
 from fppb_stream.support.errors import InputError, quoted, suggest
+from fppb_stream.support.text import one_line
 
 WHOLE = ""
 """The name of the one group of a log that is read without `--by`."""
@@ -31,20 +32,41 @@ class Groups:
 
     def only(self, name: str) -> History:
         """With all that was said of reading the whole log."""
+        name = one_line(name)
         if name in self.too_few:
-            raise InputError(f"group {quoted(name)} has too few events to make a line")
+            raise InputError(
+                f"group {quoted(name)} has events at too few places to make a line; give --start and --end"
+            )
         if name not in self.histories:
             raise InputError(f"the log has no group {quoted(name)}; {suggest(name, self.histories)}")
         own = self.histories[name].audit
         warnings = [text for text in self.audit.warnings if not text.startswith("in group ")]
-        audit = replace(own, notes=self.audit.notes + own.notes, warnings=warnings + own.warnings)
+        notes = self.audit.notes + own.notes
+        audit = replace(own, notes=notes, warnings=warnings + own.warnings, pooled_by=self.audit.pooled_by)
         return replace(self.histories[name], audit=audit)
 
 
+def with_whole_names(table: LogFile) -> LogFile:
+    """The columns of `--by road+state`, joined into one that has names like BR-101+SC."""
+    roles = [role for role in table.headings if role.partition(":")[0] == "by"]
+    if len(roles) < 2:
+        return table
+    names = pl.concat_str([_as_names(table.rows[role]) for role in roles], separator="+")
+    headings = {role: name for role, name in table.headings.items() if role not in roles}
+    headings["by"] = "+".join(table.headings[role] for role in roles)
+    return table._replace(headings=headings, rows=table.rows.drop(roles).with_columns(by=names))
+
+
 def group_names(rows: RowFilter) -> pl.Series:
-    """Null where a row names none. A column of whole numbers that has blanks is often stored as 101.0."""
-    column = rows.column("by")
-    return as_text(column).str.replace(r"^(\d+)\.0$", "${1}").set(is_blank(column), None)
+    """Null where a row names none."""
+    return _as_names(rows.column("by"))
+
+
+def _as_names(column: pl.Series) -> pl.Series:
+    """A column of whole numbers that has blanks is often stored as 101.0."""
+    names = as_text(column).str.replace(r"^(\d+)\.0$", "${1}").set(is_blank(column), None)
+    unsafe = names.filter(names.str.contains(r"[\p{C}\u2028\u2029]")).unique().to_list()
+    return names.replace(unsafe, list(map(one_line, unsafe))) if unsafe else names
 
 
 def members_of(rows: RowFilter, names: pl.Series) -> dict[str, Members]:

@@ -1,7 +1,7 @@
 """A log, once read: rounds of events on a line, and an audit of how it was read."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,9 @@ from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support import limits
 from fppb_stream.support.arrays import Dates, Floats, Ints, Mask, offsets_of
 from fppb_stream.support.errors import InputError
+
+ENOUGH_EVENTS = 3
+"""If a group with so many makes no line, it is because they are all at one place."""
 
 
 @dataclass
@@ -32,6 +35,12 @@ class Audit:
     """Whether the positions were times of day, read as hours."""
     heading: str | None = None
     """The file's name for the column of positions."""
+    weight: str | None = None
+    """Its name for the column of weights, if the events have any."""
+    pooled_by: str | None = None
+    """What to give `--by`, if several lines seem to have been put on one. The first warning then says so."""
+    no_shifts: str | None = None
+    """Why the log's times cannot be cut into shifts, and what would mend that."""
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -44,6 +53,10 @@ class Audit:
     def skip(self, reason: str, rows: int) -> None:
         if rows:
             self.skipped[reason] = self.skipped.get(reason, 0) + rows
+
+    def of_a_group(self) -> "Audit":
+        """With the same terms, and nothing counted or said yet."""
+        return replace(self, rows=0, events=0, skipped={}, notes=[], warnings=[])
 
     def as_json(self) -> dict[str, Any]:
         return vars(self).copy()
@@ -95,7 +108,10 @@ class History:
             return None
         calendar = Calendar(read_period(str(period)), sweeps.dates[0].astype("datetime64[us]"))
         if cycle and not self.swept and calendar.round_at(sweeps.dates[-1]) != sweeps.rounds[-1]:
-            raise InputError("--cycle needs all the rounds of the log, in order; leave out --skip-empty")
+            raise InputError(
+                "--cycle needs all the rounds of the log, in order; leave out --skip-empty, and any --where "
+                "or --by that chooses rounds by their dates"
+            )
         return calendar
 
     def digest(self) -> str:
@@ -106,6 +122,7 @@ class History:
         for extra in (self.unfiltered, self.starts, None if self.starts is None else self.periods):
             content.update(b"" if extra is None else extra.tobytes())
         content.update(b"" if self.route is None else self.route.digest())
+        content.update(self.evidence.weights.tobytes() if self.evidence.weighted else b"")
         return content.hexdigest()
 
     # The evidence as `read_log` gives it to users. Each sweep is a round, and what is not known is None.
@@ -152,20 +169,33 @@ class History:
         return self.audit
 
 
-def in_rounds(
-    rounds: Ints, phases: Floats, positions: Floats, counts: Ints, total: int, audit: Audit
-) -> tuple[Ints, Floats, Floats]:
-    """A history's offsets, positions and times, in an order that does not depend on that of the rows."""
-    per_round = np.bincount(rounds, counts, total).astype(np.int64)
-    audit.events = int(per_round.sum())
-    if audit.events > limits.LOG_EVENTS or per_round.max() > limits.EVENTS_PER_ROUND:
+def finds_in_order(
+    sweeps: Ints, counts: Ints, total: int, audit: Audit, **columns: Floats | None
+) -> dict[str, Any]:
+    """The `offsets` of so many sweeps, and the columns of their finds, with a row for each of the `counts`.
+
+    The finds of a sweep are in the order of the columns as given, and so not in that of the log's rows.
+    """
+    per_sweep = np.bincount(sweeps, counts, total).astype(np.int64)
+    audit.events = int(per_sweep.sum())
+    if audit.events > limits.LOG_EVENTS or per_sweep.max() > limits.EVENTS_PER_ROUND:
         raise InputError(
-            f"the log has {audit.events:,} events, {per_round.max():,} in one round; the limits are "
+            f"the log has {audit.events:,} events, {per_sweep.max():,} in one round; the limits are "
             f"{limits.LOG_EVENTS:,} and {limits.EVENTS_PER_ROUND:,}, so check --count and --every"
         )
-    times = np.minimum(rounds + phases, np.nextafter(rounds + 1.0, 0))
-    keys = times.astype(np.complex128)  # complex numbers sort by one part and then the other
-    keys.imag = positions
-    keys = keys if (counts == 1).all() else np.repeat(keys, counts)
-    keys.sort()
-    return offsets_of(per_round), keys.imag.copy(), keys.real.copy()
+    given = {name: column for name, column in columns.items() if column is not None}
+    if list(given) == ["times", "positions"]:  # complex numbers sort by each part in turn, and far faster
+        keys = given["times"].astype(np.complex128)
+        keys.imag = given["positions"]
+        keys = keys if (counts == 1).all() else np.repeat(keys, counts)
+        keys.sort()
+        return {"offsets": offsets_of(per_sweep), "times": keys.real.copy(), "positions": keys.imag.copy()}
+    order = np.lexsort([*reversed(given.values()), sweeps])
+    order = np.repeat(order, counts[order])
+    return {"offsets": offsets_of(per_sweep)} | {name: column[order] for name, column in given.items()}
+
+
+def times_in(rounds: Ints, phases: Floats) -> Floats:
+    """Rounding must not carry an event into the next round."""
+    times: Floats = np.minimum(rounds + phases, np.nextafter(rounds + 1.0, 0))
+    return times

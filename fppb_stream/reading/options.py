@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -17,7 +18,7 @@ from fppb_stream.support.errors import InputError, quoted
 
 FIT = "fit"
 """The route that is traced through the events themselves."""
-COLUMNS = ("position", "time", "round", "count", "swept", "swept_from", "by", "x", "y")
+COLUMNS = ("position", "time", "round", "count", "weight", "swept", "swept_from", "by", "x", "y")
 """The options that name a column."""
 
 
@@ -32,7 +33,14 @@ class LogOptions(LogFlags, BaseModel):
     @property
     def needs_dates(self) -> str | None:
         """The first option that was given and has no meaning without dates."""
-        return next((key for key in ("every", "since", "until", "timezone") if getattr(self, key)), None)
+        keys = "every", "day_starts", "since", "until", "timezone"
+        return next((key for key in keys if getattr(self, key)), None)
+
+    @property
+    def day_start(self) -> int:
+        """In microseconds after midnight."""
+        hour, minute = map(int, (self.day_starts or "0:0").split(":"))
+        return (hour * 60 + minute) * 60 * 10**6
 
     @property
     def route_is_a_file(self) -> bool:
@@ -95,6 +103,13 @@ class LogOptions(LogFlags, BaseModel):
         read_period(text)
         return text
 
+    @field_validator("day_starts", mode="before")
+    @classmethod
+    def _time_of_day(cls, value: Any) -> str:
+        if not (time := re.fullmatch(r"([01]?\d|2[0-3])(?::?([0-5]\d)(?::00)?)?", str(value).strip())):
+            raise InputError(f"{quoted(value)} is not a time of day; write it like 06:00 or 22:30")
+        return f"{int(time[1]):02}:{time[2] or '00'}"
+
     @field_validator("timezone")
     @classmethod
     def _zone(cls, name: str) -> str:
@@ -128,7 +143,10 @@ class LogOptions(LogFlags, BaseModel):
         if self.round and self.time:
             raise ValueError("--time and --round both say which round a row is in; give one of them")
         if self.round and self.needs_dates:
-            raise ValueError(f"--{self.needs_dates} needs --time; with --round, choose rows with --where")
+            raise ValueError(f"{flag(self.needs_dates)} needs --time; with --round, choose rows with --where")
+        period = read_period(self.every or "1d")
+        if self.day_starts and period.unit == "s" and 86_400 % period.size and period.size % 86_400:
+            raise ValueError("with --day-starts, --every must divide the day, as 8h does, or be whole days")
         return self
 
     @model_validator(mode="after")

@@ -5,20 +5,21 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from fppb_stream.reading.formats.names import plain
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.values.dates import in_zone, read_moments
-from fppb_stream.reading.values.hours import as_hours, names_a_time
-from fppb_stream.reading.values.numbers import is_blank, read_amounts, read_numbers
+from fppb_stream.reading.values.marks import ends_of_ranges
+from fppb_stream.reading.values.numbers import is_blank, read_amounts, read_numbers, read_plain_numbers
 from fppb_stream.reading.values.numeric_dates import DAY
-from fppb_stream.reading.values.ranges import ends_of_ranges
+from fppb_stream.reading.values.times_of_day import TWELVE_HOURS, as_hours, names_a_time, on_a_12_hour_clock
+from fppb_stream.reading.vocabulary import plain
 from fppb_stream.support import limits
 from fppb_stream.support.arrays import Floats, Ints, Mask
 from fppb_stream.support.errors import InputError
 
 _ROLES = ("position", "swept", "swept_from")
+_HEAVIEST = 1e100  # the sums of their squares must not overflow
 
 
 class Ends(NamedTuple):
@@ -69,6 +70,8 @@ def read_places(row_filter: RowFilter, ends: Ends, options: LogOptions) -> Place
     if of_day:
         audit.note(f"{what} holds times of day, in hours")
         audit.clock = True
+        if on_a_12_hour_clock(places[: len(nowhere)], column):
+            audit.warn(f"{what} {TWELVE_HOURS}; if so, afternoons were put among the mornings")
         places = _in_zone(places, column, options, what) if options.timezone else places
         places, overnight = _past_midnight(places, ends, audit)
     by_role = dict(zip(roles, places.reshape(len(roles), -1), strict=True))
@@ -135,3 +138,22 @@ def read_counts(row_filter: RowFilter, decimal: str | None) -> tuple[Ints, Mask]
             f"{limits.EVENTS_PER_ROUND:,} events a round; check --count"
         )
     return counts.astype(np.int64), blank
+
+
+def read_weights(row_filter: RowFilter, decimal: str | None, events: Mask) -> Floats | None:
+    """How much each event of a row matters. Only the rows that have `events` need say."""
+    if not row_filter.has("weight"):
+        return None
+    column, what = row_filter.column("weight"), row_filter.heading("weight")
+    if column.dtype == pl.Boolean:
+        column = column.cast(pl.Int8)
+    weights = read_plain_numbers(column, what, decimal, row_filter.audit).to_numpy()
+    row_filter.audit.weight = row_filter.tables[0].headings["weight"]
+    row_filter.skip(blanks(row_filter, "weight", weights) & events, "blank weight")
+    usable = (weights >= 0) & (weights <= _HEAVIEST)
+    row_filter.reject(
+        ~usable & events, "weight", f"is not a weight, which is a number from 0 to {_HEAVIEST:g}"
+    )
+    if (events := events & row_filter.kept).any() and not weights[events].any():
+        raise InputError(f"every weight in {what} is 0, so no event matters; check --weight")
+    return weights

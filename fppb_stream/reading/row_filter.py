@@ -6,11 +6,11 @@ from typing import TypeAlias
 import numpy as np
 import polars as pl
 
-from fppb_stream.reading.formats.table import LogFile, as_text
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import flag
+from fppb_stream.reading.table import LogFile, as_text
 from fppb_stream.support.arrays import Ints, Mask
-from fppb_stream.support.errors import InputError, quoted
+from fppb_stream.support.errors import InputError, Question, quoted
 
 Members: TypeAlias = Ints | slice
 """The rows of one group."""
@@ -20,7 +20,9 @@ class RowFilter:
     """The last `listings` tables list sweeps. The audit counts only the rows of the log itself."""
 
     def __init__(self, tables: Sequence[LogFile], skip_unreadable: bool, audit: Audit, listings: int = 0):
-        self.tables, self.audit, self._lenient = tables, audit, skip_unreadable
+        self.tables = tables
+        self.audit = audit
+        self._lenient = skip_unreadable
         self.listings = tables[len(tables) - listings :]
         self.kept: Mask = np.ones(sum(table.rows.height for table in tables), np.bool_)
         self.chosen: Mask = self.kept.copy()
@@ -84,7 +86,10 @@ class RowFilter:
         if len(bad) and not self._lenient:
             more = f" ({len(bad) - 1:,} more like it)" if len(bad) > 1 else ""
             mend = self._mend(len(bad), role, respell=reason is None or reason.startswith("unreadable"))
-            raise InputError(f"{self.cite(int(bad[0]), role)} {complaint}{more}; {mend}")
+            message = f"{self.cite(int(bad[0]), role)} {complaint}{more}; {mend}"
+            if mend.endswith("--skip-unreadable"):
+                raise Question(message, skip_unreadable=True)
+            raise InputError(message)
         self.skip(rows, reason or f"unreadable {role}")
 
     def _mend(self, bad: int, role: str, respell: bool) -> str:

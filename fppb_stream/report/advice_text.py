@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from fppb_stream.advice.terms import WAS_ASSUMED, Terms, amount, between
+from fppb_stream.reading.history import ENOUGH_EVENTS
 from fppb_stream.report.text_table import TextTable
 from fppb_stream.support.formatting import count, figure
 
@@ -169,10 +170,16 @@ def _of_the_groups(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
         best, tied = groups[0], sum(each["reward_ci"][1] >= groups[0]["reward_ci"][0] for each in groups[1:])
         rivals = f"; its interval overlaps that of {count(tied, 'other')}" * bool(tied)
         yield f"Of {count(len(groups), 'group')}, {best['group']} is the best for one searcher{rivals}."
-    if few := advice.get("too_few"):
-        names = ", ".join(each["group"] for each in few[:_MOST_NAMED])
-        more = f" and {len(few) - _MOST_NAMED:,} more" * (len(few) > _MOST_NAMED)
-        yield f"There are too few events to advise on {count(len(few), 'group')}: {names}{more}."
+    left_out = advice.get("too_few", [])
+    if few := [each["group"] for each in left_out if each["events"] < ENOUGH_EVENTS]:
+        yield f"There are too few events to advise on {count(len(few), 'group')}: {_some_of(few)}."
+    if spots := [each["group"] for each in left_out if each["events"] >= ENOUGH_EVENTS]:
+        yield f"The events of {count(len(spots), 'group')} are all at one place: {_some_of(spots)}."
+
+
+def _some_of(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
+    return ", ".join(names[:_MOST_NAMED]) + more
 
 
 def _of_the_evidence(advice: AdviceKeys, terms: Terms) -> Iterator[str]:

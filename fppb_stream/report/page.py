@@ -102,7 +102,7 @@ class _Page(Document):
             if warning not in advice["warnings"]
         ]
         yield _section("The groups ranked", ranked)
-        yield few and tag("p", f"These have too few events to be ranked: {few}.")
+        yield few and tag("p", f"These are not ranked, as their events are too few or at one place: {few}.")
         yield _section("Warnings about single groups", table(TextTable(["group", "warning"], warned, 2)))
         names = dict.fromkeys([*(each["group"] for each in advice["stretches"]), *self._study.variants])
         panes = [(name, self._group(View.of(self._study, name))) for name in list(names)[:_MOST_VIEWS]]

@@ -17,11 +17,11 @@ from fppb_stream.policies.spelling import read_value
 from fppb_stream.reading.formats.columns import WantedColumns
 from fppb_stream.reading.formats.coordinate_columns import NEEDS_ROUTE
 from fppb_stream.reading.formats.picking import Picker
-from fppb_stream.reading.formats.table import LogFile, Table
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import FIT, LogOptions
 from fppb_stream.reading.routes.geometry_files import SIDECARS
 from fppb_stream.reading.routes.point_tables import load_points_or_tables
+from fppb_stream.reading.table import LogFile, Table
 from fppb_stream.report.page import write_report
 from fppb_stream.report.reproduce import steps_to_reproduce
 from fppb_stream.report.text_table import TextTable
@@ -69,7 +69,7 @@ def preview(logs: Sequence[Upload], choices: Mapping[str, Any]) -> Preview:
             raise explain(error, LogOptions) from None
         path = _saved(logs, folder / "logs")[0]
         load_points_or_tables(path, wanted, Audit(), keep)
-    name, header, sample, _ = seen[0]
+    name, header, sample, *_ = seen[0]
     try:
         needs_route = not Picker(name, header, sample, wanted, Audit()).pick()
     except InputError as error:

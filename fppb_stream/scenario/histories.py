@@ -7,6 +7,7 @@ from fppb_stream.reading.history import History
 from fppb_stream.reading.log import read_groups, read_history
 from fppb_stream.reading.positions import Ends
 from fppb_stream.scenario.scenario import Scenario, keys_of, log_paths
+from fppb_stream.support.errors import InputError
 
 
 class Histories:
@@ -38,5 +39,7 @@ class Histories:
 
 def _request(scenario: Scenario, **changes: Any) -> tuple[Any, Any, Ends]:
     keys = keys_of(scenario)
+    if keys.events.weight:
+        raise InputError("--weight is for advise alone; in a replay every event counts as one")
     ends = Ends(keys.line.start, keys.line.end, keys.line.loop, keys.line.unit)
     return tuple(log_paths(scenario)), keys.events.log_options.model_copy(update=changes), ends

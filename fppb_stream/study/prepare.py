@@ -151,7 +151,7 @@ def _naming(label: str, settings: dict[str, Any]) -> Iterator[None]:
 
 def _left_out(names: list[str]) -> str:
     shown = ", ".join(map(quoted, names[:_MOST_NAMED])) + ", ..." * (len(names) > _MOST_NAMED)
-    return f"left out {count(len(names), 'group')} with too few events to make a line: {shown}"
+    return f"left out {count(len(names), 'group')} with too few events, or all at one place: {shown}"
 
 
 def _all_code(variants: list[Variant]) -> dict[str, object]:

@@ -8,6 +8,24 @@ class InputError(ValueError):
     """A mistake in what the user gave. The message says what, where, and how to mend it."""
 
 
+class Question(InputError):
+    """Input that leaves something open, which options would settle."""
+
+    def __init__(self, message: str, **answers: str | bool):
+        super().__init__(message)
+        self.answers = answers
+        """The likeliest value of each of those options."""
+
+    @property
+    def flags(self) -> list[str]:
+        """The answers, as words of a command."""
+        words = []
+        for key, value in self.answers.items():
+            words.append(f"--{key.replace('_', '-')}")
+            words.extend([value] if isinstance(value, str) else [])
+        return words
+
+
 class RunError(RuntimeError):
     """Work stopped for a reason that is not the user's input, such as a worker that keeps dying."""
 

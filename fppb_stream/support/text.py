@@ -43,3 +43,8 @@ def decode(content: bytes) -> str:
 def printable(text: str) -> str:
     """The text with control characters spelt out, so that none of it can act on a terminal."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def one_line(text: str) -> str:
+    """A name, as it can stand in a sentence, a table's cell or a CSV."""
+    return printable(re.sub(r"\s*[\t-\r\x85\u2028\u2029]\s*", " ", text))

@@ -13,7 +13,7 @@ CASES = tomllib.loads((FOLDER / "cases.toml").read_text("utf-8"))["case"]
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"])
 def test_a_log_gives_the_right_answer_or_says_why_not(case, cli):
-    flags = shlex.split(case.get("flags", ""))
+    flags = [FOLDER / word if word.endswith(".csv") else word for word in shlex.split(case.get("flags", ""))]
     outcome = cli("advise", FOLDER / case["file"], *flags, "--detection", "exp(-1.5*f)", "--json")
     if "right" in case:
         advice = outcome.json

@@ -125,7 +125,7 @@ def roads_warning(name, first, second, labels=("A1", "B7"), **flags):
     ("name", "second"),
     [
         *(("road", second) for second in (range(5, 9), range(80, 100, 2))),
-        *((name, range(0, 20, 2)) for name in ("Road name", "RTE_NM", "CNTY_RTE", "Linha", "river", "where")),
+        *((name, range(0, 20, 2)) for name in ("Road name", "RTE_NM", "CNTY_RTE", "Linha", "river")),
     ],
 )
 def test_roads_that_do_not_continue_each_other_are_pointed_out(name, second):

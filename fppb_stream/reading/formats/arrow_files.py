@@ -6,12 +6,10 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fppb_stream.reading.formats.table import Table, check_rows
 from fppb_stream.reading.formats.typed import typed_table
 from fppb_stream.reading.frames import from_arrow
+from fppb_stream.reading.table import GLIMPSED_ROWS, Table, check_rows
 from fppb_stream.support.errors import InputError
-
-_FIRST_ROWS = 50_000
 
 
 def arrow_table(name: str, form: str, content: bytes) -> Table:
@@ -24,28 +22,30 @@ def arrow_table(name: str, form: str, content: bytes) -> Table:
 
     def column(at: int, whole: bool) -> pl.Series:
         try:
-            return from_arrow(read(at, whole))
+            return from_arrow(read(at, whole), 0)
         except (pa.ArrowException, OSError) as error:
             raise ValueError(error) from None
 
     return typed_table(name, header, rows, column)
 
 
-Reader = tuple[list[str], int, Callable[[int, bool], "pa.ChunkedArray"]]
+Reader = tuple[list[str], int, Callable[[int, bool], "pa.Table"]]
+"""The header, the number of rows, and a way to get one column, whole or in part."""
 
 
 def _parquet(form: str, source: pa.BufferReader) -> Reader:
     file = pq.ParquetFile(source)
-    header, rows = file.schema_arrow.names, file.metadata.num_rows
+    header = file.schema_arrow.names
+    rows = file.metadata.num_rows
 
-    def read(at: int, whole: bool) -> "pa.ChunkedArray":
+    def read(at: int, whole: bool) -> "pa.Table":
         name = header[at]
         part = (
             file.read([name])
-            if whole or rows <= _FIRST_ROWS
-            else next(file.iter_batches(_FIRST_ROWS, columns=[name]))
+            if whole or rows <= GLIMPSED_ROWS
+            else next(file.iter_batches(GLIMPSED_ROWS, columns=[name]))
         )
-        return part.column(part.schema.get_all_field_indices(name)[header[:at].count(name)])
+        return part.select([part.schema.get_all_field_indices(name)[header[:at].count(name)]])
 
     return header, rows, read
 
@@ -55,5 +55,5 @@ def _ipc(form: str, source: pa.BufferReader) -> Reader:
     return (
         table.column_names,
         table.num_rows,
-        lambda at, whole: table.column(at)[: None if whole else _FIRST_ROWS],
+        lambda at, whole: table.select([at])[: None if whole else GLIMPSED_ROWS],
     )

@@ -4,22 +4,20 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
 
 from fppb_stream.reading.formats.coordinate_columns import COORDINATE_NAMES
-from fppb_stream.reading.formats.names import plain
-from fppb_stream.reading.formats.vocabulary import TELLING
 from fppb_stream.reading.options import COLUMNS, LogOptions
+from fppb_stream.reading.table import Rows
+from fppb_stream.reading.vocabulary import TELLING, plain
 
-Rows: TypeAlias = Sequence[Sequence[str]]
 WHERE = "where:"
 """The prefix of the columns that are kept for `--where`."""
-TIME_PART = "time:"
-"""The prefix of the columns after the first, where a date is spread over several."""
+JOINED = ("time", "by")
+"""The roles that several columns may share, as in date+hour. The later ones are `time:1`, and so on."""
 ROAD = "road:"
 """The prefix of the columns that may name roads."""
 
-_OF_FINDS, _OF_SWEEPS = ("position", "count", "x", "y"), ("swept", "swept_from")
+_OF_FINDS, _OF_SWEEPS = ("position", "count", "weight", "x", "y"), ("swept", "swept_from")
 _FIGURE = re.compile(r"-?\d[^a-z]*")
 _PREAMBLE = 6  # rows that a form's own little table may take above the real header
 
@@ -46,7 +44,7 @@ class WantedColumns:
 
     def may_lack(self, role: str) -> bool:
         """Whether this column may be in the other table alone."""
-        shared = role == "by" or role.startswith(WHERE) or (self.of_sweeps and role.startswith("time"))
+        shared = role.startswith(("by", WHERE)) or (self.of_sweeps and role.startswith("time"))
         return self.options.lists_sweeps and shared
 
     def header_score(self, row: Sequence[str]) -> tuple[int, int, int]:
@@ -60,7 +58,8 @@ class WantedColumns:
 
     @cached_property
     def _asked(self) -> set[str]:
-        return set(map(plain, [*self.named.values(), *parts_of(self.options.time or "")]))
+        parts = [part for role in JOINED for part in parts_of(getattr(self.options, role) or "")]
+        return set(map(plain, [*self.named.values(), *parts]))
 
     def header_row(self, rows: Rows) -> int:
         scores = list(map(self.header_score, rows))
@@ -72,5 +71,5 @@ class WantedColumns:
 
 
 def parts_of(names: str) -> list[str]:
-    """The columns of a date that is spread over several."""
+    """The columns of a date, or of a line's name, that is spread over several."""
     return [name for name in re.split("[+,]", names) if name.strip()]

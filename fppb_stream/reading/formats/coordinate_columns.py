@@ -3,7 +3,7 @@
 import re
 
 from fppb_stream.reading.formats.guessing import Columns
-from fppb_stream.reading.formats.names import plain, words_of
+from fppb_stream.reading.vocabulary import plain, words_of
 
 GEOMETRY = ("geometry longitude", "geometry latitude")
 """The columns that a file's own points are given."""

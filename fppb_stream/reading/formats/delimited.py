@@ -17,13 +17,12 @@ import polars as pl
 
 from fppb_stream.reading.formats.columns import WantedColumns
 from fppb_stream.reading.formats.guessing import DATE
-from fppb_stream.reading.formats.names import words_of
-from fppb_stream.reading.formats.vocabulary import DATES
+from fppb_stream.reading.table import SAMPLE_ROWS
+from fppb_stream.reading.vocabulary import DATES, words_of
 from fppb_stream.support import limits
 from fppb_stream.support.errors import InputError
 
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
-SAMPLE_ROWS = 200
 _STRETCH = 16 << 20
 
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from fppb_stream.reading.formats import vocabulary
-from fppb_stream.reading.formats.names import plain
+from fppb_stream.reading import vocabulary
+from fppb_stream.reading.vocabulary import plain
 from fppb_stream.support.text import guess_encoding
 
 _OTHER_SCRIPTS = ("cp1251", "gb18030", "cp932", "cp949", "cp950", "euc_jp", "koi8_r", "cp866", "cp1253")
@@ -86,8 +86,10 @@ def _by_letters(text: bytes) -> str:
     likely = [
         encoding for encoding, share in shares.items() if share >= max(0.5, max(shares.values()) - 0.02)
     ]
+    if not likely:  # stray bytes, in no script at all
+        return "utf-8"
     best = from_bytes(text, cp_isolation=likely).best()
-    return best.encoding if best else likely[0] if likely else "utf-8"
+    return best.encoding if best else likely[0]
 
 
 def _everyday_share(text: bytes, encoding: str) -> float:

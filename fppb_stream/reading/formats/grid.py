@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import polars as pl
 
-from fppb_stream.reading.formats.columns import Rows
 from fppb_stream.reading.formats.guessing import DATE
-from fppb_stream.reading.formats.table import check_rows, spread, text_rows
 from fppb_stream.reading.history import Audit
+from fppb_stream.reading.table import GLIMPSED_ROWS, Rows, Select, Table, check_rows, spread, text_rows
 from fppb_stream.support.formatting import count
 
 _UNIT = re.compile(
@@ -28,15 +27,23 @@ class Grid(NamedTuple):
     units: int
     """How many rows under the header describe its columns."""
     sample: Rows
+    first: pl.DataFrame
+    """The first rows of the file, or all."""
 
     @classmethod
     def of(cls, name: str, header: Sequence[str], header_at: int, first: pl.DataFrame) -> "Grid":
-        """`first` holds the first rows of the file, or all."""
         below = first.slice(header_at + 1)
         units = _rows_of_units(text_rows(below.head(_UNIT_ROWS + 1)))
         body = below.slice(units).filter(_filled(first.width))
         footer = _footer(text_rows(body.tail(_FOOTER_ROWS)), text_rows(body.head(_FOOTER_ROWS)))
-        return cls(name, header, header_at, units, text_rows(body[spread(body.height - footer)]))
+        return cls(name, header, header_at, units, text_rows(body[spread(body.height - footer)]), first)
+
+    def table(self, select: Select) -> Table:
+        def glimpse(picked: Mapping[str, int]) -> pl.DataFrame:
+            columns = self.first.select(**{name: pl.nth(at) for name, at in picked.items()})
+            return columns.with_row_index("row", 1)[spread(columns.height, GLIMPSED_ROWS)]
+
+        return Table(self.name, self.header, self.sample, select, glimpse)
 
     def rows(self, frames: Iterable[pl.DataFrame], picked: Mapping[str, int], audit: Audit) -> pl.DataFrame:
         above, kept, seen = self.header_at + 1 + self.units, [], 0

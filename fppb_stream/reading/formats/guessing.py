@@ -2,11 +2,19 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
-from fppb_stream.reading.formats import vocabulary as says
-from fppb_stream.reading.formats.names import plain, words_of
+import polars as pl
+
+from fppb_stream.reading import vocabulary as says
+from fppb_stream.reading.history import Audit
+from fppb_stream.reading.values.dates import read_moments
+from fppb_stream.reading.values.numbers import read_numbers
+from fppb_stream.reading.values.numeric_dates import DAY
+from fppb_stream.reading.vocabulary import plain, words_of
+from fppb_stream.support.errors import InputError
 
 DATE = re.compile(
     r"(?i)(?!1899-12-3|\d+\.\d{3}\.\d{3})([a-z]+\.?,? )?"
@@ -23,13 +31,17 @@ _PERIOD = re.compile(
     r"(?i)(19|20)\d\d(-?W\d\d(-\d)?|[- ]?Q[1-4]|-[01]\d)"
     r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/ ](19|20)?\d\d"
 )
+_PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+_TIME_OF_DAY = re.compile(r"(?i)(1899-12-3[01] )?\d\d?[:h]\d\d[\d:.]*( ?[ap]\.? ?m\.?)?")
 _NUMBER = re.compile(r"[-+]?\d+([.,+:]\d+)?")
+_MEASURED = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*|\d\d?:\d\d.*")
 _WHOLE = re.compile(r"\d+")
 _DIGITS = re.compile(r".*\d.*")
 _ROAD = re.compile(
-    r"(?i)([ABEMN]|US|SR|SH|RN|SS) ?\d{1,4}|(I|US|SR|BR|AP|[AEMN])-\d{1,4}\b.*"
+    r"(?i)(US|SR|SH|RN|SS) ?\d{1,4}|(I|US|SR|BR|AP)-\d{1,4}\b.*"
     r"|.+ (road|rd|highway|hwy|line|river|creek)\.?|(highway|hwy|route|rio) .+"
 )
+_ENOUGH_CELLS = 5  # for a column's values to speak for it
 NAMELESS = "only because no other column holds numbers"
 
 
@@ -56,6 +68,14 @@ class Column(NamedTuple):
     def mostly_blank(self) -> bool:
         return len(self.blanks) > len(self.cells)
 
+    @property
+    def holds_dates(self) -> bool:
+        return self.holds(DATE) or (len(set(self.cells)) >= _ENOUGH_CELLS and self.holds(_PACKED_DATE))
+
+    @property
+    def is_constant(self) -> bool:
+        return len(self.cells) >= _ENOUGH_CELLS and len(set(self.cells)) == 1
+
 
 Columns = Mapping[int, Column]
 
@@ -66,41 +86,65 @@ class Guess(NamedTuple):
     """Empty if none is obvious."""
     doubt: str = ""
     """Why the user should check it."""
+    likeliest: int | None = None
+    """The column to suggest, where none is obvious."""
 
 
 def clock(columns: Columns) -> Guess:
     """`time` or `round`, and its column; or a year's, a month's and a day's."""
     columns = {at: c for at, c in columns.items() if not words_of(c.name) & says.OTHER_DATES}
     first = _clock(columns)
-    if first.columns and not any(columns[at].mostly_blank for at in first.columns):
+    passed = [columns[at] for at in first.columns]
+    lively = {at: c for at, c in columns.items() if not c.mostly_blank and not c.is_constant}
+    if any(at in lively for at in first.columns) and not any(c.mostly_blank for c in passed):
         return first
-    full = _clock(_full(columns))
-    return full if len(full.columns) > 1 or any(columns[at].holds(DATE) for at in full.columns) else first
+    better = _clock(lively)
+    if len(better.columns) <= 1 and not any(columns[at].holds_dates for at in better.columns):
+        return first
+    if passed and passed[0].is_constant and not passed[0].mostly_blank:
+        return better._replace(doubt=f"as {passed[0].name.strip()!r} is the same in every row")
+    return better
 
 
 def _clock(columns: Columns) -> Guess:
-    dated = {at: column for at, column in columns.items() if column.holds(DATE)}
+    dated = {at: column for at, column in columns.items() if column.holds_dates}
     ways = [*_called(columns, says.DATES), *_worded(columns, says.DATES[:-1]), *_called(dated, says.TIMES)]
-    if (named := _one([*ways, [*dated], *_called(columns, says.FOREIGN_DATES)])) is not None:
-        rivals = [column.name.strip() for at, column in _full(dated).items() if at not in named]
-        if rivals and any(words_of(columns[at].name) & says.PAPERWORK for at in named):
-            return Guess("time", named, f"though {rivals[0]!r} holds dates too")
-        return Guess("time", named)
+    if named := _first([*ways, [*dated], *_called(columns, says.FOREIGN_DATES)]):
+        return _among_dates(named, columns, dated)
     usable = {at: words for at, c in columns.items() if not (words := words_of(c.name)) & {"week", "of"}}
     year, month, day = (
         [at for at, words in usable.items() if words & part] for part in (says.YEARS, says.MONTHS, says.DAYS)
     )
     if len(year) == len(month) == len(day) == 1:
         return Guess("time", year + month + day)
-    if rounds := _one([*_called(columns, ["round"]), *_worded(columns, ["round"])]):
+    if len(rounds := _first([*_called(columns, ["round"]), *_worded(columns, ["round"])])) == 1:
         return Guess("round", rounds)
+    if month and len(year) == len(month) == 1 and not day:
+        return Guess("time", year + month)
     periods = [at for at, column in columns.items() if column.holds(_PERIOD)]
-    if month and day:  # the day is the month's, and the year is missing
-        return Guess("time", [])
-    if month and year:
-        return Guess("time", year + month if len(year) == len(month) == 1 else [])
-    last_resorts = () if month else (*says.TIMES, "year")
-    return Guess("time", _one([*_called(columns, last_resorts), periods]) or [])
+    last_resorts = _first([*_called(columns, () if month else (*says.TIMES, "year")), periods])
+    if len(last_resorts) == 1 and not (month and (day or year)):
+        return Guess("time", last_resorts)
+    if loose := last_resorts or [at for at, column in columns.items() if column.holds(_LOOSE_DATE)]:
+        return Guess("time", [], likeliest=loose[0])
+    return Guess("round", [], likeliest=next((at for at, c in columns.items() if may_be_a_clock(c)), None))
+
+
+def _among_dates(named: list[int], columns: Columns, dated: Columns) -> Guess:
+    """Of those that give the same days, the one that says most. An event comes before its paperwork."""
+    days = {at: _values(columns[at], _days) for at in named} if len(named) > 1 else {}
+    if not _agree(days, columns):
+        earliest = min(named, key=lambda at: (columns[at].mostly_blank, _middle(days[at])))
+        return Guess("time", [], likeliest=earliest)
+    chosen = max(named, key=lambda at: len(set(columns[at].cells)) + len("".join(columns[at].cells[:1])))
+    rivals = [column.name.strip() for at, column in _full(dated).items() if at not in named]
+    if rivals and words_of(columns[chosen].name) & says.PAPERWORK:
+        return Guess("time", [chosen], f"though {rivals[0]!r} holds dates too")
+    return Guess("time", [chosen])
+
+
+def times_of_day(columns: Columns) -> list[int]:
+    return [at for at, column in _full(columns).items() if column.holds(_TIME_OF_DAY)]
 
 
 def may_be_a_clock(column: Column) -> bool:
@@ -114,33 +158,50 @@ def position(columns: Columns, blanks_expected: bool) -> Guess:
     numeric = [at for at, c in columns.items() if c.holds(_NUMBER) and "id" not in words_of(c.name)]
     numeric = [at for at in numeric if not _are_row_names(columns[at])] or numeric
     named = _named_position(fitting)
-    if named is None:
-        return _only_number(fitting, numeric)
-    if blanks_expected or (named and not columns[named[0]].mostly_blank):
-        return Guess("position", named)
-    full = _named_position(_full(fitting))
     if not named:
-        return Guess("position", full or [])
+        return _by_numbers(fitting, numeric)
+    if len(named) == 1 and (blanks_expected or not columns[named[0]].mostly_blank):
+        return Guess("position", named)
+    full = [] if blanks_expected else _named_position(_full(fitting))
+    if len(named) > 1:
+        return (
+            Guess("position", full) if len(full) == 1 else Guess("position", [], likeliest=(full or named)[0])
+        )
     sparse = columns[named[0]]
-    rivals = full is not None or any(at in _full(fitting) for at in numeric)
-    if not rivals or any(c is not sparse and c.cells and c.blanks == sparse.blanks for c in columns.values()):
-        return Guess("position", named, "though it is mostly blank" * rivals)  # as rows with no find are
-    return Guess("position", full or [], f"as {sparse.name.strip()!r} is mostly blank")
+    # Blanks that another column shares are likely to be the rows with no find.
+    shared = any(c is not sparse and c.cells and c.blanks == sparse.blanks for c in columns.values())
+    if shared or not full:
+        rivals = bool(full) or any(at in _full(fitting) for at in numeric)
+        if rivals and not shared and len(sparse.cells) < _ENOUGH_CELLS:
+            return Guess("position", [], likeliest=named[0])
+        return Guess("position", named, "though it is mostly blank" * rivals)
+    if len(full) > 1:
+        return Guess("position", [], likeliest=full[0])
+    return Guess("position", full, f"as {sparse.name.strip()!r} is mostly blank")
 
 
-def _named_position(columns: Columns) -> list[int] | None:
+def _named_position(columns: Columns) -> list[int]:
+    """Those with the most telling name; but only the first, if they hold the same numbers."""
     tiers = (says.POSITIONS, ["distance"], says.RARER_POSITIONS)
     called = [at for at, c in columns.items() if plain(c.name) in says.POSITIONS and c.holds(_DIGITS, 0)]
-    return _one(
-        [called, *(found for names in tiers for way in (_called, _worded) for found in way(columns, names))]
-    )
+    ways = (found for names in tiers for way in (_called, _worded) for found in way(columns, names))
+    named = _first([called, *ways])
+    if len(named) > 1 and _agree({at: _values(columns[at], _numbers) for at in named}, columns):
+        return named[:1]
+    return named
 
 
-def _only_number(fitting: Columns, numeric: list[int]) -> Guess:
-    if len(numeric) != 1 or numeric[0] not in fitting:
-        return Guess("position", [])
-    telling = words_of(fitting[numeric[0]].name) & says.MARKS
-    return Guess("position", numeric, "" if telling else NAMELESS)
+def _by_numbers(fitting: Columns, numeric: list[int]) -> Guess:
+    """Where no name says that it is the position."""
+    possible = [at for at in numeric if at in fitting]
+    telling = [at for at in possible if words_of(fitting[at].name) & says.MARKS]
+    if len(numeric) == len(possible) == 1:
+        return Guess("position", possible, "" if telling else NAMELESS)
+    posts = [at for at in possible if words_of(fitting[at].name) & says.POSTS]
+    if len(posts) == 1:
+        return Guess("position", posts, "though other columns hold numbers too")
+    most_varied = max(posts or possible, key=lambda at: len(set(fitting[at].cells)), default=None)
+    return Guess("position", [], likeliest=most_varied)
 
 
 def _is_something_else(name: str) -> bool:
@@ -158,14 +219,27 @@ def _are_row_names(column: Column) -> bool:
     )
 
 
+def names_roads(heading: str) -> bool:
+    words = words_of(heading) - says.NAMING
+    return bool(words) and words <= says.ROADS
+
+
 def roads(columns: Columns) -> list[int]:
-    """Those that may name roads, rivers or lines: by their own names first, and then by what they hold."""
-    words = {at: words_of(column.name) - says.NAMING for at, column in columns.items()}
-    named = [at for at in columns if words[at] and words[at] <= says.ROADS]
-    return named + [
+    """Those that say that they name roads, rivers or lines: by their headings, and then by their values."""
+    named = [at for at, column in columns.items() if names_roads(column.name)]
+    others = {at: c for at, c in columns.items() if not (words_of(c.name) - says.NAMING) & says.NOT_ROADS}
+    return named + [at for at, column in others.items() if at not in named and column.holds(_ROAD)]
+
+
+def labels(columns: Columns) -> list[int]:
+    """Those that sort the rows into kinds, and so might name lines whatever they are called."""
+    return [
         at
-        for at, c in columns.items()
-        if at not in named and not words[at] & says.NOT_ROADS and c.holds(_ROAD)
+        for at, column in columns.items()
+        if len(set(column.cells)) > 1
+        and not words_of(column.name) & says.CONFINED
+        and not column.holds(_MEASURED, 0.5)
+        and not column.holds_dates
     ]
 
 
@@ -189,6 +263,31 @@ def _worded(columns: Columns, words: Iterable[str]) -> Iterator[list[int]]:
     return ([at for at, own in numeric.items() if word in own] for word in words)
 
 
-def _one(ways: Iterable[list[int]]) -> list[int] | None:
-    """What the first way that finds anything finds; empty if that is more than one column."""
-    return next((found if len(found) == 1 else [] for found in ways if found), None)
+def _first(ways: Iterable[list[int]]) -> list[int]:
+    """What the first way that finds anything finds."""
+    return next(filter(None, ways), [])
+
+
+def _values(column: Column, read: Callable[[pl.Series], pl.Series]) -> pl.Series:
+    cells = pl.Series(column.cells, dtype=pl.String)
+    with suppress(InputError):  # with two readings, it is like another only if it is spelt the same
+        return read(cells)
+    return cells
+
+
+def _days(cells: pl.Series) -> pl.Series:
+    return read_moments([cells], "", None, Audit()).times["wall"] // DAY
+
+
+def _numbers(cells: pl.Series) -> pl.Series:
+    return read_numbers(cells, "", None, Audit()).values.round(6)
+
+
+def _agree(values: Mapping[int, pl.Series], columns: Columns) -> bool:
+    """Whether it would make no difference which of these columns were taken."""
+    distinct = {(columns[at].blanks, tuple(own)) for at, own in values.items()}
+    return len(distinct) <= 1 and all(own.count() for own in values.values())
+
+
+def _middle(days: pl.Series) -> float:
+    return float(pl.select(pl.lit(days).cast(pl.Float64, strict=False).median()).item() or "inf")

@@ -3,14 +3,17 @@
 import re
 from collections.abc import Sequence
 
-from fppb_stream.reading.formats import guessing, vocabulary
-from fppb_stream.reading.formats.columns import ROAD, TIME_PART, WHERE, Rows, WantedColumns, parts_of
+from fppb_stream.model.periods import read_period
+from fppb_stream.reading import vocabulary
+from fppb_stream.reading.formats import guessing
+from fppb_stream.reading.formats.columns import JOINED, ROAD, WHERE, WantedColumns, parts_of
 from fppb_stream.reading.formats.coordinate_columns import NEEDS_ROUTE, coordinates
 from fppb_stream.reading.formats.guessing import Column, Columns, Guess
-from fppb_stream.reading.formats.names import plain, words_of
 from fppb_stream.reading.history import Audit
-from fppb_stream.reading.options import flag
-from fppb_stream.support.errors import InputError, quoted, suggest
+from fppb_stream.reading.options import FIT, flag
+from fppb_stream.reading.table import Rows
+from fppb_stream.reading.vocabulary import plain, words_of
+from fppb_stream.support.errors import InputError, Question, quoted, suggest
 
 _PLAIN_NUMBER = re.compile(r"(?i)(km? ?)?-?\d[\d.,+]*( ?[a-z]+)?")
 _ROAD_COLUMNS = 3  # each is kept in memory until the positions are read
@@ -25,9 +28,12 @@ class Picker:
         """The place in the header of the column for each role."""
         self.twins: dict[int, list[int]] = {}
         """Later columns of the same name, which must hold the same values if the first is used."""
+        self.labels: list[int] = []
+        """Other columns that might name lines."""
         self.doubtful = False
         """Whether a guess drew a warning."""
         self._questions: list[str] = []
+        self._answers: dict[str, str] = {}
         first: dict[tuple[object, ...], int] = {}
         for at, (name, cells, blanks) in self._columns.items():
             if (twin := first.setdefault((plain(name), blanks, *cells), at)) != at:
@@ -41,7 +47,7 @@ class Picker:
             self._place()
         if self._questions:
             asked = ", and which is ".join(self._questions)
-            raise InputError(f"say which column of {self._file} is {asked}; {self._listed()}")
+            raise Question(f"say which column of {self._file} is {asked}; {self._listed()}", **self._answers)
         self._telltales()
         self._warn_of_forgotten()
         return self.picked
@@ -61,9 +67,12 @@ class Picker:
         raise InputError(f"{self._file} has no column {quoted(name)} for {option}{close}; {self._listed()}")
 
     def _named(self) -> None:
-        named, names = self._wanted.named, set(map(plain, self._header))
-        if (time := self._options.time) and plain(time) not in names:
-            named |= zip(_roles("time", len(parts := parts_of(time))), parts, strict=True)
+        named = self._wanted.named
+        names = set(map(plain, self._header))
+        for role in JOINED:
+            if role in named and plain(named[role]) not in names:
+                parts = parts_of(named[role])
+                named |= zip(_roles(role, len(parts)), parts, strict=True)
         known = set(map(plain, named.values())).union(*vocabulary.TELLING) & names
         cells = [column.name.strip() for column in self._columns.values()]
         if not known and (
@@ -71,9 +80,10 @@ class Picker:
         ):
             raise InputError(f"{self._file} seems to have no header; add a first row that names its columns")
         found = {role: self.find(name, role) for role, name in named.items()}
-        if any(at is None for role, at in found.items() if role.startswith("time")):
-            found = {role: at for role, at in found.items() if not role.startswith("time")}
-        self.picked = {role: at for role, at in found.items() if at is not None}
+        lacking = {_whole(role) for role, at in found.items() if at is None}
+        self.picked = {
+            role: at for role, at in found.items() if at is not None and _whole(role) not in lacking
+        }
 
     def _clock(self) -> None:
         free, options = self._free(), self._options
@@ -86,7 +96,24 @@ class Picker:
                 return
         words = set().union(*(words_of(column.name) for column in free.values()))
         yearless = words & vocabulary.MONTHS and words & vocabulary.DAYS and not words & vocabulary.YEARS
-        self._take(guess, "--time or --round" + " (--derive year=2024 would supply a year)" * bool(yearless))
+        if yearless and not guess.columns:
+            self._questions.append(
+                "the time, with --time or --round (--derive year=2024 would supply a year)"
+            )
+            self._answers["derive"] = "year=2024"
+        else:
+            self._take(self._with_time_of_day(guess), "--time or --round")
+
+    def _with_time_of_day(self, guess: Guess) -> Guess:
+        """Rounds that begin within the day need it, and a column of its own may have it."""
+        needed = self._options.day_starts or read_period(self._options.every or "1d").is_within_a_day
+        if not needed or guess.role != "time" or not guess.columns:
+            return guess
+        written = {cell.partition(":")[2] for at in guess.columns for cell in self._columns[at].cells}
+        times = [at for at in guessing.times_of_day(self._free()) if at not in guess.columns]
+        if len(times) == 1 and len(written) == 1:
+            return guess._replace(columns=guess.columns + times)
+        return guess
 
     def _place(self) -> None:
         if self._options.route:
@@ -101,7 +128,7 @@ class Picker:
         candidates = {at: _column(c.name, at, rows) for at, c in free.items() if at not in located}
         guess = guessing.position(candidates, blanks_expected="swept" in self.picked)
         if located and (not guess.columns or guess.doubt == guessing.NAMELESS):
-            raise InputError(f"{self._file} {NEEDS_ROUTE}; {self._listed()}")
+            raise Question(f"{self._file} {NEEDS_ROUTE}; {self._listed()}", route=FIT)
         self._take(guess, "--position")
 
     def _rows_with_events(self) -> Rows:
@@ -122,9 +149,10 @@ class Picker:
             self._take(Guess(role, [at]), flag(role))
 
     def _take(self, guess: Guess, flags: str) -> None:
-        role, found, doubt = guess
+        role, found, doubt, likeliest = guess
         if not found:
-            self._questions.append(f"the {role}, with {flags}")
+            self._questions.append(f"the {role.replace('round', 'time')}, with {flags}")
+            self._answers[role] = "COLUMN" if likeliest is None else self._header[likeliest].strip()
             return
         self.picked |= zip(_roles(role, len(found)), found, strict=True)
         taken = f"took column {'+'.join(self._header[at].strip() for at in found)!r} for --{role}"
@@ -135,10 +163,12 @@ class Picker:
 
     def _telltales(self) -> None:
         """Columns that change no answer, but show when one should be doubted."""
-        by, free = self.picked.get("by"), self._free()
-        roads = guessing.roads(free if by is None else {by: self._columns[by], **free})
-        if by not in roads and not self._options.route:
-            self.picked |= {ROAD + plain(self._header[at]): at for at in roads[:_ROAD_COLUMNS]}
+        free = self._free()
+        by = {at: self._columns[at] for role, at in self.picked.items() if _whole(role) == "by"}
+        if not self._options.route:
+            roads = [] if guessing.roads(by) else guessing.roads(free)[:_ROAD_COLUMNS]
+            self.picked |= {ROAD + plain(self._header[at]): at for at in roads}
+            self.labels = [at for at in guessing.labels(free) if at not in roads]
         if (self._wanted.of_sweeps or "swept" in self.picked) and (found := guessing.observers(free)):
             self.picked["observer"] = found[0]
 
@@ -187,4 +217,10 @@ def _column(name: str, at: int, sample: Rows) -> Column:
 
 
 def _roles(first: str, columns: int) -> list[str]:
-    return [f"{TIME_PART}{at}" if at else first for at in range(columns)]
+    return [f"{first}:{at}" if at else first for at in range(columns)]
+
+
+def _whole(role: str) -> str:
+    """The role of which this may be a later part."""
+    first = role.partition(":")[0]
+    return first if first in JOINED else role

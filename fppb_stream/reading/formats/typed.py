@@ -8,9 +8,15 @@ from typing import Any, TextIO
 import polars as pl
 
 from fppb_stream.reading.formats.delimited import next_stretch
-from fppb_stream.reading.formats.table import Table, as_text, check_rows, spread
-from fppb_stream.reading.frames import UNCONVERTIBLE
+from fppb_stream.reading.frames import PANDAS_PERIOD, UNCONVERTIBLE
+from fppb_stream.reading.table import GLIMPSED_ROWS, SAMPLE_ROWS, Table, as_text, check_rows, spread
 from fppb_stream.support.errors import InputError, quoted
+
+_MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
+_WEEKDAYS = ["SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT"]
+_MONTHS_IN = {"M": 1, "Q": 3, "Y": 12, "A": 12}
+_MICROSECONDS_IN = {"D": 86_400_000_000, "h": 3_600_000_000, "min": 60_000_000, "s": 1_000_000}
+_MICROSECONDS_IN |= {older: _MICROSECONDS_IN[unit] for older, unit in (("H", "h"), ("T", "min"), ("S", "s"))}
 
 
 def frame_table(name: str, frame: pl.DataFrame) -> Table:
@@ -23,14 +29,20 @@ def typed_table(
 ) -> Table:
     """`column` gives the one at a place: the whole of it, or at least its first rows."""
 
-    def sampled(at: int) -> list[str]:
+    def as_texts(at: int, most: int) -> pl.Series:
         try:
             values = column(at, False)
-            if values.dtype.is_nested():
-                return []
-            return as_text(values.gather(spread(values.len()))).fill_null("").to_list()
+            if not values.dtype.is_nested():
+                return as_text(_plain(values.gather(spread(values.len(), most))))
         except UNCONVERTIBLE:
-            return []
+            pass
+        return pl.Series(dtype=pl.String)
+
+    def glimpse(picked: Mapping[str, int]) -> pl.DataFrame:
+        first = column(next(iter(picked.values())), False).len()
+        numbers = pl.Series("row", spread(first, GLIMPSED_ROWS), pl.UInt32) + 1
+        columns = (as_texts(at, GLIMPSED_ROWS).alias(name) for name, at in picked.items())
+        return pl.DataFrame([numbers, *(each for each in columns if each.len())])
 
     def whole(at: int) -> pl.Series:
         try:
@@ -44,13 +56,36 @@ def typed_table(
         numbered = pl.select(row=pl.int_range(1, rows + 1, dtype=pl.UInt32)).with_columns(ragged=False)
         return numbered.with_columns(columns[at].alias(role) for role, at in picked.items())
 
-    return Table(name, header, list(zip_longest(*map(sampled, range(len(header))), fillvalue="")), select)
+    sampled = (as_texts(at, SAMPLE_ROWS).fill_null("").to_list() for at in range(len(header)))
+    return Table(name, header, list(zip_longest(*sampled, fillvalue="")), select, glimpse)
 
 
 def _plain(column: pl.Series) -> pl.Series:
     if column.dtype == pl.Float32:
         return column.cast(pl.String).cast(pl.Float64)  # 12.3 stays 12.3
+    if isinstance(column.dtype, pl.Extension):
+        if column.dtype.ext_name() == PANDAS_PERIOD:
+            return _periods(column.ext.storage(), json.loads(column.dtype.ext_metadata() or "{}")["freq"])
+        return column.ext.storage()
     return column
+
+
+def _periods(ordinals: pl.Series, frequency: str) -> pl.Series:
+    """pandas counts periods from 1970. Each is written as a person would, or else as its first moment."""
+    unit, _, last = frequency.lstrip("0123456789").partition("-")
+    if unit in _MONTHS_IN:
+        early = 11 - _MONTHS.index(last or "DEC")  # a fiscal year has the number of the year that it ends in
+        months = ordinals * _MONTHS_IN[unit] - early
+        year = (months // 12 + 1970).cast(pl.String)
+        if unit == "M" or early % _MONTHS_IN[unit]:
+            return year + "-" + (months % 12 + 1).cast(pl.String).str.zfill(2)
+        return year + "-Q" + (months % 12 // 3 + 1).cast(pl.String) if unit == "Q" else year
+    if unit == "W":
+        days = (ordinals * 7 - 10 + _WEEKDAYS.index(last)).cast(pl.Date)
+        return days.dt.to_string("%G-W%V") if last == "SUN" else days
+    if unit not in _MICROSECONDS_IN:
+        raise ValueError(f"it holds periods of {frequency}; convert them with to_timestamp")
+    return (ordinals * _MICROSECONDS_IN[unit]).cast(pl.Datetime("us"))
 
 
 def json_records(name: str, start: str, text: TextIO) -> pl.DataFrame:

@@ -13,12 +13,12 @@ import shapely
 
 from fppb_stream.reading.formats.coordinate_columns import coordinates
 from fppb_stream.reading.formats.guessing import Column
-from fppb_stream.reading.formats.names import plain
 from fppb_stream.reading.formats.unpacking import contents
 from fppb_stream.reading.routes.coordinates import read_coordinates
 from fppb_stream.reading.routes.features import Features, from_shapes
 from fppb_stream.reading.routes.geometry_files import read_whole
 from fppb_stream.reading.values.numbers import is_blank
+from fppb_stream.reading.vocabulary import plain
 from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.text import decode
 

@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 import pyproj
 
-from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.routes.features import WGS84
+from fppb_stream.reading.table import as_text
 from fppb_stream.reading.values.numbers import is_blank
 from fppb_stream.support.arrays import Floats, Mask
 from fppb_stream.support.errors import InputError, quoted

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
 
-from fppb_stream.reading.formats.table import check_rows
 from fppb_stream.reading.frames import Frame
 from fppb_stream.reading.routes.features import WGS84, Features, from_shapes
+from fppb_stream.reading.table import check_rows
 from fppb_stream.support.errors import InputError
 
 _MALFORMED = (OSError, ValueError, LookupError, TypeError, AttributeError, RuntimeError)

@@ -9,7 +9,6 @@ import polars as pl
 from fppb_stream.model.line import Line
 from fppb_stream.model.route import Route
 from fppb_stream.reading.formats.coordinate_columns import GEOMETRY
-from fppb_stream.reading.formats.names import plain
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import FIT, LogOptions
 from fppb_stream.reading.positions import Ends
@@ -26,6 +25,7 @@ from fppb_stream.reading.routes.measuring import MeasuredLine, distance, metres_
 from fppb_stream.reading.routes.route_files import RouteFile, indices_by_name
 from fppb_stream.reading.routes.scales import by_distance, by_marks, metres_in
 from fppb_stream.reading.row_filter import RowFilter
+from fppb_stream.reading.vocabulary import plain
 from fppb_stream.support.arrays import Floats, Ints, Mask
 from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.formatting import count

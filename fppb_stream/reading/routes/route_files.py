@@ -6,8 +6,6 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from fppb_stream.reading.formats.names import plain
-from fppb_stream.reading.formats.vocabulary import TELLING
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.routes.coordinate_lists import LABELLED, UNLABELLED, read_coordinate_list
@@ -15,6 +13,7 @@ from fppb_stream.reading.routes.coordinates import are_degrees, file_in_degrees
 from fppb_stream.reading.routes.geometry_files import Wanted, read_features
 from fppb_stream.reading.routes.joining import ROUTE_METRES
 from fppb_stream.reading.routes.measuring import STEP, metres_between
+from fppb_stream.reading.vocabulary import TELLING, plain
 from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.formatting import count

@@ -1,11 +1,14 @@
-"""The sweep that made each find."""
+"""The sweep that made each find, and the columns that a find borrows from it."""
 
 import numpy as np
 import polars as pl
 
 from fppb_stream.model.stretches import covers
+from fppb_stream.reading.formats.columns import ROAD, WHERE
+from fppb_stream.reading.groups import group_names
+from fppb_stream.reading.rounds import Clock
 from fppb_stream.reading.row_filter import RowFilter
-from fppb_stream.support.arrays import Mask
+from fppb_stream.support.arrays import Ints, Mask
 from fppb_stream.support.errors import InputError
 
 _ROUND = ["group", "number"]
@@ -14,7 +17,8 @@ _MOST_PAIRS = 20_000_000
 
 def match_finds(finds: pl.DataFrame, sweeps: pl.DataFrame, rows: RowFilter, loop: bool) -> pl.DataFrame:
     """A find that gives no stretch of its own belongs to one of its round's that covers it."""
-    columns, finds = ["index", "group", "sweep", "position", "count"], finds.drop_nulls("position")
+    columns = ["index", "group", "sweep", "position", "phase", "count", "weight"]
+    finds = finds.drop_nulls("position")
     stated = finds.join(sweeps, [*_ROUND, "start", "end"]).select(columns)
     loose = finds.filter(pl.col("end").is_null()).drop("start", "end")
     if loose.is_empty():
@@ -67,7 +71,7 @@ def _likeliest(pairs: pl.DataFrame, rows: RowFilter) -> pl.DataFrame:
         (pl.col("position") != pl.col("start")) | (pl.col("start") == 0)
     )
     pairs = pairs.filter(merit == merit.max().over("index")).sort(
-        *_ROUND, "day", "position", "count", "index", "sweep"
+        *_ROUND, "day", "position", "count", "weight", "phase", "index", "sweep"
     )
     choices, nth = pl.len().over("index"), pl.int_range(pl.len()).over("index")
     pairs = pairs.with_columns(choices=choices, nth=nth)
@@ -79,3 +83,43 @@ def _likeliest(pairs: pl.DataFrame, rows: RowFilter) -> pl.DataFrame:
         )
     turn = pl.col("index").rle_id()
     return pairs.filter(turn % pl.col("choices") == pl.col("nth"))
+
+
+def to_borrow(rows: RowFilter) -> list[str]:
+    return sorted(role for role in rows.tables[0].lacking if role == "by" or role.startswith(WHERE))
+
+
+def borrow(rows: RowFilter, clock: Clock) -> None:
+    """A find's sweeps are those of its round, and of its group if it names one. They must agree."""
+    roles, numbers = to_borrow(rows), np.zeros(len(rows.kept), np.int64)
+    rows.check_any(rows.listed)
+    numbers[rows.kept] = clock.place(rows.kept, rows.kept)[0]
+    keys = [
+        pl.Series("number", numbers),
+        *([group_names(rows)] if rows.has("by") and "by" not in roles else []),
+    ]
+    every, on = pl.DataFrame(keys), [key.name for key in keys]
+    for role in roles:
+        column = rows.column(role).rename("value")
+        swept = every.with_columns(column).filter(rows.kept & rows.listed).group_by(on)
+        lent = every.join(
+            swept.agg(pl.first("value"), ways=pl.n_unique("value")), on, how="left", maintain_order="left"
+        )
+        reject_sweepless(rows, lent["ways"].is_null().to_numpy() & every[on[-1]].is_not_null().to_numpy())
+        if len(
+            doubtful := np.flatnonzero(rows.kept & ~rows.listed & (lent["ways"].fill_null(1) > 1).to_numpy())
+        ):
+            raise InputError(
+                f"{rows.cite(int(doubtful[0]), rows.clock_role)} has sweeps that differ in "
+                f"{rows.heading(role)}, so it is not known which made this find; give the finds that column "
+                f"too, or join the tables by a label for each sweep with --round"
+            )
+        rows.replace(role, column.zip_with(pl.Series(rows.listed), lent["value"]))
+
+
+def lend_roads(rows: RowFilter, finds: Ints, their_sweeps: Ints) -> None:
+    """So that the warning about several roads sees them. Both are numbers of rows."""
+    for role in [role for role in rows.tables[0].lacking if role.startswith(ROAD)]:
+        sources = np.arange(len(rows.kept))
+        sources[finds] = their_sweeps
+        rows.replace(role, rows.column(role).gather(sources))

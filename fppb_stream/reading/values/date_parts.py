@@ -2,26 +2,22 @@
 
 import polars as pl
 
-from fppb_stream.reading.formats.columns import TIME_PART
-from fppb_stream.reading.formats.names import words_of
-from fppb_stream.reading.formats.table import LogFile, as_text
+from fppb_stream.reading.table import LogFile, as_text
 from fppb_stream.reading.values.numbers import is_blank
+from fppb_stream.reading.values.slips import all_but_slips
+from fppb_stream.reading.values.times_of_day import clock_text
+from fppb_stream.reading.vocabulary import DAYS, DAYS_OF_YEAR, MONTHS, WEEKS, YEARS, words_of
 
 # A date that was stored as a moment has a time of midnight, and a spreadsheet's time has a date in 1899.
 _MIDNIGHT = r"(?i)[T ](00?:00(:00)?(\.0+)?|12:00(:00)? ?AM) ?(Z|[+-]\d\d(:?\d\d)?)?$"
 _PADDING = r"^1899-12-3[01] |\.0$"
 _WHOLE_DATE = r"\d[-/. ]+\w+[-/., ]+\d|^\pL+ \d+, \d|^\d{8}$"
-_NAMES = {
-    "year": {"year", "yr", "ano", "annee", "jahr", "anno", "jaar"},
-    "month": {"month", "mon", "mes", "mois", "monat", "mese", "maand"},
-    "week": {"week", "wk", "kw", "semana", "semaine", "woche", "settimana"},
-    "day": {"day", "doy", "yday", "jday", "julian", "dia", "jour", "tag", "giorno", "dag"},
-}
+_NAMES = {"year": YEARS, "month": MONTHS, "week": WEEKS, "day": DAYS | DAYS_OF_YEAR}
 
 
 def with_whole_dates(table: LogFile) -> LogFile:
     """The columns are a date, a year and month, or a year, month and day; and then any parts of a time."""
-    later = [role for role in table.headings if role.startswith(TIME_PART)]
+    later = [role for role in table.headings if role.startswith("time:")]
     if not later:
         return table
     parts = _in_order([(table.headings[role], _text(table.rows[role])) for role in ["time", *later]])
@@ -71,6 +67,8 @@ def _mostly(part: pl.Series, pattern: str) -> bool:
 
 
 def _text(column: pl.Series) -> pl.Series:
+    if column.dtype == pl.Duration:
+        return clock_text(column.dt.total_microseconds() / 3.6e9)
     return as_text(column).str.replace(_PADDING, "").set(is_blank(column), None)
 
 
@@ -81,5 +79,22 @@ def _clock(parts: list[pl.Series]) -> pl.Expr:
     (time,) = parts
     if _mostly(time.filter(time.str.contains(r"^\d+$")).unique(), r"^\d{3,4}$"):  # then 5 is 00:05
         time = time.str.zfill(4).zip_with(time.str.contains(r"^\d+$"), time)
-    time = time.str.replace(r"^(\d\d?)[.,]?(\d\d)$", "${1}:${2}")
+    if time.str.contains(r"^\d\d?[.,]\d+$").any():
+        time = _without_decimals(time)
+    time = time.str.replace(r"^(\d\d?)(\d\d)$", "${1}:${2}")
     return pl.lit(time.str.replace(r"^(\d\d?)$", "${1}:00"))
+
+
+def _without_decimals(time: pl.Series) -> pl.Series:
+    """6.30 is half past six, unless the column shows that it has decimal hours, or parts of a day."""
+    numbers = time.str.replace(",", ".").cast(pl.Float64, strict=False)
+    hundredths = (numbers % 1 * 100).round(6)
+    fractions = hundredths.filter(hundredths > 0)
+    in_quarters = (fractions % 25 == 0).all() and time.str.contains(r"[.,]5$").any()
+    if all_but_slips(numbers < 1) and numbers.n_unique() > 2:
+        hours = numbers * 24
+    elif in_quarters or not all_but_slips((fractions < 60) & (fractions % 1 == 0)):
+        hours = numbers
+    else:
+        hours = numbers // 1 + hundredths.set((hundredths >= 60).fill_null(False), None) / 60
+    return clock_text(hours).zip_with(hours.is_between(0, 24).fill_null(False), time)

@@ -3,18 +3,21 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import timedelta
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
-from fppb_stream.reading.formats.names import plain
-from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.history import Audit
-from fppb_stream.reading.values.clocks import split_clocks
-from fppb_stream.reading.values.days import EPOCH, ORDERS, period_of, readings
+from fppb_stream.reading.table import as_text
+from fppb_stream.reading.values.days import EPOCH, ORDERS, period_of, readings_of_all
 from fppb_stream.reading.values.numeric_dates import DAY, NumericDates, from_excel, read_numeric_dates
-from fppb_stream.support.errors import InputError
+from fppb_stream.reading.values.slips import all_but_slips, are_slips
+from fppb_stream.reading.values.times_of_day import split_clocks
+from fppb_stream.reading.vocabulary import plain
+from fppb_stream.support.errors import InputError, Question
 
 _SLICE = 1 << 20
 _SPELT = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -65,53 +68,65 @@ def _typed(column: pl.Series, what: str, order: str | None, audit: Audit) -> "Mo
         return Moments(column.to_frame("time").select(**_wall_and_offset(pl.col("time"))))
     if column.dtype in (pl.Date, pl.Datetime):
         return Moments(_times(column.dt.epoch("us")))
+    if column.dtype == pl.Duration:  # since some beginning
+        return Moments(_times(column.dt.total_microseconds()), dated=False)
     if column.dtype.is_numeric():
         numbers = column.cast(pl.Float64).fill_nan(None)
     else:
         text = as_text(column)
         sample = text.filter(text.str.contains("[0-9]")).head(1000)
         if sample.str.contains(r"^-?\d+([.,]\d+)?$").sum() <= sample.len() / 2:
-            return _Written(text, order)
+            return _Written(text, order, what, audit)
         numbers = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).fill_nan(None)
     read = read_numeric_dates(numbers, what, order, audit)
     if isinstance(read, NumericDates):
         return Moments(_times(read.wall, read.offset), read.dated, read.period)
-    return _Written(read.fill_null(as_text(column)), order)
+    return _Written(read.fill_null(as_text(column)), order, what, audit)
 
 
 class _Written:
     """Text. Few distinct days are written however long the log, so each is worked out once, in Python."""
 
-    def __init__(self, text: pl.Series, given: str | None):
+    def __init__(self, text: pl.Series, given: str | None, what: str, audit: Audit):
         slices = [text.slice(at, _SLICE) for at in range(0, max(text.len(), 1), _SLICE)]
         self._parts = list(map(_split, slices))
         days = dict.fromkeys(
             day for part in self._parts for day in part["day"].drop_nulls().unique(maintain_order=True)
         )
-        self._days = {day: readings(day, given == "ymd") for day in days}
-        self._given, self.orders = given, self._best_orders()
+        self._days = readings_of_all(list(days), given == "ymd", what, audit)
+        self._given = given
+        self.orders = self._best_orders()
 
     def _best_orders(self) -> list[str]:
-        """The orders that read the most days."""
+        """The orders that read the most days, with the one that puts them closest together first."""
         days = {order: [ways[order] for ways in self._days.values() if order in ways] for order in ORDERS}
         most = max(map(len, days.values()))
         orders = [order for order in ORDERS if len(days[order]) == most]
-        if most and "ymd" in orders and len(orders) > 1:
+        if not most:
+            return orders
+        span = {order: max(days[order]) - min(days[order]) for order in ORDERS if days[order]}
+        if "ymd" in orders and len(orders) > 1:
             # A two-digit year seldom comes first, unless taking it last would spread the log over decades.
-            span = {order: max(days[order]) - min(days[order]) for order in orders}
-            if 3 * span["ymd"] < min(span[order] for order in orders[:-1]) and most > 12:
-                return orders
-            return orders if len({tuple(days[order]) for order in orders}) == 1 else orders[:-1]
-        return orders
+            compact = 3 * span["ymd"] < min(span[order] for order in orders[:-1]) and most > 12
+            if not compact and len({tuple(days[order]) for order in orders}) > 1:
+                orders.remove("ymd")
+        for order in ("dmy", "mdy"):  # one mistyped day must not scatter the others over the year
+            lost = most - len(days[order])
+            if lost and are_slips(lost, most) and 2 * span[order] < span[orders[0]]:
+                orders.append(order)
+        return sorted(orders, key=span.__getitem__)
 
     def read(self, settled: set[str], what: str, audit: Audit) -> Moments:
         given = self._given
         orders = [given] if given else [order for order in self.orders if order in settled] or self.orders
         for text, ways in self._days.items():
-            dates = {order: ways[order] for order in orders if order in ways}
+            dates = {order: ways[order] for order in ORDERS if order in ways and order in orders}
             if len(set(dates.values())) > 1:
                 choices = [f"--date-order {o} if it is {EPOCH + timedelta(day)}" for o, day in dates.items()]
-                raise InputError(f"{what} has two readings, as in {text!r}; add {', or '.join(choices)}")
+                raise Question(
+                    f"{what} has two readings, as in {text!r}; add {', or '.join(choices)}",
+                    date_order=orders[0],
+                )
         order = orders[0]
         if mattered := any(len({ways.get(o) for o in ORDERS}) > 1 for ways in self._days.values()):
             audit.note(f"dates in {what} have the {_SPELT[order]}")
@@ -156,3 +171,19 @@ def _check_short_years(months: Iterable[str], what: str, audit: Audit) -> None:
 def _split(text: pl.Series) -> pl.DataFrame:
     day = pl.col("rest").cast(pl.Categorical(pl.Categories.random()))  # a quarter of the memory of text
     return split_clocks(text).select("offset", day=day, micros=pl.when("timed").then("micros").otherwise(0))
+
+
+def in_order(labels: pl.Series) -> list[str]:
+    """That of the calendar if all are dates, and else their natural order."""
+    ordered = pl.Series(sorted(labels, key=_natural), dtype=pl.String)
+    with suppress(InputError):
+        if all_but_slips(ordered.head(100).str.contains(r"\d\D+\d|\pL{3}\W*\d\d|\d\d\W*\pL{3}")):
+            wall = read_moments([ordered], "", None, Audit()).times["wall"]
+            if are_slips(wall.null_count(), wall.len()):
+                ordered = ordered.gather(np.argsort(wall.to_numpy(), kind="stable"))
+    return ordered.to_list()
+
+
+def _natural(label: str) -> tuple[list[str], str]:
+    parts = re.split(r"(\d+)", label)
+    return [part.zfill(30) if part.isdigit() else part.casefold() for part in parts], label

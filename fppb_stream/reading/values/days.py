@@ -4,11 +4,15 @@ import re
 from contextlib import suppress
 from datetime import date, timedelta
 
-from fppb_stream.reading.formats.names import plain
+from fppb_stream.reading.history import Audit
+from fppb_stream.reading.vocabulary import plain
 
 ORDERS = ("dmy", "mdy", "ymd")
 EPOCH = date(1970, 1, 1)
 LAST_SHORT_YEAR = 2039
+_BUDDHIST_ERA = 543  # years ahead, as Thailand counts them
+_BUDDHIST_YEAR = re.compile(r"(?<!\d)2[45]\d\d(?=\D|$|[01]\d[0-3]\d$)|(?<=^[0-3]\d[01]\d)25\d\d$")
+_SHORT_YEAR = re.compile(r"(?<=\D)\d\d(?=\D*$)")
 _YEARS = range(1000, 2200)  # any other is a slip of the hand
 
 # English, then Portuguese, Spanish, French, German, Italian and Dutch where they differ.
@@ -47,6 +51,41 @@ _COUNTED = [
         rf"(?:{_WEEK}|{_QUARTER})[-/,_ ]+{_YEAR}",
     )
 ]
+
+
+def readings_of_all(texts: list[str], year_first: bool, what: str, audit: Audit) -> dict[str, dict[str, int]]:
+    """The `readings` of a column's days, in the era that most of them have, and that fit their weekdays."""
+
+    def converted(year: re.Pattern[str], ahead: int) -> dict[str, dict[str, int]]:
+        return {text: readings(year.sub(lambda y: str(int(y[0]) - ahead), text, 1)) for text in texts}
+
+    def fitting(days: dict[str, dict[str, int]]) -> dict[str, dict[str, int]]:
+        return {
+            text: {order: day for order, day in ways.items() if weekdays[text] in (None, (day + 3) % 7)}
+            for text, ways in days.items()
+        }
+
+    def mostly_read(days: dict[str, dict[str, int]]) -> bool:
+        return 2 * sum(map(bool, days.values())) > len(days)
+
+    days = {text: readings(text, year_first) for text in texts}
+    if not mostly_read(days) and mostly_read(buddhist := converted(_BUDDHIST_YEAR, _BUDDHIST_ERA)):
+        audit.note(f"the years in {what} are of the Buddhist era, so 2566 is 2023")
+        return buddhist
+    weekdays = {text: _weekday(text) for text in texts}
+    if not mostly_read(days) or all(weekday is None for weekday in weekdays.values()):
+        return days
+    if mostly_read(fitted := fitting(days)):
+        return {text: fitted[text] or days[text] for text in texts}
+    if mostly_read(buddhist := converted(_SHORT_YEAR, _BUDDHIST_ERA - 2500)) and mostly_read(
+        fitting(buddhist)
+    ):
+        audit.warn(
+            f"the weekdays in {what} show that its years are of the Buddhist era, so 66 was read as 2023"
+        )
+        return buddhist
+    audit.warn(f"the weekdays in {what} are not those of its dates, as in {texts[0]!r}; check their years")
+    return days
 
 
 def readings(text: str, year_first: bool = False) -> dict[str, int]:
@@ -123,6 +162,13 @@ def _counted(text: str) -> tuple[int | None, str] | None:
 
 def _months(word: str) -> list[int]:
     return _begun_by(word, _MONTHS) if len(word) >= 3 else []
+
+
+def _weekday(text: str) -> int | None:
+    """From 0 for Monday, if the text begins with one. "Mar" may be a month instead."""
+    word = re.match(r"[^\W\d]{3,}", text) and re.split(r"[\W\d]", plain(text))[0]
+    days = _begun_by(word, _WEEKDAYS) if word and not _months(word) else []
+    return days[0] - 1 if len(days) == 1 else None
 
 
 def _is_weekday(word: str) -> bool:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.values.days import EPOCH, ORDERS, readings
+from fppb_stream.reading.values.slips import all_but_slips
 from fppb_stream.support.arrays import Floats, Ints
 
 DAY = 86_400 * 10**6
@@ -31,15 +32,17 @@ def read_numeric_dates(
 ) -> NumericDates | pl.Series:
     """The moments that the numbers count, or else text of the dates that their digits spell."""
     typical = pl.select(pl.lit(numbers).abs().median()).item() or 0
-    if (numbers == numbers.round()).all() and typical:
+    is_whole = numbers == numbers.round()
+    whole = numbers.set((~is_whole).fill_null(False), None) if all_but_slips(is_whole) else None
+    if whole is not None and typical:
         if 1e6 < typical < 4e7:  # such as 20240131
-            return _digits(numbers, 8)
-        short = _short(numbers) if (1e4 if order else 6e4) < typical < 1e6 else None
-        if (short is None or not order) and (compact := _compact(numbers, typical, what, audit)):
+            return _digits(whole, 8)
+        short = _short(whole) if (1e4 if order else 6e4) < typical < 1e6 else None
+        if (short is None or not order) and (compact := _compact(whole, typical, what, audit)):
             return compact
         if short is not None:
             return short
-    if years := _years(numbers, what, audit):
+    if years := _years(numbers if whole is None else whole, what, audit):
         return years
     if typical < 10_000:
         audit.note(f"{what} holds plain numbers, read as days")
@@ -77,7 +80,7 @@ def _years(numbers: pl.Series, what: str, audit: Audit) -> NumericDates | None:
     slips = numbers.count() - years.len()
     if years.len() <= 2 * slips or slips > max(1, years.len() / 100):
         return None
-    distinct = years.unique().to_numpy()
+    distinct = years.unique().sort().to_numpy()
     year, part = np.divmod(distinct, 1)
     january = (year - 1970).astype(np.int64).astype("datetime64[Y]")
     decimals = next((places for places in range(9) if (distinct.round(places) == distinct).all()), 9)

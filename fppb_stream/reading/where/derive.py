@@ -6,11 +6,11 @@ from collections.abc import Collection, Sequence
 import polars as pl
 
 from fppb_stream.reading.formats.columns import WHERE
-from fppb_stream.reading.formats.names import plain
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
-from fppb_stream.reading.where.conditions import renamed
+from fppb_stream.reading.vocabulary import plain
 from fppb_stream.reading.where.evaluation import Evaluation
+from fppb_stream.reading.where.literals import renamed
 from fppb_stream.reading.where.sql_text import Sql, Tokens
 from fppb_stream.support.errors import InputError, quoted
 

@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.reading.formats.columns import WHERE
-from fppb_stream.reading.formats.table import as_text
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.row_filter import RowFilter
+from fppb_stream.reading.table import as_text
 from fppb_stream.reading.values.numbers import is_blank
 from fppb_stream.reading.where.evaluation import Evaluation
 from fppb_stream.reading.where.sql_text import Sql
@@ -17,7 +17,7 @@ from fppb_stream.support.arrays import Mask
 from fppb_stream.support.formatting import count
 
 REASON = "left out by --where"
-_OF_FINDS = {"position", "count", "x", "y"}
+_OF_FINDS = {"position", "count", "weight"}
 _NOTHING = r"(?i)^(no \w|none\b|nothing\b|empty$)"
 
 
@@ -34,8 +34,8 @@ def apply(row_filter: RowFilter, options: LogOptions) -> Mask:
     if not options.where:
         return np.zeros(len(row_filter.kept), np.bool_)
 
-    conditions = [_condition(table.rows, options, row_filter.audit) for table in row_filter.tables]
-    answers = pl.concat(condition.solve(condition.text, _complaint) for condition in conditions)
+    solutions = [solved(table.rows, options, row_filter.audit) for table in row_filter.tables]
+    answers = pl.concat(answer for _, answer in solutions)
     failed = ~answers.fill_null(False).to_numpy()
     if answers.has_nulls() and re.search(r"(?i)!=|<>|\bNOT (?!NULL)", options.where):
         row_filter.audit.note(
@@ -47,7 +47,7 @@ def apply(row_filter: RowFilter, options: LogOptions) -> Mask:
     ]
     shows_a_sweep = np.zeros_like(failed)
     if of_finds:
-        regardless = pl.concat(condition.not_knowing(of_finds) for condition in conditions)
+        regardless = pl.concat(condition.not_knowing(of_finds) for condition, _ in solutions)
         shows_a_sweep = failed & regardless.fill_null(True).to_numpy()
     if row_filter.of_sweeps:
         by = f"finds by {', '.join(of_finds)}, and their sweeps still count" if of_finds else "whole sweeps"
@@ -61,8 +61,8 @@ def _of_finds(row_filter: RowFilter, name: str) -> bool:
     """Whether a column of a log of sweeps tells of each find, and not of its whole sweep."""
     headings, clock = row_filter.tables[0].headings, row_filter.clock_role
     roles = {role for role, heading in headings.items() if heading == headings[WHERE + name]}
-    if roles & {"position", "count", clock, "swept", "swept_from"}:
-        return bool(roles & {"position", "count"})
+    if roles & {*_OF_FINDS, clock, "swept", "swept_from"}:
+        return bool(roles & _OF_FINDS)
     column, empty = row_filter.column(WHERE + name), is_blank(row_filter.column(row_filter.place_role))
     values = as_text(column).set(is_blank(column), None)
     of_empty_sweeps = values.filter(empty).drop_nulls()
@@ -77,9 +77,11 @@ def _of_finds(row_filter: RowFilter, name: str) -> bool:
     return (varies or worded) and not of_empty_sweeps.is_in(finds["value"].implode()).any()
 
 
-def _condition(rows: pl.DataFrame, options: LogOptions, audit: Audit) -> Evaluation:
+def solved(rows: pl.DataFrame, options: LogOptions, audit: Audit) -> tuple[Evaluation, pl.Series]:
+    """The condition, and whether it holds in each row."""
     columns = {name: rows[WHERE + name] for name in columns_named(options.where)}
-    return Evaluation(Sql("--where", str(options.where)), columns, rows.height, options, audit)
+    condition = Evaluation(Sql("--where", str(options.where)), columns, rows.height, options, audit)
+    return condition, condition.solve(condition.text, _complaint)
 
 
 def _complaint(answers: pl.Series) -> str | None:

@@ -1,18 +1,39 @@
-"""What the names of columns and sheets say about them. Words are spelt as `names.plain` leaves them."""
+"""Names of columns and sheets: how they are compared, and what they say."""
 
-from fppb_stream.reading.formats.names import plain
+import re
+import unicodedata
+from functools import lru_cache
+
+
+@lru_cache(maxsize=4096)
+def plain(name: str) -> str:
+    """A name without its case, accents, stray spaces and invisible marks."""
+    if not name.isascii():
+        name = "".join(
+            c for c in unicodedata.normalize("NFKD", name) if unicodedata.category(c) not in ("Mn", "Cf")
+        )
+    return " ".join(name.casefold().replace("_", " ").split())
+
+
+def words_of(name: str) -> set[str]:
+    """`CrashDate` has two. `km/h` is one, and so is not `km`."""
+    return set(re.findall(r"\w+(?:/h\w*)?", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
 
 
 def _words(text: str) -> tuple[str, ...]:
     return tuple(map(plain, text.split()))
 
 
-# In each tuple the most telling come first.
+# Words are spelt as `plain` leaves them. In each tuple the most telling come first.
 DATES = _words("date datetime timestamp datum fecha data")
 FOREIGN_DATES = _words("дата 日期 日付 年月日 날짜 일자")
 TIMES = _words("day when time")
-YEARS, MONTHS = set(_words("year yr ano annee jahr")), set(_words("month mo mon mes mois monat"))
-DAYS = set(_words("day dia jour tag"))
+YEARS = set(_words("year yr ano annee jahr anno jaar год 年 년 연도 ปี"))
+MONTHS = set(_words("month mo mon mes mois monat mese maand месяц 月 월 เดือน"))
+WEEKS = set(_words("week wk kw semana semaine woche settimana"))
+DAYS = set(_words("day dia jour tag giorno dag день 日 일"))
+DAYS_OF_YEAR = set(_words("doy yday jday julian"))
+SHORT_UNITS = set(_words("s sec secs second seconds ms min mins minute minutes"))
 POSITIONS = _words("position chainage km kilometre kilometer milepost mile pos")
 RARER_POSITIONS = _words("""
     quilometro kilometro chilometro км километр 里程 公里 桩号 キロポスト 이정
@@ -21,7 +42,8 @@ RARER_POSITIONS = _words("""
 TELLING = ({*DATES, *FOREIGN_DATES, *TIMES}, {"round"}, {*POSITIONS, *RARER_POSITIONS, "distance"})
 """The names that mark a row as a header, in groups that mean the same."""
 
-MARKS = set(_words("marker miles post rm pk kp stationing time hour hora"))
+POSTS = set(_words("marker post pk kp stationing"))
+MARKS = POSTS | set(_words("miles rm time hour hora"))
 """They may well name a position, but do not set it apart from other numbers."""
 SWEEP_ENDS = {
     "swept_from": set(_words("from start starting begin beg bmp inicio inicial desde debut von")),
@@ -69,9 +91,10 @@ CLOCKS = {
     *YEARS,
     *MONTHS,
     *DAYS,
+    *DAYS_OF_YEAR,
     *_words("""
-    t dt ts round period week semana quarter season night doy julian epoch step tick minute minutes second
-    seconds survey patrol sweep visit trip campaign session occasion год 年 月 日 년 월 연도
+    t dt ts round period week semana quarter season night epoch step tick minute minutes second
+    seconds survey patrol sweep visit trip campaign session occasion
     """),
 }
 """With one of these a log may have rounds, so it is not taken for a file of totals."""
@@ -104,7 +127,9 @@ NAMING = set(
 )
 """`road name` names roads, as `road surface` does not."""
 NOT_ROADS = {*OTHER_NUMBERS, *OBSERVERS, *CLOCKS, *_words("site station trap cross nearest junction")}
-"""Such a column names no roads, even if it holds A1 and B7."""
+"""Such a column names no roads, even if it holds values like Mill Road."""
+CONFINED = {*OBSERVERS, *CLOCKS, *_words("species taxon scientific common especie espece")}
+"""A period, an observer or a species may keep to a part of one line."""
 
 OTHER_SHEETS = set(
     _words("""

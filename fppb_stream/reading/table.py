@@ -1,15 +1,18 @@
 """A table in a file of any kind, before and after its columns are chosen."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import polars as pl
 
-from fppb_stream.reading.formats.columns import Rows
 from fppb_stream.support import limits
 from fppb_stream.support.errors import InputError
 
-_SAMPLE_ROWS = 200
+SAMPLE_ROWS = 200
+GLIMPSED_ROWS = 50_000
+Rows: TypeAlias = Sequence[Sequence[str]]
+Select: TypeAlias = Callable[[Mapping[str, int]], pl.DataFrame]
+"""Reads the columns at these places under these names, with the number of each `row`."""
 
 
 class Table(NamedTuple):
@@ -17,8 +20,10 @@ class Table(NamedTuple):
     header: Sequence[str]
     sample: Rows
     """Some of its rows, as text."""
-    select: Callable[[Mapping[str, int]], pl.DataFrame]
-    """Reads the columns at these places under these names, as the `rows` of a `LogFile`."""
+    select: Select
+    """Gives the `rows` of a `LogFile`."""
+    glimpse: Select
+    """Gives at most `GLIMPSED_ROWS`, as text, so that many columns cost little however long the file is."""
 
 
 class LogFile(NamedTuple):
@@ -31,6 +36,8 @@ class LogFile(NamedTuple):
     """The roles that only another table has. They are blank here."""
     derived: frozenset[str] = frozenset()
     """The columns that `--derive` made."""
+    labels: pl.DataFrame | None = None
+    """A glimpse of the columns that might name lines. Each is named `ROAD` and then its heading."""
 
 
 def as_text(column: pl.Series) -> pl.Series:
@@ -57,9 +64,9 @@ def _on_the_calendar(moments: pl.Series) -> pl.Series:
     return ticks.cast(pl.String).zip_with(beyond, moments.set(beyond, None).cast(pl.String))
 
 
-def spread(rows: int) -> list[int]:
+def spread(rows: int, most: int = SAMPLE_ROWS) -> list[int]:
     """Rows for a sample: not just the first, as a column is blank until it comes into use."""
-    return list(range(0, rows, max(-(-rows // _SAMPLE_ROWS), 1) | 1))
+    return list(range(0, rows, max(-(-rows // most), 1) | 1))
 
 
 def text_rows(frame: pl.DataFrame) -> list[list[str]]:
