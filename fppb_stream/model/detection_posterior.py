@@ -12,7 +12,8 @@ import numpy as np
 from fppb_stream.support.arrays import Floats, Ints
 
 _DRAWS = 400
-_FADE, _FADE_SD = 1.5, 2.0  # the prior fall of ln(detection) up to the longest sweep
+_FADE = 1.5  # the prior fall of ln(detection) up to the longest sweep
+_FADE_SD = 2.0
 _ROUGHNESS = (0.3, 1.5, 6.0, 25.0)
 _PLATEAUS = (0.05, 0.1, 0.2, 0.33, 0.5)  # their rough widths, as shares of the longest sweep
 _DROPS = (7, 12, 25)  # k of 1/(1 + k*length)

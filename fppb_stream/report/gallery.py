@@ -1,10 +1,6 @@
 """Every chart by name. Altair is slow to import, so the drawing modules are loaded when one is asked for."""
 
-import json
-import shutil
-import subprocess
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from importlib import import_module
 from pathlib import Path
@@ -24,14 +20,11 @@ OF_VARIANT = ("regret", "endpoints", "sensitivity")
 OF_POLICY = ("stretches", "catch", "intensity", "detection", "path", "round", "cells")
 NAMES = (*OF_STUDY, *OF_VARIANT, *OF_POLICY)
 
-_RENDER = """
-import json, pathlib, sys, vl_convert
-folder, version = sys.argv[1:]
-for number, spec in enumerate(json.load(sys.stdin)):
-    svg = vl_convert.vegalite_to_svg(spec, version)
-    pathlib.Path(folder, f"{number}.svg").write_text(svg, "utf-8")
-    pathlib.Path(folder, f"{number}.png").write_bytes(vl_convert.svg_to_png(svg, scale=2))
-"""
+_ADDRESS_SPACE = 80 << 30  # the renderer of images reserves 64 GB, and aborts the process if it cannot
+_NO_IMAGES = (
+    "charts can be seen in the report, but cannot be saved as images: their renderer needs 80 GB of address "
+    "space, so raise the limit of `ulimit -v`"
+)
 
 
 def draw(view: View, names: Iterable[str], **options: Any) -> dict[str, Chart]:
@@ -40,34 +33,40 @@ def draw(view: View, names: Iterable[str], **options: Any) -> dict[str, Chart]:
     modules = {name: import_module(f"fppb_stream.report.charts.{name}_chart") for name in names}
     with style.unchecked():
         drawn = {name: module.draw(view, **options) for name, module in modules.items()}
-        return {name: style.finished(chart) for name, chart in drawn.items() if chart is not None}
+        return {name: _guarded(style.finished(chart)) for name, chart in drawn.items() if chart is not None}
+
+
+def _can_render() -> bool:
+    if sys.platform != "linux":
+        return True
+    import resource
+
+    return not 0 <= resource.getrlimit(resource.RLIMIT_AS)[0] < _ADDRESS_SPACE
+
+
+def _guarded(chart: Any) -> Any:
+    """Where the renderer would abort the process, the chart's own `save` raises an error instead."""
+    if _can_render():
+        return chart
+    kind = type(chart)
+
+    def save(self: Any, fp: Any, format: str | None = None, **options: Any) -> None:
+        if (format or Path(str(fp)).suffix[1:]).lower() not in ("json", "html") or options.get("inline"):
+            raise RunError(_NO_IMAGES)
+        kind.save(self, fp, format, **options)
+
+    object.__setattr__(chart, "__class__", type(kind.__name__, (kind,), {"save": save}))
+    return chart
 
 
 def save(drawn: Mapping[str, Chart], folder: Path) -> Iterator[Path]:
-    """Each chart as PNG and as SVG.
-
-    Another process draws them, since the renderer ends its whole process if it cannot reserve address space.
-    """
-    import altair as alt
-
-    version = ".".join(alt.SCHEMA_VERSION.split(".")[:2])
-    specs = json.dumps([chart.to_dict(validate=False) for chart in drawn.values()])
-    with tempfile.TemporaryDirectory() as scratch:
-        command = [sys.executable, "-P", "-c", _RENDER, scratch, version]
-        renderer = subprocess.run(command, input=specs.encode(), capture_output=True)
-        if renderer.returncode:
-            raise RunError(
-                f"the charts are in the report, but cannot be saved as images: {_why(renderer.stderr)}"
-            )
-        for number, name in enumerate(drawn):
-            for suffix in (".png", ".svg"):
-                yield shutil.copyfile(Path(scratch, f"{number}{suffix}"), folder / f"{name}{suffix}")
-
-
-def _why(stderr: bytes) -> str:
-    if b"out of memory" in stderr or b"OOM" in stderr:
-        return "their renderer reserves about 64 GB of address space, so raise the limit of `ulimit -v`"
-    return stderr.decode(errors="replace").strip().rpartition("\n")[2][:200] or "their renderer was stopped"
+    """Each chart as PNG and as SVG."""
+    if not _can_render():
+        raise RunError(_NO_IMAGES)
+    for name, chart in drawn.items():
+        for path in (folder / f"{name}.png", folder / f"{name}.svg"):
+            chart.save(path, scale_factor=2 if path.suffix == ".png" else 1)
+            yield path
 
 
 def charts(

@@ -119,4 +119,14 @@ def test_under_a_limit_on_address_space_there_is_a_report_and_one_message_about_
     ended = subprocess.run(command, capture_output=True, text=True)
     assert "window.vegaEmbed" in (folder / "report.html").read_text("utf-8")
     assert ended.returncode == 1
-    assert re.fullmatch(r"error: the charts are in the report.*ulimit -v`\n", ended.stderr)
+    assert re.fullmatch(r"error: charts can be seen in the report.*ulimit -v`\n", ended.stderr)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+def test_under_a_limit_on_address_space_a_chart_refuses_to_be_an_image(monkeypatch):
+    monkeypatch.setattr("resource.getrlimit", lambda kind: (12 << 30, 12 << 30))
+    chart = fppb.analysis.chart(advised(), "catch").properties(title="Mine")
+    with pytest.raises(fppb.RunError, match="ulimit -v"):
+        chart.save("catch.svg")
+    chart.save("catch.html")
+    assert "Mine" in Path("catch.html").read_text("utf-8")

@@ -68,22 +68,38 @@ class RouteFile:
         return pieces
 
     def roads(self, groups: Collection[str]) -> dict[str, list[Floats]] | None:
-        """The pieces of each of these roads, if a property of the features names them."""
-        wanted = {_key(group): group for group in groups}
+        """The pieces of each of these roads, if properties of the features name them.
+
+        Under `--by road+state` a name has several parts, and the file may know any of them.
+        """
+        by = self._options.by or ""
+        headings = by.split("+") if all(group.count("+") >= by.count("+") for group in groups) else [by]
+        parts = {group: list(map(_key, group.split("+", len(headings) - 1))) for group in groups}
+        known = {}
+        for at, heading in enumerate(headings):
+            if (keys := self._property_with({own[at] for own in parts.values()}, heading)) is not None:
+                known[at] = keys
+        if not known:
+            return None
+        names = pl.select(pl.concat_str(list(known.values()), separator="+")).to_series()
+        vertices = indices_by_name(names.gather(self._rows))
+        wanted = {group: "+".join(own[at] for at in known) for group, own in parts.items()}
+        return {group: self._split(vertices[name]) for group, name in wanted.items() if name in vertices}
+
+    def _property_with(self, wanted: set[str], heading: str) -> pl.Series | None:
+        """The keys of the property that holds the most of these names, if one holds enough."""
         best = (0, False, "")
         for column in self._table.select(pl.selectors.string() | pl.selectors.numeric()):
             keys = set(map(_key, column.unique().drop_nulls().cast(pl.String)))
-            matches = len(keys & wanted.keys())
-            alike = plain(column.name) == plain(self._options.by or "")
+            matches = len(keys & wanted)
+            alike = plain(column.name) == plain(heading)
             if len(keys) > 1 and matches >= (1 if alike else max(2, min(len(keys), len(wanted)) / 2)):
                 best = max(best, (matches, alike, column.name))
         if not best[0]:
             return None
         self._audit.note(f"took the property {quoted(best[2])} of {self.name} to name its roads")
         names = self._table[best[2]].cast(pl.String)
-        group_of = {name: wanted.get(_key(name)) for name in names.unique().drop_nulls()}
-        roads = names.replace_strict(group_of, default=None).gather(self._rows)
-        return {road: self._split(vertices) for road, vertices in indices_by_name(roads).items()}
+        return names.replace({name: _key(name) for name in names.unique().drop_nulls()})
 
     def _drawn(self) -> tuple[Floats, Ints, Ints]:
         """The vertices, and the feature and the piece of each. A polygon beside a road is a study area."""

@@ -87,7 +87,8 @@ def _with_ends(places: Floats, marks: Floats, slack: float) -> Floats:
     """The route's ends take in the marks that just overshoot them, and do not run on below a mark of 0."""
     low, high = (0, -1) if places[0] < places[-1] else (-1, 0)
     near = marks[(marks >= places[low] - slack) & (marks <= places[high] + slack)]
-    places[low], places[high] = near.min(initial=places[low]), near.max(initial=places[high])
+    places[low] = near.min(initial=places[low])
+    places[high] = near.max(initial=places[high])
     return places.clip(min=0) if -slack <= places[low] < 0 <= near.min(initial=0) else places
 
 
