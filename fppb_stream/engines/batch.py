@@ -12,7 +12,7 @@ from fppb_stream.agent.planner import Planner
 from fppb_stream.engines.active_events import SWEEP, ActiveEvents, BlockState, sweep, sweep_plan
 from fppb_stream.events.block import Block
 from fppb_stream.policies.base import Policy
-from fppb_stream.policies.compiled import CompiledPolicy, Menu, choose_plan, learn_sweep
+from fppb_stream.policies.compiled import FILTERED, CompiledPolicy, Menu, choose_plan, learn_sweep
 from fppb_stream.scenario.world import World
 from fppb_stream.support.arrays import Floats, Ints, offsets_of
 from fppb_stream.support.jit import Record
@@ -104,7 +104,7 @@ def _play(
     choices: Ints,
 ) -> None:
     for i in range(len(deliveries.due) - 1):
-        out = choose_plan(policy, menu.lengths, starts, ends, choices)
+        out = choose_plan(policy, state.first_round + i, menu.lengths, starts, ends, choices)
         for searcher in range(out):
             choice = choices[searcher]
             slot = sweep(state, i, starts[:out], ends[:out], searcher, probabilities[choice])
@@ -114,8 +114,9 @@ def _play(
             found = deliveries.earlier_found if slot < 0 else state.found
             if row["round"]:
                 positions = found[row["first"] : row["first"] + row["detected"]]
+                length = menu.lengths[row["choice"]]
                 told = menu.probabilities[row["choice"]]
-                learn_sweep(policy, row["round"], row["start"], row["end"], told, positions)
+                learn_sweep(policy, row["round"], row["start"], row["end"], length, told, FILTERED, positions)
 
 
 @lru_cache(maxsize=32)

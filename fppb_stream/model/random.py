@@ -9,7 +9,7 @@ import numpy as np
 
 from fppb_stream.support.jit import Record, kernel
 
-RANDOM_STATE = ("chance", "u8")
+RANDOM_STATE = ("counter", "u8")
 
 
 @kernel
@@ -29,8 +29,9 @@ def hash_uniform(counter: np.uint64) -> float:
 @kernel
 def near_normal(state: Record) -> float:
     """Mean 0 and variance 1, from four uniforms: near enough to normal for terms that are summed."""
-    state.chance += np.uint64(1)
-    bits, total = _mix(state.chance), 0
+    state.counter += np.uint64(1)
+    bits = _mix(state.counter)
+    total = 0
     for shift in (0, 16, 32, 48):
         total += int(np.int64((bits >> np.uint64(shift)) & np.uint64(0xFFFF)))
     return (total - 2 * 0xFFFF) * (math.sqrt(3) / 0x10000)
@@ -38,8 +39,8 @@ def near_normal(state: Record) -> float:
 
 @kernel
 def uniform(state: Record) -> float:
-    state.chance += np.uint64(1)
-    return hash_uniform(state.chance)
+    state.counter += np.uint64(1)
+    return hash_uniform(state.counter)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """What a policy is told, and what it must do. Places here are fractions of the line, from 0 to 1."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -59,22 +59,37 @@ class _ReportFields(NamedTuple):
 
 
 class Report(_ReportFields):
-    """The result of one sweep. It unpacks into four values, and `start` is not among them."""
+    """The result of one sweep. It unpacks into four values, and has three more by name."""
 
     start: float = 0.0
     """Where it really began."""
+    round: int
+    """In which it was made: `sweep`, unless a live agent has a calendar. A warm start's are 0 or less."""
+    planned: float
+    """The length that decided its detection probability. That is its own, unless it was aborted."""
 
     def __new__(
-        cls, sweep: int, endpoint: float, probability: float, positions: Floats, start: float = 0.0
+        cls,
+        sweep: int,
+        endpoint: float,
+        probability: float,
+        positions: Floats,
+        start: float = 0.0,
+        round: int | None = None,
+        planned: float | None = None,
     ) -> Self:
         report = tuple.__new__(cls, (sweep, endpoint, probability, positions))
-        if start:
-            report.start = start
+        report.start = start
+        report.round = sweep if round is None else round
+        report.planned = endpoint - start + (endpoint < start) if planned is None else planned
         return report
 
+    @classmethod
+    def _make(cls, iterable: Iterable[Any]) -> Self:  # type: ignore[override]
+        return cls(*iterable)
+
     def _replace(self, **changes: Any) -> Self:
-        values: dict[str, Any] = {**self._asdict(), "start": self.start, **changes}
-        return type(self)(**values)
+        return type(self)(**self._asdict() | vars(self) | changes)
 
 
 class Policy(ABC):
@@ -86,11 +101,15 @@ class Policy(ABC):
 
     def start(self, problem: Problem, rng: np.random.Generator) -> None:
         """Begin afresh. Take all randomness from `rng`, so that a seed repeats."""
-        self.problem, self.rng = problem, rng
+        self.problem = problem
+        self.rng = rng
 
     @abstractmethod
     def choose(self) -> float | Sequence[tuple[float, float]]:
-        """The endpoint of the next sweep or, with a free start, a (start, end) for each searcher."""
+        """The endpoint of the next sweep or, with a free start, a (start, end) for each searcher.
+
+        If it has a parameter named `round`, it is given the round that the plan is for.
+        """
 
     @abstractmethod
     def learn(self, report: Report) -> None:

@@ -12,8 +12,7 @@ from pydantic import Field
 from fppb_stream.model.line import Line
 from fppb_stream.model.random import RANDOM_STATE, uniform
 from fppb_stream.policies.base import Problem
-from fppb_stream.policies.compiled import Floor, Options
-from fppb_stream.policies.endpoint_policy import EndpointPolicy
+from fppb_stream.policies.compiled import EndpointPolicy, Floor, Options
 from fppb_stream.support import limits
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.errors import InputError
@@ -68,16 +67,14 @@ def select(state: Record) -> int:
 
 
 @kernel
-def learn(state: Record, sweep: int, endpoint: float, probability: float, positions: Floats) -> None:
+def learn(state: Record, round: int, endpoint: float, probability: float, positions: Floats) -> None:
     covered = min(int(endpoint * (state.bins / state.reach) + _EDGE_TOLERANCE), state.bins)
     last = int(np.int64(state.cell_of[covered])) - 1  # the last cell that the sweep covered whole
     if last < 0 or probability <= 0:
         return
     update(state, last, probability, positions)
-    if (
-        state.slack[last] >= radius(state, state.exposure[last])
-        and state.edge[last + 1] - state.edge[last] > 1
-    ):
+    divisible = state.edge[last + 1] - state.edge[last] > 1
+    if state.slack[last] >= radius(state, state.exposure[last]) and divisible:
         divide(state, last)
         last += 1
     index(state, last)
@@ -86,7 +83,8 @@ def learn(state: Record, sweep: int, endpoint: float, probability: float, positi
 @kernel
 def update(state: Record, last: int, probability: float, positions: Floats) -> None:
     """Credit the sweep to every cell that it covered."""
-    scale, edge = state.bins / state.reach, state.edge[last + 1]
+    scale = state.bins / state.reach
+    edge = state.edge[last + 1]
     for position in positions:
         place = position * scale
         if place <= edge + _EDGE_TOLERANCE:
@@ -142,7 +140,8 @@ class CifUcbOptions(Options):
 
 
 class CifUcb(EndpointPolicy):
-    choose_rule, learn_rule = select, learn
+    choose_rule = select
+    learn_rule = learn
     honours_stops = False
 
     def __init__(self, problem: Problem, options: CifUcbOptions):
@@ -157,7 +156,8 @@ class CifUcb(EndpointPolicy):
                 "write cif-ucb:horizon=1000,lipschitz=20,max_rate=20 with your own values"
             )
         scale = options.confidence * math.log(settings["horizon"])
-        self._linear, self._root = scale * max(1, settings["max_rate"]), scale * settings["max_rate"]
+        self._linear = scale * max(1, settings["max_rate"])
+        self._root = scale * settings["max_rate"]
         self._reach = problem.detection.reach(options.floor, problem.limit)
         bins = self._bins_needed(settings["lipschitz"], problem.rounds)
         super().__init__(problem, np.arange(1, bins + 1) / bins * self._reach, **settings)
@@ -166,16 +166,18 @@ class CifUcb(EndpointPolicy):
         """Exposure is at most the rounds, which bounds the radius, and so the width of a cell, from below."""
         if rounds is None:
             return MOST_BINS
-        least_radius, bins = self._linear / rounds + math.sqrt(self._root / rounds), 2
+        least_radius = self._linear / rounds + math.sqrt(self._root / rounds)
+        bins = 2
         while bins < MOST_BINS and lipschitz * self._reach / bins >= least_radius * (1 - 1e-9):
             bins *= 2
         return bins
 
     def new_state(self, seed: int) -> Record:
-        bins, lipschitz = len(self.menu.lengths), self.settings["lipschitz"]
+        bins = len(self.menu.lengths)
+        lipschitz = self.settings["lipschitz"]
         state = record(
             _STATE,
-            chance=seed,
+            counter=seed,
             linear=self._linear,
             root=self._root,
             reach=self._reach,

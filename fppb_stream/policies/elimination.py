@@ -10,8 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from fppb_stream.policies.base import Problem
-from fppb_stream.policies.compiled import Floor, Options
-from fppb_stream.policies.endpoint_policy import MENU, EndpointPolicy, endpoints_within_reach
+from fppb_stream.policies.compiled import MENU, EndpointPolicy, Floor, Options, endpoints_within_reach
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.jit import Record, kernel, record
 
@@ -41,7 +40,7 @@ def choose(state: Record) -> int:
 
 
 @kernel
-def learn(state: Record, sweep: int, endpoint: float, probability: float, positions: Floats) -> None:
+def learn(state: Record, round: int, endpoint: float, probability: float, positions: Floats) -> None:
     endpoints = state.endpoint[: state.survivors]
     covered = np.searchsorted(endpoints, endpoint + 1e-12)
     state.sweeps += 1
@@ -81,7 +80,8 @@ class EliminationOptions(Options):
 
 
 class Elimination(EndpointPolicy):
-    choose_rule, learn_rule = choose, learn
+    choose_rule = choose
+    learn_rule = learn
 
     def __init__(self, problem: Problem, options: EliminationOptions):
         super().__init__(problem, endpoints_within_reach(problem, options.floor), **options.model_dump())

@@ -18,7 +18,9 @@ _STATE = np.dtype([("starts", "f8", MOST_SEARCHERS), ("ends", "f8", MOST_SEARCHE
 
 
 @kernel
-def choose_plan(state: Record, lengths: Floats, starts: Floats, ends: Floats, choices: Ints) -> int:
+def choose_plan(
+    state: Record, round: int, lengths: Floats, starts: Floats, ends: Floats, choices: Ints
+) -> int:
     for searcher in range(len(lengths)):
         starts[searcher], ends[searcher] = state.starts[searcher], state.ends[searcher]
         choices[searcher] = searcher
@@ -27,7 +29,14 @@ def choose_plan(state: Record, lengths: Floats, starts: Floats, ends: Floats, ch
 
 @kernel
 def learn_sweep(
-    state: Record, sweep: int, start: float, end: float, probability: float, positions: Floats
+    state: Record,
+    round: int,
+    start: float,
+    end: float,
+    planned: float,
+    probability: float,
+    unfiltered: bool,
+    positions: Floats,
 ) -> None:
     """It learns nothing."""
 
@@ -70,7 +79,8 @@ def _checked(problem: Problem, stretches: list[list[float]]) -> tuple[Floats, Fl
 
 
 def _endpoint(problem: Problem, given: float | None) -> float:
-    line, stops = problem.line, problem.stops
+    line = problem.line
+    stops = problem.stops
     if given is None:
         return problem.limit if stops is None else float(stops[-1])
     endpoint = line.locate(given, "fixed's endpoint")

@@ -3,7 +3,7 @@
 import copy
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from typing import Any
@@ -12,17 +12,45 @@ import numpy as np
 from pydantic import ValidationError
 
 from fppb_stream.policies.base import Policy, Problem
-from fppb_stream.policies.built_in import BUILT_IN, make_built_in
-from fppb_stream.policies.compiled import CompiledPolicy
-from fppb_stream.policies.outline import outline
+from fppb_stream.policies.cif_ucb import CifUcb, CifUcbOptions
+from fppb_stream.policies.compiled import CompiledPolicy, Options
+from fppb_stream.policies.elimination import Elimination, EliminationOptions
+from fppb_stream.policies.fixed import Fixed, FixedOptions
 from fppb_stream.policies.spelling import read_policy, spell
+from fppb_stream.policies.thompson.endpoint import Thompson, ThompsonOptions
 from fppb_stream.support.errors import InputError, quoted, suggest
+from fppb_stream.support.outline import outline
 from fppb_stream.support.user_code import culprit, import_class
 from fppb_stream.support.validation import explain
 
 DEFAULT = "thompson"
 _PLUGINS = "fppb_stream.policies"
 _LONGEST_PARAMETER = 100
+
+
+def _thompson(problem: Problem, options: ThompsonOptions) -> Policy:
+    """The form that suits the problem. The paper's case does not wait for the others to be imported."""
+    if (problem.cycle or 1) > 1:
+        from fppb_stream.policies.thompson.cycle import CycleThompson
+
+        return CycleThompson(problem, options)
+    if not problem.knows_detection:
+        from fppb_stream.policies.thompson.unknown import UnknownThompson
+
+        return UnknownThompson(problem, options)
+    if problem.team.free_start or problem.mean_lifetime:
+        from fppb_stream.policies.thompson.plans import PlanThompson
+
+        return PlanThompson(problem, options)
+    return Thompson(problem, options)
+
+
+BUILT_IN: dict[str, tuple[Callable[[Problem, Any], Policy], type[Options]]] = {
+    "cif-ucb": (CifUcb, CifUcbOptions),
+    "thompson": (_thompson, ThompsonOptions),
+    "elimination": (Elimination, EliminationOptions),
+    "fixed": (Fixed, FixedOptions),
+}
 
 
 @dataclass(frozen=True)
@@ -56,13 +84,15 @@ class PolicySpec:
         keys = read_policy(spelling)
         if "." not in keys["name"] or keys["name"] in entry_points(group=_PLUGINS).names:
             return cls._from_table(keys)
-        name, label = keys.pop("name"), keys.pop("label", None)
+        name = keys.pop("name")
+        label = keys.pop("label", None)
         _check_methods(kind := import_class(name))
         return cls(name, keys, label, kind)
 
     @classmethod
     def _from_table(cls, table: dict[str, Any]) -> "PolicySpec":
-        name, label = table.pop("name", None), table.pop("label", None)
+        name = table.pop("name", None)
+        label = table.pop("label", None)
         if not isinstance(name, str):
             raise InputError(f"each of the policies needs a name, such as name = {DEFAULT!r}")
         if label is not None and not (isinstance(label, str) and label.strip()):
@@ -100,8 +130,11 @@ class PolicySpec:
     def prototype(self, problem: Problem) -> Policy:
         """The policy, not yet started. Each replication starts a deep copy of it."""
         if (code := self.code) is None:
-            self._check_stops(BUILT_IN[self.name][0], problem)
-            return make_built_in(self.name, problem, self.options)
+            kind, options = BUILT_IN[self.name]
+            self._check_stops(kind, problem)
+            if kind in (CifUcb, Elimination):
+                _require_papers_case(self.name, problem)
+            return kind(problem, options.model_validate(self.options))
         policy = self._copied(self._made(code) if isinstance(code, type) else code)
         _check_methods(policy)
         self._check_stops(policy, problem)
@@ -141,6 +174,18 @@ class PolicySpec:
             )
 
 
+def _require_papers_case(name: str, problem: Problem) -> None:
+    if problem.team.free_start:
+        raise InputError(
+            f"policy {name} is only for the paper's case, one searcher who sets out from the start of the "
+            "line; for a free start, a team or a loop, use thompson or fixed"
+        )
+    if not problem.knows_detection:
+        raise InputError(
+            f"policy {name} cannot learn an unknown detection function; use thompson, or give the function"
+        )
+
+
 def _parameters(policy: object) -> dict[str, Any]:
     """The public attributes of a user's policy that are numbers, words or short lists of them."""
     names = [*getattr(policy, "__dict__", ()), *getattr(policy, "__slots__", ())]
@@ -164,11 +209,9 @@ def _as_json(value: Any) -> Any:
         return {str(key): _as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return list(map(_as_json, value))
-    return (
-        value
-        if isinstance(value, int | str | None) or (isinstance(value, float) and math.isfinite(value))
-        else str(value)
-    )
+    if isinstance(value, float) and math.isfinite(value):
+        return value
+    return value if isinstance(value, int | str | None) else str(value)
 
 
 def _check_methods(policy: object) -> None:

@@ -44,7 +44,8 @@ def read_policy(spelling: str) -> dict[str, Any]:
 
 def _split(keys: str) -> list[str]:
     """At the commas that are not inside brackets."""
-    pairs, depth = [""], 0
+    pairs = [""]
+    depth = 0
     for piece in keys.split(","):
         pairs[-1] += piece
         depth += sum(map(piece.count, "[{")) - sum(map(piece.count, "]}"))

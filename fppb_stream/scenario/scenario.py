@@ -9,7 +9,6 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
-from fppb_stream.policies.fingerprint import fingerprint
 from fppb_stream.policies.registry import DEFAULT, PolicySpec
 from fppb_stream.policies.spelling import spell
 from fppb_stream.reading.sources import Source
@@ -19,6 +18,7 @@ from fppb_stream.scenario.dotted_keys import flattened, with_values
 from fppb_stream.scenario.schema import Keys, Rates
 from fppb_stream.support import limits
 from fppb_stream.support.errors import InputError, quoted, suggest
+from fppb_stream.support.fingerprint import fingerprint
 from fppb_stream.support.shipped import shipped_scenarios
 from fppb_stream.support.text import decode
 from fppb_stream.support.validation import explain, plain_data

@@ -8,8 +8,8 @@ from inspect import isroutine
 
 import numpy as np
 
-from fppb_stream.policies.fingerprint import Fingerprint
 from fppb_stream.store.manifest import Manifest
+from fppb_stream.support.fingerprint import Fingerprint
 
 _NUMPYS, _PYTHONS = "np.random", "the module random"
 UNREPEATABLE = (

@@ -4,7 +4,8 @@ import pytest
 from fppb_stream.model.pooled import Pooled
 from fppb_stream.model.stretches import lengths, stretch_of
 from fppb_stream.model.sweeps import Sweeps
-from fppb_stream.policies.pool import BINS, ROWS, credit, gather
+from fppb_stream.policies.thompson.endpoint import credit
+from fppb_stream.policies.thompson.estimate import BINS, ROWS, gather
 from fppb_stream.support.arrays import offsets_of
 from fppb_stream.support.jit import interpreted
 

@@ -54,12 +54,12 @@ def test_elimination_keeps_the_best_endpoint_and_closes_in_on_it():
 
 @pytest.mark.parametrize("shape", [0.2, 1.0, 7.5])
 def test_compiled_gamma_draws_have_the_right_moments(shape):
-    state = record(np.dtype([random.RANDOM_STATE]), chance=5)
+    state = record(np.dtype([random.RANDOM_STATE]), counter=5)
     draws = np.array([random.gamma(state, shape) for _ in range(40_000)])
     assert (draws.mean(), draws.var()) == pytest.approx((shape, shape), rel=0.08)
 
 
 def test_the_bell_curve_has_mean_zero_and_variance_one():
-    state = record(np.dtype([random.RANDOM_STATE]), chance=5)
+    state = record(np.dtype([random.RANDOM_STATE]), counter=5)
     draws = np.array([random.near_normal(state) for _ in range(40_000)])
     assert (draws.mean(), draws.var()) == pytest.approx((0, 1), abs=0.02)

@@ -8,7 +8,7 @@ import typer
 import fppb_stream as fppb
 from fppb_stream.cli import app
 from fppb_stream.model.distribution import Distribution
-from fppb_stream.policies.built_in import BUILT_IN
+from fppb_stream.policies.registry import BUILT_IN
 from fppb_stream.scenario.schema import EventKeys, Keys, LineKeys, SearcherKeys
 from fppb_stream.store.schemas import SCHEMAS
 from fppb_stream.study.options import RunOptions

@@ -1,24 +1,43 @@
-"""The best plan for given rates: a dynamic programme over some of the places, and then a local search.
-
-A plan is an array of places: the first stretch's start and end, then the next one's, and so on.
-"""
+"""The best plan for given rates: a dynamic programme over some of the places, and then a local search."""
 
 import math
 
 from fppb_stream.model.stretches import MOST_SEARCHERS
-from fppb_stream.policies.plans.catch import catch
-from fppb_stream.support.arrays import Ints
+from fppb_stream.policies.thompson.estimate import BINS
+from fppb_stream.policies.thompson.places import MOST_LENGTHS, MOST_PLACES
+from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.jit import Record, kernel
 
 _MOST = 512  # candidates aimed at; heavy gaps can add as many again
 _ROOM = 2 * _MOST + 4
 SEARCH = [
     ("searchers", "i8"),
+    ("gain", "f8", MOST_LENGTHS),  # for each length on the menu, the long-run chance of finding an event
+    ("before", "f8", 3 * BINS + 2),  # the events before each bin; a second lap of places can reach a third
+    ("upto", "f8", MOST_PLACES),  # and before each place
     ("longest", "i8"),  # in gaps: a longer stretch catches less than the better of its halves
     ("candidate", "i8", _ROOM),
     ("value", "f8", _ROOM),  # of a stretch from each candidate to the one in hand
     ("best", "f8", _ROOM * (MOST_SEARCHERS + 1)),  # up to each candidate, with each number of searchers
 ]
+
+
+@kernel
+def accumulate(state: Record, rates: Floats) -> None:
+    """Take these as the rates from now on."""
+    bins = len(rates)
+    for at in range((3 if state.loop else 1) * bins + 1):
+        state.before[at + 1] = state.before[at] + rates[at & (bins - 1)]
+    for place in range((2 if state.loop else 1) * state.gaps + 1):
+        along = state.along[place] * (bins / BINS)
+        at = int(along)
+        state.upto[place] = state.before[at] + (along - at) * (state.before[at + 1] - state.before[at])
+
+
+@kernel
+def catch(state: Record, first: int, last: int) -> float:
+    """A round, of the stretch between these two places."""
+    return float(state.gain[state.row[first] + last] * (state.upto[last] - state.upto[first]))
 
 
 @kernel
@@ -43,30 +62,33 @@ def search(state: Record, plan: Ints) -> int:
 @kernel
 def _bound_lengths(state: Record) -> None:
     while state.even and state.longest > 2:
-        half = state.gain[(state.longest + 1) // 2] / 2 * math.sqrt(state.survival)
-        if state.gain[state.longest] > half:
+        if state.gain[state.longest] > state.gain[(state.longest + 1) // 2] / 2:
             break
         state.longest -= 1
 
 
 @kernel
 def _best_endpoint(state: Record) -> int:
-    chosen, greatest = 1, -1.0
+    chosen = 1
+    greatest = -1.0
     for place in range(1, state.gaps + 1):
         value = catch(state, 0, place)
         if value > greatest:
-            chosen, greatest = place, value
+            chosen = place
+            greatest = value
     return chosen
 
 
 @kernel
 def _quietest(state: Record) -> int:
     reach = state.gaps // 32 + 1
-    chosen, least = 0, math.inf
+    chosen = 0
+    least = math.inf
     for place in range(state.gaps):
         events = state.upto[place + reach] - state.upto[place]
         if events < least:
-            chosen, least = place, events
+            chosen = place
+            least = events
     return int((chosen + reach // 2) % state.gaps)
 
 
@@ -75,28 +97,35 @@ def _pick_candidates(state: Record, cut: int) -> int:
     """Half are spread by length and half by events, and a gap that holds many events gives both its ends."""
     wanted = min(max(64 + 8 * state.searchers, 12 * state.gaps // state.longest), _MOST)
     events = max(state.upto[cut + state.gaps] - state.upto[cut], 1e-300)
-    state.candidate[0], count, since = cut, 1, 0.0
+    state.candidate[0] = cut
+    count = 1
+    since = 0.0
     for place in range(cut + 1, cut + state.gaps + 1):
         step = (1 / state.gaps + max(state.upto[place] - state.upto[place - 1], 0) / events) * wanted / 2
         if since and since + step > 1.5 and count < _ROOM - 2:
-            state.candidate[count], count, since = place - 1, count + 1, 0.0
+            state.candidate[count] = place - 1
+            count += 1
+            since = 0.0
         since += step
         if ((since >= 1 or not state.even) and count < _ROOM - 1) or place == cut + state.gaps:
-            state.candidate[count], count, since = place, count + 1, 0.0
+            state.candidate[count] = place
+            count += 1
+            since = 0.0
     return count
 
 
 @kernel
 def _programme(state: Record, cut: int, plan: Ints) -> int:
     """The best plan among the candidates in which no stretch crosses the cut."""
-    count, width = _pick_candidates(state, cut), state.searchers + 1
-    for searchers in range(width):
+    count = _pick_candidates(state, cut)
+    for searchers in range(state.searchers + 1):
         state.best[searchers * _ROOM] = 0.0
     for last in range(1, count):
         nearest = _value_stretches(state, last)
-        for searchers in range(1, width):
+        for searchers in range(1, state.searchers + 1):
             fewer = state.best[(searchers - 1) * _ROOM + nearest : (searchers - 1) * _ROOM + last]
-            values, greatest = state.value[nearest:last], state.best[searchers * _ROOM + last - 1]
+            values = state.value[nearest:last]
+            greatest = state.best[searchers * _ROOM + last - 1]
             for at in range(len(values)):
                 greatest = max(greatest, fewer[at] + values[at])
             state.best[searchers * _ROOM + last] = greatest
@@ -106,7 +135,8 @@ def _programme(state: Record, cut: int, plan: Ints) -> int:
 @kernel
 def _value_stretches(state: Record, last: int) -> int:
     """Value each stretch that ends at this candidate, and give the first candidate where one may begin."""
-    first, end = last, state.candidate[last]
+    first = last
+    end = state.candidate[last]
     while first > 0 and end - state.candidate[first - 1] <= state.longest:
         first -= 1
         state.value[first] = catch(state, state.candidate[first], end)
@@ -115,18 +145,21 @@ def _value_stretches(state: Record, last: int) -> int:
 
 @kernel
 def _trace(state: Record, last: int, plan: Ints) -> int:
-    searchers, size = state.searchers, 0
+    searchers = state.searchers
+    size = 0
     while searchers and last:
         total = state.best[searchers * _ROOM + last]
         if not total > state.best[searchers * _ROOM + last - 1]:
             last -= 1
             continue
         searchers -= 1
-        first, nearest = last - 1, _value_stretches(state, last)
+        nearest = _value_stretches(state, last)
+        first = last - 1
         while first > nearest and state.best[searchers * _ROOM + first] + state.value[first] < total:
             first -= 1
         plan[size], plan[size + 1] = state.candidate[last], state.candidate[first]
-        size, last = size + 2, first
+        size += 2
+        last = first
     for at in range(size // 2):
         plan[at], plan[size - 1 - at] = plan[size - 1 - at], plan[at]
     return size

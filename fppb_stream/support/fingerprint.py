@@ -3,12 +3,14 @@
 It follows attributes, closures, wrappers and the user's other modules. A library's code counts by its name.
 """
 
+import dis
 import hashlib
 import importlib
 import importlib.util
 import random
+import re
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 from types import CodeType, FunctionType, GetSetDescriptorType, MemberDescriptorType, MethodType, ModuleType
@@ -16,17 +18,49 @@ from typing import Any
 
 import numpy as np
 
-from fppb_stream.policies.bytecode import Bytecode
-from fppb_stream.policies.outline import BOOKKEEPING, closure_of
+from fppb_stream.support.outline import BOOKKEEPING, closure_of
 from fppb_stream.support.user_code import is_library
 
 _SCALARS = {str, bytes, int, float, complex, bool, type(None)}
 _DECLARATIONS = {"__annotations__", "__dataclass_fields__", "__dataclass_params__", "__orig_bases__"}
 _SYSTEM_SEED = 1 << 96  # NumPy takes 128 bits from the system when it is given no seed
+_READS_OUTSIDE = re.compile(
+    r"load|loadtxt|genfromtxt|fromfile|memmap|(read|scan)_\w+|environ|getenv|input|connect|urlopen"
+    r"|subprocess|eval|exec|globals|import_module|__import__"
+)
+_WRITING = ("w", "a", "x", "wb", "ab", "xb", "wt", "at")
 
 
 def fingerprint(code: object) -> str:
     return Fingerprint(code).digest
+
+
+class _Bytecode:
+    """What a function and those inside it use: globals, imports, and things outside the program."""
+
+    def __init__(self, code: CodeType):
+        self._steps = list(_steps(code))
+        self.names = {step.argval for step in self._steps if step.opcode in dis.hasname}
+        self.globals = {step.argval for step in self._steps if step.opname.endswith(("_GLOBAL", "_NAME"))}
+
+    def imports(self) -> Iterator[tuple[str, tuple[str, ...]]]:
+        """Each module's name, with dots in front if it is relative, and the members taken from it."""
+        for at, step in enumerate(self._steps):
+            if step.opname == "IMPORT_NAME":
+                yield "." * self._steps[at - 2].argval + step.argval, self._steps[at - 1].argval or ()
+
+    def outside_inputs(self) -> set[str]:
+        """The names by which it may read a file, the environment or code that cannot be followed."""
+        opened = sum(step.opcode in dis.hasname and step.argval == "open" for step in self._steps)
+        written = sum(step.opcode in dis.hasconst and step.argval in _WRITING for step in self._steps)
+        return set(filter(_READS_OUTSIDE.fullmatch, self.names)) | ({"open"} if opened > written else set())
+
+
+def _steps(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from (step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG")
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _steps(constant)
 
 
 class Fingerprint:
@@ -109,13 +143,14 @@ class Fingerprint:
         return self._of_object(value)
 
     def _of_function(self, function: FunctionType) -> list[object]:
-        space, name = function.__globals__, function.__qualname__
+        space = function.__globals__
+        name = function.__qualname__
         if not self._is_own(space.get("__name__")):
             if "<locals>" not in function.__code__.co_qualname:
                 return [function.__module__, name, getattr(function, "__wrapped__", None)]
             self.outlined &= function.__module__ == self._home
             return [name, *closure_of(function)]  # a decorator's, which may hold the user's code
-        code = Bytecode(function.__code__)
+        code = _Bytecode(function.__code__)
         self._names |= code.names
         if function is not self._spent:
             self.doubts |= {f"{name} uses {word}" for word in code.outside_inputs()}
@@ -127,7 +162,7 @@ class Fingerprint:
         defaults = function.__defaults__, function.__kwdefaults__
         return [function.__code__, defaults, closure_of(function), used, attributes, *imported]
 
-    def _imports(self, code: Bytecode, package: str | None) -> Iterable[object]:
+    def _imports(self, code: _Bytecode, package: str | None) -> Iterable[object]:
         """The user's modules that a function imports only when it is called."""
         for written, members in code.imports():
             with suppress(Exception):  # if it matters, the function itself will meet the error

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from fppb_stream.policies.fingerprint import Fingerprint, fingerprint
-from fppb_stream.policies.outline import outline
+from fppb_stream.support.fingerprint import Fingerprint, fingerprint
+from fppb_stream.support.outline import outline
 
 HEAD = """
 from dataclasses import dataclass, field

@@ -9,7 +9,7 @@ import fppb_stream as fppb
 from benchmarks.regret import world
 from fppb_stream.model.exposure import tally
 from fppb_stream.model.stretches import Team
-from fppb_stream.policies.pool import BINS, gather
+from fppb_stream.policies.thompson.estimate import BINS, gather
 
 UNKNOWN = {"searcher.assumed_detection": "unknown"}
 

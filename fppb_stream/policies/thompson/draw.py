@@ -1,4 +1,4 @@
-"""One draw of a plan, from the counts and exposures of the bins. docs/policies.md gives the reasons.
+"""One draw of a plan, from the counts and exposures of the bins.
 
 Find the leader, the plan that is best on the estimate. Draw rates for the ground that it leaves out, since
 its own will be seen anyway, and take the best plan of that draw. Near the leader's ends, read the intensity
@@ -7,48 +7,55 @@ off a straight line wherever the counts allow one.
 
 import math
 
-from fppb_stream.model.random import gamma, near_normal, uniform
+from fppb_stream.model.random import gamma, uniform
 from fppb_stream.model.stretches import MOST_SEARCHERS
-from fppb_stream.policies.plans.catch import accumulate
-from fppb_stream.policies.plans.search import refine, search
-from fppb_stream.policies.pool import BINS
-from fppb_stream.policies.smoothing import fit_line, straight_radius
+from fppb_stream.policies.thompson.estimate import BINS, bins_for, count_noise, set_rates
+from fppb_stream.policies.thompson.places import bin_at
+from fppb_stream.policies.thompson.search import accumulate, refine, search
+from fppb_stream.policies.thompson.smoothing import fit_line, pulled, straight_radius
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.jit import Record, kernel
 
+_FINENESS = 12.0  # there are about this many bins for each cube root of the events found
+_UNSEEN = 1e-9  # the exposure of a bin that no remembered sweep covered, as a share of the greatest
 _WINDOW = 0.6  # of the widest window that passes for straight
-_STRAIGHTNESS = 0.9  # the straight line's share of the intensity there
 _UNSWEPT = 1e-6  # the line is not carried on to ground with this little of the exposure
 _SPREAD = 0.45  # of a bin's draw at first, as a share of its posterior's
 _BOLDER = 0.15  # draws widen by this much for each e-fold of a searcher's finds,
 _BOLDER_FROM = 50.0  # beyond about this many
-_MANY = 9.0  # above this count a Gamma draw is as good as a bell curve, which is far cheaper
 # The prior is lumps of unseen events, each a Gamma draw: all along the line, and beside the leader's ends.
 _LUMP = 0.5
 _SHAPE_ALONG = 1.5
 _SHAPE_BESIDE = 0.3
 
-_ENDS = 2 * MOST_SEARCHERS
+MOST_ENDS = 2 * MOST_SEARCHERS
 DRAW = [
-    ("count", "f8", BINS),
-    ("exposure", "f8", BINS),
-    ("rate", "f8", BINS),
     ("drawn", "f8", BINS),
-    ("smooth", "f8", BINS),
     ("blend", "f8", BINS),
     ("swept", "u1", BINS),  # wholly, by the leader
-    ("leader", "i8", _ENDS),
+    ("leader", "i8", MOST_ENDS),
     ("leader_size", "i8"),
-    ("centre", "i8", _ENDS),  # the bins around each of its ends that pass for a straight line
-    ("radius", "i8", _ENDS),
-    ("plan", "i8", _ENDS),
+    ("centre", "i8", MOST_ENDS),  # the bins around each of its ends that pass for a straight line
+    ("radius", "i8", MOST_ENDS),
+    ("plan", "i8", MOST_ENDS),
     ("size", "i8"),
 ]
 
 
 @kernel
+def set_bins(state: Record) -> None:
+    """As many as the finds can support. The first few get fewer still, or each would pass for a hotspot."""
+    events = state.total / state.weight
+    state.bins = bins_for(min(_FINENESS * (events + 1) ** (1 / 3), 3 + 2 * events**0.7))
+
+
+@kernel
 def find_plan(state: Record, drawing: bool) -> None:
     """Find the leader and then, if drawing, the plan. One loop does both, which halves the compiled code."""
+    unseen = 1e-100
+    for at in range(state.bins):
+        unseen = max(unseen, _UNSEEN * state.exposure[at] / state.weight)
+    set_rates(state, unseen)
     for leading in (True, False):
         rates = (state.rate if leading else state.drawn)[: state.bins]
         plan = state.leader if leading else state.plan
@@ -68,19 +75,13 @@ def find_plan(state: Record, drawing: bool) -> None:
 
 
 @kernel
-def bin_at(state: Record, place: int) -> int:
-    at = int(state.along[place] * (state.bins / BINS))
-    return int(at % state.bins if state.loop else min(at, state.bins - 1))
-
-
-@kernel
 def _open_windows(state: Record) -> None:
     for end in range(state.leader_size):
-        state.centre[end], radius = bin_at(state, state.leader[end] - end % 2), 0
+        centre = bin_at(state, state.leader[end] - end % 2)
+        radius = 0
         if not (state.anchored if end == 0 else state.leader[end] == state.leader[end - 1]):
-            radius = int(
-                _WINDOW * straight_radius(state.rate[: state.bins], state.exposure, state.centre[end])
-            )
+            radius = int(_WINDOW * straight_radius(state.rate[: state.bins], state.exposure, centre))
+        state.centre[end] = centre
         state.radius[end] = radius if radius > 1 else 0
 
 
@@ -100,7 +101,7 @@ def _straighten(state: Record, rates: Floats) -> None:
                 state.blend[at] += weight
     for at in range(state.bins):
         straight = state.smooth[at] / state.blend[at] if state.blend[at] else rates[at]
-        state.smooth[at] = rates[at] + _STRAIGHTNESS * (straight - rates[at])
+        state.smooth[at] = pulled(rates[at], straight)
 
 
 @kernel
@@ -109,23 +110,10 @@ def _perturb(state: Record) -> None:
     boldness = 1 + _BOLDER * math.log1p(state.total / state.weight / state.searchers / _BOLDER_FROM)
     _mark_swept(state)
     for at in range(state.bins):
-        count, noise = state.count[at], 0.0
-        if not state.swept[at]:
-            noise = math.sqrt(count) * near_normal(state) if count > _MANY else gamma(state, count) - count
-        state.drawn[at] = max(count + _SPREAD * boldness * noise, 0.0) / state.exposure[at]
-    usual_length = max(min(state.longest / state.gaps / 2, 1 / state.searchers), 1 / 256)
-    lumps, offset = min(int(2 / usual_length), state.bins), int(uniform(state) * state.bins)
+        noise = 0.0 if state.swept[at] else count_noise(state, state.count[at])
+        state.drawn[at] = max(state.count[at] + _SPREAD * boldness * noise, 0.0) / state.exposure[at]
     # One searcher with a free start sees least of the line, and is the likeliest to neglect a rival.
-    size = _LUMP * boldness**2 * (1 if state.anchored else 1 + 1 / state.searchers)
-    for lump in range(lumps + state.leader_size):
-        if lump < lumps:
-            first = offset + lump * state.bins // lumps
-            width = offset + (lump + 1) * state.bins // lumps - first
-            shape = _SHAPE_ALONG / math.sqrt(usual_length) / lumps
-        else:
-            end, width = lump - lumps, int((usual_length * state.bins + 1) ** uniform(state))
-            first, shape = state.centre[end] + (1 if end % 2 else -width), _SHAPE_BESIDE
-        _add_lump(state, first, width, size * gamma(state, shape))
+    _add_lumps(state, _LUMP * boldness**2 * (1 if state.anchored else 1 + 1 / state.searchers))
 
 
 @kernel
@@ -136,6 +124,22 @@ def _mark_swept(state: Record) -> None:
         first, last = state.along[state.leader[end]], state.along[state.leader[end + 1]]
         for at in range(math.ceil(first * state.bins / BINS), int(last * state.bins / BINS)):
             state.swept[at % state.bins] = 1
+
+
+@kernel
+def _add_lumps(state: Record, size: float) -> None:
+    usual_length = max(min(state.longest / state.gaps / 2, 1 / state.searchers), 1 / 256)
+    lumps = min(int(2 / usual_length), state.bins)
+    offset = int(uniform(state) * state.bins)
+    shape = _SHAPE_ALONG / math.sqrt(usual_length) / lumps
+    for lump in range(lumps):
+        first = offset + lump * state.bins // lumps
+        width = offset + (lump + 1) * state.bins // lumps - first
+        _add_lump(state, first, width, size * gamma(state, shape))
+    for end in range(state.leader_size):
+        width = int((usual_length * state.bins + 1) ** uniform(state))
+        first = state.centre[end] + (1 if end % 2 else -width)
+        _add_lump(state, first, width, size * gamma(state, _SHAPE_BESIDE))
 
 
 @kernel

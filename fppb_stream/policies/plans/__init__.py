@@ -1,1 +1,0 @@
-"""Thompson sampling beyond the paper's case: teams, events that linger, and an unknown detection function."""
