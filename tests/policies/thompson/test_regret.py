@@ -7,8 +7,7 @@ from patrols import patrol, planner
 
 import fppb_stream as fppb
 from benchmarks.regret import world
-from fppb_stream.model.exposure import tally
-from fppb_stream.model.stretches import Team
+from fppb_stream.model.stretches import Team, covers
 from fppb_stream.policies.thompson.estimate import BINS, gather
 
 UNKNOWN = {"searcher.assumed_detection": "unknown"}
@@ -73,13 +72,20 @@ def test_a_users_policy_is_not_told_an_unknown_function_either():
 
 
 @pytest.mark.parametrize("team", [Team(), Team(2, loop=True)])
-def test_the_exposure_of_lingering_events_is_that_of_the_pooled_estimate(team):
+def test_the_exposure_of_lingering_events_follows_their_stock(team):
     agent = planner(team=team, mean_lifetime=1.5)
     _, sweeps = patrol(agent, 60)
-    exposures = np.empty(64)
-    gather(agent.policy.state["pool"], np.empty(64), exposures)
-    expected = tally(sweeps, np.arange(1, BINS + 1) / BINS, np.zeros(sweeps.size, int), 1.5)[1]
-    assert exposures == pytest.approx(expected.reshape(64, -1).mean(axis=1), rel=1e-3)
+    middles = (np.arange(BINS) + 0.5) / BINS
+    stock = np.zeros(BINS)
+    expected = np.zeros(BINS)
+    for i, wait in enumerate(np.diff(sweeps.rounds, prepend=-1)):
+        stock += (1.5 - stock) * (1 - np.exp(-wait / 1.5))
+        found = stock * sweeps.probabilities[i] * covers(sweeps.starts[i], sweeps.ends[i], middles)
+        expected += found
+        stock -= found
+    exposures = np.empty(BINS)
+    gather(agent.policy.state["pool"], np.empty(BINS), exposures)
+    assert exposures == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("mean", [0.5, 1.5, 7])
