@@ -1,12 +1,10 @@
 """The agent of a simulation. It consumes the searchers' messages, learns from them, and writes the tables."""
 
-import asyncio
 import heapq
 import math
-from array import array
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import AsyncIterable, Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,17 +17,12 @@ Columns: TypeAlias = dict[str, Any]
 """Some rows of a table, as an array for each column."""
 Write: TypeAlias = Callable[[str, Columns], None]
 """Adds rows to the Arrow table of that name."""
+Stretches: TypeAlias = tuple[list[float], list[float]]
+"""The starts and the ends of a plan."""
 
-
-class Detected(NamedTuple):
-    """A searcher has just found an event."""
-
-    round: int
-    searcher: int
-    event: int
-    time: float
-    position: float
-    born: float
+DETECTED = ("round", "searcher", "event", "time", "position", "born")
+Detected: TypeAlias = tuple[int, int, int, float, float, float]
+"""A searcher has just found an event. There are many, and a plain tuple is the cheapest to make."""
 
 
 class Swept(NamedTuple):
@@ -53,10 +46,10 @@ class Swept(NamedTuple):
 
 @dataclass(slots=True)
 class Question:
-    """Where should the searchers go now? The agent answers with the starts and ends of the next plan."""
+    """Where should the searchers go now? The agent answers by setting the plan."""
 
     time: float
-    plan: tuple[Floats, Floats] | None = None
+    plan: Stretches = field(init=False)
 
 
 class Flush:
@@ -70,28 +63,28 @@ class Consumer:
     def __init__(self, planner: Planner, logbook: "Logbook"):
         self._planner = planner
         self._logbook = logbook
-        self._detections = Rows(Detected._fields)
+        self._detections = Rows(DETECTED)
         self._sweeps = Rows(Swept._fields)
         self._found: defaultdict[tuple[int, int], list[float]] = defaultdict(list)
         """The positions of the finds of each round and searcher, until the policy has learnt them."""
         self._unlearnt: list[Swept] = []
         """A heap of the sweeps whose reports are late."""
 
-    async def consume(self, inbox: asyncio.Queue[list[Message]]) -> None:
-        while True:
-            for message in await inbox.get():
-                self.take(message)
+    async def consume(self, messages: AsyncIterable[Message]) -> None:
+        async for message in messages:
+            self.take(message)
 
     def take(self, message: Message) -> None:
-        if isinstance(message, Detected):
+        if type(message) is tuple:
+            round_, searcher, _, _, position, _ = message
+            self._found[round_, searcher].append(position)
             self._detections.add(message)
-            self._found[message.round, message.searcher].append(message.position)
         elif isinstance(message, Swept):
             self._sweeps.add(message)
             heapq.heappush(self._unlearnt, message)
         elif isinstance(message, Question):
             self.learn(until=message.time)
-            message.plan = self._planner.ask_plan()
+            message.plan = self._next_plan()
         else:
             sweeps = _sorted(self._sweeps.pop_all(), "round", "searcher")
             self._logbook.enter(sweeps, self._detections.pop_all())
@@ -102,6 +95,12 @@ class Consumer:
             sweep = heapq.heappop(self._unlearnt)
             positions = nearest_first(self._found.pop((sweep.round, sweep.searcher), []), sweep.start)
             self._planner.tell(sweep.round, sweep.end, positions, sweep.start)
+
+    def _next_plan(self) -> Stretches:
+        if not self._planner.problem.team.free_start:
+            return [0.0], [self._planner.ask()]
+        starts, ends = self._planner.ask_plan()
+        return starts.tolist(), ends.tolist()
 
 
 def nearest_first(positions: list[float], start: float) -> Floats:
@@ -148,13 +147,13 @@ class Rows:
 
     def __init__(self, names: Sequence[str]):
         self._names = names
-        self._cells = array("d")
+        self._cells: list[float] = []
         self.add = self._cells.extend
 
     def __len__(self) -> int:
         return len(self._cells) // len(self._names)
 
     def pop_all(self) -> Columns:
-        columns = np.array(self._cells).reshape(-1, len(self._names)).T
-        del self._cells[:]
+        columns = np.fromiter(self._cells, np.float64, len(self._cells)).reshape(-1, len(self._names)).T
+        self._cells.clear()
         return dict(zip(self._names, columns, strict=True))

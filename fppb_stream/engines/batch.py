@@ -85,9 +85,6 @@ class BatchEngine:
         """Let the policy learn from the reports that are still on their way."""
         self._tell(self._reports.the_rest())
 
-    async def close(self) -> None:
-        """It holds nothing open."""
-
     def _tell(self, reports: Iterator[Report]) -> None:
         for report in reports:
             self._planner.tell(report.round, report.end, report.positions, report.start)

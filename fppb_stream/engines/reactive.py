@@ -6,11 +6,10 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
-from fppb_stream.agent.consumer import Columns, Detected, Logbook, Message, Rows
+from fppb_stream.agent.consumer import DETECTED, Columns, Logbook, Message, Rows, Stretches
 from fppb_stream.agent.planner import Planner
 from fppb_stream.engines.searchers import LINGERS, Event, Ground
 from fppb_stream.engines.stream import StreamEngine
@@ -71,7 +70,7 @@ class PatrolView:
     def __init__(self, env: simpy.Environment, line: Line):
         self._env = env
         self._line = line
-        self._plan = np.empty(0), np.empty(0)
+        self._plan: Stretches = [], []
         self._stretches: list[tuple[float, float]] | None = None
         self._finds: simpy.Store | None = None
         self._found = env.event()
@@ -92,13 +91,13 @@ class PatrolView:
             self._env.process(self._announce(self._finds))
         return self._found
 
-    def _see_plan(self, plan: tuple[Floats, Floats]) -> None:
+    def _see_plan(self, plan: Stretches) -> None:
         self._plan = plan
         self._stretches = None
 
     def _see(self, message: Message) -> None:
-        if self._finds is not None and isinstance(message, Detected):
-            self._finds.put(float(self._line.position(message.position)))
+        if self._finds is not None and type(message) is tuple:
+            self._finds.put(float(self._line.position(message[DETECTED.index("position")])))
 
     def _announce(self, finds: simpy.Store) -> ProcessGenerator:
         """One at a time, so that a process that waits again at once hears of all those of an instant."""
@@ -160,7 +159,7 @@ class ReactiveEngine(StreamEngine):
         with self._process.placing_errors():
             super()._run_until(time)
 
-    def _send_out(self, round_: int, plan: tuple[Floats, Floats], delays: list[float] | None) -> None:
+    def _send_out(self, round_: int, plan: Stretches, delays: list[float] | None) -> None:
         self._view._see_plan(plan)
         super()._send_out(round_, plan, delays)
 

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Mapping
-from contextlib import AsyncExitStack, closing
+from contextlib import ExitStack, closing
 from functools import partial
 
 import numpy as np
@@ -36,15 +36,12 @@ async def replicate(
 ) -> None:
     """`advance` is told each block's share of the rounds, once all the policies have played it."""
     seeds = Seeds(world.seed, replication)
-    async with AsyncExitStack() as stack:
+    with ExitStack() as stack:
         draw = partial(world.blocks, seeds, streamed or logged)
         in_hindsight = world.has_regret and world.intensity is None
         blocks = stack.enter_context(closing(Spool(draw))) if in_hindsight else draw()
         best = BestFixed(world, blocks)
-        players = []
-        for label, policy in policies.items():
-            players.append(_Player(world, label, policy, seeds, write, streamed, logged))
-            stack.push_async_callback(players[-1].engine.close)
+        players = [_Player(world, *each, seeds, write, streamed, logged) for each in policies.items()]
         for block in looking_ahead(blocks):
             target = best.target(block)
             for player in players:

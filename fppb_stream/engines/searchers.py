@@ -2,20 +2,22 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
-from fppb_stream.agent.consumer import Detected, Message, Swept
+from fppb_stream.agent.consumer import Message, Stretches, Swept
 from fppb_stream.model.detection import Detection
-from fppb_stream.support.arrays import Floats
 from fppb_stream.support.jit import inlined, kernel
 
 LINGERS = 0
+_POSITION = attrgetter("position")
 
 
 @dataclass(slots=True)
@@ -33,10 +35,13 @@ class Event:
 class Ground:
     """The events that lie on the line, and the searchers who are out on it."""
 
-    def __init__(self, env: simpy.Environment, detection: Detection, loop: bool):
+    def __init__(self, env: simpy.Environment, detection: Detection, loop: bool, moment: float = 0):
         self.env = env
         self.detection = detection
         self.loop = loop
+        self.moment = moment
+        """Where nobody watches, a wait that is shorter than this is not worth a step of SimPy. Each event
+        keeps its exact times, so no result changes."""
         self.lingering: list[Event] = []
         self.out: list[Searcher] = []
         self._waiting: defaultdict[int, list[Event]] = defaultdict(list)
@@ -47,18 +52,15 @@ class Ground:
             return
         self.lingering.append(event)
         for searcher in self.out:
-            searcher.head_for([event], after=event.born)
+            searcher.notice(event)
 
-    def searchers(
-        self, round_: int, plan: tuple[Floats, Floats], send: Callable[[Message], None]
-    ) -> list["Searcher"]:
+    def searchers(self, round_: int, plan: Stretches, send: Callable[[Message], None]) -> list["Searcher"]:
         """One for each stretch of the round's plan. They `send` the agent their messages."""
         if self.lingering:
             now = self.env.now
             self.lingering = [event for event in self.lingering if event.expires > now]
         events = self._waiting.pop(round_, [])
-        starts = plan[0].tolist()
-        ends = plan[1].tolist()
+        starts, ends = plan
         return [Searcher(self, round_, starts, ends, place, events, send) for place in range(len(starts))]
 
 
@@ -89,57 +91,74 @@ class Searcher:
         self._probability = ground.detection.at(self.length)
         self._set_out = self._duration = 0.0
         self._is_out = False
-        self._passed = 0
+        self._passed: list[Event] = []
         self.found: list[float] = []
 
     def sweep(self, duration: float, report_delay: float = 0.0) -> ProcessGenerator:
-        self._set_out = self._env.now
+        env = self._env
+        self._set_out = env.now
         self._duration = duration
         self._is_out = True
         self._ground.out.append(self)
-        self.head_for(self._events + self._ground.lingering)
+        home = env.timeout(duration)
         try:
-            yield self._env.timeout(self._set_out + duration - self._env.now)  # rounded as the passes are
+            yield from self._walk(self._on_stretch(self._events + self._ground.lingering))
+            yield home
             if self._ground.lingering:  # one that was born meanwhile at the very end is passed just after
-                yield self._env.timeout(0)
+                yield env.timeout(0)
         except simpy.Interrupt:
             self.break_off()
         else:
             self._report(self._end, math.nan, report_delay)
 
-    def head_for(self, events: Iterable[Event], after: float = -math.inf) -> None:
-        """Arrange to look at each event on the stretch on passing it, if that comes after the given time."""
-        wraps = self._upto < self._after
-        now = self._env.now
-        for event in events:
-            if (event.position > self._after) ^ (event.position > self._upto) ^ wraps:
-                time = self._set_out + self._duration * progress(self._start, self.length, event.position)
-                if time > after:
-                    self._env.timeout(time - now, event).callbacks.append(self._look)
+    def notice(self, event: Event) -> None:
+        """An event has been born while this searcher is out, perhaps ahead of it."""
+        if ahead := self._on_stretch([event]):
+            self._env.process(self._walk(ahead))
 
-    def _look(self, passing: simpy.Event) -> None:
-        """The filter: find the event with the sweep's probability."""
-        event: Any = passing.value
-        now = self._env.now
-        if not self._is_out or event.expires <= now:
-            return
-        self._passed += 1
-        if event.mark < self._probability:
-            event.expires = now
-            self.found.append(event.position)
-            self._send(Detected(self._round, self._number, event.number, now, event.position, event.born))
-        else:
-            event.mark = mark_after_miss(event.mark, self._probability)
+    def _on_stretch(self, events: list[Event]) -> list[Event]:
+        """In the order that they are passed."""
+        after, upto = self._after, self._upto
+        if after <= upto:
+            return sorted([event for event in events if after < event.position <= upto], key=_POSITION)
+        across_the_join = [event for event in events if not upto < event.position <= after]
+        return sorted(across_the_join, key=lambda event: (event.position <= upto, event.position))
+
+    def _walk(self, events: list[Event]) -> ProcessGenerator:
+        """Pass each event, and find it with the sweep's probability."""
+        env = self._env
+        now = env.now
+        probability = self._probability
+        for event in events:
+            if event.round != LINGERS and event.mark >= probability:
+                self._passed.append(event)  # a miss that changes nothing, so the clock need not stop for it
+                continue
+            time = self._set_out + self._duration * progress(self._start, self.length, event.position)
+            if event.born > self._set_out and event.born >= time:
+                continue
+            if time > now + (0 if event.round == LINGERS else self._ground.moment):
+                yield env.timeout(time - now)
+                now = env.now
+            if not self._is_out or event.expires <= time:
+                continue
+            self._passed.append(event)
+            if event.mark < probability:
+                event.expires = -math.inf
+                self.found.append(event.position)
+                self._send((self._round, self._number, event.number, time, event.position, event.born))
+            else:
+                event.mark = mark_after_miss(event.mark, probability)
 
     def break_off(self) -> None:
         """End the sweep where it has got to."""
-        share = min((self._env.now - self._set_out) / self._duration, 1.0) if self._duration else 0.0
+        way = partial(progress, self._start, self.length)
+        share = min((self._env.now - self._set_out) / self._duration, 1.0) if self._duration else 1.0
         place = self._start + share * self.length
         if self._end < self._start and place >= 1:
             place -= 1
-        # Rounding must not leave the last find just beyond it.
-        reached = max([place, *self.found], key=lambda each: progress(self._start, self.length, each))
-        self._report(min(reached, 1.0), self.length, 0.0)
+        reached = max([min(place, 1.0), *self.found], key=way)  # rounding must not leave a find beyond it
+        self._passed = [event for event in self._passed if way(event.position) <= way(reached)]
+        self._report(reached, self.length, 0.0)
 
     def _report(self, end: float, planned: float, delay: float) -> None:
         if not self._is_out:
@@ -156,7 +175,7 @@ class Searcher:
                 end,
                 planned,
                 self._probability,
-                self._passed,
+                len(self._passed),
                 len(self.found),
                 self._after,
                 self._upto,

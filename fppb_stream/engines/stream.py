@@ -1,40 +1,46 @@
 """The stream engine: the heart of the pipeline.
 
-    emitter ──► ground ◄── searchers ──► queue ──► agent ──► Arrow tables
-                               ▲                     │
-                               └────── plans ────────┘
+    emitter ──► ground ◄── searchers ──► messages ──► agent ──► Arrow tables
+                               ▲                        │
+                               └──────── plans ─────────┘
 
-SimPy owns the time, and runs the emitter and the searchers (`searchers.py`). The agent is an asyncio task
-(`agent/consumer.py`). The engine steps SimPy through a round, and holds the time while the agent decides.
+SimPy owns the time, and runs the emitter and the searchers (`searchers.py`). The agent (`agent/consumer.py`)
+is a coroutine that consumes their messages as an async stream. The simulation goes on only when the agent
+wants more, so no message piles up, and the time stands still while the agent decides.
 """
 
 import asyncio
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
 from itertools import count, repeat
 
 import simpy
 from simpy.events import ProcessGenerator
 
-from fppb_stream.agent.consumer import Consumer, Flush, Logbook, Message, Question
+from fppb_stream.agent.consumer import Consumer, Flush, Logbook, Message, Question, Stretches
 from fppb_stream.agent.planner import Planner
 from fppb_stream.engines.searchers import LINGERS, Event, Ground
 from fppb_stream.events.block import Block
 from fppb_stream.scenario.world import World
-from fppb_stream.support.arrays import Floats
+
+_MOMENT = 1 / 8
+_ROUNDS_AT_A_TIME = 64
+"""After these the event loop has its turn."""
 
 
 def emitter(ground: Ground, block: Block) -> ProcessGenerator:
     """Lay each event down at the time of its birth."""
     env = ground.env
+    now = env.now
     rounds: Iterable[int] = block.birth_rounds().data if block.expires is None else repeat(LINGERS)
     expires: Iterable[float] = repeat(math.inf) if block.expires is None else block.expires.data
     numbers = count(block.first_event)
     for event in map(
         Event, numbers, block.times.data, block.positions.data, block.marks.data, rounds, expires
     ):
-        if (wait := event.born - env.now) > 0:
-            yield env.timeout(wait)
+        if event.born > now + ground.moment:
+            yield env.timeout(event.born - now)
+            now = env.now
         ground.lay(event)
 
 
@@ -43,35 +49,36 @@ class StreamEngine:
 
     def __init__(self, world: World, planner: Planner, logbook: Logbook):
         self._env = env = simpy.Environment()
-        self._ground = Ground(env, world.detection, world.team.loop)
+        self._ground = Ground(env, world.detection, world.team.loop, 0 if world.reactive else _MOMENT)
         self._orders = env.event()
         for place in range(world.team.count):
             env.process(self._go_out_each_round(place))
         self._outbox: list[Message] = []
         self._send: Callable[[Message], None] = self._outbox.append
-        self._inbox: asyncio.Queue[list[Message]] = asyncio.Queue(1)
-        self._consumer = Consumer(planner, logbook)
-        self._agent = asyncio.create_task(self._consumer.consume(self._inbox))
+        self._agent = Consumer(planner, logbook)
 
     async def play(self, block: Block) -> None:
         self._start_emitting(block)
-        delays = repeat(None) if block.delays is None else block.delays.tolist()
-        for round_, late in zip(block.rounds, delays, strict=False):
-            self._run_until(round_)
-            question = Question(round_)
-            await self._deliver(question)
-            assert question.plan is not None
-            self._send_out(round_, question.plan, late)
-        self._run_until(block.rounds.stop)
-        await self._deliver(Flush())
+        await self._agent.consume(self._messages(block))
 
     def finish(self) -> None:
         """Let the policy learn from the reports that are still on their way."""
-        self._consumer.learn()
+        self._agent.learn()
 
-    async def close(self) -> None:
-        self._agent.cancel()
-        await asyncio.gather(self._agent, return_exceptions=True)
+    async def _messages(self, block: Block) -> AsyncIterator[Message]:
+        delays = repeat(None) if block.delays is None else block.delays.tolist()
+        self._run_until(block.first_round)
+        for round_, late in zip(block.rounds, delays, strict=False):
+            question = Question(round_)
+            yield question
+            self._send_out(round_, question.plan, late)
+            self._run_until(round_ + 1)
+            for message in self._outbox:
+                yield message
+            self._outbox.clear()
+            if not round_ % _ROUNDS_AT_A_TIME:
+                await asyncio.sleep(0)
+        yield Flush()
 
     def _start_emitting(self, block: Block) -> None:
         if block.first_round == 1:
@@ -87,7 +94,7 @@ class StreamEngine:
         if env.now < time:
             env.run(until=time)
 
-    def _send_out(self, round_: int, plan: tuple[Floats, Floats], delays: list[float] | None) -> None:
+    def _send_out(self, round_: int, plan: Stretches, delays: list[float] | None) -> None:
         searchers = self._ground.searchers(round_, plan, self._send)
         orders, self._orders = self._orders, self._env.event()
         orders.succeed((searchers, delays))
@@ -97,13 +104,3 @@ class StreamEngine:
             searchers, delays = yield self._orders
             if place < len(searchers):  # or else the plan has no use for this one
                 yield from searchers[place].sweep(1, delays[place] if delays else 0.0)
-
-    async def _deliver(self, last: Message) -> None:
-        """Give the agent the messages so far and one more, and wait until it has dealt with them."""
-        self._outbox.append(last)
-        self._inbox.put_nowait(self._outbox.copy())
-        self._outbox.clear()
-        while self._inbox.full():
-            await asyncio.sleep(0)
-        if self._agent.done():  # it has failed
-            self._agent.result()

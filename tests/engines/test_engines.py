@@ -103,7 +103,7 @@ def test_a_failure_of_the_agent_ends_the_run_with_that_error(method, delay):
 
 
 def test_a_failure_of_the_simulation_ends_the_run_with_that_error(monkeypatch):
-    monkeypatch.setattr(Searcher, "_look", lambda *_: 1 / 0)
+    monkeypatch.setattr(Searcher, "_walk", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         run(scenario(), engine="stream")
 
