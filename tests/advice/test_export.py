@@ -78,7 +78,7 @@ def test_each_road_has_its_own_stretch_and_its_name_stays_text(flags):
     _, features = exported(log, route=route, by="road", **flags)
     assert len(features) == 2
     for found in features:
-        road = roads[found["properties"]["group"]]
+        road = roads[found["properties"]["group"].replace("\\x07", "\x07")]
         assert found["geometry"]["coordinates"][-1] == pytest.approx(degrees(road[129])[0], abs=1e-5)
     exported(log, "out.GPX", route=route, by="road", **flags)
     names = [name.text for name in ElementTree.parse("out.GPX").iterfind("{*}trk/{*}name")]

@@ -17,6 +17,7 @@ from fppb_stream.reading.vocabulary import TELLING, plain
 from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.formatting import count
+from fppb_stream.support.text import one_line
 
 ROUTE_VERTICES = 2_000_000
 ROUTE_PIECES = 100_000
@@ -205,4 +206,4 @@ def _doubles_back(points: Floats) -> bool:
 
 def _key(name: str) -> str:
     """Road 83 is one road, whether it is written 83 or 83.0."""
-    return plain(name).removesuffix(".0")
+    return plain(one_line(name)).removesuffix(".0")

@@ -194,6 +194,19 @@ def test_each_group_has_the_road_of_its_name_or_else_all_share_one():
     assert [*places(foxes), foxes.line.end] == pytest.approx(KM[[*EVENTS[::2], -1]], abs=0.001)
 
 
+@pytest.mark.parametrize(("properties", "before"), [(["ref", "uf"], 0), (["ref"], KM[200])])
+def test_a_route_may_know_all_or_some_of_the_columns_that_name_a_road(properties, before):
+    lines = {("7", "N"): ROAD[:201], ("7", "S"): ROAD[200:], ("9", "S"): ROAD + np.array([0, 9000])}
+    features = [
+        roads.feature("LineString", degrees(line), **dict(zip(properties, names, strict=False)))
+        for names, line in lines.items()
+    ]
+    points = degrees([line[60] for line in lines.values()])
+    log = write_log(points, road=[7, 7, 9], state=["N", "S", "S"])
+    south = read_log(log, route=roads.write_features("roads.json", features), by="road+state", group="7+S")
+    assert places(south) == pytest.approx([KM[260] - KM[200] + before], abs=0.001)
+
+
 def test_the_largest_groups_that_have_no_route_are_named():
     town = degrees(np.random.default_rng(0).uniform(0, 9000, (120, 2)))
     names = ["Main"] * 41 + [f"Branch {number}" for number in range(6)] + ["Town"] * 120
