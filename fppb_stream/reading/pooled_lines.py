@@ -5,15 +5,18 @@ values. A cause has no range of its own. A county or a speed limit has one, but 
 """
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from fppb_stream.reading.formats.columns import ROAD
+from fppb_stream.reading.formats.coordinate_columns import COORDINATE_NAMES
 from fppb_stream.reading.groups import group_names
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.table import as_text, spread
 from fppb_stream.reading.values.numbers import is_blank
+from fppb_stream.reading.vocabulary import words_of
 from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.errors import quoted
 from fppb_stream.support.text import one_line
@@ -21,12 +24,15 @@ from fppb_stream.support.text import one_line
 _SLIGHT = 0.01  # of the rows; so few under another name are slips, and cannot move the answer
 _OVERLAP = 0.1  # of the shorter of two roads, as neighbouring reaches often share a mark or two
 _GAP = 0.2  # of the whole line
+_FEWEST_ROWS = 20
 _MOST_ROWS = 200_000
 _MOST_LABELLED_ROWS = 10_000
 
 # Ranges are measured as the share of all the rows that lie in them.
-_CONFINED = 0.04  # by how much a line's range falls short of that of as many rows taken at random
-_SHARED = 0.4  # of a line's marks have another line's next to them
+_CONFINED = 0.03  # by how much a line's range falls short of that of as many rows taken at random
+_SHARED = 0.3  # of a line's marks have another line's next to them; in a county, only those at its ends do
+_LONG = 0.1
+_DEEP = 4  # so many times as many rows lie in its range as are its own
 _DEVIATIONS = 4.0  # beyond chance, as a log has many columns to try
 
 
@@ -46,7 +52,11 @@ def warn_of_pooled_lines(rows: RowFilter, positions: Floats) -> None:
         if any(map(_lie_apart, marks.with_columns(name=names).partition_by("line"))):
             others = _lines_among(marks.with_columns(line=pl.col("line") + "+" + names), rows, named)
             return _warn(rows, {heading: names} | others)
-    if columns := _lines_among(marks, rows, {}):
+    by_latitude = words_of(rows.audit.heading or "") & COORDINATE_NAMES - {
+        "x",
+        "y",
+    }  # it does not begin again
+    if not by_latitude and (columns := _lines_among(marks, rows, {})):
         _warn(rows, columns)
 
 
@@ -132,7 +142,21 @@ def _lines_among(
     if found and (finer := best(within(found[0]), [each for each in columns if each not in found])):
         # Beside the line, its owner adds nothing. Beside the state, the road does.
         found = best(within(finer[0]), found) + finer
+    if not found and lines.n_unique() == 1:
+        found = sorted(_across_a_gap(places, columns), key=lambda heading: columns[heading].n_unique())[:1]
     return {heading: columns[heading] for heading in found}
+
+
+def _across_a_gap(places: Floats, columns: Mapping[str, pl.Series]) -> Iterator[str]:
+    """If the marks have a wide gap with many on each side, the columns that have no value on both."""
+    ordered = np.sort(places)[_FEWEST_ROWS : len(places) - _FEWEST_ROWS]
+    steps = np.diff(ordered)
+    if len(steps) and steps.max() > max(_GAP * np.ptp(places), 3 * np.sort(steps)[-2:].min()):
+        before = places <= ordered[steps.argmax()]
+        for heading, names in columns.items():
+            on_both = names.filter(before).is_in(names.filter(~before).implode())
+            if not on_both.any() and names.n_unique() < names.count() / _FEWEST_ROWS:
+                yield heading
 
 
 def _glimpses(rows: RowFilter) -> Iterator[pl.DataFrame]:
@@ -152,39 +176,62 @@ def _codes(names: pl.Series) -> Ints:
 def _explained(places: Floats, lines: Ints, names: Ints) -> float:
     """How much of the range of each line's marks the names explain; 0 if they do not seem to name lines."""
     known = (lines > 0) & (names > 0)
-    if known.sum() < max(20, len(known) / 2):
+    if known.sum() < max(_FEWEST_ROWS, len(known) / 2):
         return 0.0
-    lines, names = lines[known], names[known]
+    each = _ranges(places[known], lines[known], names[known])
+    if len(each.rows) < 2:
+        return 0.0
+    shortfall = 1 - each.range / each.by_chance
+    # Short ones that overlap only their neighbours are landmarks, such as the nearest junction.
+    long_or_deep = (each.range > _LONG) | (each.range > _DEEP * each.share)
+    like_a_line = (shortfall > _CONFINED) & (each.shared >= _SHARED) & long_or_deep
+    confined_rows = each.rows * shortfall * like_a_line / known.sum()
 
-    # Put the lines end to end, and count the rows up to each mark.
-    marks = lines * len(places) + np.searchsorted(np.sort(places), places[known])
+    # The longest lines reach further than chance would, which must not hide the others.
+    deviations = ((each.by_chance - each.range) / each.error).clip(-1).sum() - 0.2 * len(each.rows)
+    beyond_chance = deviations > _DEVIATIONS * np.sqrt(len(each.rows))
+    most_of_them = 2 * like_a_line.sum() >= len(each.rows) - each.lines  # one may run from end to end
+    if not (beyond_chance and most_of_them and confined_rows.sum() > _CONFINED):
+        return 0.0
+    return float((confined_rows * each.range).sum())
+
+
+class _Ranges(NamedTuple):
+    """Of each name that has three marks or more on a line."""
+
+    rows: Ints
+    share: Floats
+    """Of its line's rows."""
+    range: Floats
+    by_chance: Floats
+    """The range of as many marks taken at random."""
+    error: Floats
+    """The standard deviation of that."""
+    shared: Floats
+    """The share of its inner marks that have another name's next to them."""
+    lines: int
+
+
+def _ranges(places: Floats, lines: Ints, names: Ints) -> _Ranges:
+    marks = lines * len(places) + np.searchsorted(np.sort(places), places)  # with the lines end to end
     every = np.sort(marks)
-    # Rows at one mark are often one event, with a row for each car or casualty.
-    (own_lines, own_names, own), copies = np.unique([lines, names, marks], axis=1, return_counts=True)
-    below, through = np.searchsorted(every, own), np.searchsorted(every, own, "right")
+    # Rows at one mark are often one event, with a row for each car or casualty, and so count once.
+    keys, copies = np.unique(marks + names * (every[-1] + 1), return_counts=True)
+    own_names, own = np.divmod(keys, every[-1] + 1)
+    own_lines = own // len(places)
     first = np.flatnonzero(np.diff(own_lines, prepend=0) | np.diff(own_names, prepend=0))
     sizes = np.diff(first, append=len(own))
-    first, sizes = first[sizes >= 3], sizes[sizes >= 3]
-    if len(first) < 2:
-        return 0.0
+    rows = np.add.reduceat(copies, first)
+    first, sizes, rows = (column[sizes >= 3] for column in (first, sizes, rows))
     last = first + sizes - 1
 
+    below, through = np.searchsorted(every, own), np.searchsorted(every, own, "right")
     strays = (sizes * _SLIGHT).round().astype(np.int64)
-    inside = through[last - strays] - below[first + strays]
-    ranges = inside / np.bincount(lines)[own_lines[first]]
+    on_line = np.bincount(lines)[own_lines[first]]
+    ranges = (through[last - strays] - below[first + strays]) / on_line
     by_chance = (sizes - 1 - 2 * strays) / (sizes + 1)
-    deviations = (by_chance - ranges) / np.sqrt(by_chance * (1 - by_chance) / (sizes + 2))
-    shortfall = 1 - ranges / by_chance
-
-    neighboured = np.append(0, np.cumsum(below[2:] - through[:-2] > copies[1:-1]))
+    error = np.sqrt(by_chance * (1 - by_chance) / (sizes + 2))
+    others_near = below[2:] - through[:-2] - copies[1:-1]
+    neighboured = np.append(0, np.cumsum(others_near > copies[1:-1] / 10))
     shared = (neighboured[last - 1] - neighboured[first]) / (sizes - 2)
-    # Short ones that overlap only their neighbours are landmarks, such as the nearest junction.
-    like_a_line = (shortfall > _CONFINED) & (shared >= _SHARED) & ((ranges > 0.1) | (inside > 4 * sizes))
-    longest = len(np.unique(own_lines[first]))  # on each, one may run from end to end
-    if deviations.clip(-1).sum() < (_DEVIATIONS + 0.2 * np.sqrt(len(first))) * np.sqrt(len(first)):
-        return 0.0
-    if np.average(shortfall * like_a_line, weights=sizes) * sizes.sum() / len(own) < _CONFINED:
-        return 0.0
-    if 2 * like_a_line.sum() < len(first) - longest:
-        return 0.0
-    return float((sizes * like_a_line * shortfall * ranges).sum() / len(own))
+    return _Ranges(rows, rows / on_line, ranges, by_chance, error, shared, len(np.unique(own_lines[first])))

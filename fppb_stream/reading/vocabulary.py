@@ -128,8 +128,8 @@ NAMING = set(
 """`road name` names roads, as `road surface` does not."""
 NOT_ROADS = {*OTHER_NUMBERS, *OBSERVERS, *CLOCKS, *_words("site station trap cross nearest junction")}
 """Such a column names no roads, even if it holds values like Mill Road."""
-CONFINED = {*OBSERVERS, *CLOCKS, *_words("species taxon scientific common especie espece")}
-"""A period, an observer or a species may keep to a part of one line."""
+CONFINED = {*OBSERVERS, *CLOCKS, *MEASURES, *_words("species taxon scientific common especie espece")}
+"""A period, an observer, a speed limit or a species may keep to a part of one line."""
 
 OTHER_SHEETS = set(
     _words("""

@@ -1,6 +1,8 @@
 """A table in memory is read as its file would be."""
 
 import pickle
+import subprocess
+import sys
 from datetime import date, datetime, timedelta, timezone
 
 import pandas as pd
@@ -73,3 +75,51 @@ def test_frames_are_equal_by_their_content():
 def test_what_is_no_log_is_refused(log, message):
     with pytest.raises(InputError, match=message):
         read_log(log())
+
+
+@pytest.mark.parametrize("frequency", ["M", "Q", "Y", "W", "D", "W-WED", "Q-JAN", "Y-JUN", "h"])
+def test_periods_are_read_as_periods_in_a_frame_and_in_its_file(frequency):
+    periods = pd.period_range("2024-02-07", periods=4, freq=frequency)[[0, 1, 3]]
+    frame = pd.DataFrame({"date": periods, "km": [1, 2, 3]})
+    frame.to_parquet("log.parquet")
+    frame.to_feather("log.arrow")
+    own_rounds = frequency in ("M", "Q", "Y", "W", "D")
+    for table in (frame, frame.set_index("date"), "log.parquet", "log.arrow", pl.read_parquet("log.parquet")):
+        log = read_log(table, every=None if own_rounds else "1h", skip_empty=not own_rounds)
+        assert log.dates[log.evidence.finders].tolist() == periods.start_time.tolist()
+        assert log.rounds == 3 + own_rounds
+
+
+def test_periods_in_parquet_need_no_pandas():
+    pd.DataFrame({"date": pd.PeriodIndex(["2024-01", "2024-03"], freq="M"), "km": [1, 2]}).to_parquet("p")
+    code = "import fppb_stream; log = fppb_stream.read_log('p'); print(log.audit.period, log.rounds)"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "1mo 3\n"
+
+
+def test_each_moment_of_an_object_column_keeps_its_own_offset():
+    moments = [datetime.fromisoformat(text) for text in ("2024-03-09T23:30-07:00", "2024-03-11T00:30-06:00")]
+    frame = pd.DataFrame({"time": pd.Series(moments, dtype=object), "km": [1, 2]})
+    assert counts(read_log(frame)) == [1, 0, 1]
+    assert counts(read_log(frame, timezone="America/Phoenix")) == [1, 1]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        [timedelta(hours=20, minutes=15), timedelta(hours=6, minutes=30), timedelta(hours=9, minutes=45)],
+        ["0 days 20:15:00", "0 days 06:30:00", "0 days 09:45:00"],
+        [20.25, 6.5, 9.75],
+        [20.15, 6.3, 9.45],
+        ["20.15", "6.30", "9,45"],
+        [20.25 / 24, 6.5 / 24, 9.75 / 24],
+    ],
+)
+def test_the_time_beside_a_date(times):
+    days = [date(2024, 1, day) for day in (1, 2, 3)]
+    log = read_log(pl.DataFrame({"date": days, "time": times, "km": [1, 2, 3]}), time="date+time")
+    assert log.times % 1 * 24 == pytest.approx([20.25, 6.5, 9.75])
+
+
+def test_durations_alone_are_times_since_the_beginning():
+    frame = pl.DataFrame({"time": [timedelta(hours=5), timedelta(days=2, hours=1)], "km": [1, 2]})
+    assert counts(read_log(frame)) == [1, 0, 1]

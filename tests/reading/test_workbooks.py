@@ -1,6 +1,7 @@
 """Workbooks are read as a spreadsheet shows them."""
 
 from datetime import datetime
+from pathlib import Path
 
 import pytest
 import xlsxwriter
@@ -110,3 +111,16 @@ def test_a_sheet_that_needs_a_flag_is_not_passed_over_for_something_else(other):
     finds = [["date", "spot", "weight"], ["2024-01-01", 1, 30], ["2024-01-02", 2, 40]]
     with pytest.raises(InputError, match=r"sheet 'Finds' of log\.xlsx is the position"):
         read_log(workbook(other | {"Finds": finds}))
+
+
+@pytest.mark.parametrize(
+    ("name", "hours"),
+    [("merged-dates.ods", [6.5, 20.25, 23.9917, 0, 12]), ("merged-dates.xls", [6.5, 20.25, 25.5, 0, 12])],
+)
+def test_other_kinds_of_workbook_have_merged_dates_and_times_too(name, hours):
+    path = Path(__file__).parent / "cases" / name  # written by odfpy and xlwt
+    assert counts(read_log(path)) == [3, 0, 2]
+    assert places(read_log(path, position="time", start=0, end=30)) == pytest.approx(hours, abs=1e-3)
+    assert read_log(path, time="date+time", where="km != 4").times == pytest.approx(
+        [6.5 / 24, 20.25 / 24, 2, 2.5]
+    )

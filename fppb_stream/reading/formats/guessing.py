@@ -35,6 +35,7 @@ _PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _TIME_OF_DAY = re.compile(r"(?i)(1899-12-3[01] )?\d\d?[:h]\d\d[\d:.]*( ?[ap]\.? ?m\.?)?")
 _NUMBER = re.compile(r"[-+]?\d+([.,+:]\d+)?")
 _MEASURED = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*|\d\d?:\d\d.*")
+_MARK = re.compile(r"(?i)[a-z]{0,3} ?\d+ ?\+ ?[\d.,]+|km ?\d[\d.,]*")
 _WHOLE = re.compile(r"\d+")
 _DIGITS = re.compile(r".*\d.*")
 _ROAD = re.compile(
@@ -185,7 +186,8 @@ def _named_position(columns: Columns) -> list[int]:
     tiers = (says.POSITIONS, ["distance"], says.RARER_POSITIONS)
     called = [at for at, c in columns.items() if plain(c.name) in says.POSITIONS and c.holds(_DIGITS, 0)]
     ways = (found for names in tiers for way in (_called, _worded) for found in way(columns, names))
-    named = _first([called, *ways])
+    marked = [at for at, column in columns.items() if column.holds(_MARK)]
+    named = _first([called, *ways, marked])
     if len(named) > 1 and _agree({at: _values(columns[at], _numbers) for at in named}, columns):
         return named[:1]
     return named
@@ -200,7 +202,9 @@ def _by_numbers(fitting: Columns, numeric: list[int]) -> Guess:
     posts = [at for at in possible if words_of(fitting[at].name) & says.POSTS]
     if len(posts) == 1:
         return Guess("position", posts, "though other columns hold numbers too")
-    most_varied = max(posts or possible, key=lambda at: len(set(fitting[at].cells)), default=None)
+    most_varied = max(
+        posts or possible or times_of_day(fitting), key=lambda at: len(set(fitting[at].cells)), default=None
+    )
     return Guess("position", [], likeliest=most_varied)
 
 

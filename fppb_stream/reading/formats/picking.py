@@ -86,8 +86,11 @@ class Picker:
         }
 
     def _clock(self) -> None:
-        free, options = self._free(), self._options
+        options = self._options
+        free = self._free()
         guess = guessing.clock(free)
+        if not guess.columns and (with_groups := guessing.clock(self._by() | dict(free))).columns:
+            guess = with_groups  # as in --by year
         if not guess.columns and not any(map(guessing.may_be_a_clock, free.values())):
             place = self.picked.get("position")
             if place is not None and self._columns[place].holds(guessing.DATE):
@@ -164,9 +167,8 @@ class Picker:
     def _telltales(self) -> None:
         """Columns that change no answer, but show when one should be doubted."""
         free = self._free()
-        by = {at: self._columns[at] for role, at in self.picked.items() if _whole(role) == "by"}
         if not self._options.route:
-            roads = [] if guessing.roads(by) else guessing.roads(free)[:_ROAD_COLUMNS]
+            roads = [] if guessing.roads(self._by()) else guessing.roads(free)[:_ROAD_COLUMNS]
             self.picked |= {ROAD + plain(self._header[at]): at for at in roads}
             self.labels = [at for at in guessing.labels(free) if at not in roads]
         if (self._wanted.of_sweeps or "swept" in self.picked) and (found := guessing.observers(free)):
@@ -197,6 +199,9 @@ class Picker:
     def _distinct(self) -> Columns:
         later = {at for twins in self.twins.values() for at in twins}
         return {at: column for at, column in self._columns.items() if at not in later}
+
+    def _by(self) -> dict[int, Column]:
+        return {at: self._columns[at] for role, at in self.picked.items() if _whole(role) == "by"}
 
     def _free(self) -> Columns:
         taken = {at for role, at in self.picked.items() if not role.startswith((WHERE, ROAD))}

@@ -1,5 +1,6 @@
 """An expression worked out on one file's rows. Text has no types, so each column is tried as several."""
 
+import re
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from functools import partial
@@ -22,6 +23,7 @@ from fppb_stream.reading.where.sql_text import Sql
 from fppb_stream.support.errors import InputError
 
 _MOST_TRIES = 256
+_QUOTED_DATE = re.compile(r"(?i)(?<!date )(?<!timestamp )'\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d)?'")
 
 _NUMBER = r"^[-+−]?[\d.,+ ]+(e[-+]?\d+)?$"
 _DOTTED_DATE = r"^\d{1,4}\.\d\d?\.\d+$"
@@ -42,10 +44,14 @@ class Evaluation:
 
     def solve(self, text: str, complaint: Callable[[pl.Series], str | None]) -> pl.Series:
         """The first result of `text` that draws no complaint."""
-        self._expression, failures = self._sql.parse(text), []
+        # Polars compares a quoted date only with text, and takes the month only of a date.
+        texts = dict.fromkeys([text, _QUOTED_DATE.sub(r"TIMESTAMP \g<0>", text)])
+        failures = []
         written = [column.ways[-1].rename(WHERE + name) for name, column in self._columns.items()]
         every_row = pl.repeat(True, self._height, eager=True).rename(WHERE)
-        for typed in islice(product(*(column.ways for column in self._columns.values())), _MOST_TRIES):
+        ways = list(islice(product(*(column.ways for column in self._columns.values())), _MOST_TRIES))
+        for spelling, typed in product(texts, ways):
+            self._expression = self._sql.parse(spelling)
             self.rows = pl.DataFrame([*typed, *written, every_row])
             try:
                 result = self.not_knowing(())
