@@ -1,5 +1,6 @@
 """The live agent: its pace in memory and on disk, its memory, its first answer and its restart."""
 
+import json
 import os
 import resource
 import shutil
@@ -16,25 +17,14 @@ import polars as pl
 
 import fppb_stream as fppb
 from benchmarks.tools import FPPB, chosen, seconds, table
-from fppb_stream.agent.archive import TABLES, Archive
-from fppb_stream.agent.durable_records import JOURNAL_RECORDS
-from fppb_stream.agent.snapshot import SNAPSHOT
-from fppb_stream.store import journal
-from fppb_stream.store.schemas import FORMAT, SCHEMAS
+from fppb_stream.agent.learner import SNAPSHOT
+from fppb_stream.agent.records import JOURNAL_RECORDS
 
 SWEEPS = 1_000_000
 SHARES = [(1 - np.sqrt(np.random.default_rng(seed).random(seed % 10))).tolist() for seed in range(1000)]
 KINDS: dict[str, dict[str, Any]] = {
     "`thompson`": {},
-    "`thompson:half_life=7`": {"policy": "thompson:half_life=7"},
-    "`cif-ucb`": {"policy": f"cif-ucb:horizon={SWEEPS},lipschitz=20,max_rate=20"},
-    "`elimination`": {"policy": "elimination"},
-    "`fixed`": {"policy": "fixed"},
-    "a mean lifetime": {"mean_lifetime": 1.5},
-    "unknown detection": {"detection": "unknown"},
     "three searchers": {"searchers": 3},
-    "three searchers, `half_life=7`": {"searchers": 3, "policy": "thompson:half_life=7"},
-    "three searchers, unknown detection": {"searchers": 3, "detection": "unknown"},
 }
 
 
@@ -48,6 +38,29 @@ def patrol(agent: fppb.SyncAgent, sweeps: int) -> None:
 def pair_seconds(sweeps: int, state: str | None) -> float:
     with fppb.SyncAgent("exp(-y)", state=state) as agent:
         return seconds(lambda: patrol(agent, sweeps)) / sweeps
+
+
+def late_seconds(state: str) -> float:
+    def work() -> None:
+        for _ in range(500):
+            sweep = agent.ask()
+            agent.tell(sweep.id)
+            agent.detect(sweep.id - 5, 0.0)
+
+    with fppb.SyncAgent(state=state) as agent:
+        patrol(agent, 1000)
+        return seconds(work) / 500
+
+
+def seconds_until_seen(state: str) -> float:
+    with fppb.SyncAgent(state=state) as agent:
+        patrol(agent, 1)
+        told = time.perf_counter()
+        while (
+            pl.scan_ipc(f"{state}/rounds/*.arrow").select(pl.len()).collect().item() < agent.status().sweeps
+        ):
+            time.sleep(0.05)
+        return time.perf_counter() - told
 
 
 def two_fsyncs(folder: str, pairs: int) -> float:
@@ -76,13 +89,20 @@ def pace() -> None:
             pair_seconds(SWEEPS // 10, f"{folder}/long")
             early = megabytes()
             pair_seconds(SWEEPS - SWEEPS // 10, f"{folder}/long")
+        peak = megabytes()
+        files = sum(path.is_file() for path in Path(folder, "long").rglob("*"))
+        late = late_seconds(f"{folder}/long")
+        seen = seconds_until_seen(f"{folder}/long")
     rows = [
         ["ask and tell, in memory", f"{1 / in_memory:,.0f} pairs a second"],
         [
             "ask and tell, durable",
             f"{1 / durable:,.0f} pairs a second, {durable / floor:.1f}× two fsyncs of {5e5 * floor:.0f} µs",
         ],
-        ["peak memory after 100,000 and 1,000,000 sweeps", f"{early:.0f} MB and {megabytes():.0f} MB"],
+        ["peak memory after 100,000 and 1,000,000 sweeps", f"{early:.0f} MB and {peak:.0f} MB"],
+        ["files after 1,000,000 sweeps", f"{files}"],
+        ["then, from a tell until bare Polars sees it", f"{seen:.1f} s"],
+        ["then, a sweep with a find that is five sweeps late", f"{late / durable:.1f}× one without"],
     ]
     table(["live agent", ""], rows)
 
@@ -97,43 +117,37 @@ def first_reply(*flags: object, **environment: str) -> float:
         return time.perf_counter() - start
 
 
-def fill(state: Path, keys: dict[str, Any]) -> None:
-    """An agent's folder with the sweeps of a simulation, which is far quicker than telling them."""
-    searchers = keys.get("searchers", 1)
-    searcher = {
-        "detection": "exp(-y)",
-        "count": searchers,
-        "assumed_detection": keys.get("detection", "exp(-y)"),
-    }
-    rounds, step = SWEEPS // searchers, JOURNAL_RECORDS // 2 // searchers
-    world = {"rounds": rounds, "replications": 1, "events": {"intensity": "20 - 20*x"}, "searcher": searcher}
-    policies = [keys.get("policy", "thompson")]
-    study = fppb.run(fppb.Scenario(world), policies=policies, engine="batch", out=state.with_name("study"))
-    with fppb.SyncAgent(**{"detection": "exp(-y)"} | keys, state=state):
-        archive = Archive(state, FORMAT, searchers)
-    tables = {name: study.table(name).collect() for name in TABLES}
-    tables["rounds"] = tables["rounds"].with_columns(reported=pl.col("round") + 1.0)
-    for first in range(1, rounds + 1, step):
-        chosen_rounds = pl.col("round").is_between(first, first + step - 1)
-        parts = {name: rows.filter(chosen_rounds).to_arrow() for name, rows in tables.items()}
-        batches = {
-            name: rows.cast(SCHEMAS[name]).combine_chunks().to_batches()[0] for name, rows in parts.items()
-        }
-        archive.write_next(batches)
-        archive.adopt(batches)
-    begin = journal.Entry(journal.Op.BEGIN, rounds * searchers, len(archive))
-    journal.begin(state / journal.JOURNAL, [begin], searchers > 1)
+def slowest_reply(*flags: object, **environment: str) -> float:
+    """Of a new agent that is kept busy until well after it has compiled its policy."""
+    command = [*FPPB, "agent", *map(str, flags)]
+    taken = []
+    with subprocess.Popen(command, 0, stdin=-1, stdout=-1, env=os.environ | environment) as agent:
+
+        def send(**request: Any) -> Any:
+            assert agent.stdin and agent.stdout
+            start = time.perf_counter()
+            agent.stdin.write(json.dumps(request).encode() + b"\n")
+            reply = json.loads(agent.stdout.readline())
+            taken.append(time.perf_counter() - start)
+            return reply
+
+        for _ in range(3000):
+            sweep = send(op="ask")
+            send(op="tell", sweep=sweep["sweep"], positions=[(sweep["start"] + sweep["endpoint"]) / 2])
+        send(op="status")
+    return max(taken)
 
 
 def restarts(keys: dict[str, Any]) -> list[float]:
     with tempfile.TemporaryDirectory(dir=".") as folder:
-        state, killed = Path(folder, "state"), Path(folder, "killed")
-        fill(state, keys)
+        state = Path(folder, "state")
+        killed = Path(folder, "killed")
         with mock.patch("os.fsync", lambda _: None):
-            with fppb.SyncAgent(state=state):
-                pass  # which makes the snapshot
+            with fppb.SyncAgent(**{"detection": "exp(-y)"} | keys, state=state) as agent:
+                patrol(agent, SWEEPS)
             with fppb.SyncAgent(state=state) as agent:
                 patrol(agent, JOURNAL_RECORDS // 2 - 1)
+                time.sleep(2)  # for the tables to be written
                 shutil.copytree(state, killed)
         times = [first_reply("--state", state), first_reply("--state", killed)]
         (state / SNAPSHOT).unlink()
@@ -163,6 +177,9 @@ def first() -> None:
         with tempfile.TemporaryDirectory() as empty:
             taken = first_reply("--detection", "exp(-f)", *flags, NUMBA_CACHE_DIR=empty)
         rows.append([kind, f"{taken:.1f} s, {taken / floor:.1f}×"])
+    with tempfile.TemporaryDirectory() as empty:
+        taken = slowest_reply("--detection", "exp(-f)", "--searchers", 3, NUMBA_CACHE_DIR=empty)
+    rows.append(["three searchers, the slowest of 6,000 replies", f"{taken:.1f} s, {taken / floor:.1f}×"])
     table(["first reply, with nothing compiled", "against importing NumPy, Polars and PyArrow"], rows)
 
 

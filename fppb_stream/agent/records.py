@@ -1,143 +1,248 @@
-"""What a live agent has acknowledged, and where one with no folder keeps it."""
+"""What a live agent has acknowledged: a journal of recent requests, over an archive of closed sweeps."""
 
-import hashlib
-import struct
-import tempfile
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from itertools import islice
-from typing import NamedTuple
+import threading
+import uuid
+from collections.abc import Iterator
+from contextlib import suppress
 
-import numpy as np
-import pyarrow as pa
+import polars as pl
 
-from fppb_stream.agent.archive import Results
-from fppb_stream.agent.setup import Setup
-from fppb_stream.agent.snapshot import Snapshot
-from fppb_stream.store.journal import Entry, Op, as_tables, place_in_plan
-from fppb_stream.support.arrays import Floats
+from fppb_stream.store.archive import PART_BYTES, SWEEP_BYTES, Archive, Part, bytes_of
+from fppb_stream.store.journal import Entry, Find, Head, Journal, Progress, SweepRecord, damaged
+from fppb_stream.support.errors import InputError
 
-_TOLD = struct.Struct("dd8s")
-_ENTRY = struct.Struct("qqqqdddq")
-_ENTRIES_AT_ONCE = 8192
+JOURNAL_RECORDS = 8192
+"""Then the journal is begun again, which keeps memory flat and a restart quick."""
+PUBLISH_SECONDS = 0.5
+"""For how long results gather before they are written to the tables."""
+_FINDS_A_RECORD = 32
 
 
-class Told(NamedTuple):
-    """Enough of a result to know a repeat of it."""
-
-    start: float
-    endpoint: float
-    digest: bytes
-
-    @classmethod
-    def of(cls, start: float, endpoint: float, positions: Floats) -> "Told":
-        return cls(start, endpoint, hashlib.blake2b(positions.tobytes(), digest_size=8).digest())
-
-
-class Records(ABC):
+class Records:
     """An entry is either kept or not, wherever a commit is cut short. `load` then mends all the rest."""
 
-    def __init__(self, setup: Setup):
-        self._setup = setup
+    def __init__(self, journal: Journal, archive: Archive, watched: bool):
+        """If others may read the tables, they are `watched`, and a timer keeps them up to date."""
+        self._journal = journal
+        self._archive = archive
+        self._watched = watched
+        self._writing = threading.RLock()
+        self._timer: threading.Timer | None = None
+        self._unpublished: set[int] = set()
+        """The closed sweeps that the parts do not yet have as they now stand."""
+        self._outdated_parts: set[int] = set()
         self.loaded = False
-        """False if `load` must be gone through before anything else is trusted."""
-        self._forget()
+        """False if `load` must be called before anything else is trusted."""
+        self._begin(Head("", Progress()))
 
-    def commit(self, entry: Entry) -> None:
-        self.loaded = False
-        self._keep(entry)
-        self._apply(entry)
-        self.loaded = True
-
-    def start_of(self, entry: Entry) -> float:
-        return self._setup.line.start if entry.start is None else entry.start
-
-    def plans(self, sweep: int | None = None) -> int:
-        """How many had been made by the time of this sweep, by default the latest."""
-        return int(place_in_plan(self.latest if sweep is None else sweep, self._setup.team.count)[0])
-
-    def offer(self, snapshot: Callable[[], Snapshot]) -> None:  # noqa: B027
-        """Take a snapshot of what has been learnt from all these records, if one would be of use now."""
-
-    def settle(self) -> None:  # noqa: B027
-        """Make ready to close."""
-
-    @abstractmethod
-    def load(self) -> tuple[Snapshot | None, Iterator[Results]]:
-        """Perhaps a snapshot, and all the results that it does not stand for, in the order told."""
-
-    @abstractmethod
-    def told(self, sweep: int) -> Told | None: ...
-
-    @abstractmethod
-    def close(self) -> None: ...
-
-    @abstractmethod
-    def _keep(self, entry: Entry) -> None: ...
-
-    def _forget(self) -> None:
-        self.latest = 0
-        """The last sweep that was handed out."""
-        self.rest_of_plan: Floats = np.empty(0)
-        """The start and end of each stretch that is to be handed out before another plan is made."""
-        self.pending: dict[int, Entry] = {}
-
-    def _apply(self, entry: Entry) -> None:
-        if entry.sweep > self.latest:
-            self.latest, self.rest_of_plan = entry.sweep, entry.positions
-        if entry.op == Op.ASK:
-            self.pending[entry.sweep] = entry
-        elif entry.op != Op.BEGIN:
-            self.pending.pop(entry.sweep, None)
-
-    def _tables(self, entries: list[Entry]) -> dict[str, pa.RecordBatch]:
-        return as_tables(entries, self._setup.label, self._setup.line.start, self._setup.team.count)
-
-
-class MemoryRecords(Records):
-    """They last as long as the process. What grows goes to temporary files, so that memory stays flat."""
-
-    def __init__(self, setup: Setup):
-        super().__init__(setup)
-        self._entries, self._told = (tempfile.SpooledTemporaryFile(1 << 16) for _ in range(2))  # noqa: SIM115
-        self._length = 0
-        """The bytes of `_entries` that count."""
-
-    def load(self) -> tuple[None, Iterator[Results]]:
-        return None, self._results()
-
-    def _results(self) -> Iterator[Results]:
-        self.loaded = False
-        self._forget()
-        stored = self._read()
-        while entries := list(islice(stored, _ENTRIES_AT_ONCE)):
-            for entry in entries:
-                self._apply(entry)
-            yield Results.of(self._tables(entries))
-        self._entries.seek(self._length)
-        self.loaded = True
-
-    def told(self, sweep: int) -> Told | None:
-        self._told.seek(_TOLD.size * sweep)
-        stored = self._told.read(_TOLD.size)
-        return Told(*_TOLD.unpack(stored)) if any(stored) else None
+    def load(self) -> None:
+        """Nothing is changed until everything has been found sound."""
+        with self._writing:
+            self.loaded = False
+            head, entries = self._journal.read()
+            try:
+                self._begin(head)
+                for entry in entries:
+                    self._apply(entry)
+                self._outdated_parts = self._checked_parts()
+            except BaseException:
+                self._unpublished = set()
+                raise
+            self._journal.open()
+            self.loaded = True
+            self._publish_soon()
 
     def close(self) -> None:
-        self._entries.close()
-        self._told.close()
+        with self._writing:
+            if self._timer:
+                self._timer.cancel()
+            if self._watched:
+                with suppress(OSError, InputError):  # the journal still holds everything
+                    self._publish()
+            self._watched = False
+            self.loaded = False
+            self._journal.close()
 
-    def _keep(self, entry: Entry) -> None:
-        numbers = _ENTRY.pack(*entry[:6], self.start_of(entry), len(entry.positions))
-        self._length += self._entries.write(numbers + entry.positions.tobytes())
+    def get(self, sweep: int) -> SweepRecord | None:
+        with self._writing:
+            return self._recent.get(sweep) or self._archive.find(sweep)
+
+    def with_key(self, key: str) -> SweepRecord | None:
+        with self._writing:
+            return self._recent[self._keys[key]] if key in self._keys else self._archive.find_key(key)
+
+    def last_searcher(self, round: int) -> int:
+        """The highest number that a sweep of this round has had, or 0."""
+        with self._writing:
+            if round not in self._archived_searchers:
+                self._archived_searchers[round] = self._archive.last_searcher(round)
+            return max(self._searchers.get(round, 0), self._archived_searchers[round])
+
+    def known_finds(self, record: SweepRecord) -> dict[object, Find]:
+        """By their identities, and with those that were withdrawn."""
+        if record.sweep in self._known:
+            return self._known[record.sweep]
+        known: dict[object, Find] = {find.identity: find for find in (*record.withdrawn, *record.finds)}
+        if record.sweep in self._recent:
+            self._known[record.sweep] = known
+        return known
+
+    def add_finds(self, record: SweepRecord, finds: list[Find]) -> None:
+        progress = self.progress
+        if record.state == "told":
+            progress = progress._replace(
+                detections=progress.detections + len(finds), part_bytes=progress.part_bytes + bytes_of(finds)
+            )
+        self.commit(Entry(progress, record.sweep if record.sweep in self._recent else record, finds))
+
+    def closing(self, record: SweepRecord, progress: Progress) -> Entry:
+        """The entry that gives a sweep, now told or cancelled, its place among the closed ones."""
+        if progress.part_bytes >= PART_BYTES:
+            progress = progress._replace(part=progress.part + 1, part_bytes=0)
+        told = record.state == "told"
+        record = record._replace(
+            order=progress.closed,
+            part=progress.part,
+            plans_made=progress.plans,
+            plan_rounds=tuple(self.plan_rounds) if told else (),
+        )
+        progress = progress._replace(
+            closed=progress.closed + 1,
+            sweeps=progress.sweeps + told,
+            detections=progress.detections + len(record.finds),
+            part_bytes=progress.part_bytes + SWEEP_BYTES + bytes_of(record.finds),
+        )
+        return Entry(progress, record)
+
+    def commit(self, entry: Entry) -> None:
+        with self._writing:
+            self.loaded = False
+            self._journal.append(entry)
+            self._apply(entry)
+            self.loaded = True
+            self._publish_soon()
+
+    def archived(self, first: int) -> Iterator[Part]:
+        """The sweeps that were closed before this journal began, from this `order` on."""
+        last = self.head.progress.closed
+        for number in self._archive.parts_between(first, last):
+            with self._writing:
+                part = self._archive.overruled(number, self.amended())
+            yield part.where(pl.col("order").is_between(first, last - 1) & (pl.col("state") == "told"))
+
+    def closed_lately(self, first: int) -> list[SweepRecord]:
+        """Those that were closed since it began, from this `order` on."""
+        return [self._recent[sweep] for sweep in self._closed[max(first - self.head.progress.closed, 0) :]]
+
+    def amended(self) -> list[SweepRecord]:
+        """Those that were closed before it began, and have changed since."""
+        last = self.head.progress.closed
+        return [record for record in self._recent.values() if record.part and record.order < last]
+
+    @property
+    def is_trimmed(self) -> bool:
+        return self.progress == self.head.progress and not self._outdated_parts and not self.amended()
+
+    def trim(self) -> None:
+        """Put every closed sweep in the archive, and begin a journal that has only the pending ones."""
+        with self._writing:
+            self.records_since_trim = 0  # a trim that fails is not tried again at once
+            self._publish()
+            head = Head(uuid.uuid4().hex, self.progress, tuple(self.plan_rounds))
+            entries = [Entry(self.progress, record) for record in self.pending.values()]
+            self.loaded = False
+            self._journal.begin(head, entries)
+            self._begin(head)
+            for entry in entries:
+                self._apply(entry)
+            self.records_since_trim = 0
+            self._journal.open()
+            self.loaded = True
+
+    def _begin(self, head: Head) -> None:
+        self._unpublished = set()
+        self._outdated_parts = set()
+        self.head = head
+        self.progress = head.progress
+        self.plan_rounds = list(head.plan_rounds)
+        """The round of each plan that was made since the last sweep told."""
+        self.pending: dict[int, SweepRecord] = {}
+        self.records_since_trim = 0
+        self._recent: dict[int, SweepRecord] = {}
+        self._closed: list[int] = []
+        self._keys: dict[str, int] = {}
+        self._known: dict[int, dict[object, Find]] = {}
+        self._searchers: dict[int, int] = {}
+        self._archived_searchers: dict[int, int] = {}
 
     def _apply(self, entry: Entry) -> None:
-        super()._apply(entry)
-        if entry.op == Op.TELL:
-            self._told.seek(_TOLD.size * entry.sweep)
-            self._told.write(_TOLD.pack(*Told.of(self.start_of(entry), entry.endpoint, entry.positions)))
+        record = entry.apply_to(self._recent)
+        if isinstance(entry.sweep, int):
+            self._known.get(record.sweep, {}).update((find.identity, find) for find in entry.finds)
+        else:
+            self._known.pop(record.sweep, None)
+            self.records_since_trim += len(record.finds) // _FINDS_A_RECORD
+        self.records_since_trim += 1
+        if record.key is not None:
+            self._keys[record.key] = record.sweep
+        self._searchers[record.round] = max(self._searchers.get(record.round, 0), record.searcher)
+        if record.state == "pending":
+            self.pending[record.sweep] = record
+        else:
+            self.pending.pop(record.sweep, None)
+            self._unpublished.add(record.sweep)
+        if entry.progress.plans > self.progress.plans:
+            self.plan_rounds.append(record.round)
+        if entry.progress.closed > self.progress.closed:
+            self._closed.append(record.sweep)
+        if entry.progress.sweeps > self.progress.sweeps:
+            self.plan_rounds = []
+        self.progress = entry.progress
 
-    def _read(self) -> Iterator[Entry]:
-        self._entries.seek(0)
-        while self._entries.tell() < self._length:
-            *numbers, count = _ENTRY.unpack(self._entries.read(_ENTRY.size))
-            yield Entry._make([*numbers, np.frombuffer(self._entries.read(8 * count))])
+    def _checked_parts(self) -> set[int]:
+        """The parts that have sweeps which the journal overrules."""
+        heights, having = self._archive.load(self._recent)
+        closed = [record for record in self._recent.values() if record.state != "pending"]
+        told = [record for record in closed if record.state == "told"]
+        expected = {
+            "ledger": self.progress.closed - len(closed),
+            "rounds": self.progress.sweeps - len(told),
+            "detections": self.progress.detections - sum(len(record.finds) for record in told),
+        }
+        for (table, rows), height in zip(expected.items(), heights, strict=True):
+            if height != rows:
+                why = f"it has {height:,} rows where the journal accounts for {rows:,}"
+                raise damaged(self._archive.folder / table, why)
+        return having
+
+    def _publish(self) -> None:
+        sweeps = self._recent if self._outdated_parts else self._unpublished
+        records = [self._recent[sweep] for sweep in sweeps]
+        for number in sorted(self._outdated_parts | {record.part for record in records if record.part}):
+            self._archive.write(number, self._archive.overruled(number, records))
+        self._outdated_parts = set()
+        self._unpublished = set()
+
+    def _publish_soon(self) -> None:
+        if self._watched and self._timer is None and (self._unpublished or self._outdated_parts):
+            timer = threading.Timer(PUBLISH_SECONDS, self._on_timer)
+            with suppress(RuntimeError):  # no thread starts while Python exits
+                timer.start()
+                self._timer = timer
+
+    def _on_timer(self) -> None:
+        """An interruption at the wrong instant can leave the lock held, which must not keep Python alive."""
+        while not self._writing.acquire(timeout=1):
+            if not threading.main_thread().is_alive():
+                return
+        try:
+            self._timer = None
+            if self._watched:
+                self._publish()
+        except OSError:  # the journal still holds everything
+            if threading.main_thread().is_alive():
+                self._publish_soon()
+        except InputError:
+            self.loaded = False  # the next request names the damage
+        finally:
+            self._writing.release()

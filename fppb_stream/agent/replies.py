@@ -5,13 +5,13 @@ from typing import Any, NamedTuple, Self
 
 
 class _WithAttributes:
-    def _having(self, **attributes: Any) -> Self:
+    def _with(self, **attributes: Any) -> Self:
         vars(self).update(attributes)
         return self
 
     def _replace(self: Any, **changes: Any) -> Any:
         attributes = {name: changes.pop(name, value) for name, value in vars(self).items()}
-        return type(self)(**self._asdict() | changes)._having(**attributes)
+        return type(self)(**self._asdict() | changes)._with(**attributes)
 
     def __repr__(self: Any) -> str:
         values = self._asdict() | vars(self)
@@ -29,11 +29,13 @@ class Sweep(_WithAttributes, _SweepFields):
     start: float = 0.0
     searcher: int = 1
     remaining: int = 0
-    """How many stretches of its plan come after it. At 0, the next `ask` begins another round."""
+    """How many stretches of its plan come after it. At 0, the next `ask` makes another plan."""
+    positions: Sequence[float] = ()
+    """In `pending`, the finds that have come for it so far."""
 
     @property
     def round(self) -> int:
-        """The number of its plan, which for one searcher is its own."""
+        """For one searcher with no calendar, it is the sweep's own number."""
         return int(vars(self).get("round", self.id))
 
 

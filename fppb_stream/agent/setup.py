@@ -1,17 +1,21 @@
 """What a live agent is set to do. A folder keeps its first setup, and a restart may not change it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, ValidationError
 
 from fppb_stream.model.detection import UNKNOWN
+from fppb_stream.model.round_clock import CALENDAR_KEYS, RoundClock
 from fppb_stream.model.setting_options import SettingOptions
 from fppb_stream.policies.base import Problem
 from fppb_stream.policies.registry import DEFAULT, PolicySpec
+from fppb_stream.reading.options import LogOptions
 from fppb_stream.store.manifest import Manifest, digest, new_manifest
 from fppb_stream.support.errors import InputError, quoted
+from fppb_stream.support.validation import explain
 
 _FIRST_KEYS = {"detection", "start", "end", "unit", "parameters", "stops", "seed"}
 """They are always stored, and the others only where they are used."""
@@ -20,6 +24,9 @@ _FIRST_KEYS = {"detection", "start", "end", "unit", "parameters", "stops", "seed
 class _Keys(SettingOptions):
     policy: Any = DEFAULT
     seed: Annotated[int, Field(ge=0)] = 0
+    every: Any = None
+    day_starts: Any = None
+    timezone: Any = None
 
 
 class Setup:
@@ -35,19 +42,30 @@ class Setup:
             keys = keys.model_copy(
                 update={"detection": keys.detection_on(keys.line(), "detection").as_points()}
             )
-        self._keys = keys
-        self.problem = Problem.of(keys.setting(section=""))
+        calendar = _calendar_keys(given)
+        self._keys = keys.model_copy(update=calendar)
+        self.clock = RoundClock(**calendar)
+        self.problem = self._problem_from(None)
         self.line = self.problem.line
         self.team = self.problem.team
         self.seed = keys.seed
         self.policy = PolicySpec.of(keys.policy)
-        self.prototype, self.label = self.policy.prototype(self.problem), self.policy.label
+        self.prototype = self.policy.prototype(self.problem)
+        self.label = self.policy.label
         self.built_in = self.policy.code is None
+
+    def problem_from(self, origin: float | None) -> Problem:
+        """With a calendar, the phase of round 1 is known only once that round has begun."""
+        return self._problem_from(origin) if self.problem.cycle and self.clock.dated else self.problem
+
+    def _problem_from(self, origin: float | None) -> Problem:
+        return Problem.of(self._keys.setting(calendar=self.clock.calendar(origin), section=""))
 
     @classmethod
     def resumed(cls, manifest: Manifest, given: Mapping[str, Any], folder: object) -> "Setup":
         """What is left out is as it was."""
-        stored, label = dict(manifest.scenario), next(iter(manifest.variant().policies))
+        stored = dict(manifest.scenario)
+        label = next(iter(manifest.variant().policies))
         own = "fingerprint" in stored["policy"]
         if own and "policy" not in given:
             raise InputError(f"the agent in {folder} runs your own {label}; pass it as policy")
@@ -61,6 +79,7 @@ class Setup:
             "set of stops": now._stops == before._stops,
             "team": now.team == before.team,
             "mean lifetime": now.problem.mean_lifetime == before.problem.mean_lifetime,
+            "calendar": now.clock == before.clock,
             "cycle": now.problem.cycle == before.problem.cycle,
             "policy": _is_policy(now.policy, stored["policy"]) and now._settings == before._settings,
             "seed": now.seed == before.seed,
@@ -88,9 +107,24 @@ class Setup:
     def manifest(self, warm_start: dict[str, Any] | None) -> Manifest:
         keys = self._keys.model_dump(exclude={"policy"}, exclude_defaults=True)
         keys |= self._keys.model_dump(include=_FIRST_KEYS) | {"policy": self.policy.table()}
-        info = self._keys.stored(self.problem) | {"policies": {self.label: self._settings}}
+        info = self._keys.stored(replace(self.problem, first_phase=0)) | {
+            "policies": {self.label: self._settings}
+        }
         content = {"scenario": keys, "warm_start": warm_start, "variants": {"base": info}}
         return new_manifest("agent", digest(content), complete=False, **content)
+
+
+def _calendar_keys(given: Mapping[str, Any]) -> dict[str, Any]:
+    """They are checked as those for a log are."""
+    try:
+        options = LogOptions(**{key: given.get(key) for key in CALENDAR_KEYS})
+    except ValidationError as error:
+        raise explain(error, LogOptions) from None
+    if options.day_starts and not RoundClock(options.every).dated:
+        raise InputError(
+            "--day-starts says when the rounds of a calendar begin; add --every, such as --every 8h"
+        )
+    return {key: getattr(options, key) for key in CALENDAR_KEYS}
 
 
 def _detect_alike(one: Problem, other: Problem) -> bool:

@@ -23,13 +23,15 @@ def agent(**flags: Any) -> None:
 
     \b
     {"op": "ask"}
+    {"op": "detect", "sweep": 1, "position": 17.2, "id": "cam-1"}
     {"op": "tell", "sweep": 1, "positions": [3.1, 55]}
+    {"op": "record", "endpoint": 40, "positions": [], "time": "2024-05-01"}
     {"op": "cancel", "sweep": 1}
     {"op": "status"}
     {"op": "pending"}
 
-    With --detection unknown it learns the detection function. For a team, successive asks hand out the
-    stretches of one plan.
+    With --every its rounds follow the calendar. With --detection unknown it learns the detection function.
+    For a team, successive asks give the stretches of one plan.
     """
     from fppb_stream.agent.live import SyncAgent
     from fppb_stream.agent.protocol import serve
@@ -37,11 +39,12 @@ def agent(**flags: Any) -> None:
     with SyncAgent(**_keys(flags)) as live:
         signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell ignores it for a background job
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-        serve(live, sys.stdin.buffer, sys.stdout.buffer)
+        serve(live.answer, sys.stdin.buffer, sys.stdout.buffer)
 
 
 def _keys(flags: dict[str, Any]) -> dict[str, Any]:
-    from fppb_stream.agent.state import predates_lifetimes
+    from fppb_stream.agent.opening import predates_lifetimes
+    from fppb_stream.model.round_clock import CALENDAR_KEYS
     from fppb_stream.policies.registry import PolicySpec
 
     keys = given(flags, LINE) | {name: flags[name] for name in ("state", "seed") if flags[name] is not None}
@@ -49,11 +52,13 @@ def _keys(flags: dict[str, Any]) -> dict[str, Any]:
         keys["policy"] = PolicySpec.from_command_line(flags["policy"])
     if flags["scenario"]:
         keys = _with_scenario(keys, flags["scenario"])
+    reading = given(flags, LOG)
+    keys |= {key: reading.pop(key) for key in CALENDAR_KEYS if key in reading}
     if flags["warm_start"]:
-        keys = _with_warm_start(keys, flags["warm_start"], given(flags, LOG))
-    elif stray := given(flags, LOG):
+        keys = _with_warm_start(keys, flags["warm_start"], reading)
+    elif reading:
         raise InputError(
-            f"--{min(stray).replace('_', '-')} says how to read a log, but there is no --warm-start"
+            f"--{min(reading).replace('_', '-')} says how to read a log, but there is no --warm-start"
         )
     if flags["state"] and predates_lifetimes(flags["state"]):
         keys["mean_lifetime"] = flags["mean_lifetime"]
@@ -69,7 +74,7 @@ def _with_scenario(keys: dict[str, Any], file: str) -> dict[str, Any]:
 
 
 def _with_warm_start(keys: dict[str, Any], logs: list[str], flags: dict[str, Any]) -> dict[str, Any]:
-    from fppb_stream.agent.warm_log import read_warm_log
+    from fppb_stream.agent.opening import read_warm_log
     from fppb_stream.cli.terminal import show_audit
 
     log, keys = read_warm_log(logs, keys, **flags)

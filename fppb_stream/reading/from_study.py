@@ -13,10 +13,10 @@ from fppb_stream.reading.options import LogOptions, flag
 from fppb_stream.reading.positions import Ends
 from fppb_stream.reading.rounds import outside
 from fppb_stream.reading.where.sql_text import Sql
-from fppb_stream.store.folder import Folder, sweeps_in
+from fppb_stream.store.folder import Folder, origin_of, sweeps_in
 from fppb_stream.store.manifest import VariantInfo
 from fppb_stream.store.routes import read_routes
-from fppb_stream.store.warm_start import read_warm_start
+from fppb_stream.store.warm_start import in_agents_rounds, read_warm_start
 from fppb_stream.support.arrays import Mask
 from fppb_stream.support.errors import InputError, quoted
 
@@ -75,7 +75,9 @@ def _audit_of(folder: Folder) -> Audit:
     if any(key.startswith("events.") for key in about.scenario.get("vary", {})):
         return Audit()  # the stored account is only the first variant's
     first = about.log or (about.warm_start.log if about.warm_start else {})
-    period = None if folder.kind == "agent" else first.get("period")
+    period = first.get("period")
+    if folder.kind == "agent":
+        period = about.clock.every if about.clock.dated else None
     return Audit(period=period, clock=first.get("clock", False), heading=first.get("heading"))
 
 
@@ -128,10 +130,8 @@ def _sweeps(
     own = folder.line(variant)
     rounds = folder.rounds.filter(**chosen).sort("round", "searcher").collect()
     sweeps = sweeps_in(rounds, folder.detections.filter(**chosen).collect(), own)
-    if warm := folder.metadata.warm_start:
-        before = read_warm_start(folder.path, warm.checksum)
-        sweeps = before.joined(sweeps)
-        audit.note(f"the first {before.size:,} rounds are its warm start")
+    if folder.kind == "agent" or folder.metadata.warm_start:
+        sweeps = _with_warm_start_and_dates(folder, sweeps.in_rounds(rounds["round"].to_numpy()), audit)
     unfiltered = sweeps.probabilities == 1
     if folder.metadata.variant(variant).detection != "unknown":
         unfiltered &= folder.detection(variant)(sweeps.planned) < 1 - 1e-9
@@ -146,6 +146,20 @@ def _sweeps(
     return History(
         line, sweeps.replace(positions=in_order, probabilities=unknown), audit, swept=True, stored=True
     )
+
+
+def _with_warm_start_and_dates(folder: Folder, own: Sweeps, audit: Audit) -> Sweeps:
+    """As in a log, an agent's calendar dates each sweep by the start of its round."""
+    clock = folder.metadata.clock
+    origin = origin_of(folder)
+    sweeps = own
+    if warm := folder.metadata.warm_start:
+        before = in_agents_rounds(read_warm_start(folder.path, warm.checksum), clock, origin)
+        sweeps = before.joined(own).in_rounds(np.append(before.rounds, own.rounds))
+        audit.note(f"the first {before.size:,} rounds are its warm start")
+    if calendar := clock.calendar(origin):
+        return sweeps.replace(dates=clock.starts(sweeps.rounds, calendar))
+    return sweeps
 
 
 def _on_line(sweeps: Sweeps, own: Line, line: Line, path: Path) -> Sweeps:

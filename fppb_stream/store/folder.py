@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 import polars as pl
@@ -11,10 +10,13 @@ import polars as pl
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.line import Line
 from fppb_stream.model.sweeps import Sweeps
-from fppb_stream.store import journal, older_formats
-from fppb_stream.store.damage import check_parts
+from fppb_stream.store import older_formats
+from fppb_stream.store.archive import Archive
+from fppb_stream.store.journal import JOURNAL, DurableJournal, SweepRecord
 from fppb_stream.store.manifest import MANIFEST, read_manifest
+from fppb_stream.store.older_formats import OlderAgent
 from fppb_stream.store.parts import list_parts
+from fppb_stream.store.scanning import check_parts, scan_parts
 from fppb_stream.store.schemas import FORMAT, SCHEMAS, SUMMARY_TABLES, no_rows, schemas_of
 from fppb_stream.support.arrays import offsets_of
 from fppb_stream.support.errors import InputError, quoted, suggest
@@ -87,18 +89,18 @@ class Folder:
 
     def revision(self) -> tuple[int, ...]:
         """Changes whenever a run or an agent writes."""
-        paths = [self._home / name for name in (MANIFEST, journal.JOURNAL, *SCHEMAS)]
+        paths = [self._home / name for name in (MANIFEST, JOURNAL, *SCHEMAS)]
         return tuple(path.stat().st_mtime_ns for path in paths if path.exists())
 
     def table(self, name: str) -> pl.LazyFrame:
         if name not in SCHEMAS:
             raise InputError(f"a study has no table {quoted(name)}; {suggest(name, SCHEMAS)}")
         live = self.kind == "agent" and name in ("rounds", "detections")
-        if live and (self.complete or (self._home / journal.JOURNAL).exists()):
-            return self._live()[name]
+        if live and (self.complete or (self._home / JOURNAL).exists()):
+            return self._live(name)
         if name == "best_stretches" and self.metadata.format == 1:
             return older_formats.best_stretches(self.curves)
-        rows = self._scan(name, self._parts(name))
+        rows = scan_parts(name, self._parts(name), self.metadata)
         # A folder may hold more replications than its last run asked for.
         rows = rows.filter(pl.col("replication") <= self.metadata.replications)
         if name in SUMMARY_TABLES and len(self.variants) > 1:
@@ -110,29 +112,24 @@ class Folder:
     def _parts(self, name: str) -> list[Path]:
         return list_parts(self._home / name)
 
-    def _scan(self, name: str, parts: list[Path]) -> pl.LazyFrame:
-        if not parts:
-            return no_rows(name).lazy()
-        check_parts(parts, self.metadata)
-        rows = pl.scan_ipc(parts, glob=False, hive_partitioning=False)
-        return rows if self.metadata.format == FORMAT else older_formats.filled(name, rows, self.metadata)
-
-    def _live(self) -> dict[str, pl.LazyFrame]:
-        """The journal is read first: it says which parts come before it, and those never change."""
-        entries, info = journal.read(self._home / journal.JOURNAL).entries, self.metadata.variant()
-        recent = journal.as_tables(entries, self.policies[0], info.line.start, info.team.count)
-        tables = {}
-        for name, tail in recent.items():
-            parts = [part for part in self._parts(name) if _number(part) <= entries[0].so_far]
-            tables[name] = pl.concat(
-                [self._scan(name, parts), cast(pl.DataFrame, pl.from_arrow(tail)).lazy()]
-            )
-        return older_formats.told_once(**tables) if self.metadata.format == 1 else tables
-
-
-def _number(part: Path) -> int:
-    """Of a live agent's part. Any other file counts as the first, and so is checked."""
-    return int(part.name[:8]) if part.name[:8].isdecimal() else 0
+    def _live(self, table: str) -> pl.LazyFrame:
+        """An agent's parts, but for what its journal overrules. The journal must be read first."""
+        manifest = read_manifest(self._home)  # the agent may have upgraded its folder
+        older_formats.check_not_upgrading(self._home)
+        if manifest.format < FORMAT:
+            return OlderAgent(self._home, manifest).tables()[table]
+        records: dict[int, SweepRecord] = {}
+        for entry in DurableJournal(self._home).read()[1]:
+            entry.apply_to(records)
+        archive = Archive(self._home, self.policies[0], self.line())
+        overruled = {record.part for record in records.values() if record.part}
+        rows = {
+            archive.path(table, number): getattr(archive.overruled(number, records.values()), table).lazy()
+            for number in overruled
+        }
+        for part in self._parts(table):
+            rows.setdefault(part, scan_parts(table, [part], manifest))
+        return pl.concat([no_rows(table).lazy(), *(rows[part] for part in sorted(rows))])
 
 
 @contextmanager
@@ -144,6 +141,14 @@ def naming_damage(folder: Folder) -> Iterator[None]:
         for table in () if isinstance(error, BrokenPipeError) else schemas_of(folder.metadata.format):
             check_parts(folder._parts(table), folder.metadata, thorough=True)
         raise
+
+
+def origin_of(folder: Folder) -> float | None:
+    """When round 1 began, if this is an agent with a calendar that has had a request."""
+    if not folder.metadata.clock.every:
+        return None
+    head, entries = DurableJournal(folder._home).read()
+    return (entries[-1] if entries else head).progress.origin
 
 
 def sweeps_in(rounds: pl.DataFrame, detections: pl.DataFrame, line: Line) -> Sweeps:
@@ -165,7 +170,7 @@ def sweeps_in(rounds: pl.DataFrame, detections: pl.DataFrame, line: Line) -> Swe
     probabilities = rounds["probability"].to_numpy(writable=True)
     numbers = rounds["round"].to_numpy()
     in_order = (np.diff(numbers) >= 0).all()
-    return Sweeps.of(
+    sweeps = Sweeps.of(
         endpoints,
         offsets,
         positions,
@@ -174,3 +179,7 @@ def sweeps_in(rounds: pl.DataFrame, detections: pl.DataFrame, line: Line) -> Swe
         starts=line.fraction(rounds["start"].fill_null(line.start).to_numpy()) if "start" in rounds else None,
         dates=rounds["date"].to_numpy() if "date" in rounds else None,
     )
+    if "planned_length" not in rounds:
+        return sweeps
+    planned = rounds["planned_length"].to_numpy() / line.length
+    return sweeps.replace(planned=np.where(np.isnan(planned), sweeps.planned, planned))

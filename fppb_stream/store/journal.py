@@ -1,220 +1,318 @@
 """The live agent's journal: an Arrow IPC stream with one single-row batch for each request acknowledged.
 
-Each record ends with a checksum of its values and a fixed mark. A write that was cut short has no mark, and
-so can be told from damage to a record that was once whole.
+It holds all that is known of each sweep that it mentions, and so overrules what the tables say of that sweep.
+
+Each row ends with a checksum and a fixed mark. A write that was cut short has no mark, and so can be told
+from damage to a row that was once whole.
 """
 
+import json
 import os
 import struct
+import time
 import zlib
-from collections.abc import Sequence
-from enum import IntEnum
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
-import numpy as np
 import pyarrow as pa
 
 from fppb_stream.store.atomic import sync_descriptor, write_whole
-from fppb_stream.store.schemas import to_batch
-from fppb_stream.support.arrays import Floats
 from fppb_stream.support.errors import InputError
 from fppb_stream.support.paths import when_free
 
+T = TypeVar("T")
 JOURNAL = "journal.arrows"
 _MARK = b"\xf7pp\xb5"
-_SCHEMA = pa.schema(
-    {
-        "op": pa.int64(),
-        "sweep": pa.int64(),
-        "so_far": pa.int64(),
-        "date": pa.timestamp("us"),
-        "endpoint": pa.float64(),
-        "probability": pa.float64(),
-        "positions": pa.list_(pa.float64()),
-        "check": pa.binary(8),
-    }
-)
-_FREE_START = _SCHEMA.insert(6, pa.field("start", pa.float64()))
-_KINDS, _REAL = _SCHEMA.types, pa.float64()
-_NUMBERS, _START = struct.Struct("<qqqqdd"), struct.Struct("<d")
-_NOTHING = np.empty(0)
+_SCHEMA = pa.schema({"entry": pa.string(), "check": pa.binary(8)})
 
 
-class Op(IntEnum):
-    BEGIN = 1
-    ASK = 2
-    TELL = 3
-    CANCEL = 4
+class Find(NamedTuple):
+    position: float
+    id: str | None = None
+    attributes: str | None = None
+    """As JSON."""
+    date: int | None = None
+    time: float | None = None
+    streamed: int = 0
+    """If a stream brought it before the sweep was told: that stream's nth find at this position."""
+
+    @property
+    def identity(self) -> str | tuple[float, int] | None:
+        """What a repeat of it has too, if a repeat can be known."""
+        return (self.position, self.streamed) if self.streamed else self.id
+
+
+class SweepRecord(NamedTuple):
+    """All that is known of a sweep. Places are in the line's units, and dates in microseconds of UTC."""
+
+    # As it was asked for or recorded, which never changes:
+    sweep: int
+    key: str | None
+    plan: int
+    """The number of its plan, or 0 if nobody asked for it."""
+    place: int
+    """In its plan, from 1."""
+    remaining: int
+    first_round: int
+    first_start: float
+    first_endpoint: float
+
+    # As it stands:
+    round: int
+    searcher: int
+    """No two sweeps of a round have the same."""
+    start: float
+    endpoint: float
+    date: int
+    time: float
+    finds: list[Find]
+    timed_by: Literal["date", "time"] | None = None
+    """Which of the two a request gave, if any did."""
+    state: Literal["pending", "told", "cancelled"] = "pending"
+    withdrawn: Sequence[Find] = ()
+    """The finds that a correction or a cancellation took away."""
+
+    # Once it is no longer pending:
+    order: int = 0
+    """How many sweeps were told or cancelled before it."""
+    part: int = 0
+    plans_made: int = 0
+    plan_rounds: Sequence[int] = ()
+    """The round of each plan that was made since the sweep told before it."""
+    digest: int | None = None
+    """Of the positions that it was first told with, by which a repeat is known after it has changed."""
+    probability: float | None = None
+    planned_length: float | None = None
+    reported: float | None = None
+    reported_date: int | None = None
+
+    @classmethod
+    def new(
+        cls, sweep: int, round: int, searcher: int, start: float, endpoint: float, date: int
+    ) -> "SweepRecord":
+        """Pending, and of no plan."""
+        return cls(
+            sweep=sweep,
+            key=None,
+            plan=0,
+            place=searcher,
+            remaining=0,
+            first_round=round,
+            first_start=start,
+            first_endpoint=endpoint,
+            round=round,
+            searcher=searcher,
+            start=start,
+            endpoint=endpoint,
+            date=date,
+            time=float(round),
+            finds=[],
+        )
+
+
+class Progress(NamedTuple):
+    """How far an agent has got."""
+
+    latest: int = 0
+    """The highest number given to a sweep."""
+    plans: int = 0
+    round: int = 0
+    """That of the latest plan. With no calendar, a recorded sweep may have begun a later one."""
+    handed_out: int = 0
+    """How many stretches of the latest plan have been."""
+    rest_of_plan: Sequence[float] = []
+    """The start and end of each of its other stretches."""
+    closed: int = 0
+    """The sweeps that were told or cancelled."""
+    sweeps: int = 0
+    detections: int = 0
+    part: int = 1
+    part_bytes: int = 0
+    origin: float | None = None
+    """With a calendar, when round 1 began."""
+
+
+class Head(NamedTuple):
+    """The first row. The parts hold every sweep that was closed by then."""
+
+    token: str
+    """No other journal has the same."""
+    progress: Progress
+    plan_rounds: Sequence[int] = ()
+    """The round of each plan that was made since the last sweep told."""
 
 
 class Entry(NamedTuple):
-    """A journal opens with BEGIN, and then an ASK for each sweep that was already out."""
+    """A sweep as it now stands or, if it is only a number, more finds for one that an earlier entry has."""
 
-    op: int
-    sweep: int
-    """For BEGIN, the latest sweep that was asked for."""
-    so_far: int = 0
-    """For BEGIN, the parts that hold all earlier results. For TELL, the latest sweep asked for."""
-    date: int = 0
-    """When the sweep was asked for, in microseconds of UTC."""
-    endpoint: float = 0.0
-    probability: float = 0.0
-    start: float | None = None
-    """Only with a free start."""
-    positions: Floats = _NOTHING
-    """For TELL, the finds. For BEGIN and ASK, the start and end of each stretch that the plan has left."""
+    progress: Progress
+    sweep: SweepRecord | int
+    finds: Sequence[Find] = ()
+
+    def apply_to(self, records: dict[int, SweepRecord]) -> SweepRecord:
+        if isinstance(self.sweep, int):
+            record = records[self.sweep]
+        else:
+            record = records[self.sweep.sweep] = self.sweep._replace(finds=list(self.sweep.finds))
+        record.finds.extend(self.finds)
+        return record
 
 
-class Reading(NamedTuple):
-    entries: list[Entry]
-    length: int
-    """The bytes that hold them."""
-    torn: bytes
-    """What follows: a last write that was cut short, and so never acknowledged."""
+class Journal:
+    """That of an agent with no folder."""
+
+    def __init__(self) -> None:
+        self._rows: tuple[Head, list[Entry]] = Head("", Progress()), []
+
+    def read(self) -> tuple[Head, list[Entry]]:
+        return self._rows
+
+    def begin(self, head: Head, entries: Sequence[Entry]) -> None:
+        """Replace all that it holds, in one step."""
+        self._rows = head, list(entries)
+
+    def open(self) -> None:
+        """Make ready to append, after `read` or `begin`."""
+
+    def append(self, entry: Entry) -> None:
+        self._rows[1].append(entry)
+
+    def close(self) -> None:
+        pass
+
+
+class DurableJournal(Journal):
+    def __init__(self, folder: Path):
+        self._path = folder / JOURNAL
+        self._file: Any = None
+        self._length = 0
+        """The bytes that hold whole rows."""
+
+    def read(self) -> tuple[Head, list[Entry]]:
+        (head, *entries), self._length = read_rows(self._path, {_SCHEMA: _decode})
+        if "token" not in head:
+            raise damaged(self._path, "its start is unreadable")
+        head["progress"] = Progress(**head["progress"])
+        return Head(**head), [_entry(row) for row in entries]
+
+    def begin(self, head: Head, entries: Sequence[Entry]) -> None:
+        self.close()
+        content = b"".join([_SCHEMA.serialize(), _encode(head), *map(_encode, entries)])
+        write_whole(self._path, content)
+        self._length = len(content)
+
+    def open(self) -> None:
+        """An agent that was stopped may have left a last row that is cut short, or is not yet on the disk."""
+        self.close()
+        self._file = when_free(lambda: self._path.open("r+b", buffering=0))
+        self._file.seek(self._length)
+        set_aside(self._path.parent, self._file.read())
+        self._cut_back()
+        sync_descriptor(self._file.fileno())
+
+    def append(self, entry: Entry) -> None:
+        """Returns once the entry is on the disk."""
+        row = _encode(entry)
+        try:
+            left = memoryview(row)
+            while left:
+                left = left[os.write(self._file.fileno(), left) :]
+            sync_descriptor(self._file.fileno())
+        except OSError:
+            self._cut_back()
+            raise
+        self._length += len(row)
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+    def _cut_back(self) -> None:
+        self._file.truncate(self._length)
+        self._file.seek(self._length)
 
 
 def damaged(path: Path, what: str) -> InputError:
     return InputError(f"{path} is damaged: {what}. Nothing was changed; restore it from a copy")
 
 
-def _checksum(entry: Entry) -> bytes:
-    start = b"" if entry.start is None else _START.pack(entry.start)
-    content = _NUMBERS.pack(*entry[:6]) + start + entry.positions.astype("<f8").tobytes()
-    return struct.pack("<I", zlib.crc32(content))
+def set_aside(folder: Path, torn: bytes) -> None:
+    """A write that was cut short was never acknowledged, so it is kept only as a courtesy."""
+    if torn:
+        with suppress(OSError):
+            write_whole(folder / f"torn-{time.time_ns()}.bin", torn)
 
 
-def _encode(entry: Entry, schema: pa.Schema) -> bytes:
-    """From buffers, since `pa.array` takes half a second to import pandas wherever that is installed."""
-
-    def column(kind: pa.DataType, content: bytes, length: int = 1, **more: Any) -> pa.Array:
-        return pa.Array.from_buffers(kind, length, [None, pa.py_buffer(content)], **more)
-
-    numbers, count = _NUMBERS.pack(*entry[:6]), len(entry.positions)
-    columns = [column(kind, numbers[8 * at : 8 * at + 8]) for at, kind in enumerate(_KINDS[:6])]
-    if schema is _FREE_START:
-        columns.append(pa.nulls(1, _REAL) if entry.start is None else column(_REAL, _START.pack(entry.start)))
-    positions = column(_REAL, entry.positions.tobytes(), count)
-    columns.append(column(_KINDS[6], struct.pack("<ii", 0, count), children=[positions]))
-    columns.append(column(_KINDS[7], _checksum(entry) + _MARK))
-    return bytes(pa.RecordBatch.from_arrays(columns, schema=schema).serialize())
+def check_of(content: bytes) -> bytes:
+    return struct.pack("<I", zlib.crc32(content)) + _MARK
 
 
-def _decode(source: pa.BufferReader, schema: pa.Schema) -> Entry | None:
-    try:
-        batch = pa.ipc.read_record_batch(pa.ipc.read_message(source), schema)
-        batch.validate(full=True)
-        op, sweep, so_far, date, endpoint, probability, *start, positions, check = (
-            c[0] for c in batch.columns
-        )
-        numbers = op.as_py(), sweep.as_py(), so_far.as_py(), date.value, endpoint.as_py(), probability.as_py()
-        entry = Entry(*numbers, start[0].as_py() if start else None, np.array(positions.as_py(), np.float64))
-        return entry if check.as_py()[:4] == _checksum(entry) else None
-    except (pa.ArrowException, OSError, EOFError, IndexError, TypeError, struct.error):
-        return None
-
-
-def read(path: Path) -> Reading:
+def read_rows(
+    path: Path, decoders: Mapping[pa.Schema, Callable[[pa.RecordBatch], T | None]]
+) -> tuple[list[T], int]:
+    """The whole rows, and the bytes that hold them. A decoder gives None if a row's check is wrong."""
     try:
         content = when_free(path.read_bytes)
     except FileNotFoundError:
         raise damaged(path, "it is missing") from None
     source = pa.BufferReader(content)
     try:
-        if (schema := pa.ipc.read_schema(pa.ipc.read_message(source))) not in (_SCHEMA, _FREE_START):
-            raise pa.ArrowInvalid
-    except (pa.ArrowException, OSError, EOFError):
+        schema = pa.ipc.read_schema(pa.ipc.read_message(source))
+        decode = decoders[schema]
+    except (pa.ArrowException, OSError, EOFError, KeyError):
         raise damaged(path, "its start is unreadable") from None
-    entries, length = [], source.tell()
-    while length < len(content) and (entry := _decode(source, schema)):
-        entries.append(entry)
+    rows = []
+    length = source.tell()
+    while length < len(content) and (row := _next_row(source, schema, decode)):
+        rows.append(row)
         length = source.tell()
     tail = content[length:]
     # A disk may store the end of a write before its start, which then reads as zeros.
     unwritten_start = tail.count(_MARK) == 1 and tail.startswith(bytes(8))
-    if (_MARK in tail and not unwritten_start) or not entries or entries[0].op != Op.BEGIN:
-        raise damaged(path, f"record {len(entries) + 1}, at byte {length}, is unreadable")
-    return Reading(entries, length, tail)
+    if not rows or (_MARK in tail and not unwritten_start):
+        raise damaged(path, f"record {len(rows) + 1}, at byte {length}, is unreadable")
+    return rows, length
 
 
-def begin(path: Path, entries: Sequence[Entry], free_start: bool) -> int:
-    """Replace the journal with a new one, in one step. Gives its length."""
-    schema = _FREE_START if free_start else _SCHEMA
-    content = bytes(schema.serialize()) + b"".join(_encode(entry, schema) for entry in entries)
-    write_whole(path, content)
-    return len(content)
+def _next_row(
+    source: pa.BufferReader, schema: pa.Schema, decode: Callable[[pa.RecordBatch], T | None]
+) -> T | None:
+    try:
+        batch = pa.ipc.read_record_batch(pa.ipc.read_message(source), schema)
+        batch.validate(full=True)
+        return decode(batch)
+    except (pa.ArrowException, OSError, EOFError, IndexError, TypeError, AttributeError, struct.error):
+        return None
 
 
-class Appender:
-    def __init__(self, path: Path, length: int, free_start: bool):
-        self._file = when_free(lambda: path.open("r+b", buffering=0))
-        self.length, self._schema = length, _FREE_START if free_start else _SCHEMA
-        self._ragged = True  # whether the file may hold bytes beyond `length`
-
-    def append(self, entry: Entry) -> None:
-        """Returns once the entry is on the disk. If it raises, the journal is as it was."""
-        record = _encode(entry, self._schema)
-        try:
-            self._trim()
-            self._ragged = True
-            left = memoryview(record)
-            while left:
-                left = left[os.write(self._file.fileno(), left) :]
-            sync_descriptor(self._file.fileno())
-        except BaseException:
-            self._trim()
-            raise
-        self.length += len(record)
-        self._ragged = False
-
-    def settle(self) -> None:
-        """An agent that was stopped may have left a last entry that is whole, but not yet on the disk."""
-        self._trim()
-        sync_descriptor(self._file.fileno())
-
-    def _trim(self) -> None:
-        if self._ragged:
-            self._file.truncate(self.length)
-            self._file.seek(self.length)
-            self._ragged = False
-
-    def close(self) -> None:
-        self._file.close()
+def _encode(row: Head | Entry) -> bytes:
+    """From buffers, since `pa.array` takes half a second to import pandas wherever that is installed."""
+    fields = {
+        name: value._asdict() if isinstance(value, Progress | SweepRecord) else value
+        for name, value in row._asdict().items()
+    }
+    text = json.dumps(fields, separators=(",", ":")).encode()
+    ends = pa.py_buffer(struct.pack("<ii", 0, len(text)))
+    entry = pa.Array.from_buffers(pa.string(), 1, [None, ends, pa.py_buffer(text)])
+    check = pa.Array.from_buffers(pa.binary(8), 1, [None, pa.py_buffer(check_of(text))])
+    return bytes(pa.RecordBatch.from_arrays([entry, check], schema=_SCHEMA).serialize())
 
 
-def place_in_plan(sweep: Any, searchers: int) -> tuple[Any, Any]:
-    """The round and the searcher of a sweep, or of an array of them. Each round has a number for everyone."""
-    before, searcher = divmod(sweep - 1, searchers)
-    return before + 1, searcher + 1
+def _decode(batch: pa.RecordBatch) -> Any:
+    text, check = (column[0].as_py() for column in batch.columns)
+    return json.loads(text) if text and check[:4] == check_of(text.encode())[:4] else None
 
 
-def as_tables(
-    entries: Sequence[Entry], policy: str, start: float, searchers: int
-) -> dict[str, pa.RecordBatch]:
-    """The results among these entries, as rows of `rounds` and `detections`, in the order told."""
-    told = [entry for entry in entries if entry.op == Op.TELL]
-    sweep, asked, date = (np.array([entry[i] for entry in told], np.int64) for i in (1, 2, 3))
-    number, searcher = place_in_plan(sweep, searchers)
-    counts = np.array([len(entry.positions) for entry in told], np.int64)
-    keys = {"variant": "base", "policy": policy, "replication": 1}
-    rounds = to_batch(
-        "rounds",
-        **keys,
-        round=number,
-        time=number.astype(np.float64),
-        reported=place_in_plan(asked, searchers)[0] + 1.0,
-        date=date.view("datetime64[us]"),
-        endpoint=np.array([entry.endpoint for entry in told], np.float64),
-        probability=np.array([entry.probability for entry in told], np.float64),
-        detected=counts,
-        searcher=searcher,
-        start=np.array([start if entry.start is None else entry.start for entry in told], np.float64),
-    )
-    detections = to_batch(
-        "detections",
-        **keys,
-        round=np.repeat(number, counts),
-        position=np.concatenate([_NOTHING, *(entry.positions for entry in told)]),
-        searcher=np.repeat(searcher, counts),
-    )
-    return {"rounds": rounds, "detections": detections}
+def _entry(row: dict[str, Any]) -> Entry:
+    sweep = row["sweep"]
+    if isinstance(sweep, dict):
+        for name in ("finds", "withdrawn"):
+            sweep[name] = finds_from(sweep[name])
+        sweep = SweepRecord(**sweep)
+    return Entry(Progress(**row["progress"]), sweep, finds_from(row["finds"]))
+
+
+def finds_from(rows: Sequence[Sequence[Any]]) -> list[Find]:
+    return [Find(*row) for row in rows]

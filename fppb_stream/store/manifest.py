@@ -12,6 +12,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
 
 from fppb_stream.model.line import Line
+from fppb_stream.model.round_clock import CALENDAR_KEYS, RoundClock
 from fppb_stream.model.setting import Setting
 from fppb_stream.model.setting_options import SettingOptions
 from fppb_stream.model.stretches import Team
@@ -101,6 +102,8 @@ class Manifest(_Section):
     """The keys that this version knows. It keeps the JSON as well, so that a rewrite loses no other key."""
 
     format: int
+    first_format: int | None = None
+    """That of an agent's folder before it was upgraded."""
     kind: Literal["simulation", "replay", "advice", "agent"]
     identity: str
     complete: bool = True
@@ -149,6 +152,12 @@ class Manifest(_Section):
         warnings = list(dict.fromkeys(old.warnings + self.warnings))
         kept = unknown | versions | ({"warnings": warnings} if warnings else {})
         return self.changed(**kept, format=old.format, variants=variants)
+
+    @property
+    def clock(self) -> RoundClock:
+        """Only a live agent's can have a calendar."""
+        keys = self.scenario if self.kind == "agent" else {}
+        return RoundClock(*(keys.get(key) for key in CALENDAR_KEYS))
 
     @property
     def replications(self) -> int:

@@ -29,7 +29,10 @@ def list_parts(table: Path) -> list[Path]:
 
 def encode(table: str, batches: Sequence[pa.RecordBatch], format: int = FORMAT) -> bytes:
     schema = schemas_of(format)[table]
-    rows = pa.Table.from_batches([batch.select(schema.names) for batch in batches], schema)
+    return to_bytes(pa.Table.from_batches([batch.select(schema.names) for batch in batches], schema))
+
+
+def to_bytes(rows: pa.Table) -> bytes:
     rows = rows.unify_dictionaries().combine_chunks()  # an IPC file has one dictionary a column
     sink = pa.BufferOutputStream()
     with pa.ipc.new_file(sink, rows.schema, options=_OPTIONS) as writer:

@@ -4,20 +4,26 @@ import io
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from fppb_stream.model.round_clock import RoundClock
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.store.atomic import checksum_of, write_whole
 from fppb_stream.store.journal import damaged
 
 _WARM_START = "warm-start.arrow"
-_FIELDS = {"endpoint": "ends", "probability": "probabilities"}
-_FIELDS |= {
+_FIELDS = {
+    "endpoint": "ends",
+    "probability": "probabilities",
+    # An older folder may lack these:
     "start": "starts",
     "round": "rounds",
     "unfiltered": "unfiltered",
-}  # which an older folder may lack
+    "date": "dates",
+    "planned": "planned",
+}
 
 
 def encode_warm_start(sweeps: Sweeps) -> tuple[bytes, str]:
@@ -48,6 +54,15 @@ def read_warm_start(folder: Path, checksum: str) -> Sweeps:
     )
 
 
+def in_agents_rounds(warm: Sweeps, clock: RoundClock, origin: float | None) -> Sweeps:
+    """Numbered as the agent's calendar has their dates, or else so that the last is in round 0."""
+    calendar = clock.calendar(origin)
+    if not calendar or not warm.dated:
+        return warm.shifted(-int(warm.rounds[-1]))
+    first = int(calendar.first.astype(np.int64))
+    return warm.in_rounds(clock.rounds(warm.dates.astype("datetime64[us]").astype(np.int64), first))
+
+
 def _to_arrow(values: Any) -> pa.Array:
     """By way of Polars, since PyArrow's own way imports pandas wherever that is installed."""
-    return pl.Series(values).to_arrow()
+    return pl.Series(np.ascontiguousarray(values)).to_arrow()

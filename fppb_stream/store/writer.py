@@ -16,10 +16,10 @@ from typing import NamedTuple, TypeAlias
 import polars as pl
 
 from fppb_stream.store.atomic import is_vacant, lock_folder, sync
-from fppb_stream.store.damage import check_parts
 from fppb_stream.store.manifest import MANIFEST, REPORT, Manifest, make_tables, read_manifest, write_manifest
 from fppb_stream.store.parts import EMPTY_PART, convert_parts, list_parts, stem_in
 from fppb_stream.store.routes import ROUTES
+from fppb_stream.store.scanning import check_parts
 from fppb_stream.store.schemas import DETAIL_TABLES, FORMAT, SCHEMAS, SUMMARY_TABLES, schemas_of
 from fppb_stream.support.errors import InputError
 from fppb_stream.support.paths import when_free

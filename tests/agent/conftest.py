@@ -6,14 +6,15 @@ import sys
 
 import pytest
 
-from fppb_stream.agent import interpreting
+from fppb_stream.agent import compiling, records
 
 
 @pytest.fixture(autouse=True)
 def _quick(monkeypatch):
-    """No test here cuts the power, and none should depend on how much work the earlier ones did."""
+    """No test here cuts the power. Only one that asks for it has a timer that writes to its folder."""
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
-    monkeypatch.setattr(interpreting, "_allowance", -1)
+    monkeypatch.setattr(compiling, "PLAIN_SECONDS", 0)
+    monkeypatch.setattr(records, "PUBLISH_SECONDS", 3600)
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ KINDS = [
     {"detection": "unknown", "searchers": 2, "mean_lifetime": 2, "policy": "fixed"},
     {"searchers": 3, "policy": "thompson:half_life=3"},
     {"searchers": 2, "loop": True},
+    {"cycle": 3, "free_start": True},
     {"searchers": 3, "policy": "fixed:stretches=[[10,30],[30,70]]"},
 ]
 

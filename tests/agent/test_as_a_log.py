@@ -36,9 +36,11 @@ def test_a_warm_start_is_evidence_through_every_generation(log, flags, talk):
         )
 
 
-def test_since_leaves_out_the_warm_start():
+def test_since_chooses_by_the_dates_that_the_warm_start_had():
     patrol(3, warm_start=fppb.read_log(SWEPT[0], **LINE, **SWEPT[1]))
-    assert (fppb.advise("old").rounds, fppb.advise("old", since="2020-01-01").rounds) == (368, 3)
+    dates = fppb.read_log(SWEPT[0], **LINE, **SWEPT[1]).dates
+    assert fppb.advise("old").rounds == 368
+    assert fppb.advise("old", since=str(dates[-10])[:10]).rounds == 13
     with pytest.raises(fppb.InputError, match="no sweeps in those dates"):
         fppb.advise("old", since="2199-01-01")
 

@@ -1,4 +1,3 @@
-import asyncio
 import itertools
 import json
 import random
@@ -6,6 +5,8 @@ import shutil
 import subprocess
 import tempfile
 import threading
+import uuid
+from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 from unittest import mock
@@ -19,81 +20,131 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 import fppb_stream as fppb
-from fppb_stream.agent import durable_records
+from fppb_stream.agent import records
+
+SHARES = st.lists(st.floats(0, 1), max_size=4)
+
+
+def one_of(sweeps, which):
+    return list(sweeps.items())[which % len(sweeps)]
 
 
 class AgainstOneThatNeverStops(RuleBasedStateMachine):
+    """One agent is in memory. The other has a folder, small parts and a short journal, and is killed."""
+
     def __init__(self):
         super().__init__()
-        self.wait, self.told, self.folder = (runner := asyncio.Runner()).run, {}, tempfile.mkdtemp(dir=".")
-        self.runner, self.patch = runner, mock.patch.object(durable_records, "JOURNAL_RECORDS", 5)
+        self.folder = tempfile.mkdtemp(dir=".")
+        self.patch = mock.patch.multiple(records, JOURNAL_RECORDS=5, PART_BYTES=700)
         self.patch.start()
         self.agents = []
+        self.repeatable = []
+        self.told = {}
+        """The stretch of each sweep told, in the order told."""
+        self.found = defaultdict(list)
 
     @initialize(keys=st.sampled_from(KINDS))
     def begin(self, keys):
-        self.agents = [fppb.Agent(**ROAD | keys, state=state) for state in (None, self.folder)]
+        self.agents = [fppb.SyncAgent(**ROAD | keys, state=state) for state in (None, self.folder)]
 
-    def both(self, call):
-        one, other = (self.wait(call(agent)) for agent in self.agents)
-        assert repr(one) == repr(other)
+    def both(self, repeatable=False, **request):
+        one, other = (agent.answer(request) for agent in self.agents)
+        assert one == other
+        assert "error" not in one
+        if repeatable:
+            self.repeatable.append((request, one))
         return one
+
+    def out(self):
+        return {sweep.id: (sweep.start, sweep.endpoint) for sweep in self.agents[0].pending()}
 
     @rule()
     def ask(self):
-        self.both(lambda agent: agent.ask())
+        self.both(True, op="ask", key=len(self.repeatable))
 
-    @precondition(lambda self: self.agents[0].pending())
-    @rule(
-        which=st.integers(0),
-        shares=st.lists(st.floats(0, 1), max_size=4),
-        cut_short=st.none() | st.floats(0, 1),
-    )
-    def tell(self, which, shares, cut_short):
-        sweep = (pending := self.agents[0].pending())[which % len(pending)]
-        elsewhere = None if cut_short is None else along(sweep.start, sweep.endpoint, cut_short)
-        positions = [
-            along(sweep.start, sweep.endpoint if elsewhere is None else elsewhere, s) for s in shares
-        ]
-        assert self.both(lambda agent: agent.tell(sweep.id, positions, endpoint=elsewhere))
-        self.told[sweep.id] = sweep, positions, elsewhere
+    @precondition(lambda self: self.out() or self.told)
+    @rule(which=st.integers(0), share=st.floats(0, 1))
+    def detect(self, which, share):
+        sweep, stretch = one_of(self.out() | self.told, which)
+        position = along(*stretch, share)
+        self.both(sweep in self.told, op="detect", sweep=sweep, position=position, id=uuid.uuid4().hex)
+        self.found[sweep].append(position)
 
-    @precondition(lambda self: self.agents[0].pending())
-    @rule()
-    def cancel(self):
-        assert self.both(lambda agent: agent.cancel(agent.pending()[0].id))
+    @precondition(lambda self: self.out())
+    @rule(which=st.integers(0), shares=SHARES, cut_short=st.none() | st.floats(0, 1), aborted=st.booleans())
+    def tell(self, which, shares, cut_short, aborted):
+        sweep, (start, end) = one_of(self.out(), which)
+        elsewhere = {}
+        if cut_short is not None and not self.found[sweep]:
+            end = along(start, end, cut_short)
+            elsewhere = {"endpoint": end, "aborted": aborted}
+        positions = [along(start, end, share) for share in shares]
+        self.both(True, op="tell", sweep=sweep, positions=positions, **elsewhere)
+        self.told[sweep] = start, end
+        self.found[sweep] += positions
 
     @precondition(lambda self: self.told)
+    @rule(which=st.integers(0), shares=SHARES)
+    def replace(self, which, shares):
+        sweep, stretch = one_of(self.told, which)
+        self.found[sweep] = [along(*stretch, share) for share in shares]
+        self.both(op="tell", sweep=sweep, positions=self.found[sweep], replace=True)
+
+    @rule(shares=SHARES)
+    def record(self, shares):
+        positions = [along(0, 50, share) for share in shares]
+        sweep = self.both(True, op="record", endpoint=50, positions=positions, key=len(self.repeatable))[
+            "sweep"
+        ]
+        self.told[sweep] = 0, 50
+        self.found[sweep] = list(positions)
+
+    @precondition(lambda self: self.out())
+    @rule()
+    def cancel(self):
+        self.both(True, op="cancel", sweep=min(self.out()))
+
+    @precondition(lambda self: self.repeatable)
     @rule(which=st.integers(0))
     def repeat(self, which):
-        sweep, positions, elsewhere = list(self.told.values())[which % len(self.told)]
-        assert not self.both(lambda agent: agent.tell(sweep.id, positions[::-1], endpoint=elsewhere))
-        with pytest.raises(fppb.InputError, match="different"):
-            self.wait(self.agents[1].tell(sweep.id, [*positions, sweep.start], endpoint=elsewhere))
+        request, reply = self.repeatable[which % len(self.repeatable)]
+        assert self.both(**request) == reply
 
-    @rule(cleanly=st.booleans())
-    def restart(self, cleanly):
+    @rule(cleanly=st.booleans(), published=st.booleans())
+    def restart(self, cleanly, published):
+        if published:
+            self.agents[1]._dispatcher()._records._publish()
+            self.assert_shown(
+                *(pl.scan_ipc(f"{self.folder}/{table}/*.arrow") for table in ("rounds", "detections"))
+            )
         if not cleanly:  # a copy is what a kill would leave
             self.folder = shutil.copytree(self.folder, tempfile.mkdtemp(dir="."), dirs_exist_ok=True)
-        self.wait(self.agents[1].close())
-        self.agents[1] = fppb.Agent(state=self.folder)
+        self.agents[1].close()
+        self.agents[1] = fppb.SyncAgent(state=self.folder)
 
     @invariant()
     def they_agree_and_the_folder_shows_it(self):
-        one, other = ((agent.status(), agent.pending()) for agent in self.agents)
-        stored = fppb.Study(self.folder).rounds.select("round", "searcher", "start").collect().rows()
-        assert repr(one) == repr(other)
-        assert stored == [(sweep.round, sweep.searcher, sweep.start) for sweep, *_ in self.told.values()]
+        self.both(op="status")
+        self.both(op="pending")
+        study = fppb.Study(self.folder)
+        self.assert_shown(study.rounds, study.detections)
+
+    def assert_shown(self, rounds, detections):
+        rounds = rounds.collect()
+        expected = [(sweep, *stretch, len(self.found[sweep])) for sweep, stretch in self.told.items()]
+        assert rounds.select("sweep", "start", "endpoint", "detected").rows() == expected
+        assert rounds.select("round", "searcher").n_unique() == rounds.height
+        found = [(sweep, position) for sweep in self.told for position in sorted(self.found[sweep])]
+        assert detections.select("sweep", "position").collect().rows() == found
 
     def teardown(self):
         for agent in self.agents:
-            self.wait(agent.close())
+            agent.close()
         self.patch.stop()
-        self.runner.close()
 
 
 TestAgainstOneThatNeverStops = AgainstOneThatNeverStops.TestCase
-TestAgainstOneThatNeverStops.settings = settings(max_examples=30, stateful_step_count=30)
+TestAgainstOneThatNeverStops.settings = settings(max_examples=20, stateful_step_count=30)
 
 
 async def patrol(agent, sweeps):
@@ -131,11 +182,13 @@ async def test_the_journal_cut_at_every_byte_of_its_last_record(killed):
     ("name", "harm"),
     [
         ("journal.arrows", lambda data: data[:-1500] + bytes(600) + data[-900:]),
-        ("journal.arrows", lambda data: data[:-12] + b"\x55" + data[-11:]),
+        ("journal.arrows", lambda data: data[:-30] + b"\x55" + data[-29:]),
         ("journal.arrows", lambda data: b""),
         ("journal.arrows", None),
         ("rounds/00*", lambda data: data[:-1]),
         ("detections/00*", None),
+        ("ledger/00*", None),
+        ("ledger/00*", lambda data: data[:900] + bytes([data[900] ^ 1]) + data[901:]),
         ("manifest.json", lambda data: data.replace(b"120", b"121")),
         ("manifest.json", None),
     ],
@@ -149,9 +202,9 @@ async def test_damage_is_reported_and_nothing_is_overwritten(killed, name, harm)
     assert snapshot(killed[0]) == before
 
 
-async def test_a_move_to_the_archive_that_fails_at_any_step_loses_and_doubles_nothing(killed, monkeypatch):
+async def test_a_trim_of_the_journal_that_fails_at_any_step_loses_and_doubles_nothing(killed, monkeypatch):
     replace = Path.replace
-    for allowed in range(3):
+    for allowed in range(4):
         folder, steps = shutil.copytree(killed[0], f"try{allowed}"), iter(range(allowed))
 
         def failing(path, target, steps=steps):
@@ -187,33 +240,51 @@ def found_by(sweep, endpoint):
     return [x for x in (120 * rng.random() ** 2 for _ in range(6)) if x <= endpoint]
 
 
-async def test_processes_killed_at_random_moments_choose_as_an_undisturbed_agent():
+def requests_of(day, endpoint):
+    """What follows a day's ask. Any of them may be sent again."""
+    sweep = 2 * day - 1
+    first, *others = [*found_by(day, endpoint), 0.5 * endpoint]
+    yield {"op": "detect", "sweep": sweep, "position": first, "id": "early", "attributes": {"day": day}}
+    yield {"op": "tell", "sweep": sweep, "positions": others}
+    yield {"op": "record", "endpoint": 40, "positions": [3], "key": f"extra {day}"}
+    yield {"op": "detect", "sweep": max(sweep - 4, 1), "position": 0, "id": f"late {day}"}
+    yield {"op": "tell", "sweep": sweep + 1, "positions": [4, day % 40], "replace": True}
+
+
+def conversation():
+    for day in itertools.count(1):
+        reply = yield {"op": "ask", "key": day}
+        for request in requests_of(day, reply["endpoint"]):  # noqa: UP028, since a reply is sent back
+            yield request
+
+
+def test_processes_killed_at_random_moments_end_as_an_undisturbed_agent():
     command = [*FPPB, "agent", "--state", "state", "--detection", "exp(-f)", "--start", "0", "--end", "120"]
-    rng, endpoints, acknowledged = random.Random(0), {}, 0
-    for _ in range(5):
+    rng = random.Random(0)
+    client = conversation()
+    request = next(client)
+    answered = []
+    for _ in range(4):
         with (
             suppress(OSError, json.JSONDecodeError),
             subprocess.Popen(command, stdin=-1, stdout=-1, bufsize=0) as process,
         ):
-
-            def call(process=process, **request):
+            killer = threading.Timer(rng.uniform(0.1, 0.7), process.kill)
+            while True:
                 process.stdin.write(json.dumps(request).encode() + b"\n")
-                return json.loads(process.stdout.readline())
-
-            pending = call(op="pending")["pending"]
-            assert call(op="status")["sweeps"] in (acknowledged, acknowledged + 1)
-            killer = threading.Timer(rng.uniform(0.1, 0.3), process.kill)
-            for sweep in itertools.chain(pending, (call(op="ask") for _ in itertools.count())):
-                number, endpoint = sweep["sweep"], sweep["endpoint"]
-                assert endpoints.setdefault(number, endpoint) == endpoint
-                assert call(op="tell", sweep=number, positions=found_by(number, endpoint))["ok"]
-                acknowledged = number
+                reply = json.loads(process.stdout.readline())
+                answered.append((request, reply))
+                request = client.send(reply)
                 if killer.ident is None:
                     killer.start()
-        acknowledged = max(acknowledged, fppb.Study("state").rounds.collect().height - 1)
-        assert process.returncode and fppb.Study("state").rounds.collect().height >= acknowledged
-    assert list(endpoints) == list(range(1, len(endpoints) + 1)) and len(endpoints) > 5
-    async with fppb.Agent(**ROAD) as calm:
-        for number, endpoint in endpoints.items():
-            assert await calm.ask() == (number, endpoint)
-            await calm.tell(number, found_by(number, endpoint))
+        assert process.returncode
+        assert pl.scan_ipc("state/rounds/*.arrow").collect()["sweep"].is_unique().all()
+    assert len(answered) > 12
+    with fppb.SyncAgent(**ROAD, state="calm") as calm, fppb.SyncAgent(state="state") as killed:
+        for earlier, reply in answered:
+            assert "error" not in reply
+            assert calm.answer(earlier) == reply
+        assert killed.answer(request) == calm.answer(request)
+        assert repr(killed.status()) == repr(calm.status())
+    one, other = (pl.scan_ipc(f"{name}/detections/*.arrow").collect() for name in ("state", "calm"))
+    assert one.equals(other)

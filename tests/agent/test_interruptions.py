@@ -9,12 +9,11 @@ import polars as pl
 import pytest
 from agent.patrols import ROAD, finds, patrol
 
-import fppb_stream as fppb
 from fppb_stream import SyncAgent
-from fppb_stream.agent import durable_records
+from fppb_stream.agent import records
 from fppb_stream.store import journal
 
-WATCHED = str(Path(durable_records.__file__).parent), journal.__file__
+WATCHED = str(Path(records.__file__).parent), journal.__file__
 
 
 def interrupted(line, request, *arguments):
@@ -37,42 +36,49 @@ def interrupted(line, request, *arguments):
     return next(lines) > line  # Python drops an exception that is raised as a generator is discarded
 
 
-def carry_on(agent, told):
-    """As a careful client would, who does not know which of its requests took effect."""
-    agent.tell(told.id, finds(told))
-    agent.cancel(told.id + 1)
-    last = agent.pending() or [agent.ask()]
-    return repr([last, patrol(agent, 3), agent.status()])
-
-
 def begin(agent):
+    """Sweeps 1 and 2 are told, and 3 and 4 are out."""
     patrol(agent, 2)
     return agent.ask(), agent.ask()
 
 
 REQUESTS = {
-    "ask": lambda agent, sweep: agent.ask(),
+    "ask": lambda agent, sweep: agent.ask(key="fifth"),
+    "detect": lambda agent, sweep: agent.detect(sweep.id, sweep.start, id="a"),
     "tell": lambda agent, sweep: agent.tell(sweep.id, finds(sweep)),
+    "late": lambda agent, sweep: agent.detect(1, 7.5, id="b"),
+    "replace": lambda agent, sweep: agent.tell(1, [7.5, 9], replace=True),
+    "record": lambda agent, sweep: agent.record(0, 30, [11], key="extra"),
     "cancel": lambda agent, sweep: agent.cancel(sweep.id + 1),
     "close": lambda agent, sweep: agent.close(),
 }
 
 
+def finish(agent, name, sweep):
+    """As a careful client would, who repeats a request that may not have taken effect."""
+    if name != "close":
+        REQUESTS[name](agent, sweep)
+    agent.tell(sweep.id, finds(sweep))
+    return repr([agent.pending(), patrol(agent, 3), agent.status()])
+
+
 def undisturbed(name, keys):
     with SyncAgent(**keys) as calm:
         sweep, _ = begin(calm)
-        if name == "ask":
-            calm.ask()
         return sweep, finish(calm, name, sweep)
 
 
-def finish(agent, name, sweep):
-    if name == "ask" and len(agent.pending()) == 2:
-        agent.ask()
-    return carry_on(agent, sweep)
-
-
-@pytest.mark.parametrize("name", ["ask", "tell", "cancel"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "tell",
+        "late",
+        *(
+            pytest.param(name, marks=pytest.mark.slow)
+            for name in ("ask", "detect", "replace", "record", "cancel")
+        ),
+    ],
+)
 def test_an_agent_with_no_folder_carries_on(name):
     sweep, expected = undisturbed(name, ROAD)
     for line in itertools.count():
@@ -85,16 +91,19 @@ def test_an_agent_with_no_folder_carries_on(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "searchers", "restart", "moving"),
+    ("name", "searchers", "restart", "trimming"),
     [
-        ("tell", 1, True, False),
+        pytest.param("late", 1, True, False, marks=pytest.mark.slow),
+        pytest.param("tell", 1, True, False, marks=pytest.mark.slow),
+        pytest.param("record", 3, True, False, marks=pytest.mark.slow),
+        pytest.param("replace", 1, True, True, marks=pytest.mark.slow),
         pytest.param("tell", 1, False, True, marks=pytest.mark.slow),
         pytest.param("ask", 3, True, False, marks=pytest.mark.slow),
         pytest.param("cancel", 1, True, False, marks=pytest.mark.slow),
         pytest.param("close", 3, True, False, marks=pytest.mark.slow),
     ],
 )
-def test_an_agent_with_a_folder_carries_on(name, searchers, restart, moving):
+def test_an_agent_with_a_folder_carries_on(name, searchers, restart, trimming):
     keys = ROAD | {"searchers": searchers}
     sweep, expected = undisturbed(name, keys)
     with SyncAgent(**keys, state="running") as agent:
@@ -103,8 +112,8 @@ def test_an_agent_with_a_folder_carries_on(name, searchers, restart, moving):
     for line in itertools.count():
         shutil.rmtree("state", ignore_errors=True)
         with SyncAgent(state=shutil.copytree("before", "state")) as agent:
-            if moving:
-                agent._dispatcher()._records._until_move = 1
+            if trimming:
+                agent._dispatcher()._records.records_since_trim = records.JOURNAL_RECORDS
             if not interrupted(line, REQUESTS[name], agent, sweep):
                 break
             if not restart:
@@ -113,7 +122,7 @@ def test_an_agent_with_a_folder_carries_on(name, searchers, restart, moving):
             with SyncAgent(state="state") as agent:
                 assert finish(agent, name, sweep) == expected, line
         stored = pl.scan_ipc("state/rounds/*.arrow").select("round", "searcher").collect()
-        assert stored.height == stored.n_unique() == 6, line
+        assert stored.height == stored.n_unique() == 6 + (name == "record"), line
     assert line > 20
 
 
@@ -125,20 +134,3 @@ def test_a_stop_in_the_middle_of_a_request_still_fills_the_tables():
             agent.tell(sweep.id, [1.0])
         del agent._dispatcher()._records._apply
     assert pl.scan_ipc("state/rounds/*.arrow").collect()["round"].to_list() == [1, 2, 3]
-
-
-@pytest.mark.parametrize("told_again", [False, True])
-def test_a_sweep_that_release_0_1_left_both_told_and_pending_counts_once(told_again):
-    shutil.copytree(Path(__file__).parents[1] / "promises/format-1/agent", "agent")
-    path = Path("agent", journal.JOURNAL)
-    asked = next(entry for entry in journal.read(path).entries if entry.sweep == 4)
-    with SyncAgent(state="agent") as agent:
-        agent.tell(4, [33])
-    again = asked._replace(
-        op=journal.Op.TELL, so_far=6, probability=0.5, positions=pl.Series([33.0]).to_numpy()
-    )
-    journal.begin(path, [*journal.read(path).entries, asked, *[again] * told_again], free_start=False)
-    with SyncAgent(state="agent") as agent:
-        assert agent.status()[:3] == (4, 6, 1) and not agent.tell(4, [33])
-    assert fppb.Study("agent").detections.collect().height == 6
-    assert fppb.read_log("agent").rounds == 8

@@ -1,4 +1,5 @@
 import asyncio
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -60,16 +61,42 @@ async def test_a_stream_is_pulled_no_faster_than_it_is_taken_and_blocks_nobody(a
     assert await telling and agent.status().detections == 50
 
 
-async def test_a_stream_that_fails_or_is_cancelled_changes_nothing(agent):
+@pytest.mark.parametrize(("then", "total"), [(None, 3), ([3], 4), ([2, 1, 2, 3], 4)])
+async def test_a_stream_that_fails_or_times_out_keeps_what_it_brought_and_a_retry_counts_once(
+    agent, then, total
+):
     async def fail():
         raise ConnectionError
 
-    sweep, before = await agent.ask(), agent.status()
+    sweep = await agent.ask()
     with pytest.raises(ConnectionError):
         await agent.tell(sweep.id, trickle([1, 2], fail))
+    assert agent.pending()[0].positions == [1, 2]
     with pytest.raises(TimeoutError):
-        await asyncio.wait_for(agent.tell(sweep.id, trickle([1, 2], asyncio.Event().wait)), 0.01)
-    assert agent.status() == before and await agent.tell(sweep.id, [3])
+        await asyncio.wait_for(agent.tell(sweep.id, trickle([1, 2, 2], asyncio.Event().wait)), 0.05)
+    assert agent.pending()[0].positions == [1, 2, 2]
+    assert await agent.tell(sweep.id, then)
+    assert agent.status()[:3] == (1, total, 0)
+
+
+async def test_a_stream_that_waits_has_its_finds_on_the_disk():
+    async def copy():
+        await asyncio.sleep(0)
+        shutil.copytree("state", "killed")
+
+    async with fppb.Agent(**ROAD, state="state") as agent:
+        await agent.tell((await agent.ask()).id, trickle([4, 5], copy))
+    async with fppb.Agent(state="killed") as agent:
+        assert agent.pending()[0].positions == [4, 5]
+
+
+@pytest.mark.parametrize(("bad", "cause"), [("x", "finite number"), (500, "past the sweep's endpoint")])
+async def test_a_bad_position_in_a_stream_costs_no_other(agent, bad, cause):
+    for positions in (trickle([1, bad, 2]), iter([1, bad, 2])):
+        sweep = await agent.ask()
+        with pytest.raises(fppb.InputError, match=cause):
+            await agent.tell(sweep.id, positions)
+        assert agent.pending()[-1].positions == [1, 2]
 
 
 async def test_a_repeat_counts_once_and_a_different_result_is_an_error(agent):

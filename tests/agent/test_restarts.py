@@ -1,11 +1,13 @@
 """A restart is quick by a snapshot and plain Python, and neither may change what the agent does."""
 
+import contextlib
 import errno
 import os
 import shutil
 import stat
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import polars as pl
@@ -14,11 +16,11 @@ from agent.patrols import KINDS, ROAD, patrol
 
 import fppb_stream as fppb
 from fppb_stream import SyncAgent
-from fppb_stream.agent import durable_records, interpreting, snapshot
+from fppb_stream.agent import compiling, learner, records
 from fppb_stream.agent.learner import Learner
 from fppb_stream.support import paths
 
-SNAPSHOT = Path("state", snapshot.SNAPSHOT)
+SNAPSHOT = Path("state", learner.SNAPSHOT)
 
 
 def life(sweeps, **keys):
@@ -29,19 +31,19 @@ def life(sweeps, **keys):
 @pytest.fixture
 def restored(monkeypatch):
     """How many sweeps each restart went through again."""
-    counts, restore = [], Learner.restore
+    counts, restore = [], Learner._restore
 
     def counting(learner, results):
         counts.append(results.rounds.height)
         restore(learner, results)
 
-    monkeypatch.setattr(Learner, "restore", counting)
+    monkeypatch.setattr(Learner, "_restore", counting)
     return counts
 
 
 @pytest.mark.parametrize("keys", KINDS)
 def test_a_snapshot_or_the_tables_alone_restore_everything(keys, restored, monkeypatch):
-    monkeypatch.setattr(durable_records, "JOURNAL_RECORDS", 16)
+    monkeypatch.setattr(records, "JOURNAL_RECORDS", 16)
     expected = life(40, **ROAD | keys)[31:]
     life(31, **ROAD | keys, state="state")
     shutil.copytree("state", "bare", ignore=shutil.ignore_patterns(SNAPSHOT.name))
@@ -62,11 +64,11 @@ def test_a_snapshot_that_does_not_fit_is_made_again(harm, restored, monkeypatch)
     }
     SNAPSHOT.write_bytes(harmed.get(harm, content))
     if harm == "other code":
-        monkeypatch.setattr(snapshot, "_code", lambda: b"a later release")
+        monkeypatch.setattr(learner, "_code", lambda: b"a later release")
     assert life(0, state="state") == life(0, state="state") == status and restored == [10]
 
 
-def test_a_snapshot_that_is_behind_is_used_and_one_that_is_ahead_is_not(restored):
+def test_a_snapshot_of_another_journal_is_not_used(restored):
     expected = life(12, **ROAD)
     life(5, **ROAD, state="state")
     early = SNAPSHOT.read_bytes()
@@ -77,14 +79,36 @@ def test_a_snapshot_that_is_behind_is_used_and_one_that_is_ahead_is_not(restored
         agent.ask()
         agent.ask()
     Path("state/journal.arrows").write_bytes(journal)
-    assert life(4, state="state") == expected[8:] and restored == [3, 8]
+    assert life(4, state="state") == expected[8:]
+    assert restored == [8, 8]
 
 
 @pytest.mark.parametrize("keys", KINDS)
 def test_plain_python_chooses_as_compiled_code_does(keys, monkeypatch):
     expected = life(5, **ROAD | keys)
-    monkeypatch.setattr(interpreting, "_allowance", 100)
+    monkeypatch.setattr(compiling, "PLAIN_SECONDS", 100)
     assert life(5, **ROAD | keys) == expected
+
+
+@pytest.mark.parametrize("keys", [{"policy": "elimination"}, {"searchers": 3}])
+def test_the_compiler_works_in_another_thread_while_the_agent_answers(keys, monkeypatch):
+    expected = life(12, **ROAD | keys)
+    release = threading.Event()
+    rehearse = Learner._rehearse
+    monkeypatch.setattr(Learner, "_rehearse", lambda learner: release.wait() and rehearse(learner))
+    monkeypatch.setattr(compiling, "_STRETCH_DRAW", 0.2)
+    monkeypatch.setattr(compiling, "_ENDPOINT_DRAW", 0.5)
+    monkeypatch.setattr(compiling, "PLAIN_SECONDS", 1)
+    with SyncAgent(**ROAD | keys) as agent:
+        compiler = agent._dispatcher()._learner._compiler
+        try:
+            made = patrol(agent, 6)
+            assert compiler._thread.is_alive()
+        finally:
+            release.set()
+        compiler._thread.join()
+        assert isinstance(compiler.for_work(plans=1), contextlib.nullcontext)
+        assert [*made, *patrol(agent, 6), repr(agent.status())] == expected
 
 
 def test_the_first_answers_after_a_long_history_need_no_compiler():
@@ -133,7 +157,7 @@ def test_as_on_windows_no_open_file_can_be_renamed_or_deleted(reader, monkeypatc
         return guarded
 
     refusals, expected = [], life(14, **ROAD)
-    monkeypatch.setattr(durable_records, "JOURNAL_RECORDS", 8)
+    monkeypatch.setattr(records, "JOURNAL_RECORDS", 8)
     monkeypatch.setattr(paths, "WINDOWS", True)
     monkeypatch.setattr(paths, "_PAUSES", (0, 0))
     for name in ("replace", "unlink"):

@@ -126,7 +126,7 @@ def test_a_report_that_cannot_be_is_refused(keys, told, cause):
     ("keys", "cause"),
     [
         ({"stops": [0, 60, 120]}, r"more searchers \(3\) than the stops allow \(2\)"),
-        ({"searchers": 65}, "from 1 to 64"),
+        ({"searchers": 65}, "limit of 64"),
         ({"searchers": 2.5}, "searchers is 2.5"),
         ({"mean_lifetime": 0}, "mean_lifetime is 0"),
         ({"policy": "elimination"}, "only for the paper's case"),

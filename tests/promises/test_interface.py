@@ -15,9 +15,11 @@ SWEEPS = [ROOT / "scenarios/simulated-patrols.csv", "--swept", "Turned at", "--j
 REQUESTS = [
     {"op": "ask"},
     {"op": "pending"},
+    {"op": "detect", "sweep": 1, "position": 0},
     {"op": "tell", "sweep": 1, "positions": []},
     {"op": "ask"},
     {"op": "cancel", "sweep": 2},
+    {"op": "record", "endpoint": 1},
     {"op": "status"},
     {"op": "mistake"},
 ]
@@ -61,5 +63,6 @@ def test_the_interface_is_as_pinned(cli):
     today |= {f"scenario {file.stem}" for file in ROOT.glob("scenarios/*.toml")}
     today |= {line for label, reply in replies(cli) for line in listing.json_keys(label, reply)}
     pinned = set(Path(__file__).with_name("interface.txt").read_text(encoding="utf-8").splitlines())
-    assert not pinned - today, "no longer offered:\n" + "\n".join(sorted(pinned - today))
+    gone = pinned - today - {line.partition(" = ")[0] for line in today}  # an argument may gain a default
+    assert not gone, "no longer offered:\n" + "\n".join(sorted(gone))
     assert not today - pinned, "to promise these, add them:\n" + "\n".join(sorted(today - pinned))

@@ -47,7 +47,9 @@ def test_a_study_is_summarised_and_serves_as_a_log():
 def test_a_scenario_file_still_describes_the_same_world(format_):
     copy(format_)
     again, stored = run(fppb.Scenario.load("scenario.toml")).summary(), fppb.Study("simulation").summary()
-    world = "variant", "policy", "rounds", "replications", "best_endpoint", "best_reward"
+    world = ["variant", "policy", "rounds", "replications", "best_endpoint"]
+    if format_ != 2:  # its events linger, and it was scored before the rule for those was corrected
+        world.append("best_reward")
     assert_frame_equal(again.select(world), stored.select(world), rel_tol=1e-4)
 
 

@@ -1,17 +1,25 @@
 """A folder goes on in the format that it was begun in, and reads as the newest."""
 
+import itertools
+import os
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 import pytest
-from helpers import ROOT, collected, run
+from helpers import ROOT, collected, run, scenario, snapshot
+from polars.testing import assert_frame_equal
 
 import fppb_stream as fppb
 from fppb_stream.model.line import Line
+from fppb_stream.store import older_formats, upgrade
 from fppb_stream.store.folder import sweeps_in
+from fppb_stream.store.manifest import write_manifest
+from fppb_stream.store.older_formats import OlderEntry, Op
+from fppb_stream.store.parts import convert_parts
 from fppb_stream.store.schemas import FORMAT, SCHEMAS, schemas_of
 
 
@@ -35,17 +43,16 @@ def test_format_1_reads_with_the_new_columns(kind):
     assert study.rounds.select("searcher", "start").unique().collect().rows() == [(1, study.line().start)]
 
 
-def test_a_study_of_format_2_goes_on_in_format_2_and_reads_with_the_new_columns(cli, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(ROOT / "tests/promises/format-2", "two"))
-    log = ["points.csv", "--route", "route.geojson", "--detection", "exp(-length/5)", "--free-start"]
-    more = ["--replications", 2, "--detail", "all", "--jobs", 1, "--policy", "thompson"]
-    outcome = cli("replay", *log, *more, "--out", "replay")
-    assert outcome.status == 0, outcome.err
-    assert_in_format("replay", 2)
-    found = fppb.Study("replay").detections.collect()
+def test_a_study_of_format_2_goes_on_in_format_2_and_reads_with_the_new_columns():
+    study = run(scenario(rounds=5), out="two")
+    convert_parts(study.path, 2)
+    write_manifest(study.path, study.metadata.changed(format=2))
+    found = run(scenario(rounds=5), out="two", replications=2, detail="all").detections.collect()
+    assert_in_format("two", 2)
     assert found.columns == SCHEMAS["detections"].names
+    assert found["replication"].unique().sort().to_list() == [1, 2]
     assert found["born"].null_count() == found.height
-    assert pl.scan_ipc("replay/detections/*.arrow").collect().height == found.height
+    assert pl.scan_ipc("two/detections/*.arrow").collect().height == found.height
 
 
 def test_the_best_stretch_of_format_1_is_its_best_endpoint():
@@ -74,11 +81,73 @@ def test_a_study_that_is_overwritten_takes_the_newest_format():
     assert_in_format("simulation", FORMAT)
 
 
-async def test_an_agent_of_format_1_goes_on_in_format_1():
-    async with fppb.Agent(state="agent") as agent:
-        await agent.tell(4, [33])
-    assert_in_format("agent", 1)
-    assert collected(fppb.Study("agent").detections)["searcher"].to_list() == [1] * 6
+@pytest.mark.parametrize("format", [1, 2])
+def test_an_older_agent_is_upgraded_with_every_row_as_it_was_and_takes_every_request(format, monkeypatch):
+    monkeypatch.setattr(upgrade, "PART_BYTES", 400)
+    shutil.copytree(ROOT / f"tests/promises/format-{format}/agent", "old")
+    Path("old/rounds/notes.txt").write_text("mine")
+    study = fppb.Study("old")
+    before = [collected(study.rounds), collected(study.detections)]
+    with fppb.SyncAgent(state="old") as agent:
+        assert fppb.Study("old").manifest["format"] == FORMAT
+        for table, rows in zip(("rounds", "detections"), before, strict=True):
+            assert_frame_equal(collected(pl.scan_ipc(f"old/{table}/*.arrow")), rows)
+            assert_frame_equal(collected(study.table(table)), rows)
+        sweep, start = before[0].select("sweep", "start").row(0)
+        positions = before[1].filter(sweep=sweep)["position"]
+        assert agent.detect(sweep, start, id="late", attributes={"species": "deer"})
+        assert not agent.tell(sweep, positions)
+    found = pl.scan_ipc("old/detections/*.arrow").collect()
+    assert found.height == before[1].height + 1
+    assert found.drop_nulls("id").select("sweep", "attributes").rows() == [(sweep, '{"species":"deer"}')]
+    assert Path("old/rounds/notes.txt").read_text() == "mine"
+
+
+def test_an_upgrade_that_is_cut_short_at_any_step_is_finished_by_the_next_start(monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
+    expected = collected(fppb.Study("agent").detections)
+    replace = Path.replace
+    for allowed in itertools.count():
+        folder = shutil.copytree("agent", f"try{allowed}")
+        steps = iter(range(allowed))
+
+        def failing(path, target, steps=steps):
+            if next(steps, None) is None:
+                raise KeyboardInterrupt
+            return replace(path, target)
+
+        with monkeypatch.context() as patch, suppress(KeyboardInterrupt):
+            patch.setattr(Path, "replace", failing)
+            upgrade.upgrade(Path(folder), fppb.Study(folder).metadata)
+            break
+        with fppb.SyncAgent(state=folder) as agent:
+            assert [sweep.id for sweep in agent.pending()] == [4, 6]
+        assert_frame_equal(collected(pl.scan_ipc(f"{folder}/detections/*.arrow")), expected)
+    assert allowed > 20
+
+
+@pytest.mark.parametrize("harm", [lambda data: data[:-1], None])
+def test_a_damaged_older_agent_is_left_as_it_is(harm):
+    (part,) = Path("agent/detections").glob("00*")
+    part.write_bytes(harm(part.read_bytes())) if harm else part.unlink()
+    before = snapshot("agent")
+    with pytest.raises(fppb.InputError, match="damaged"):
+        fppb.SyncAgent(state="agent").status()
+    assert snapshot("agent") == before
+
+
+@pytest.mark.parametrize("told_again", [False, True])
+def test_a_sweep_that_release_0_1_left_both_told_and_pending_counts_once(told_again, monkeypatch):
+    def read_rows(path, decoders, read=older_formats.read_rows):
+        entries, length = read(path, decoders)
+        asked = OlderEntry(Op.ASK, 2, 0, 0, 40.0, 0.0, 0.0, [])
+        again = asked._replace(op=Op.TELL, so_far=6, probability=0.5, positions=[33.0])
+        return [*entries, asked, *[again] * told_again], length
+
+    monkeypatch.setattr(older_formats, "read_rows", read_rows)
+    assert fppb.Study("agent").detections.collect().height == 5
+    with fppb.SyncAgent(state="agent") as agent:
+        assert agent.status()[:3] == (3, 5, 2)
 
 
 def test_each_searcher_of_a_round_has_its_own_finds():
