@@ -19,7 +19,7 @@ from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.rounds import Timeline
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.table import as_text, spread
-from fppb_stream.reading.values.numeric_dates import DAY
+from fppb_stream.reading.values.dates import DAY
 from fppb_stream.reading.where import filtering
 from fppb_stream.reading.where.literals import iso_text
 from fppb_stream.support.arrays import Ints, Mask

@@ -46,7 +46,8 @@ def read_every_event(log: Located, options: LogOptions, clock: Clock | None) -> 
     fractions = fractions[kept]
     counts = counts[kept]
     weights = None if weights is None else weights[kept]
-    histories, too_few = {}, {}
+    histories = {}
+    too_few = {}
     for name, own in log.members_among(kept).items():
         group = log.groups[name]
         if group.line is None or not len(numbers[own]):

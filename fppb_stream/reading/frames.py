@@ -82,7 +82,8 @@ def _rows_of(table: Any) -> pl.DataFrame:
     import pyarrow as pa
 
     arrow = _from_pandas(table) if _is_pandas(table) else pa.table(table)
-    names, columns = arrow.column_names, []
+    names = arrow.column_names
+    columns = []
     for at, name in enumerate(names):
         try:
             column = from_arrow(arrow, at)

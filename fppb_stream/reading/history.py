@@ -103,7 +103,8 @@ class History:
 
     def calendar(self, cycle: object = None) -> Calendar | None:
         """Where its rounds have dates. For a `cycle`, a log of every event must have all its rounds."""
-        period, sweeps = self.audit.period, self.evidence
+        period = self.audit.period
+        sweeps = self.evidence
         if period in (None, "log") or not sweeps.size or not sweeps.dated:
             return None
         calendar = Calendar(read_period(str(period)), sweeps.dates[0].astype("datetime64[us]"))

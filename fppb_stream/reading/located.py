@@ -97,7 +97,8 @@ class Located:
         if self.routes:
             return self._on_route(group)
         with suppress(InputError):  # it has just one place
-            line, whole = self._line(group), self._whole
+            line = self._line(group)
+            whole = self._whole
             if whole is None or (line.start < line.end) == (whole.start < whole.end):
                 return line
         return None
@@ -140,7 +141,8 @@ class Located:
         for group in self.groups.values():
             if not isinstance(group.members, slice):
                 own = group.members[~self.rows.listed[group.members]]
-                group.audit.rows, group.audit.skipped = len(own), self.rows.skipped(own)
+                group.audit.rows = len(own)
+                group.audit.skipped = self.rows.skipped(own)
         self.rows.close()
 
     def _warn_of_single_places(self) -> None:
@@ -210,7 +212,8 @@ def _strays(places: Floats, end: float, other_end: float, of_group: bool) -> str
     depths = np.abs(places - end)
     rows = np.argpartition(depths, most)[: most + 1]
     outermost = places[rows[np.argsort(depths[rows])]]
-    gaps, rests = np.abs(np.diff(outermost)), np.abs(outermost[1:] - other_end)
+    gaps = np.abs(np.diff(outermost))
+    rests = np.abs(outermost[1:] - other_end)
     # Among a few places a wide gap comes by chance, as it does in one of many groups, so it must be wider.
     (wide,) = np.nonzero((gaps > rests * max(0.5, 12 / len(places)) * (4 if of_group else 1)) & (rests > 0))
     if not len(wide):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from fppb_stream.model.line import read_place
@@ -111,7 +112,12 @@ def _read_rows(sources: Sequence[Source], options: LogOptions, ends: Ends) -> Gr
     if to_borrow(rows):
         clock = read_clock(rows, options)
         borrow(rows, clock)
-    other_finds = filtering.apply(rows, options)
+    shifts = None
+    if options.where and rows.of_sweeps and options.has_shifts:
+        clock = clock or read_clock(rows, options)
+        rows.check_any()
+        shifts = clock.place(np.ones_like(rows.kept), rows.kept)[0]
+    other_finds = filtering.apply(rows, options, shifts)
     if options.route:  # so that it is fitted to the rows between --since and --until
         clock = clock or read_clock(rows, options)
     log = Located.of(rows, options, ends)

@@ -37,6 +37,11 @@ class LogOptions(LogFlags, BaseModel):
         return next((key for key in keys if getattr(self, key)), None)
 
     @property
+    def has_shifts(self) -> bool:
+        """Whether a round depends on the time of day."""
+        return bool(self.day_start) or read_period(self.every or "1d").is_within_a_day
+
+    @property
     def day_start(self) -> int:
         """In microseconds after midnight."""
         hour, minute = map(int, (self.day_starts or "0:0").split(":"))

@@ -61,7 +61,9 @@ def warn_of_pooled_lines(rows: RowFilter, positions: Floats) -> None:
 
 
 def _names(column: pl.Series) -> pl.Series:
-    return as_text(column).set(is_blank(column), None)
+    text = as_text(column)
+    distinct = text.unique()
+    return text.replace(distinct.filter(is_blank(distinct)), None)
 
 
 def _warn(rows: RowFilter, columns: Mapping[str, pl.Series]) -> None:
@@ -126,13 +128,14 @@ def _lines_among(
         pl.concat(glimpses, how="diagonal"), "index", maintain_order="left"
     )
     glimpsed = glimpsed[spread(glimpsed.height, _MOST_LABELLED_ROWS)]
-    places, lines = glimpsed["at"].to_numpy(), glimpsed["line"]
+    places = glimpsed["at"].to_numpy()
+    lines = glimpsed["line"]
+    ranks = np.searchsorted(np.sort(places), places)
     columns = {c.name.removeprefix(ROAD): _names(c) for c in glimpsed if c.name.startswith(ROAD)}
 
     def best(within: pl.Series, headings: list[str]) -> list[str]:
-        scores = {
-            heading: _explained(places, _codes(within), _codes(columns[heading])) for heading in headings
-        }
+        own = _codes(within)
+        scores = {heading: _explained(ranks, own, _codes(columns[heading])) for heading in headings}
         return [heading for heading in sorted(scores, key=lambda each: -scores[each])[:1] if scores[heading]]
 
     def within(heading: str) -> pl.Series:
@@ -170,15 +173,19 @@ def _glimpses(rows: RowFilter) -> Iterator[pl.DataFrame]:
 
 def _codes(names: pl.Series) -> Ints:
     """From 1, with 0 for a blank."""
-    return names.rank("dense").fill_null(0).cast(pl.Int64).to_numpy()
+    return (
+        (names.cast(pl.Enum(names.drop_nulls().unique())).to_physical().cast(pl.Int64) + 1)
+        .fill_null(0)
+        .to_numpy()
+    )
 
 
-def _explained(places: Floats, lines: Ints, names: Ints) -> float:
+def _explained(ranks: Ints, lines: Ints, names: Ints) -> float:
     """How much of the range of each line's marks the names explain; 0 if they do not seem to name lines."""
     known = (lines > 0) & (names > 0)
     if known.sum() < max(_FEWEST_ROWS, len(known) / 2):
         return 0.0
-    each = _ranges(places[known], lines[known], names[known])
+    each = _ranges(ranks[known], lines[known], names[known])
     if len(each.rows) < 2:
         return 0.0
     shortfall = 1 - each.range / each.by_chance
@@ -212,13 +219,14 @@ class _Ranges(NamedTuple):
     lines: int
 
 
-def _ranges(places: Floats, lines: Ints, names: Ints) -> _Ranges:
-    marks = lines * len(places) + np.searchsorted(np.sort(places), places)  # with the lines end to end
+def _ranges(ranks: Ints, lines: Ints, names: Ints) -> _Ranges:
+    length = ranks.max() + 1
+    marks = lines * length + ranks  # with the lines end to end
     every = np.sort(marks)
     # Rows at one mark are often one event, with a row for each car or casualty, and so count once.
     keys, copies = np.unique(marks + names * (every[-1] + 1), return_counts=True)
     own_names, own = np.divmod(keys, every[-1] + 1)
-    own_lines = own // len(places)
+    own_lines = own // length
     first = np.flatnonzero(np.diff(own_lines, prepend=0) | np.diff(own_names, prepend=0))
     sizes = np.diff(first, append=len(own))
     rows = np.add.reduceat(copies, first)

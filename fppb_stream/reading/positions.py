@@ -8,10 +8,9 @@ import polars as pl
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.row_filter import RowFilter
-from fppb_stream.reading.values.dates import in_zone, read_moments
+from fppb_stream.reading.values.dates import DAY, in_zone, read_moments
 from fppb_stream.reading.values.marks import ends_of_ranges
 from fppb_stream.reading.values.numbers import is_blank, read_amounts, read_numbers, read_plain_numbers
-from fppb_stream.reading.values.numeric_dates import DAY
 from fppb_stream.reading.values.times_of_day import TWELVE_HOURS, as_hours, names_a_time, on_a_12_hour_clock
 from fppb_stream.reading.vocabulary import plain
 from fppb_stream.support import limits
@@ -52,21 +51,26 @@ def read_places(row_filter: RowFilter, ends: Ends, options: LogOptions) -> Place
         low, high = sorted(ends.given)
         return values.is_between(low, high)
 
-    roles, audit = list(filter(row_filter.has, _ROLES)), row_filter.audit
+    roles = list(filter(row_filter.has, _ROLES))
+    audit = row_filter.audit
     nowhere = np.full(len(row_filter.kept), np.nan)
     if not roles:
         return Places(nowhere, None, None)
-    what, column = " or ".join(map(row_filter.heading, roles)), row_filter.column(*roles)
+    what = " or ".join(map(row_filter.heading, roles))
+    column = row_filter.column(*roles)
     headings = [table.headings[roles[0]] for table in row_filter.tables]
     if len(names := set(map(plain, headings))) > 1:
         audit.warn(f"positions are from columns named {' and '.join(sorted(names))}, taken to share a unit")
     audit.heading = row_filter.tables[0].headings.get("position")
     column = _without_ranges(column, len(nowhere) if row_filter.has("position") else 0)
-    plausible, timely = on_line if len(ends.given) == 2 else None, names_a_time(headings[0])
+    plausible = on_line if len(ends.given) == 2 else None
+    timely = names_a_time(headings[0])
     read, of_day = read_numbers(column, what, options.decimal, audit, plausible, named_as_time=timely)
-    places, overnight = read.to_numpy(), None
+    places = read.to_numpy()
+    overnight = None
     if not of_day and (hours := as_hours(places, column, headings[0], ends.given, audit)) is not None:
-        places, of_day = hours, True
+        places = hours
+        of_day = True
     if of_day:
         audit.note(f"{what} holds times of day, in hours")
         audit.clock = True
@@ -125,7 +129,8 @@ def read_counts(row_filter: RowFilter, decimal: str | None) -> tuple[Ints, Mask]
     if not row_filter.has("count"):
         return np.broadcast_to(np.int64(1), len(row_filter.kept)), np.zeros(len(row_filter.kept), np.bool_)
 
-    column, what = row_filter.column("count"), row_filter.heading("count")
+    column = row_filter.column("count")
+    what = row_filter.heading("count")
     counts = read_amounts(column, what, decimal, row_filter.audit).to_numpy()
     blank = blanks(row_filter, "count", counts)
     row_filter.reject(
@@ -144,7 +149,8 @@ def read_weights(row_filter: RowFilter, decimal: str | None, events: Mask) -> Fl
     """How much each event of a row matters. Only the rows that have `events` need say."""
     if not row_filter.has("weight"):
         return None
-    column, what = row_filter.column("weight"), row_filter.heading("weight")
+    column = row_filter.column("weight")
+    what = row_filter.heading("weight")
     if column.dtype == pl.Boolean:
         column = column.cast(pl.Int8)
     weights = read_plain_numbers(column, what, decimal, row_filter.audit).to_numpy()

@@ -15,9 +15,8 @@ from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.table import as_text, spread
-from fppb_stream.reading.values.dates import in_order, in_zone, read_moments
+from fppb_stream.reading.values.dates import DAY, PLAIN_CLOCK, in_order, in_zone, read_moments
 from fppb_stream.reading.values.numbers import is_blank, read_numbers
-from fppb_stream.reading.values.numeric_dates import DAY, PLAIN_CLOCK
 from fppb_stream.reading.values.slips import all_but_slips
 from fppb_stream.reading.values.times_of_day import TWELVE_HOURS, on_a_12_hour_clock
 from fppb_stream.reading.vocabulary import DAYS, DAYS_OF_YEAR, SHORT_UNITS, words_of
@@ -104,7 +103,8 @@ class Timeline:
         step = self.period.microseconds if self.period.is_within_a_day else DAY
         steps = np.arange(first, end, step)
         steps = steps[np.isin(self._numbers(steps), periods)]
-        moments, walls = self.moments[like], self.walls[like]
+        moments = self.moments[like]
+        walls = self.walls[like]
         into = (moments - first) % step
         into = np.unique(into if step < DAY else into + walls - moments)
         into = into[spread(len(into), int(np.clip(_MOST_MOMENTS // len(steps), 1, 8)))]
@@ -146,7 +146,7 @@ def read_clock(rows: RowFilter, options: LogOptions, overnight: Mask | None = No
         timeline = _read_plain_clock(rows, options, length)
     else:
         timeline = _read_dates(rows, options, overnight)
-    if audit.no_shifts and (options.day_start or timeline.period.is_within_a_day):
+    if audit.no_shifts and options.has_shifts:
         if options.day_starts:
             raise InputError(f"the log cannot be cut into shifts: {audit.no_shifts}")
         if timeline.dated:
@@ -326,7 +326,8 @@ def _bound(options: LogOptions, flag: str, order: str | None) -> int:
 
 def _read_ticks(rows: RowFilter, options: LogOptions) -> Floats:
     """NaN where a row has no number."""
-    column, what = rows.column("time"), rows.heading("time")
+    column = rows.column("time")
+    what = rows.heading("time")
     read = None if column.dtype.is_temporal() else read_numbers(column, what, options.decimal, rows.audit)
     written = column.filter(~is_blank(column)).cast(pl.String).head(1000)
     if (

@@ -62,7 +62,8 @@ class RowFilter:
 
     def replace(self, role: str, column: pl.Series) -> None:
         """The inverse of `column`."""
-        tables, before = [], 0
+        tables = []
+        before = 0
         for table in self.tables:
             rows = table.rows.with_columns(column.slice(before, table.rows.height).alias(role))
             tables.append(table._replace(rows=rows, lacking=table.lacking - {role}))

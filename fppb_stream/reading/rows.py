@@ -22,7 +22,8 @@ from fppb_stream.reading.vocabulary import plain
 from fppb_stream.reading.where import derive, filtering
 from fppb_stream.support.errors import InputError, quoted
 
-_INPUT, _TWIN = "derive:", "twin:"
+_INPUT = "derive:"
+_TWIN = "twin:"
 
 
 def load_rows(sources: Sequence[Source], options: LogOptions) -> RowFilter:

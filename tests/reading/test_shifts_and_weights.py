@@ -151,3 +151,8 @@ def test_only_advice_takes_weights(command, cli):
     outcome = cli(*command, "log.csv", "--weight", "harm", "--detection", "0.5")
     assert outcome.status == 2
     assert "--weight is for advise alone" in outcome.err
+
+
+def test_a_column_that_changes_only_between_shifts_chooses_whole_sweeps():
+    rows = "2024-01-01 08:00,3,10,A", "2024-01-01 09:00,4,10,A", "2024-01-01 15:00,5,10,B"
+    assert counts(read("time,km,to,van", *rows, swept="to", where="van = 'A'", start=0, **SHIFTS)) == [2]

@@ -17,7 +17,8 @@ JOINED = ("time", "by")
 ROAD = "road:"
 """The prefix of the columns that may name roads."""
 
-_OF_FINDS, _OF_SWEEPS = ("position", "count", "weight", "x", "y"), ("swept", "swept_from")
+_OF_FINDS = ("position", "count", "weight", "x", "y")
+_OF_SWEEPS = ("swept", "swept_from")
 _FIGURE = re.compile(r"-?\d[^a-z]*")
 _PREAMBLE = 6  # rows that a form's own little table may take above the real header
 

@@ -94,7 +94,8 @@ def has_row_names(start: str, layout: Layout) -> bool:
 def cells(name: str, start: str, text: TextIO, layout: Layout) -> Iterator[pl.DataFrame]:
     """Frames of text. Their last column holds anything that lies beyond the widest of the first rows."""
     schema = {str(at): pl.String for at in range(max(map(len, layout.sample)) + 1)}
-    stretch, rows = start, 0
+    stretch = start
+    rows = 0
     while stretch:
         frame = _regular(stretch, layout.delimiter, list(schema))
         if frame is None:
@@ -140,7 +141,8 @@ def _are_alike(line: str, following: str, delimiter: str) -> bool:
 
 def _irregular(name: str, stretch: str, text: TextIO, delimiter: str, before: int) -> Iterator[list[str]]:
     """The records that begin in this stretch. The last may run on into the text that follows."""
-    lines, record = deque(io.StringIO(stretch)), list[str]()
+    lines = deque(io.StringIO(stretch))
+    record = list[str]()
 
     def feed() -> Iterator[str]:
         previous = ""

@@ -17,7 +17,8 @@ _UNIT = re.compile(
 )
 _REMARK = re.compile(r"[*#†©]|[^\W\d][^\d:]{1,30}:(\s|$)")
 _ERROR = re.compile(r"#[A-Z/0]+[!?]?")
-_UNIT_ROWS, _FOOTER_ROWS = 2, 50
+_UNIT_ROWS = 2
+_FOOTER_ROWS = 50
 
 
 class Grid(NamedTuple):
@@ -46,7 +47,9 @@ class Grid(NamedTuple):
         return Table(self.name, self.header, self.sample, select, glimpse)
 
     def rows(self, frames: Iterable[pl.DataFrame], picked: Mapping[str, int], audit: Audit) -> pl.DataFrame:
-        above, kept, seen = self.header_at + 1 + self.units, [], 0
+        above = self.header_at + 1 + self.units
+        kept = []
+        seen = 0
         last: list[tuple[int, list[str]]] = []
         repeats = [pl.col(role).eq_missing(self.header[at].strip()) for role, at in picked.items()]
         for frame in frames:

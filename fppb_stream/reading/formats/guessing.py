@@ -10,9 +10,8 @@ import polars as pl
 
 from fppb_stream.reading import vocabulary as says
 from fppb_stream.reading.history import Audit
-from fppb_stream.reading.values.dates import read_moments
+from fppb_stream.reading.values.dates import DAY, read_moments
 from fppb_stream.reading.values.numbers import read_numbers
-from fppb_stream.reading.values.numeric_dates import DAY
 from fppb_stream.reading.vocabulary import plain, words_of
 from fppb_stream.support.errors import InputError
 
@@ -36,6 +35,7 @@ _TIME_OF_DAY = re.compile(r"(?i)(1899-12-3[01] )?\d\d?[:h]\d\d[\d:.]*( ?[ap]\.? 
 _NUMBER = re.compile(r"[-+]?\d+([.,+:]\d+)?")
 _MEASURED = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*|\d\d?:\d\d.*")
 _MARK = re.compile(r"(?i)[a-z]{0,3} ?\d+ ?\+ ?[\d.,]+|km ?\d[\d.,]*")
+_EXCEL_DAY = re.compile(r"[34]\d{4}([.,]\d+)?")
 _WHOLE = re.compile(r"\d+")
 _DIGITS = re.compile(r".*\d.*")
 _ROAD = re.compile(
@@ -55,7 +55,9 @@ class Column(NamedTuple):
 
     def holds(self, shape: re.Pattern[str], share: float = 0.8) -> bool:
         """Whether more than this share of the cells have the shape."""
-        fitting, possible, needed = 0, len(self.cells), share * len(self.cells)
+        fitting = 0
+        possible = len(self.cells)
+        needed = share * len(self.cells)
         for cell, times in Counter(self.cells).items():
             if shape.fullmatch(cell[:200]):
                 fitting += times
@@ -128,7 +130,9 @@ def _clock(columns: Columns) -> Guess:
         return Guess("time", last_resorts)
     if loose := last_resorts or [at for at, column in columns.items() if column.holds(_LOOSE_DATE)]:
         return Guess("time", [], likeliest=loose[0])
-    return Guess("round", [], likeliest=next((at for at, c in columns.items() if may_be_a_clock(c)), None))
+    if rounds := [at for at, column in columns.items() if may_be_a_clock(column)]:
+        return Guess("round", [], likeliest=rounds[0])
+    return Guess("time", [], likeliest=next((at for at, c in columns.items() if c.holds(_EXCEL_DAY)), None))
 
 
 def _among_dates(named: list[int], columns: Columns, dated: Columns) -> Guess:

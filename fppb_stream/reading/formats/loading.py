@@ -54,7 +54,8 @@ def _load(content: Content, wanted: WantedColumns, audit: Audit, read: Callable[
 
 @contextmanager
 def text_table(content: Content, wanted: WantedColumns, audit: Audit) -> Iterator[Table]:
-    name, given = content.name, wanted.options.encoding
+    name = content.name
+    given = wanted.options.encoding
     typed_words = re.findall(r"[^\W_]+", " ".join([*wanted.named.values(), wanted.options.where or ""]))
     encoding, sure = (given, True) if given else encodings.detect(content.stream.peek(1), typed_words)
     errors = "strict" if given or encoding.startswith(("utf-16", "utf-32")) else "replace"

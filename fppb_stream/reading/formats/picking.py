@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 
-from fppb_stream.model.periods import read_period
 from fppb_stream.reading import vocabulary
 from fppb_stream.reading.formats import guessing
 from fppb_stream.reading.formats.columns import JOINED, ROAD, WHERE, WantedColumns, parts_of
@@ -21,8 +20,12 @@ _ROAD_COLUMNS = 3  # each is kept in memory until the positions are read
 
 class Picker:
     def __init__(self, file: str, header: Sequence[str], sample: Rows, wanted: WantedColumns, audit: Audit):
-        self._file, self._header, self._wanted, self._audit = file, header, wanted, audit
-        self._options, self._sample = wanted.options, sample
+        self._file = file
+        self._header = header
+        self._wanted = wanted
+        self._audit = audit
+        self._options = wanted.options
+        self._sample = sample
         self._columns = {at: _column(name, at, sample) for at, name in enumerate(header) if name.strip()}
         self.picked: dict[str, int] = {}
         """The place in the header of the column for each role."""
@@ -45,6 +48,8 @@ class Picker:
             self._clock()
         if not self._wanted.of_sweeps:
             self._place()
+        if self._questions and not self._sample:
+            raise InputError(f"{self._file} has only a header")
         if self._questions:
             asked = ", and which is ".join(self._questions)
             raise Question(f"say which column of {self._file} is {asked}; {self._listed()}", **self._answers)
@@ -54,7 +59,8 @@ class Picker:
 
     def find(self, name: str, role: str) -> int | None:
         """None only if the table may do without it."""
-        option, distinct = flag(role.partition(":")[0]), self._distinct()
+        option = flag(role.partition(":")[0])
+        distinct = self._distinct()
         found = [at for at, column in distinct.items() if column.name.strip() == name.strip()]
         found = found or [at for at, column in distinct.items() if plain(column.name) == plain(name)]
         if len(found) > 1:
@@ -97,6 +103,8 @@ class Picker:
                 guess = Guess("time", [place])
             elif not (options.swept or options.lists_sweeps or options.needs_dates):
                 return
+        if options.needs_dates and not guess.columns:
+            guess = guess._replace(role="time")
         words = set().union(*(words_of(column.name) for column in free.values()))
         yearless = words & vocabulary.MONTHS and words & vocabulary.DAYS and not words & vocabulary.YEARS
         if yearless and not guess.columns:
@@ -109,8 +117,7 @@ class Picker:
 
     def _with_time_of_day(self, guess: Guess) -> Guess:
         """Rounds that begin within the day need it, and a column of its own may have it."""
-        needed = self._options.day_starts or read_period(self._options.every or "1d").is_within_a_day
-        if not needed or guess.role != "time" or not guess.columns:
+        if not self._options.has_shifts or guess.role != "time" or not guess.columns:
             return guess
         written = {cell.partition(":")[2] for at in guess.columns for cell in self._columns[at].cells}
         times = [at for at in guessing.times_of_day(self._free()) if at not in guess.columns]
@@ -182,7 +189,8 @@ class Picker:
                 self._audit.warn(f"column {name!r} was not used; if it should be, add {flag(role)}")
 
     def _forgotten_role(self, name: str) -> str | None:
-        has_clock, words = self.picked.keys() & {"time", "round"}, words_of(name)
+        has_clock = self.picked.keys() & {"time", "round"}
+        words = words_of(name)
         if not self._wanted.of_sweeps:
             of_totals = not has_clock and (words & vocabulary.TOTALS or name.strip().isdecimal())
             if of_totals or plain(name) in vocabulary.COUNTS:

@@ -92,7 +92,9 @@ def json_records(name: str, start: str, text: TextIO) -> pl.DataFrame:
     """An array of objects, or one a line. Python writes NaN, which Polars refuses, so there is a slow way."""
     if start.lstrip().startswith("["):
         return _array(name, start + text.read())
-    frames, stretch, before = [], start, 0
+    frames = []
+    stretch = start
+    before = 0
     while stretch:
         try:
             frames.append(pl.read_ndjson(stretch.encode(), infer_schema_length=None))

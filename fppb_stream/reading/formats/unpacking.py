@@ -36,7 +36,10 @@ class Content(NamedTuple):
 
 class _SizeLimited(io.RawIOBase):
     def __init__(self, source: IO[bytes], name: str, allowance: int):
-        self._source, self._name, self._allowance, self._left = source, name, allowance, allowance
+        self._source = source
+        self._name = name
+        self._allowance = allowance
+        self._left = allowance
 
     def readable(self) -> bool:
         return True

@@ -44,7 +44,8 @@ def workbook_table(name: str, content: bytes, wanted: WantedColumns, audit: Audi
 
     def shown(picked: Mapping[str, int]) -> pl.DataFrame:
         """A merged count is counted once, and a time that has run on for days is no time of day."""
-        time, count = picked.get("time"), picked.get("count")
+        time = picked.get("time")
+        count = picked.get("count")
         columns = [_in_1900(c, at == time) if details.from_1904 else c for at, c in enumerate(cells)]
         clock = None if time == picked.get("position") else time
         _write(columns, [(at, row, text) for at, row, text in durations if at != clock])
@@ -135,7 +136,8 @@ class _Merit(NamedTuple):
 def choose_sheet(name: str, book: fastexcel.ExcelReader, wanted: WantedColumns, audit: Audit) -> str:
     if wanted.sheet is not None:
         return _named(name, book, wanted.sheet)
-    options, sheets = wanted.options, book.sheet_names
+    options = wanted.options
+    sheets = book.sheet_names
     if options.sweeps_sheet and not options.sweeps:
         listing = _named(name, book, options.sweeps_sheet)
         sheets = [sheet for sheet in sheets if sheet != listing] or sheets
@@ -152,7 +154,8 @@ def choose_sheet(name: str, book: fastexcel.ExcelReader, wanted: WantedColumns, 
 def _say_what_is_not_read(
     name: str, others: dict[str, _Merit], best: _Merit, wanted: WantedColumns, audit: Audit
 ) -> None:
-    rivals, of_finds_alone = [], not (wanted.options.lists_sweeps or wanted.options.swept)
+    rivals = []
+    of_finds_alone = not (wanted.options.lists_sweeps or wanted.options.swept)
     for sheet, merit in others.items():
         if not merit.visible:
             audit.note(f"passed over the hidden sheet {sheet!r} of {name}")
@@ -182,12 +185,14 @@ def _merit(book: fastexcel.ExcelReader, sheet: str, wanted: WantedColumns) -> _M
     rows = text_rows(loaded.to_polars()) or [[]]
     header, *body = rows[wanted.header_row(rows) :]
     body = [row for row in body if any(row)]
-    picker, usable = Picker(sheet, header, body, wanted, Audit()), False
+    picker = Picker(sheet, header, body, wanted, Audit())
+    usable = False
     with suppress(InputError):
         usable = bool(picker.pick())
     if (at := picker.picked.get("position")) is not None:
         body = [row for row in body if row[at]]
-    words, dated = words_of(sheet), picker.picked.keys() & {"time", "round"}
+    words = words_of(sheet)
+    dated = picker.picked.keys() & {"time", "round"}
     well_named = words & vocabulary.SWEEP_SHEETS if wanted.of_sweeps else not words & vocabulary.OTHER_SHEETS
     return _Merit(
         visible=loaded.visible == "visible",

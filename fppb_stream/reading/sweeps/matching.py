@@ -35,7 +35,8 @@ def match_finds(finds: pl.DataFrame, sweeps: pl.DataFrame, rows: RowFilter, loop
 
 
 def reject_sweepless(rows: RowFilter, finds: Mask) -> None:
-    of_group, lost = " for its group" * rows.has("by"), rows.skipped(slice(rows.audit.rows, None))
+    of_group = " for its group" * rows.has("by")
+    lost = rows.skipped(slice(rows.audit.rows, None))
     why = "".join(f" ({number:,} of its rows left out: {reason})" for reason, number in lost.items())
     rows.reject(
         finds,
@@ -73,7 +74,8 @@ def _likeliest(pairs: pl.DataFrame, rows: RowFilter) -> pl.DataFrame:
     pairs = pairs.filter(merit == merit.max().over("index")).sort(
         *_ROUND, "day", "position", "count", "weight", "phase", "index", "sweep"
     )
-    choices, nth = pl.len().over("index"), pl.int_range(pl.len()).over("index")
+    choices = pl.len().over("index")
+    nth = pl.int_range(pl.len()).over("index")
     pairs = pairs.with_columns(choices=choices, nth=nth)
     if doubtful := pairs.filter(pl.col("choices") > 1)["index"].n_unique():
         rows.audit.warn(
@@ -91,14 +93,16 @@ def to_borrow(rows: RowFilter) -> list[str]:
 
 def borrow(rows: RowFilter, clock: Clock) -> None:
     """A find's sweeps are those of its round, and of its group if it names one. They must agree."""
-    roles, numbers = to_borrow(rows), np.zeros(len(rows.kept), np.int64)
+    roles = to_borrow(rows)
+    numbers = np.zeros(len(rows.kept), np.int64)
     rows.check_any(rows.listed)
     numbers[rows.kept] = clock.place(rows.kept, rows.kept)[0]
     keys = [
         pl.Series("number", numbers),
         *([group_names(rows)] if rows.has("by") and "by" not in roles else []),
     ]
-    every, on = pl.DataFrame(keys), [key.name for key in keys]
+    every = pl.DataFrame(keys)
+    on = [key.name for key in keys]
     for role in roles:
         column = rows.column(role).rename("value")
         swept = every.with_columns(column).filter(rows.kept & rows.listed).group_by(on)

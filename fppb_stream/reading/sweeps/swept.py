@@ -57,7 +57,8 @@ def read_swept(log: Located, options: LogOptions, other_finds: Mask, clock: Cloc
     observer = rows.tables[-1].headings.get("observer")
     log.close()
 
-    histories, too_few = {}, {}
+    histories = {}
+    too_few = {}
     sweeps_of, finds_of = (frame.partition_by("group", as_dict=True) for frame in (sweeps, finds))
     for code, (name, group) in enumerate(log.groups.items()):
         if group.line and (code,) in sweeps_of:
@@ -97,7 +98,8 @@ def _history(
 
 
 def _warn_of_failed_lookups(log: Located) -> None:
-    rows, blank = log.rows, np.flatnonzero(log.blank & log.rows.kept & ~log.rows.listed)
+    rows = log.rows
+    blank = np.flatnonzero(log.blank & log.rows.kept & ~log.rows.listed)
     failed = (as_text(rows.column(rows.place_role).gather(blank)) == "#N/A").arg_true()
     if len(failed):
         rows.audit.warn(
@@ -108,9 +110,11 @@ def _warn_of_failed_lookups(log: Located) -> None:
 
 def _check_covered(log: Located, starts: Floats, ends: Floats, positions: Floats, finds: Mask) -> None:
     outside = finds & ~np.isnan(ends + positions) & ~covers(starts, ends, positions, log.ends.loop)
-    complaint, reason = "lies outside its sweep's stretch", "outside the stretch"
+    complaint = "lies outside its sweep's stretch"
+    reason = "outside the stretch"
     if log.places.starts is None:
-        complaint, reason = "lies beyond its sweep's endpoint", "beyond the endpoint"
+        complaint = "lies beyond its sweep's endpoint"
+        reason = "beyond the endpoint"
     log.rows.reject(outside, log.rows.place_role, complaint, reason)
 
 
@@ -135,7 +139,8 @@ def _placed(
 
 def _sweeps(placed: pl.DataFrame, log: Located) -> pl.DataFrame:
     """In a table of sweeps each row is one. In the log itself, rows with one round and stretch share one."""
-    stated, keys = placed.drop_nulls("end"), ["group", "number", "start", "end"]
+    stated = placed.drop_nulls("end")
+    keys = ["group", "number", "start", "end"]
     if not log.rows.listings:
         stated = stated.group_by(keys).agg(pl.min("day", "observer", "index"))
     return stated.select(*keys, "day", "observer", row="index").sort(pl.all()).with_row_index("sweep")
@@ -144,7 +149,8 @@ def _sweeps(placed: pl.DataFrame, log: Located) -> pl.DataFrame:
 def _say_how(
     log: Located, clock: Clock, placed: pl.DataFrame, sweeps: pl.DataFrame, finds: pl.DataFrame
 ) -> None:
-    rows, audit = log.rows, log.rows.audit
+    rows = log.rows
+    audit = log.rows.audit
     if rows.listings:
         for reason, number in rows.skipped(slice(audit.rows, None)).items():
             say = audit.note if "--" in reason else audit.warn
@@ -164,7 +170,8 @@ def _say_how(
 
 def _overlapping(sweeps: pl.DataFrame) -> int:
     """The rounds in which a stretch runs past the start of the next, or on a loop past that of the first."""
-    together, start = ["group", "number"], pl.col("start")
+    together = ["group", "number"]
+    start = pl.col("start")
     reach = start + pl.Series(lengths(sweeps["start"], sweeps["end"]))
     following = start.shift(-1).fill_null(start.first() + 1).over(together)
     return sweeps.filter(reach > following + 1e-9).n_unique(together)
@@ -172,7 +179,8 @@ def _overlapping(sweeps: pl.DataFrame) -> int:
 
 def _check_stretches(log: Located, empty: Mask, other_finds: Mask, read_clock: Callable[[], Clock]) -> Clock:
     """Leave the rows that give a whole stretch, and the finds whose sweep is to be looked for among those."""
-    rows, (_, endpoints, _, starts) = log.rows, log.places
+    rows = log.rows
+    starts, endpoints = log.places.starts, log.places.endpoints
     if rows.listings:
         rows.skip(other_finds & ~rows.listed, filtering.REASON)
         rows.skip(empty & ~rows.listed & ~log.blank, "zero count")
@@ -235,7 +243,8 @@ def _written_once(
 
 def _stretch_fractions(log: Located) -> tuple[Floats, Floats]:
     """Starts and ends. A listed sweep with neither covered the whole line."""
-    rows, places = log.rows, log.places
+    rows = log.rows
+    places = log.places
     if places.endpoints is None:
         on_a_line = ~np.isnan(log.fractions(np.zeros(len(rows.kept))))
         ends = np.where(rows.listed & on_a_line, 1.0, np.nan)
@@ -255,7 +264,8 @@ def _stretch_fractions(log: Located) -> tuple[Floats, Floats]:
 
 
 def _on_the_line(log: Located, places: Floats, role: str, reason: str) -> Floats:
-    fractions, lines = log.fractions(places), {group.line for group in log.groups.values()}
+    fractions = log.fractions(places)
+    lines = {group.line for group in log.groups.values()}
     span = "".join(f" from {line.start:g} to {line.end:g}" for line in lines if line and len(lines) == 1)
     log.rows.reject(
         (fractions < 0) | (fractions > 1), role, f"is off the line{span} (see --start and --end)", reason

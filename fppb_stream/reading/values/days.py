@@ -43,7 +43,9 @@ _FILLER = re.compile(r"st|nd|rd|th|er|o|de|del|of|on|at|t|feira|as?|um|年|月|�
 _ZONE = re.compile(
     r"[a-z]{1,2}[sd]?t|utc|z|mes?z|msk|wib|wita|uhr|hrs?|h"
 )  # "oct" and "set" look like zones too
-_YEAR, _WEEK, _QUARTER = r"(?P<year>\d{4})", r"(?:w|wk|week|kw|cw)[ .]?(?P<week>\d\d?)", r"q(?P<quarter>\d)"
+_YEAR = r"(?P<year>\d{4})"
+_WEEK = r"(?:w|wk|week|kw|cw)[ .]?(?P<week>\d\d?)"
+_QUARTER = r"q(?P<quarter>\d)"
 _COUNTED = [
     re.compile(form, re.IGNORECASE)
     for form in (
@@ -148,7 +150,8 @@ def _counted(text: str) -> tuple[int | None, str] | None:
     if not found:
         return None
     parts = {name: int(part) for name, part in found.groupdict().items() if part}
-    year, day = parts["year"], None
+    year = parts["year"]
+    day = None
     period = "1q" if "quarter" in parts else "1w" if parts.keys() == {"year", "week"} else "1d"
     with suppress(ValueError, OverflowError):
         if "week" in parts:

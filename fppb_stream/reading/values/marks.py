@@ -94,7 +94,8 @@ def _have_offsets(text: pl.Series) -> pl.Series:
 
 def middles(values: pl.Series, seconds: pl.Series, of_day: bool, what: str, audit: Audit) -> pl.Series:
     """`values` are of the first ends, and then of those `seconds` that are not null."""
-    ranged, firsts = seconds.is_not_null().arg_true(), values.head(seconds.len())
+    ranged = seconds.is_not_null().arg_true()
+    firsts = values.head(seconds.len())
     if ranged.is_empty():
         return firsts
     low, high = firsts.gather(ranged).to_numpy(), values.tail(ranged.len()).to_numpy()

@@ -18,7 +18,8 @@ _BLANK = r"(?i)^(|n[./]?a\.?|#n/a|<na>|nan|nat|null|none|nil|n[./]?d\.?|missing|
 Plausible = Callable[[pl.Series], pl.Series]
 
 _GROUPED = r"^[-+]?[1-9]\d{{0,2}}({0}\d{{3}})+({1}\d*)?$"
-_COMMA_GROUPS, _POINT_GROUPS = _GROUPED.format(",", r"\."), _GROUPED.format(r"\.", ",")
+_COMMA_GROUPS = _GROUPED.format(",", r"\.")
+_POINT_GROUPS = _GROUPED.format(r"\.", ",")
 _SPACE_GROUPS = _GROUPED.format(r"[\s'’]", "[.,]")
 _EITHER = r"^[-+]?[1-9]\d{0,2},\d{3}$"
 WHOLE_BY_POINTS = r"^$|^[-+]?(0|[1-9]\d{0,2}(\.\d{3})*)$"

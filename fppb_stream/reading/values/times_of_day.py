@@ -181,7 +181,8 @@ def among_times(
     if 2 * dotted.sum() >= fractional.sum():
         read = np.where(dotted, _from_hhmm(np.round(plain * 100)), read)
     if (unsure := np.flatnonzero(fractional & (plain % 1 > 0))).size:
-        example, (hour, minute) = text[int(unsure[0])], divmod(round(read[unsure[0]] * 60), 60)
+        example = text[int(unsure[0])]
+        hour, minute = divmod(round(read[unsure[0]] * 60), 60)
         audit.warn(
             f"{example!r}, among the times in {what}, was read as {hour}:{minute:02}; "
             "if that is wrong, write such times with a colon"

@@ -36,7 +36,8 @@ class Evaluation:
     def __init__(
         self, sql: Sql, columns: Mapping[str, pl.Series], height: int, options: LogOptions, audit: Audit
     ):
-        self._sql, self._height = sql, height
+        self._sql = sql
+        self._height = height
         self._columns = {name: comparable(c.rename(name), options, audit) for name, c in columns.items()}
         self.text = aligned(sql, {name: column.respell for name, column in self._columns.items()}, WHERE)
         self.rows = pl.DataFrame()
@@ -96,7 +97,8 @@ def comparable(column: pl.Series, options: LogOptions, audit: Audit) -> Comparab
 
 
 def _typed(column: pl.Series, text: pl.Series, options: LogOptions, audit: Audit) -> Comparable:
-    what, blank = f"column {column.name!r}", is_blank(column)
+    what = f"column {column.name!r}"
+    blank = is_blank(column)
     sample = text.filter(~blank).head(1000)
 
     def mostly(pattern: str) -> bool:

@@ -13,7 +13,7 @@ from fppb_stream.reading.table import as_text
 from fppb_stream.reading.values.numbers import is_blank
 from fppb_stream.reading.where.evaluation import Evaluation
 from fppb_stream.reading.where.sql_text import Sql
-from fppb_stream.support.arrays import Mask
+from fppb_stream.support.arrays import Ints, Mask
 from fppb_stream.support.formatting import count
 
 REASON = "left out by --where"
@@ -25,11 +25,12 @@ def columns_named(sql: str | None) -> list[str]:
     return Sql("--where", sql).columns() if sql else []
 
 
-def apply(row_filter: RowFilter, options: LogOptions) -> Mask:
+def apply(row_filter: RowFilter, options: LogOptions, shifts: Ints | None) -> Mask:
     """Skip the rows that fail the condition, but for those that still show a sweep, which are returned.
 
     A patrol that found only a fox is an empty sweep for `species = 'deer'`, and no sweep for `team = 'A'` if
     it was another team's. So a sweep goes only if the condition is false whatever had been found.
+    `shifts` are the rows' rounds, where a day has several.
     """
     if not options.where:
         return np.zeros(len(row_filter.kept), np.bool_)
@@ -43,7 +44,9 @@ def apply(row_filter: RowFilter, options: LogOptions) -> Mask:
             "equal nor unequal to anything; IS NULL tests for one"
         )
     of_finds = [
-        name for name in columns_named(options.where) if row_filter.of_sweeps and _of_finds(row_filter, name)
+        name
+        for name in columns_named(options.where)
+        if row_filter.of_sweeps and _of_finds(row_filter, name, shifts)
     ]
     shows_a_sweep = np.zeros_like(failed)
     if of_finds:
@@ -57,18 +60,21 @@ def apply(row_filter: RowFilter, options: LogOptions) -> Mask:
     return shows_a_sweep
 
 
-def _of_finds(row_filter: RowFilter, name: str) -> bool:
+def _of_finds(row_filter: RowFilter, name: str, shifts: Ints | None) -> bool:
     """Whether a column of a log of sweeps tells of each find, and not of its whole sweep."""
-    headings, clock = row_filter.tables[0].headings, row_filter.clock_role
+    headings = row_filter.tables[0].headings
+    clock = row_filter.clock_role
     roles = {role for role, heading in headings.items() if heading == headings[WHERE + name]}
     if roles & {*_OF_FINDS, clock, "swept", "swept_from"}:
         return bool(roles & _OF_FINDS)
-    column, empty = row_filter.column(WHERE + name), is_blank(row_filter.column(row_filter.place_role))
+    column = row_filter.column(WHERE + name)
+    empty = is_blank(row_filter.column(row_filter.place_role))
     values = as_text(column).set(is_blank(column), None)
     of_empty_sweeps = values.filter(empty).drop_nulls()
     if empty.any() and of_empty_sweeps.is_empty():
         return True
-    sweep = {"when": as_text(row_filter.column(clock)).str.replace(r"\d\d?:\d\d.*", "")}
+    days = as_text(row_filter.column(clock)).str.replace(r"\d\d?:\d\d.*", "")
+    sweep = {"when": days if shifts is None else pl.Series(shifts)}
     apart = ("by", "swept_from") if row_filter.has("round") else ("by", "swept_from", "swept")
     sweep |= {role: as_text(row_filter.column(role)) for role in apart if row_filter.has(role)}
     finds = pl.DataFrame(sweep | {"value": values}).filter(~empty).drop_nulls("value")

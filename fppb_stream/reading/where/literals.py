@@ -9,10 +9,9 @@ import polars as pl
 
 from fppb_stream.model.periods import last_moment
 from fppb_stream.reading.history import Audit
-from fppb_stream.reading.values.dates import Moments, in_zone, read_moments
+from fppb_stream.reading.values.dates import DAY, Moments, in_zone, read_moments
 from fppb_stream.reading.values.days import readings
 from fppb_stream.reading.values.numbers import read_numbers
-from fppb_stream.reading.values.numeric_dates import DAY
 from fppb_stream.reading.values.times_of_day import clock_text, hours_of_day
 from fppb_stream.reading.vocabulary import plain
 from fppb_stream.reading.where.sql_text import COMPARING, ORDERING, Sql, Tokens
@@ -56,7 +55,8 @@ def as_doubtful(error: InputError, literal: Literal) -> str | None:
 def as_words(column: pl.Series, audit: Audit, literal: Literal) -> str | None:
     if not literal.in_quotes:
         return None if _NUMBER.fullmatch(literal.text) else f"'{literal.text}'"
-    sought, values = plain(literal.text), column.drop_nulls().unique().sort().head(10_000)
+    sought = plain(literal.text)
+    values = column.drop_nulls().unique().sort().head(10_000)
     others = [value for value in values if value != literal.text and plain(value) == sought]
     if others and not literal.ordering:
         audit.warn(
@@ -169,11 +169,9 @@ def _check_order(sql: Sql, tokens: Tokens, at: int, low: str, high: str) -> None
         return
     numbers = all(re.fullmatch(r"\d+(\.\d+)?", end) for end in (low, high))
     if float(low) > float(high) if numbers else low[:1] == high[:1] == "'" and low[1:-1] > high[1:-1]:
-        column, first, second = (
-            tokens[at - 1 - (tokens.word(at - 1) == "NOT")],
-            tokens[at + 1],
-            tokens[at + 3],
-        )
+        column = tokens[at - 1 - (tokens.word(at - 1) == "NOT")]
+        first = tokens[at + 1]
+        second = tokens[at + 3]
         raise sql.mistake(
             "BETWEEN takes the lesser end first; swap them, or for all that lies outside them, "
             f'as a night does, write "{column} >= {first} OR {column} <= {second}"'

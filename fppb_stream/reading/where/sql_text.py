@@ -23,7 +23,8 @@ class Tokens:
     """The words, values and signs of an expression. Beyond either end they are empty."""
 
     def __init__(self, sql: str):
-        self._sql, self._found = sql, [found for found in _TOKEN.finditer(sql) if found[1]]
+        self._sql = sql
+        self._found = [found for found in _TOKEN.finditer(sql) if found[1]]
         self.places = range(len(self._found))
 
     def __getitem__(self, at: int) -> str:
