@@ -107,10 +107,12 @@ def _first(folder: Folder, table: str, where: str | None) -> dict[str, str | int
 
 def _events(folder: Folder, chosen: dict[str, str | int], line: Line, audit: Audit) -> History:
     events = folder.events.filter(**chosen).select("round", "time", "position").collect()
-    audit.rows, fractions = events.height, line.fraction(events["position"].to_numpy())
+    audit.rows = events.height
+    fractions = line.fraction(events["position"].to_numpy())
     kept = (fractions >= 0) & (fractions <= 1)
     audit.skip("off the line", int((~kept).sum()))
-    rounds, times = events["round"].to_numpy()[kept] - 1, events["time"].to_numpy()[kept]
+    rounds = events["round"].to_numpy()[kept] - 1
+    times = events["time"].to_numpy()[kept]
     total = folder.metadata.variant(str(chosen["variant"])).rounds
     each = np.ones(len(rounds), np.int64)
     times = times_in(rounds, times - rounds)
@@ -188,7 +190,8 @@ def _on_line(sweeps: Sweeps, own: Line, line: Line, path: Path) -> Sweeps:
 
 
 def _in_dates(sweeps: Sweeps, options: LogOptions, path: Path, audit: Audit) -> Mask:
-    made, finds = np.ones(sweeps.size, np.bool_), np.diff(sweeps.offsets)
+    made = np.ones(sweeps.size, np.bool_)
+    finds = sweeps.counts
     dates = pl.Series(np.array(sweeps.dates, "datetime64[us]"))
     if (options.since or options.until) and dates.len() and not dates.count():
         raise InputError(f"--since and --until need dates, and the sweeps in {path} have none")
