@@ -21,10 +21,12 @@ _DETECTION_DRAW = 0.1
 _PHASE_DRAW = 0.03
 PLAIN_SECONDS = 2.0
 """About what loading Numba and its cache takes. An agent that needs less never loads it."""
+_compiled: set[object] = set()
+"""The kinds of policy that this process has ready."""
 
 
 class Compiler:
-    def __init__(self, problem: Problem, rehearse: Callable[[], None]):
+    def __init__(self, problem: Problem, kind: object, rehearse: Callable[[], None]):
         """`rehearse` calls every kernel that the agent will, on a copy of its policy."""
         team = problem.team
         lingering = problem.mean_lifetime is not None
@@ -34,14 +36,14 @@ class Compiler:
             self._draw = _STRETCH_DRAW * team.count * (1 + team.loop) + _DETECTION_DRAW * unknown
         self._draw += _PHASE_DRAW * (problem.cycle or 0)
         self._sweep = _LINGERING_SWEEP if lingering else _SWEEP
+        self._kind = kind
         self._rehearse = rehearse
         self._spent = 0.0
         self._thread: threading.Thread | None = None
-        self._compiled = False
 
     def for_work(self, plans: int = 0, sweeps: int = 0, finds: int = 0) -> AbstractContextManager[None]:
         """Work of this size runs compiled if that is ready, or if it is worth the wait."""
-        if self._compiled:
+        if self._kind in _compiled:
             return nullcontext()
         seconds = plans * self._draw + sweeps * self._sweep + finds * _FIND
         if seconds >= PLAIN_SECONDS or sys.gettrace():  # a debugger makes plain Python slower still
@@ -57,4 +59,4 @@ class Compiler:
     def _compile(self) -> None:
         with suppress(Exception):  # the agent will meet the same error, and can report it
             self._rehearse()
-        self._compiled = True
+        _compiled.add(self._kind)

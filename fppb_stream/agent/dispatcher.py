@@ -145,7 +145,7 @@ class Dispatcher:
         has_room = progress.rest_of_plan or 0 < self._records.last_searcher(progress.round) < self._searchers
         round, progress = self._in_round(moment, progress, is_new=not has_room)
         progress = progress._replace(
-            latest=progress.latest + 1, round=progress.round if self._clock.every else round
+            latest=progress.latest + 1, round=round if progress.origin is None else progress.round
         )
         record = self._walked(self._new_sweep(progress.latest, key, round, start, endpoint, moment))
         self._check_finds(record, positions)
@@ -220,11 +220,11 @@ class Dispatcher:
         return None if key is None else self._records.with_key(key)
 
     def _in_round(self, moment: Moment, progress: Progress, is_new: bool) -> tuple[int, Progress]:
-        """The calendar's round or, if there is no calendar, the latest round or a new one."""
-        if not self._clock.every:
+        """The calendar's round or, until one is in use, the latest round or a new one."""
+        if progress.origin is None and not self._clock.can_place(moment):
             return progress.round + is_new, progress
-        round, origin = self._clock.place(moment, progress.origin)
-        return round, progress._replace(origin=origin)
+        origin = self._clock.origin_at(moment, progress.round + 1) if progress.origin is None else progress.origin
+        return self._clock.round_at(moment, origin), progress._replace(origin=origin)
 
     def _new_sweep(
         self, sweep: int, key: str | None, round: int, start: float, endpoint: float, moment: Moment
@@ -235,8 +235,8 @@ class Dispatcher:
 
     def _dated_by(self, moment: Moment, record: SweepRecord) -> SweepRecord:
         """A sweep that was asked for with no time takes that of its tell, which may be in another round."""
-        if self._clock.every:
-            round, _ = self._clock.place(moment, self._records.progress.origin)
+        if (origin := self._records.progress.origin) is not None:
+            round = self._clock.round_at(moment, origin)
             if round != record.round:
                 searcher = self._records.last_searcher(round) + 1
                 record = record._replace(round=round, searcher=searcher, time=float(round))

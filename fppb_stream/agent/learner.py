@@ -60,9 +60,10 @@ class Learner:
         self._snapshot = folder / SNAPSHOT if folder and setup.built_in else None
         self._saved: str | None = None
         """The token of the journal that the snapshot is for."""
-        self._compiler = Compiler(setup.problem, self._rehearse)
         self._origin = records.progress.origin
         self._prototypes = _prototypes(setup, setup.problem_from(self._origin))
+        kind = tuple(type(prototype) for prototype, _ in self._prototypes)
+        self._compiler = Compiler(setup.problem, kind, self._rehearse)
         self._checkpoints = self._read_snapshot()
         self._planners: list[Planner] = []
         """The agent's own, and after it perhaps one that listens in, to say which plan looks best."""
@@ -102,7 +103,7 @@ class Learner:
     def save_snapshot(self) -> None:
         """Only when the journal has just begun. An agent does without one, so a failure is no error."""
         token, progress, _ = self._records.head
-        undated = self._setup.clock.every and progress.origin is None
+        undated = self._setup.clock.dated and progress.origin is None
         if not self._setup.built_in or self._saved == token or undated or not (progress.closed or self._warm):
             return
         self._catch_up(progress.origin)

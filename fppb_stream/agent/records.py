@@ -13,7 +13,7 @@ from fppb_stream.support.errors import InputError
 
 JOURNAL_RECORDS = 8192
 """Then the journal is begun again, which keeps memory flat and a restart quick."""
-PUBLISH_SECONDS = 0.5
+PUBLISH_SECONDS = 0.75
 """For how long results gather before they are written to the tables."""
 _FINDS_A_RECORD = 32
 

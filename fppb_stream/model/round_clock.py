@@ -19,6 +19,7 @@ _EPOCH = dt.datetime(1970, 1, 1)
 _MICROSECOND = dt.timedelta(microseconds=1)
 _DAY = 86_400 * 10**6
 _FIRST_MONDAY = 4 * _DAY
+_SLACK = 1e-9  # so that 0.3 is three whole rounds of 0.1
 
 
 class Moment(NamedTuple):
@@ -57,7 +58,7 @@ class RoundClock:
     def read(self, time: object) -> Moment:
         if time is None:
             return Moment()
-        if isinstance(time, numbers.Real) and not isinstance(time, bool) and abs(time) < 1e300:  # type: ignore[operator]
+        if isinstance(time, numbers.Real) and not isinstance(time, bool) and abs(time) < 1e200:  # type: ignore[operator]
             return Moment(time=float(time))
         try:
             return self._moment(self._parsed(time))
@@ -73,19 +74,33 @@ class RoundClock:
             return Moment(date, date)
         return self._moment((_EPOCH + date * _MICROSECOND).replace(tzinfo=dt.UTC))
 
-    def place(self, moment: Moment, origin: float | None) -> tuple[int, float]:
-        """The round of a moment, or of now, and the origin. If there was none, this is round 1."""
+    def can_place(self, moment: Moment) -> bool:
+        """A clock of the user's own has no "now" to fall back on."""
+        return self.dated or bool(self.every and moment != Moment())
+
+    def origin_at(self, moment: Moment, round: int = 1) -> float:
+        """That by which a moment, or now, is in this round. Only one's own clock begins after round 1."""
         reading = self._reading(moment)
-        origin = self._start_of_period(reading) if origin is None else origin
-        round = self.rounds(reading, origin)
+        if self._units:
+            return (math.floor(reading / self._units + _SLACK) - round + 1) * self._units
+        if self._period.unit == "mo":
+            months = self._months(reading)
+            return int(self._start_of_month(months - months % 12 % self._period.size))
+        # As in a log, periods are counted from the start of the first day or week.
+        whole = 7 * _DAY if self._period.unit == "w" else _DAY
+        into_whole = (reading - self._day_starts - _FIRST_MONDAY) % whole
+        return reading - into_whole % self._period.microseconds
+
+    def round_at(self, moment: Moment, origin: float) -> int:
+        round = self.rounds(self._reading(moment), origin)
         if not abs(round) <= limits.LOG_ROUNDS:
             raise InputError(f"time is more than the limit of {limits.LOG_ROUNDS:,} rounds from round 1")
-        return int(round), origin
+        return int(round)
 
     def rounds(self, readings: Any, origin: float) -> Any:
         """Of one local time or an array of them."""
         if self._units:
-            return np.floor((readings - origin) / self._units + 1e-9) + 1
+            return np.floor((readings - origin) / self._units + _SLACK) + 1
         if self._period.unit == "mo":
             return (self._months(readings) - self._months(int(origin))) // self._period.size + 1
         return (readings - int(origin)) // self._period.microseconds + 1
@@ -102,7 +117,7 @@ class RoundClock:
         """Before there is an origin, as if round 1 were now."""
         if not self.dated:
             return None
-        origin = self.place(Moment(), None)[1] if origin is None else origin
+        origin = self.origin_at(Moment()) if origin is None else origin
         return Calendar(self._period, np.datetime64(int(origin), "us"))
 
     def _reading(self, moment: Moment) -> float:
@@ -115,17 +130,6 @@ class RoundClock:
                 f"a round is {self.every} of the calendar, so give time in ISO 8601, or leave it out"
             )
         return (self.now() if moment.local is None else moment).local or 0
-
-    def _start_of_period(self, reading: float) -> float:
-        """As in a log, periods are counted from the start of the first day, week or year."""
-        if self._units:
-            return math.floor(reading / self._units + 1e-9) * self._units
-        if self._period.unit == "mo":
-            months = self._months(reading)
-            return int(self._start_of_month(months - months % 12 % self._period.size))
-        whole = 7 * _DAY if self._period.unit == "w" else _DAY
-        into_whole = (reading - self._day_starts - _FIRST_MONDAY) % whole
-        return reading - into_whole % self._period.microseconds
 
     def _months(self, local: Any) -> Any:
         days = np.asarray(local - self._day_starts).astype("datetime64[us]")

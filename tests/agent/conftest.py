@@ -14,6 +14,7 @@ def _quick(monkeypatch):
     """No test here cuts the power. Only one that asks for it has a timer that writes to its folder."""
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
     monkeypatch.setattr(compiling, "PLAIN_SECONDS", 0)
+    monkeypatch.setattr(compiling, "_compiled", set())
     monkeypatch.setattr(records, "PUBLISH_SECONDS", 3600)
 
 

@@ -59,6 +59,23 @@ def test_with_no_time_the_round_is_that_of_the_wall_clock(monkeypatch, talk):
         flags = flags[:2]
 
 
+def test_plans_are_the_rounds_until_ones_own_clock_is_first_read():
+    with SyncAgent(**ROAD, every=24) as agent:
+        assert [agent.ask(time=time).round for time in (None, None, 100, 150)] == [1, 2, 3, 5]
+        with pytest.raises(fppb.InputError, match="give time as a number"):
+            agent.ask()
+
+
+@pytest.mark.parametrize("keys", [{"policy": "thompson:half_life=1"}, {"mean_lifetime": 2, "searchers": 2}])
+def test_sweeps_that_are_years_apart_and_out_of_order_leave_a_sound_plan(keys):
+    with SyncAgent(**ROAD | keys, every="1h") as agent:
+        for year in (2020, 2030, 2000, 2030, 2031):
+            agent.record(0, 120, [20, 21, 22], time=f"{year}-01-01")
+            sweep = agent.ask(time=f"{year}-01-02")
+            assert 0 <= sweep.start <= sweep.endpoint <= 120
+        assert 0 < sum(best["reward"] for best in agent.status().best_stretches) < 100
+
+
 def test_a_tell_moves_a_sweep_that_was_asked_for_with_no_time():
     with SyncAgent(**ROAD, every="1d", state="state") as agent:
         for number in (1, 4):
@@ -162,7 +179,7 @@ def test_the_report_reads_a_folder_with_every_kind_of_request(keys, cli):
     ("keys", "time", "cause"),
     [
         ({"every": "1d"}, 5, "ISO 8601"),
-        ({"every": 24}, None, "as a number"),
+        ({"every": 24}, "2024-05-01", "as a number"),
         ({"every": "often"}, None, "not a period"),
         ({"every": "1d", "timezone": "Mars"}, None, "not a time zone"),
         ({"day_starts": "06:00"}, None, "add --every"),
