@@ -6,6 +6,8 @@ date, chooses rounds as well as rows.
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from functools import partial
+from itertools import product
 from typing import TypeAlias
 
 import numpy as np
@@ -37,6 +39,8 @@ _PARTS_OF_A_DATE = [
     _WALL.month().cast(pl.Int32) * 31 + _WALL.day(),
 ]
 _PARTS_OF_A_DAY = [_WALL.hour(), _WALL.weekday().cast(pl.Int32) * 24 + _WALL.hour()]
+_WRITTEN = ("%F %R", "%F %T", "%F %T%.6f", "%FT%R", "%FT%T", "%FT%TZ", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y")
+"""The usual forms of a date, as LIKE sees them."""
 _MOST_ROWS = 20_000
 _EXAMPLES = 4  # of the rows that are kept
 _MARGIN = 370 * DAY  # within which a condition on the season comes round again
@@ -119,15 +123,19 @@ def _spelling_of_dates(column: pl.Series, walls: Ints) -> Callable[[Ints], pl.Se
     """How the column would hold any moment, if it holds each row's own moment or day."""
     if column.dtype not in (pl.Datetime, pl.String):
         return None
-    for step in (1, DAY):
-
-        def spelt(moments: Ints, step: int = step) -> pl.Series:
-            floored = pl.Series(moments // step * step)
-            return iso_text(floored) if column.dtype == pl.String else floored.cast(column.dtype)
-
+    forms = (None, *_WRITTEN) if column.dtype == pl.String else (None,)
+    for step, form in product((1, DAY), forms):
+        spelt = partial(_spelt, column.dtype, step, form)
         if 100 * spelt(walls[:500]).eq_missing(column.head(500)).sum() >= 98 * len(walls[:500]):
             return spelt
     return None
+
+
+def _spelt(kind: pl.DataType, step: int, form: str | None, moments: Ints) -> pl.Series:
+    floored = pl.Series(moments // step * step)
+    if form:
+        return floored.cast(pl.Datetime("us")).dt.to_string(form)
+    return iso_text(floored) if kind == pl.String else floored.cast(kind)
 
 
 def rounds_of_groups(rows: RowFilter, timeline: Timeline, periods: Ints) -> Mapping[str, Ints]:

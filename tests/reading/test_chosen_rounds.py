@@ -48,6 +48,7 @@ def log():
             "time NOT BETWEEN '2022-03' AND '2022-10'",
             lambda day: not date(2022, 3, 1) <= day < date(2022, 11, 1),
         ),
+        ("time LIKE '%-06-%'", lambda day: day.month == 6),
         ("weekday IN ('Sat', 'Sun')", lambda day: day.weekday() >= 5),
         ("season = 0 AND weekday != 'Mon'", lambda day: day.month in (12, 1, 2) and day.weekday() > 0),
     ],
