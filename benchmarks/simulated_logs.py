@@ -37,15 +37,10 @@ class World:
         """Of each stretch a round, in the long run."""
         sizes = np.subtract(ends, starts) + np.less(ends, starts)
         chance, life = self.detection(sizes), self.mean_lifetime
-        if life is None:
-            upto_start, upto_end = (np.interp(edge, GRID, self.cumulative) for edge in (starts, ends))
-            return chance * (upto_end - upto_start + np.less(ends, starts) * self.cumulative[-1])
-        passed = (np.arange(400) + 0.5) / 400
-        rates = np.interp(
-            (np.asarray(starts)[..., None] + sizes[..., None] * passed) % 1, GRID, self.intensity
-        )
-        stock = life * (1 - np.exp(-1 / life)) / (1 - (1 - chance) * np.exp(-1 / life))
-        return chance * stock * sizes * (rates * np.exp(-passed / life)).mean(axis=-1)
+        if life is not None:
+            chance = chance * life * (1 - np.exp(-1 / life)) / (1 - (1 - chance) * np.exp(-1 / life))
+        upto_start, upto_end = (np.interp(edge, GRID, self.cumulative) for edge in (starts, ends))
+        return chance * (upto_end - upto_start + np.less(ends, starts) * self.cumulative[-1])
 
     def catch_of(self, stretches: list[dict[str, Any]]) -> np.ndarray:
         return self.catch(*(np.array([each[edge] for each in stretches]) for edge in ("start", "end")))
@@ -67,17 +62,19 @@ class World:
     def sweeps(self, starts: np.ndarray, ends: np.ndarray, rng: np.random.Generator) -> pl.DataFrame:
         """A log of one sweep a round, with a blank row for each that found nothing."""
         (rounds, places), sizes = self._born(len(ends), rng), ends - starts + (ends < starts)
-        gone = np.full(len(places), np.inf)
+        born, gone = np.full(len(places), -np.inf), np.full(len(places), np.inf)
         if self.mean_lifetime:
-            gone = rounds + rng.random(len(places)) + rng.exponential(self.mean_lifetime, len(places))
+            born = rounds + rng.random(len(places))
+            gone = born + rng.exponential(self.mean_lifetime, len(places))
+            rounds = (rounds - 1).clip(0)  # the sweep that is out when it is born may yet pass it
         finds = []
         while len(places):  # each turn is the next pass over every event that is still there
             passed = (places - starts[rounds]) % 1 / sizes[rounds]
-            seen = (passed <= 1) & (gone > rounds + 1 + passed)
+            seen = (passed <= 1) & (born < rounds + 1 + passed) & (gone > rounds + 1 + passed)
             seen &= rng.random(len(places)) < self.detection(sizes[rounds])
             finds.append(pl.DataFrame({"round": rounds[seen], "position": places[seen]}))
             left = ~seen & (gone > rounds + 2) & (rounds + 1 < len(ends)) & bool(self.mean_lifetime)
-            rounds, places, gone = rounds[left] + 1, places[left], gone[left]
+            rounds, places, born, gone = (each[left] for each in (rounds + 1, places, born, gone))
         made = pl.DataFrame({"round": np.arange(len(ends)), "from": starts, "to": ends})
         return made.join(pl.concat(finds), "round", "left")
 

@@ -1,46 +1,41 @@
-"""What a log says of one line under one detection function, and what any plan would catch there."""
+"""The estimate for one line of a log, with what an advice works out from it more than once."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from fppb_stream.advice.terms import Terms
+from fppb_stream.model.best_plan import best_plans
+from fppb_stream.model.bootstrap import blocks_of
 from fppb_stream.model.catch import scored
 from fppb_stream.model.detection import Detection
-from fppb_stream.model.distribution import Distribution
+from fppb_stream.model.estimate import Estimate
+from fppb_stream.model.exposure import bins_of, tally
+from fppb_stream.model.forecast import Forecast, borrowing
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
-from fppb_stream.model.lingering import chance_found
-from fppb_stream.model.pooled import Pooled
+from fppb_stream.model.marks import resolution
+from fppb_stream.model.setting import Setting
 from fppb_stream.model.stretches import Plan
-from fppb_stream.model.sweeps import Sweeps
-from fppb_stream.policies.base import Problem
 from fppb_stream.reading.history import History
-from fppb_stream.scenario.schema import Keys
-from fppb_stream.scenario.world import setting_of
-from fppb_stream.support.arrays import Floats, Mask
+from fppb_stream.support.arrays import Floats, Ints, Mask
+
+FOLDS = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
-    group: str | None
-    """The line's name, with `--by`."""
+class LineEstimate(Estimate):
+    _: KW_ONLY
     history: History
-    problem: Problem
-    sweeps: Sweeps
-    pooled: Pooled
-
-    @classmethod
-    def of(cls, group: str | None, history: History, problem: Problem) -> Self:
-        history.covered_to(problem.detection)  # which refuses a log that has no evidence
-        sweeps = history.sweeps(problem.detection)
-        return cls(group, history, problem, sweeps, Pooled.of(sweeps, None, problem.mean_lifetime))
+    group: str | None = None
+    """The line's name, with `--by`."""
+    forecast: Forecast | None = None
 
     @property
     def line(self) -> Line:
-        return self.problem.line
+        return self.setting.line
 
     @property
     def terms(self) -> Terms:
@@ -52,45 +47,97 @@ class Estimate:
 
     @property
     def rounds(self) -> int:
-        return int(self.sweeps.outings[-1]) + 1
+        """How many plans were swept. Where events linger, a catch is by the period and not by the sweep."""
+        if self.setting.mean_lifetime is None:
+            return int(self.sweeps.outings[-1]) + 1
+        return len(np.unique(self.sweeps.rounds))
+
+    @cached_property
+    def outlook(self) -> Intensity:
+        """What plans are made for: the forecast, or else the events as they fell."""
+        return self.forecast.intensity(self.sweeps.weights > 0) if self.forecast else self.intensity
+
+    @cached_property
+    def resolution(self) -> float:
+        """To which many marks were rounded, as a fraction of the line."""
+        return resolution(self.sweeps.positions, self.line) / self.line.length
 
     @property
-    def lifetime(self) -> Distribution | None:
-        mean = self.problem.mean_lifetime
-        return None if mean is None else Distribution(distribution="exponential", mean=mean)
+    def for_plans(self) -> Setting:
+        """Sweeps end where there is evidence, and a forecast has no stretch finer than the marks."""
+        limits = self.setting.plan_limits
+        if self.forecast:
+            finest = min(max(self.resolution, self.forecast.grid.width), limits.longest)
+            limits = limits._replace(shortest=max(limits.shortest, finest))
+        return replace(self.setting, limit=self.reach, plan_limits=limits)
+
+    def best_plans(self, counts: range, exact: bool = True) -> list[Plan]:
+        """For teams of each of these sizes, with their catches on the `outlook`."""
+        known = vars(self).setdefault("_plans", {})
+        if (counts, exact) not in known:
+            known[counts, exact] = best_plans(self.outlook, self.for_plans, counts, exact)
+        return list(known[counts, exact])
+
+    def foreseen(self, starts: Floats, ends: Floats) -> Plan:
+        """These stretches, with their catches on the `outlook`."""
+        return scored(self.outlook, self.setting, starts, ends)
 
     def under(self, detection: Detection) -> Self:
-        """If this were the detection function. The same finds then stand for other numbers of events."""
-        other = replace(self, problem=replace(self.problem, detection=detection))
-        if self.history.endpoints is None:
-            return other
-        chances = np.where(self.sweeps.unfiltered, 1.0, detection(self.sweeps.planned))
-        return other._from(self.sweeps.replace(probabilities=chances))
+        other = super().under(detection)
+        if other.sweeps is self.sweeps:
+            vars(other).update(outlook=self.outlook, resolution=self.resolution)
+        elif self.forecast:
+            forecast = Forecast.of(other.sweeps, other.setting)
+            other = replace(
+                other, forecast=replace(forecast, prior=self.forecast.prior, level=self.forecast.level)
+            )
+        return other
 
     def during(self, kept: Mask) -> Self:
-        """From only these of the sweeps."""
-        return self._from(self.sweeps.chosen(kept))
+        """It has no forecast, since nothing of the other sweeps may reach it."""
+        return replace(super().during(kept), forecast=None)
 
-    def _from(self, sweeps: Sweeps) -> Self:
-        return replace(self, sweeps=sweeps, pooled=Pooled.of(sweeps, None, self.problem.mean_lifetime))
+    @cached_property
+    def fold_of(self) -> Ints:
+        """Each find's. Whole blocks of rounds go together, so that a herd is not on both sides."""
+        blocks = blocks_of(self.sweeps)
+        if blocks[-1] + 1 >= 2 * FOLDS:
+            return blocks[self.sweeps.finders] % FOLDS
+        return np.random.default_rng(0).permutation(len(self.sweeps.positions)) % FOLDS
 
-    def chance_found(self, probabilities: Floats, passed: Floats | float) -> Floats:
-        return probabilities if self.lifetime is None else chance_found(probabilities, self.lifetime)
+    @cached_property
+    def folds(self) -> list[Self]:
+        """The estimate without each fold."""
+        folds = [self.without(self.fold_of == fold) for fold in range(FOLDS)]
+        for each in folds if self.forecast else ():
+            vars(each)["resolution"] = self.resolution
+        return folds
 
-    def scored(self, starts: Floats, ends: Floats) -> Plan:
-        return scored(
-            Intensity.from_points(self.pooled.places, self.pooled.masses), self.problem, starts, ends
-        )
+    @cached_property
+    def halves(self) -> tuple[Self, Self]:
+        earlier = self.sweeps.outings < (self.sweeps.outings[-1] + 1) // 2
+        return self.during(earlier), self.during(~earlier)
+
+    @property
+    def phases(self) -> Ints:
+        """Each sweep's, from 0."""
+        return np.asarray(self.setting.phase(self.sweeps.rounds + 1))
+
+    @cached_property
+    def cycle_masses(self) -> Floats:
+        """As `masses`, but every phase counts alike, however much it was swept."""
+        if not self.setting.cycle:
+            return self.masses
+        edges = np.linspace(0, 1, 257)[1:]
+        exposure = tally(self.sweeps, edges, self.phases)[1]
+        bins = bins_of(self.sweeps, edges).clip(max=len(edges) - 1)
+        own = exposure[self.phases[self.sweeps.finders], bins]
+        even = (exposure.sum(axis=0) / np.count_nonzero(exposure, axis=0).clip(1))[bins]
+        return np.asarray(self.masses * np.divide(even, own, out=np.ones(len(own)), where=own > 0))
 
 
-def catch_of(estimates: list[Estimate], plans: list[Plan]) -> float:
-    """What these plans, one for each line, would catch a round in all."""
-    return sum(
-        each.scored(plan.starts, plan.ends).reward for each, plan in zip(estimates, plans, strict=True)
-    )
-
-
-def problem_on(history: History, keys: Keys, detection_on: Callable[[Line], Detection]) -> Problem:
-    setting = setting_of(keys, history)
-    stops = keys.options.setting(history.line).stops
-    return Problem.of(setting, detection=detection_on(setting.line), stops=stops, limit=1.0)
+def with_forecasts(estimates: list[LineEstimate]) -> list[LineEstimate]:
+    forecasts = [Forecast.of(each.sweeps, each.setting) for each in estimates]
+    if len(estimates) > 1:
+        forecasts = borrowing(forecasts, np.array([each.line.length for each in estimates]))
+    return [replace(each, forecast=forecast) for each, forecast in zip(estimates, forecasts, strict=True)]

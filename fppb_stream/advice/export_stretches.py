@@ -1,5 +1,7 @@
-"""The advised stretches as GeoJSON or GPX, for a GIS or a GPS."""
+"""The advised stretches as CSV, GeoJSON or GPX, for a spreadsheet, a GIS or a GPS."""
 
+import csv
+import io
 import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -14,7 +16,7 @@ from fppb_stream.store.atomic import user_file
 from fppb_stream.store.routes import ROUTES
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.errors import InputError
-from fppb_stream.support.text import printable
+from fppb_stream.support.text import as_spreadsheet_text, printable
 
 Lines = Mapping[str | None, tuple[Line, Route | None]]
 """By group, or under None if there are no groups."""
@@ -30,11 +32,15 @@ def check_export(path: Path, logs: Iterable[object], options: LogOptions) -> Non
     """Before the log is read, so that no work is lost to a slip."""
     files = [Path(name) for name in (*logs, options.route, options.sweeps) if isinstance(name, str | Path)]
     if path.suffix.lower() not in _WRITERS:
-        raise InputError(f"--export writes a .geojson or a .gpx file, and {path} is neither")
-    if not options.route and not any((file / ROUTES).is_file() for file in files):
+        raise InputError(f"--export writes a .csv, a .geojson or a .gpx file, and {path} is none of them")
+    if (
+        path.suffix.lower() != ".csv"
+        and not options.route
+        and not any((file / ROUTES).is_file() for file in files)
+    ):
         raise InputError(
             "--export needs to know where the line is on the Earth; add --route FILE, or --route fit if the "
-            "log has coordinates"
+            "log has coordinates; a .csv file needs no route"
         )
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(
@@ -55,20 +61,44 @@ def exported(suffix: str, advice: Mapping[str, Any], lines: Lines) -> bytes:
     advised = advice["stretches"]
     if advice.get("groups") and not advice["free_start"]:
         advised = [each | {"group": own["group"]} for own in advice["groups"] for each in own["stretches"]]
+    numbered = [each | {"stretch": number} for number, each in enumerate(advised, 1)]
+    if advice.get("roster"):
+        numbered = [
+            each | {"stretch": number, "phase": phase["phase"], "label": phase["label"]}
+            for phase in advice["roster"]
+            for number, each in enumerate(phase["stretches"], 1)
+        ]
     terms = Terms.of(advice["unit"], advice["log"])
-    return _WRITERS[suffix]([_placed(number, each, lines, terms) for number, each in enumerate(advised, 1)])
+    return _WRITERS[suffix]([_placed(each, lines, terms, mapped=suffix != ".csv") for each in numbered])
 
 
-def _placed(number: int, stretch: Mapping[str, Any], lines: Lines, terms: Terms) -> _Stretch:
-    group, start, end = stretch.get("group"), stretch["start"], stretch["end"]
-    line, route = lines[group]
-    if route is None:
+def _placed(stretch: Mapping[str, Any], lines: Lines, terms: Terms, mapped: bool) -> _Stretch:
+    start, end = stretch["start"], stretch["end"]
+    line, route = lines[stretch.get("group")]
+    if mapped and route is None:
         raise InputError("--export needs a route, and this log has none; add --route FILE or --route fit")
-    name = f"{'' if group is None else f'{group}: '}{terms.stretch(start, end)}"
-    properties = {"name": name, "stretch": number, "start": start, "end": end, "unit": line.unit}
-    properties |= {"reward": stretch["reward"]} | ({} if group is None else {"group": group})
-    parts = [part.round(7) for part in route.parts(start, end, line)]
-    return _Stretch(properties, parts, f"Finds about {terms.rate(stretch['reward'])}.")
+    name = ": ".join(
+        [*(stretch[key] for key in ("label", "group") if key in stretch), terms.stretch(start, end)]
+    )
+    expected = stretch.get("expected", stretch["reward"])
+    properties = {"name": name, "stretch": stretch["stretch"], "start": start, "end": end, "unit": line.unit}
+    properties |= {"reward": stretch["reward"], "expected": expected}
+    properties |= {key: stretch[key] for key in ("group", "phase", "label") if key in stretch}
+    parts = [part.round(7) for part in route.parts(start, end, line)] if mapped and route else []
+    return _Stretch(properties, parts, f"Finds about {terms.rate(expected)}.")
+
+
+def _csv(stretches: list[_Stretch]) -> bytes:
+    rows = [each.properties for each in stretches]
+    named = [key for key in ("phase", "label", "group") if rows and key in rows[0]]
+    columns = [*named, "stretch", "start", "end", "unit", "reward", "expected"]
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(columns)
+    for row in rows:
+        cells = (row[key] for key in columns)
+        writer.writerow(as_spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in cells)
+    return text.getvalue().encode()
 
 
 def _geojson(stretches: list[_Stretch]) -> bytes:
@@ -117,4 +147,4 @@ def _gpx(stretches: list[_Stretch]) -> bytes:
     return bytes(ElementTree.tostring(root, "UTF-8", xml_declaration=True)) + b"\n"
 
 
-_WRITERS = {".geojson": _geojson, ".gpx": _gpx}
+_WRITERS = {".csv": _csv, ".geojson": _geojson, ".gpx": _gpx}

@@ -1,31 +1,22 @@
-"""The confidence intervals of an advice. docs/model.md explains them, and says how often they cover."""
+"""The intervals of a plan's catch on the log. docs/model.md explains them, and says how often they cover."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 
 import numpy as np
-import polars as pl
 
-from fppb_stream.advice.estimate import Estimate
-from fppb_stream.advice.optimism import optimism
-from fppb_stream.advice.plans import OneMore, reward_of
-from fppb_stream.advice.practice import Practice
-from fppb_stream.advice.resampling import resample
+from fppb_stream.advice.estimate import LineEstimate
+from fppb_stream.advice.plans import Split, rescored, reward_of
+from fppb_stream.advice.practice import Practice, sweeps_made
 from fppb_stream.advice.sensitivity import Alternative
-from fppb_stream.model.bootstrap import Blocks
-from fppb_stream.model.confidence import (
-    BAND,
-    Evidence,
-    candidate_endpoints,
-    catch_band,
-    catch_evidence,
-    confidence_intervals,
-)
-from fppb_stream.model.detection_fit import DetectionFit
-from fppb_stream.model.stretches import Plan
+from fppb_stream.advice.unseen import Expectation
+from fppb_stream.model.bootstrap import Errors, Interval, span
+from fppb_stream.model.catch import bins_between, chances_at
+from fppb_stream.model.exposure import tally
+from fppb_stream.model.stretches import Plan, lengths
 from fppb_stream.support.arrays import Floats
 
-Interval: TypeAlias = tuple[float, float]
 _LUCK_DOUBT = 0.5  # the optimism is an estimate too, so intervals allow for this much more of it, or less
 
 
@@ -33,113 +24,106 @@ _LUCK_DOUBT = 0.5  # the optimism is an estimate too, so intervals allow for thi
 class Bounds:
     reward: Interval
     gain: Interval
+    one_more: Interval
     stretches: list[Interval]
-    current: float
-    blocks: list[Blocks]
-    endpoint: Interval | None = None
-    curve: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=dict.fromkeys(BAND, pl.Float64)))
-    optimism: float | None = None
-    one_more_searcher: dict[str, Any] | None = None
+    doubts: Floats
+    """How the catch and the gain change under each draw of a fitted detection function."""
 
 
-def around_endpoint(
-    estimate: Estimate, plan: Plan, practice: Practice, fit: DetectionFit | None, rng: np.random.Generator
+def bounds_of(
+    estimates: list[LineEstimate],
+    split: Split,
+    best: tuple[Split, Split],
+    practice: Practice,
+    luck: tuple[float, float],
 ) -> Bounds:
-    """For the paper's case, where each draw can be given its own best endpoint."""
-    problem, sweeps, pooled = estimate.problem, estimate.sweeps, estimate.pooled
-    endpoints = candidate_endpoints(pooled, problem.detection, problem.line, problem.stops)
-    endpoints = np.union1d(endpoints, plan.ends)
-    best = int(np.searchsorted(endpoints, plan.ends[0]))
-    if not (fit or estimate.lifetime or not sweeps.from_the_start or practice.starts.any()):
-        usual = (practice.made.ends if practice.made else practice.ends).clip(max=pooled.places[-1])
-        evidence = catch_evidence(sweeps, pooled, problem.detection, endpoints, usual, rng)
-        endpoint, reward, gain = confidence_intervals(evidence._replace(best=best))
-    else:
-        drawn = resample(estimate, np.zeros(len(endpoints)), endpoints, practice, fit, rng)
-        drawn.catches[best], current, own = plan.reward, practice.catch(estimate), drawn.errors[..., best]
-        errors = list(zip(drawn.errors, drawn.practice_errors, strict=True))
-        evidence = Evidence(endpoints, drawn.catches, best, current, errors, drawn.blocks)
-        endpoint = confidence_intervals(evidence).endpoint
-        # A median, since a few draws put a great deal on ground that was hardly searched.
-        winners = np.argmax(drawn.catches + drawn.errors, axis=-1, keepdims=True)
-        luck = np.median(np.take_along_axis(drawn.errors, winners, axis=-1)[..., 0] - own, axis=1).max()
-        reward = _interval(plan.reward, luck, own, least=0)
-        gain = _interval(plan.reward - current, luck, own - drawn.practice_errors)
-    curve = pl.DataFrame(catch_band(evidence, problem.line))
-    return Bounds(reward, gain, [reward], evidence.current, [evidence.blocks], endpoint, curve)
-
-
-def around_stretches(
-    estimates: list[Estimate],
-    plans: list[Plan],
-    one_more: OneMore | None,
-    practices: list[Practice],
-    fit: DetectionFit | None,
-    rng: np.random.Generator,
-) -> Bounds:
-    """For a free start, where the luck in the choice of plan is measured by cross-validation."""
-    lines, own, larger = [], [], []
-    seed = rng.integers(1 << 63)  # one for all the lines, so that a bad month moves them together
-    others = one_more.plans if one_more else plans
-    for estimate, plan, other, practice in zip(estimates, plans, others, practices, strict=True):
-        both = np.append(plan.starts, other.starts), np.append(plan.ends, other.ends)
-        lines.append(resample(estimate, *both, practice, fit, np.random.default_rng(seed)))
-        own.append(lines[-1].errors[..., : len(plan.starts)])
-        larger.append(lines[-1].errors[..., len(plan.starts) :].sum(axis=-1))
-    count = estimates[0].problem.team.count
-    luck = optimism(lines, range(count, count + 1 + (one_more is not None)), rng)
-    rewards, errors = np.concatenate([plan.rewards for plan in plans]), np.concatenate(own, axis=-1)
-    reward, total, spreads = reward_of(plans), errors.sum(axis=-1), errors.std(axis=(0, 1)) + 1e-300
-    current = sum(practice.catch(each) for practice, each in zip(practices, estimates, strict=True))
-    bounds = Bounds(
-        reward=_interval(reward, luck[0], total, least=0),
-        gain=_interval(reward - current, luck[0], total - sum(line.practice_errors for line in lines)),
+    """`best` has the best plans for this team and for one more searcher, and `luck` their optimism."""
+    smaller, larger = best
+    lines: list[Errors] = []
+    for line, each in enumerate(estimates):
+        current = [other[line] for other in practice.roster]
+        if not lines or any(len(plan.ends) for plan in (split[line], smaller[line], larger[line], *current)):
+            lines.append(_errors(each, [split[line], smaller[line], larger[line]], current))
+    totals = reduce(add, (errors.of(slice(3)) for errors in lines))
+    margins = np.hstack([errors.of(slice(3, None)).margins for errors in lines])
+    shares = np.diff(margins, axis=0)[0] / max(np.diff(margins, axis=0).sum(), 1e-300)
+    reward = reward_of(split)
+    rewards = np.concatenate([plan.rewards for plan in split])
+    return Bounds(
+        reward=_interval(reward, luck[0], totals.margins[:, 0], least=0),
+        gain=_interval(reward - practice.catch(estimates), luck[0], totals.margins[:, 1]),
+        one_more=_interval(
+            max(reward_of(larger) - reward_of(smaller), 0), max(luck[1] - luck[0], 0), totals.margins[:, 2]
+        ),
         stretches=[
-            _interval(rewards[at], luck[0] * spreads[at] / spreads.sum(), errors[..., at], least=0)
-            for at in range(len(rewards))
+            _interval(*each, least=0) for each in zip(rewards, luck[0] * shares, margins.T, strict=True)
         ],
-        current=current,
-        blocks=[line.blocks for line in lines],
-        optimism=float(min(luck[0], reward)),
+        doubts=totals.doubts[:, :2],
     )
-    if one_more is None:
-        return bounds
-    interval = _interval(one_more.gain, max(luck[1] - luck[0], 0), sum(larger) - total)
-    return replace(bounds, one_more_searcher={"gain": one_more.gain, "gain_ci": interval})
 
 
-def _interval(value: float, luck: float, errors: Floats, least: float = -np.inf) -> Interval:
-    """The wider of what the two kinds of draws give, less the luck. It always holds the value itself."""
-    low, high = value + np.quantile(errors, [0.025, 0.975], axis=1)
-    low, high = low.min() - luck * (1 + _LUCK_DOUBT), high.max() - luck * (1 - _LUCK_DOUBT)
+def _errors(estimate: LineEstimate, advised: list[Plan], current: list[Plan]) -> Errors:
+    """Of the catch, the gain, what one more searcher adds, and then each stretch's catch."""
+    plans = [*advised, *current]
+    starts, ends = (np.concatenate([plan[edge] for plan in plans]) for edge in (0, 1))
+    blocks = estimate.blocks(bins_between(starts, ends))
+    chances = np.hstack(
+        [chances_at(blocks.places, estimate.setting, plan.starts, plan.ends) for plan in plans]
+    )
+    # Each figure is a sum of stretches' catches.
+    plan_of = np.repeat(np.arange(len(plans)), [len(plan.ends) for plan in plans])
+    catch = 1.0 * (plan_of == 0)
+    gain = catch - (plan_of > 2) / max(len(current), 1)
+    figures = np.column_stack(
+        [catch, gain, 1.0 * (plan_of == 2) - (plan_of == 1), np.eye(len(plan_of), len(plans[0].ends))]
+    )
+    combined = chances @ figures
+    if not current:
+        made, rounds = sweeps_made(estimate)
+        exposure = tally(made, blocks.places, np.zeros(made.size, np.int64), estimate.setting.mean_lifetime)[
+            1
+        ]
+        combined[:, 1] -= exposure[0] / rounds
+    doubts = estimate.doubts(blocks, chances, lengths(starts, ends)) @ figures
+    return replace(blocks.errors(combined), doubts=doubts)
+
+
+def _interval(value: float, luck: float, margins: Floats, least: float = -np.inf) -> Interval:
+    """Less the luck. It always holds the value itself."""
+    low, high = value + margins - luck * np.array([1 + _LUCK_DOUBT, 1 - _LUCK_DOUBT])
     return span([max(low, least), value, high])
 
 
 def under_any(
-    alternatives: list[Alternative], bounds: Bounds, plans: list[Plan], practices: list[Practice]
-) -> Bounds:
+    alternatives: list[Alternative],
+    split: Split,
+    practice: Practice,
+    current: float,
+    bounds: Bounds,
+    future: Expectation,
+) -> tuple[Bounds, Expectation]:
     """Widened to hold whichever of these detection functions is the truth, each margin in proportion."""
-    rewards = np.concatenate([plan.rewards for plan in plans])
+    rewards = np.concatenate([plan.rewards for plan in split])
     if not (reward := rewards.sum()) > 0:
-        return bounds
-    margins = np.subtract(bounds.gain, reward - bounds.current) / (reward + bounds.current)
-    totals, gains, stretches = [], [], []
-    for other in alternatives:
-        scored = [each.scored(*plan[:2]) for each, plan in zip(other.estimates, plans, strict=True)]
-        catches = np.concatenate([plan.rewards for plan in scored])
-        current = sum(practice.catch(each) for practice, each in zip(practices, other.estimates, strict=True))
-        totals.append(np.multiply(bounds.reward, catches.sum() / reward))
-        gains.append(catches.sum() - current + margins * (catches.sum() + current))
-        stretches.append(np.multiply(bounds.stretches, (catches / rewards.clip(1e-300))[:, None]))
-    return replace(
-        bounds,
-        endpoint=bounds.endpoint
-        and span([*bounds.endpoint, *(each.best[0].ends[0] for each in alternatives)]),
-        reward=span(totals),
-        gain=span(gains),
-        stretches=[span(intervals) for intervals in zip(*stretches, strict=True)],
+        return bounds, future
+    catches = np.array(
+        [np.concatenate([p.rewards for p in rescored(each.estimates, split)]) for each in alternatives]
     )
+    totals = catches.sum(axis=1, keepdims=True)
+    currents = np.array([[practice.catch(each.estimates)] for each in alternatives])
 
+    def gains(interval: Interval, ours: float, theirs: float) -> Interval:
+        margins = np.subtract(interval, ours - theirs) * (totals + currents) / (reward + current)
+        return span(ours * totals / reward - theirs * currents / (current or 1) + margins)
 
-def span(values: Any) -> Interval:
-    return float(np.min(values)), float(np.max(values))
+    stretches = np.array(bounds.stretches) * (catches / rewards.clip(1e-300))[..., None]
+    wider = replace(
+        bounds,
+        reward=span(totals / reward * bounds.reward),
+        gain=gains(bounds.gain, reward, current),
+        stretches=[span(each) for each in stretches.swapaxes(0, 1)],
+    )
+    return wider, future._replace(
+        catch_ci=span(totals / reward * future.catch_ci),
+        gain_ci=gains(future.gain_ci, future.catch, future.current),
+    )

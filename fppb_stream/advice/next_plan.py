@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from fppb_stream.advice.estimate import Estimate
-from fppb_stream.advice.plans import NO_PLAN
+from fppb_stream.advice.estimate import LineEstimate
+from fppb_stream.advice.plans import Split
 from fppb_stream.agent.planner import Planner
 from fppb_stream.model.seeds import Seeds
-from fppb_stream.model.stretches import Plan
+from fppb_stream.model.setting import NO_LIMITS
+from fppb_stream.model.stretches import NO_PLAN, Plan
 from fppb_stream.model.sweeps import Sweeps
+from fppb_stream.policies.base import Problem
 from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.support.jit import interpreted
 
@@ -17,25 +19,30 @@ from fppb_stream.support.jit import interpreted
 _MOST_EVENTS, _MOST_SWEEPS, _MOST_LINGERING = 300_000, 10_000, 1_000
 
 
-def next_plan(estimates: list[Estimate], plans: list[Plan], policy: PolicySpec, seeds: Seeds) -> list[Plan]:
-    """Each of several lines keeps the share of the team that it has in `plans`."""
-    several = len(estimates) > 1
-    counts = [len(plan.starts) if several else estimates[0].problem.team.count for plan in plans]
+def next_plan(
+    estimates: list[LineEstimate], split: Split, searchers: int, policy: PolicySpec, seeds: Seeds
+) -> Split:
+    """Each of several lines keeps the share of the team that it has in `split`."""
+    if estimates[0].setting.plan_limits != NO_LIMITS:  # which no policy can honour
+        return split
+    counts = [len(plan.starts) if len(estimates) > 1 else searchers for plan in split]
     return [
         _next(each, n, policy, seeds) if n else NO_PLAN for each, n in zip(estimates, counts, strict=True)
     ]
 
 
-def _next(estimate: Estimate, count: int, policy: PolicySpec, seeds: Seeds) -> Plan:
-    problem = replace(estimate.problem, team=replace(estimate.problem.team, count=count))
-    sweeps, whole = estimate.sweeps, np.ones(1)
+def _next(estimate: LineEstimate, count: int, policy: PolicySpec, seeds: Seeds) -> Plan:
+    problem = Problem.of(
+        estimate.setting, team=replace(estimate.setting.team, count=count), cycle=None, first_phase=0
+    )
+    sweeps = estimate.sweeps
     keeps_only_sums = policy.name == "thompson" and not policy.own and not policy.options.get("half_life")
-    if keeps_only_sums and estimate.history.endpoints is None:  # one sweep, with the exposure of them all
-        offsets = np.array([0, len(sweeps.positions)])
-        sweeps = Sweeps.of_every_event(offsets, sweeps.positions).replace(
-            probabilities=whole * estimate.rounds
-        )
-    most = _MOST_LINGERING if estimate.lifetime else _MOST_SWEEPS
+    if keeps_only_sums and not estimate.history.swept:  # one sweep, with the exposure of them all
+        sweeps = Sweeps.of_every_event(np.array([0, len(sweeps.positions)]), sweeps.positions)
+        sweeps = sweeps.replace(probabilities=np.full(1, float(estimate.rounds)))
+    elif sweeps.from_the_start and problem.mean_lifetime is None:
+        sweeps = sweeps.replace(rounds=sweeps.outings)
+    most = _MOST_SWEEPS if problem.mean_lifetime is None else _MOST_LINGERING
     with interpreted(len(sweeps.positions) <= _MOST_EVENTS and sweeps.size <= most):
         planner = Planner(policy.prototype(problem), problem, seeds, policy.label)
         planner.warm_up(sweeps)

@@ -1,64 +1,84 @@
-"""The plan that is best on the estimate: on one line, or with the team shared among several."""
+"""The best plans for a team on one line, or for one that is shared among several."""
 
-from dataclasses import replace
-from typing import NamedTuple
+import math
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
-from fppb_stream.advice.estimate import Estimate
-from fppb_stream.model.best_plan import best_plans
-from fppb_stream.model.intensity import Intensity
-from fppb_stream.model.stretches import MOST_SEARCHERS, Plan
+from fppb_stream.advice.estimate import LineEstimate
+from fppb_stream.model.setting import Setting
+from fppb_stream.model.stretches import NO_PLAN, Plan, lengths
 from fppb_stream.support.arrays import Floats
+from fppb_stream.support.errors import InputError
+from fppb_stream.support.formatting import figure
 
-NO_PLAN = Plan(*np.empty((3, 0)))
-_ROUGHLY = 16  # a plan that need not be exact weighs this many times fewer stretches
+Split: TypeAlias = list[Plan]
+"""A plan for each line."""
 
-
-class OneMore(NamedTuple):
-    """The best plans for a team with one more searcher, and what they add a round."""
-
-    plans: list[Plan]
-    gain: float
+_ROUNDING = 1e-7
 
 
-def reward_of(plans: list[Plan]) -> float:
-    return sum(plan.reward for plan in plans)
+def reward_of(split: Split) -> float:
+    return sum(plan.reward for plan in split)
 
 
-def best_split(estimates: list[Estimate], exact: bool = True) -> list[Plan]:
-    """A plan for each line, for the team of their problem."""
-    count = estimates[0].problem.team.count
-    return best_splits(estimates, range(count, count + 1), exact)[0]
+def rescored(estimates: list[LineEstimate], split: Split) -> Split:
+    """With what it would have caught on the log."""
+    pairs = zip(estimates, split, strict=True)
+    return [each.scored(plan.starts, plan.ends) if len(plan.ends) else plan for each, plan in pairs]
 
 
-def best_with_one_more(estimates: list[Estimate]) -> tuple[list[Plan], OneMore | None]:
-    """Also the plans for one more searcher, where a team could have one."""
-    team = estimates[0].problem.team
-    if not team.free_start or team.count == MOST_SEARCHERS:
-        return best_split(estimates), None
-    plans, one_more = best_splits(estimates, range(team.count, team.count + 2))
-    return plans, OneMore(one_more, max(reward_of(one_more) - reward_of(plans), 0.0))
+def best_split(estimates: list[LineEstimate], searchers: int, exact: bool = True) -> Split:
+    return best_splits(estimates, range(searchers, searchers + 1), exact)[0]
 
 
-def best_splits(estimates: list[Estimate], counts: range, exact: bool = True) -> list[list[Plan]]:
-    """A plan for each line, for teams of each of these sizes."""
+def best_splits(estimates: list[LineEstimate], counts: range, exact: bool = True) -> list[Split]:
+    """For teams of each of these sizes."""
     if len(estimates) == 1:
-        return [[plan] for plan in _best_on_line(estimates[0], counts, exact)]
-    options = [[NO_PLAN, *_best_on_line(each, range(1, counts[-1] + 1), exact)] for each in estimates]
-    rewards = np.array([[plan.reward for plan in plans] for plans in options])
-    return [[plans[k] for plans, k in zip(options, share_out(rewards, n), strict=True)] for n in counts]
+        return [[plan] for plan in estimates[0].best_plans(counts, exact)]
+    most = counts[-1]
+    chosen = contenders(estimates, most, exact)
+    options = [[NO_PLAN, *estimates[at].best_plans(range(1, most + 1), exact)] for at in chosen]
+    merits = np.array(
+        [merits_of(plans, estimates[at].setting) for at, plans in zip(chosen, options, strict=True)]
+    )
+    splits = [[NO_PLAN] * len(estimates) for _ in counts]
+    for split, count in zip(splits, counts, strict=True):
+        for at, plans, share in zip(chosen, options, share_out(merits, count), strict=True):
+            split[at] = plans[share]
+    return splits
 
 
-def share_out(rewards: Floats, count: int) -> list[int]:
-    """How many of `count` searchers each line gets, if k of them catch `rewards[line, k]`: a knapsack."""
-    sizes = np.arange(count + 1)
-    left = sizes[:, None] - sizes  # for the earlier lines, by the size of the team and this line's share
-    best, taken = np.zeros(count + 1), []
-    for row in rewards:
+def contenders(estimates: list[LineEstimate], most: int, exact: bool = False) -> list[int]:
+    """The lines that are best for one searcher. The best plan for so many keeps to them."""
+    if len(estimates) <= most or estimates[0].setting.plan_limits.cover_all:
+        return list(range(len(estimates)))
+    rewards = np.array([each.best_plans(range(1, 2), exact)[0].reward for each in estimates])
+    return sorted(np.argsort(-rewards, kind="stable")[:most].tolist())
+
+
+def merits_of(plans: Sequence[Plan], setting: Setting) -> Floats:
+    """What is to be made greatest, in units that are the same on every line."""
+
+    def merit(plan: Plan) -> float:
+        sizes = lengths(plan.starts, plan.ends)
+        if setting.plan_limits.cover_all and sizes.sum() < 1 - _ROUNDING:
+            return -math.inf
+        return -float(plan.rewards @ sizes) * setting.line.length if setting.least_wait else plan.reward
+
+    return np.array(list(map(merit, plans)))
+
+
+def share_out(merits: Floats, count: int) -> list[int]:
+    """How many of `count` searchers each row gets, if k of them are worth `merits[row, k]`: a knapsack."""
+    left = np.arange(count + 1)[:, None] - np.arange(min(merits.shape[1], count + 1))  # for the earlier rows
+    best = np.zeros(count + 1)
+    taken = []
+    for row in merits:
         totals = np.where(left >= 0, best[left] + row[: count + 1], -np.inf)
         best = totals.max(axis=1)
-        taken.append((totals >= best[:, None] * (1 - 1e-12)).argmax(axis=1))
+        taken.append((totals >= (best - 1e-12 * np.abs(best))[:, None]).argmax(axis=1))
     shares = []
     for takes in reversed(taken):
         shares.append(int(takes[count]))
@@ -66,7 +86,63 @@ def share_out(rewards: Floats, count: int) -> list[int]:
     return shares[::-1]
 
 
-def _best_on_line(estimate: Estimate, counts: range, exact: bool) -> list[Plan]:
-    problem, pooled = estimate.problem, estimate.pooled
-    events = Intensity.from_points(pooled.places, pooled.masses)
-    return best_plans(events, replace(problem, limit=pooled.places[-1]), counts, exact)
+def fewest_searchers(setting: Setting) -> int:
+    """That a line must have."""
+    limits = setting.plan_limits
+    return math.ceil(1 / limits.longest - 1e-9) if limits.cover_all else 0
+
+
+def check_limits(estimates: list[LineEstimate], searchers: int) -> None:
+    """Limits on a plan that cannot be met are refused, with what would do."""
+    settings = [each.setting for each in estimates]
+    whole = sum(setting.line.length for setting in settings)
+    if (needed := sum(map(fewest_searchers, settings))) > searchers:
+        lines = "the line" if len(settings) == 1 else f"all {len(settings):,} lines"
+        longer = f", or a --max-length of {_up(whole / searchers)}" * (len(settings) == 1)
+        raise InputError(f"it takes {needed:,} searchers to cover {lines}; give --searchers {needed}{longer}")
+    for setting in settings:
+        fewest = fewest_searchers(setting)
+        if fewest * setting.plan_limits.shortest > 1 + 1e-9:
+            length = setting.line.length
+            raise InputError(
+                f"no stretches between --min-length and --max-length make up a line of {figure(length, 6)}; "
+                f"a --min-length of {_down(length / fewest)} would do"
+            )
+    room = sum(math.floor(1 / max(setting.plan_limits.shortest, 1e-6) + 1e-9) for setting in settings)
+    if room < searchers:
+        fewer = f"--searchers {room}, or " * (room > 0)
+        longest = max(setting.line.length for setting in settings)
+        raise InputError(
+            f"there is room for {room} stretches of that --min-length, and not {searchers}; "
+            f"give {fewer}a --min-length of {_down(longest / searchers)}"
+        )
+
+
+def check_split(estimates: list[LineEstimate], split: Split) -> None:
+    """With stops, only the solver can tell whether the limits can be met."""
+    if any(
+        merits_of([plan], each.setting)[0] == -math.inf for each, plan in zip(estimates, split, strict=True)
+    ):
+        raise InputError(
+            "no plan between these --stops covers the whole line within the limits; make both ends of the "
+            "line stops, and add more stops or --searchers"
+        )
+    setting = estimates[0].setting
+    limited = setting.plan_limits.shortest > 0 or setting.plan_limits.longest < 1
+    if (
+        limited
+        and setting.stops is not None
+        and setting.plan_limits.longest < np.diff(setting.stops).min(initial=1)
+    ):
+        nearest = np.diff(setting.stops).min(initial=1) * setting.line.length
+        raise InputError(f"no two --stops are within --max-length of each other; {_up(nearest)} would do")
+
+
+def _up(length: float) -> str:
+    scale = 10.0 ** (3 - math.floor(math.log10(length)))
+    return f"{math.ceil(length * scale - 1e-6) / scale:g}"
+
+
+def _down(length: float) -> str:
+    scale = 10.0 ** (3 - math.floor(math.log10(length)))
+    return f"{math.floor(length * scale + 1e-6) / scale:g}"

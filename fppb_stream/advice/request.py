@@ -1,53 +1,141 @@
-"""What `advise` is asked: the scenario of its log and flags, and the options that are its own."""
+"""What `advise` is asked, and where its detection function comes from."""
 
+import os
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from pydantic import TypeAdapter
 
-from fppb_stream.model.detection import UNKNOWN
+from fppb_stream.advice.estimate import LineEstimate
+from fppb_stream.model.detection import UNKNOWN, Detection
+from fppb_stream.model.detection_fit import DetectionFit, fit_detection
+from fppb_stream.model.line import Line
+from fppb_stream.model.seeds import Seeds, Stream
+from fppb_stream.model.setting_options import SettingOptions
+from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.policies.registry import DEFAULT
+from fppb_stream.reading.history import History
 from fppb_stream.reading.sources import Log, Source, sources_of
 from fppb_stream.scenario.dotted_keys import with_values
 from fppb_stream.scenario.from_log import log_scenario, own_variant
-from fppb_stream.scenario.scenario import Scenario
-from fppb_stream.scenario.schema import DurationKey
+from fppb_stream.scenario.scenario import Scenario, keys_of
+from fppb_stream.scenario.schema import DurationKey, Keys
 from fppb_stream.store.manifest import Manifest, VariantInfo, read_manifest
-from fppb_stream.support.errors import InputError
+from fppb_stream.support.errors import InputError, quoted
 
 ASSUMED = "exp(-1.5*f)"
 """The detection function of the figures, if it is neither given nor shown by the log."""
-Current: TypeAlias = float | str | Sequence[Sequence[float | str]] | None
+
+Current: TypeAlias = float | str | os.PathLike[str] | Sequence[Sequence[float | str]] | None
 
 
-class Request(NamedTuple):
+@dataclass(frozen=True)
+class Request:
     scenario: Scenario
-    detection_given: bool
-    """If not, the scenario's is `ASSUMED`."""
-    current: Current
-    export: Path | None
+    detection_source: Literal["given", "fitted", "assumed", "speed"]
+    """With `speed` every event is found in the end, and the plan is the one for which they wait least."""
+    current: Current = None
+    export: Path | None = None
+    forecast: bool = False
+    budget: int | None = None
+    fit: DetectionFit | None = None
+
+    @property
+    def keys(self) -> Keys:
+        return keys_of(self.scenario)
+
+    def fitted_to(self, logs: Sequence[tuple[Sweeps, Line]]) -> "Request":
+        """If detection was not given, and the sweeps show how it fades. Several lines share one curve."""
+        if self.detection_source not in ("assumed", "fitted"):
+            return self
+        made = [
+            (sweeps.chosen(~sweeps.unfiltered), line) for sweeps, line in logs if not sweeps.unfiltered.all()
+        ]
+        rng = Seeds(self.keys.seed, 0).generator(Stream.RESAMPLING)
+        fit = fit_detection(made, self._mean_lifetime, rng) if made else None
+        return replace(self, detection_source="fitted" if fit else "assumed", fit=fit)
+
+    @property
+    def _mean_lifetime(self) -> float | None:
+        return self.keys.events.lifetime.average if self.keys.events.lifetime else None
+
+    def detection_on(self, line: Line) -> Detection:
+        return Detection(self.fit.points(line), line) if self.fit else self.keys.options.detection_on(line)
+
+    def written(self, line: Line) -> Any:
+        """The detection function, as a formula or a table of points."""
+        if self.fit:
+            return self.fit.points(line)
+        spec = self.keys.options.detection_spec
+        return self.detection_on(line).as_points() if callable(spec) else spec
+
+    def estimate(self, history: History, options: SettingOptions, group: str | None = None) -> LineEstimate:
+        setting = options.setting(history.line, history.calendar(options.cycle))
+        setting = replace(
+            setting,
+            detection=self.detection_on(setting.line),
+            mean_lifetime=self._mean_lifetime,
+            least_wait=self.detection_source == "speed",
+        )
+        history.covered_to(setting.detection)  # which refuses a log that has no evidence
+        return LineEstimate(
+            history.sweeps(setting.detection), setting, self.fit, history=history, group=group
+        )
 
 
 def request_for(
-    log: Log, *, current: Current, policy: Any, seed: int, export: str | Path | None, **flags: Any
+    log: Log,
+    *,
+    current: Current = None,
+    policy: Any = None,
+    seed: int = 0,
+    export: str | Path | None = None,
+    forecast: bool = False,
+    budget: int | None = None,
+    **flags: Any,
 ) -> Request:
     """A study's folder brings its own detection function and lifetime, and an agent's its own policy too."""
-    if current is not None and flags.get("by") and flags.get("group") is None:
-        raise InputError("--current is a place on one line, and --by makes several; choose one with --group")
     sources = sources_of(log)
-    own, manifest = own_variant(sources, flags.get("where")), _manifest_of(sources[0])
-    detection = flags.get("detection")
-    if detection is None and own and manifest and manifest.advice.get("detection_source", "given") == "given":
-        detection = own.detection
-    given = detection is not None and not (isinstance(detection, str) and detection.strip() == UNKNOWN)
-    if not given:
-        flags["detection"] = ASSUMED
-    if own and manifest and flags.get("mean_lifetime") is None:
-        flags["mean_lifetime"] = _mean_lifetime(manifest, own) or None
+    own = own_variant(sources, flags.get("where"))
+    manifest = _manifest_of(sources[0])
+    if own and manifest:
+        flags = _inherited(manifest, own, flags)
+    source = _detection_source(flags)
+    if source != "given":
+        flags |= {"detection": ASSUMED} if source == "assumed" else {"detection": "1", "cover_all": True}
     policies = [_usual_policy(manifest) if policy is None else policy]
     scenario = log_scenario(sources, **flags).replace(policies=policies, seed=seed)
-    return Request(scenario, given, current, None if export is None else Path(export))
+    cycle = keys_of(scenario).cycle
+    if cycle and flags.get("mean_lifetime"):
+        raise InputError("a roster cannot allow for events that linger; leave out --cycle or --mean-lifetime")
+    if not isinstance(forecast, bool):
+        raise InputError(f"forecast is {quoted(forecast)}; it should be True or False")
+    if budget is not None and (isinstance(budget, bool) or not isinstance(budget, int) or budget < 1):
+        raise InputError(f"--budget is {quoted(budget)}; it is a whole number of sweeps, from 1 up")
+    if budget and not cycle:
+        raise InputError(
+            "--budget shares sweeps among the rounds of a cycle; add --cycle, such as --cycle 1w"
+        )
+    return Request(
+        scenario, source, current, None if export is None else Path(export), forecast or bool(cycle), budget
+    )
+
+
+def _inherited(manifest: Manifest, own: VariantInfo, flags: dict[str, Any]) -> dict[str, Any]:
+    inherited = {"mean_lifetime": _mean_lifetime(manifest, own) or None}
+    if manifest.advice.get("detection_source", "given") == "given" and not flags.get("respond_within"):
+        inherited["detection"] = own.detection
+    return inherited | {name: value for name, value in flags.items() if value is not None}
+
+
+def _detection_source(flags: dict[str, Any]) -> Literal["given", "assumed", "speed"]:
+    detection = flags.get("detection")
+    unknown = detection is None or (isinstance(detection, str) and detection.strip() == UNKNOWN)
+    if flags.get("respond_within") or not unknown:
+        return "given"
+    return "assumed" if flags.get("speed") is None else "speed"
 
 
 def _manifest_of(source: Source) -> Manifest | None:

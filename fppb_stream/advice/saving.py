@@ -1,15 +1,12 @@
 """The folder that keeps an advice, with the data that it rests on. Each line is a variant."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fppb_stream.advice.detection_source import DetectionSource
-from fppb_stream.advice.estimate import Estimate
-from fppb_stream.advice.practice import practice_on
+from fppb_stream.advice.estimate import LineEstimate
 from fppb_stream.advice.request import Request
 from fppb_stream.advice.result import Advice
 from fppb_stream.scenario.scenario import log_paths
@@ -18,7 +15,6 @@ from fppb_stream.store.parts import PartWriter, stem_of
 from fppb_stream.store.routes import write_routes
 from fppb_stream.store.schemas import DETAIL_TABLES, to_batch
 from fppb_stream.store.writer import claim
-from fppb_stream.support.arrays import group_of
 from fppb_stream.support.errors import InputError
 from fppb_stream.support.paths import is_one_of
 
@@ -27,8 +23,7 @@ _PRACTICE = "as recorded"  # the policy of a log's own sweeps
 
 class Inputs(NamedTuple):
     request: Request
-    source: DetectionSource
-    estimates: list[Estimate]
+    estimates: list[LineEstimate]
 
 
 def save_advice(advice: Advice, inputs: Inputs, folder: Path | None, overwrite: bool) -> str:
@@ -52,23 +47,24 @@ def save_advice(advice: Advice, inputs: Inputs, folder: Path | None, overwrite: 
     return str(folder)
 
 
-def _label(estimate: Estimate) -> str:
+def _label(estimate: LineEstimate) -> str:
     return "base" if estimate.group is None else estimate.group
 
 
 def _manifest(advice: Advice, inputs: Inputs) -> Manifest:
-    request, source, estimates = inputs
+    request, estimates = inputs
     scenario, line = request.scenario.to_dict(), estimates[0].line
-    if not request.detection_given:
+    if request.detection_source != "given":
         del scenario["searcher"]["detection"]
-    current = stated = None
-    if request.current is not None:
-        (practice,), _ = practice_on(estimates, request.current)
-        current = float(practice.ends[0]) if len(practice.ends) == 1 and not practice.starts[0] else None
-        stated = None if current is not None else line.position(np.column_stack(practice[:2])).tolist()
+    stated = [[each["start"], each["end"]] for each in advice.current_plan or []] or None
+    current = None
+    if stated and len(stated) == 1 and stated[0][0] == line.start:
+        current = float(line.fraction(stated.pop()[1]))
+        stated = None
     # What release 0.1 could not express joins the identity only where it is used.
     described = {key: value for key, value in scenario.items() if key != "events"}
     described |= {"mean_lifetime": advice.mean_lifetime} if advice.mean_lifetime else {}
+    described |= {name: value for name in ("forecast", "budget") if (value := getattr(request, name))}
     digests = {each.group: each.history.digest() for each in estimates}
     return new_manifest(
         "advice",
@@ -79,30 +75,25 @@ def _manifest(advice: Advice, inputs: Inputs) -> Manifest:
         log=advice.log,
         advice=advice.to_dict()
         | {"curve": advice.curve.to_dict(as_series=False), "current_stretches": stated},
-        variants={_label(each): _variant(each, source) for each in estimates},
+        variants={_label(each): _variant(each, request) for each in estimates},
     )
 
 
-def _variant(estimate: Estimate, source: DetectionSource) -> dict[str, Any]:
-    problem = estimate.problem
+def _variant(estimate: LineEstimate, request: Request) -> dict[str, Any]:
     return {
         "rounds": int(estimate.sweeps.rounds[-1]) + 1,
-        "line": asdict(problem.line),
-        "parameters": source.keys.parameters,
-        "detection": source.written(problem.line),
-        "stops": None if problem.stops is None else problem.line.position(problem.stops).tolist(),
-        "policies": {} if estimate.history.endpoints is None else {_PRACTICE: {}},
-        "team": asdict(problem.team),
-        "lingering": problem.mean_lifetime is not None,
-        "mean_lifetime": problem.mean_lifetime,
+        **request.keys.options.stored(estimate.setting),
+        "detection": request.written(estimate.line),
+        "policies": {_PRACTICE: {}} if estimate.history.swept else {},
     }
 
 
-def _tables(estimate: Estimate) -> Iterator[tuple[str, dict[str, Any]]]:
+def _tables(estimate: LineEstimate) -> Iterator[tuple[str, dict[str, Any]]]:
     history, sweeps, line = estimate.history, estimate.sweeps, estimate.line
-    rounds, finder = sweeps.rounds + 1, group_of(sweeps.offsets)
-    found = {"round": rounds[finder], "position": line.position(sweeps.positions)}
-    if history.endpoints is None:
+    rounds, finder = sweeps.rounds + 1, sweeps.finders
+    found: dict[str, Any] = {"round": rounds[finder], "position": line.position(sweeps.positions)}
+    found |= {"weight": sweeps.weights if sweeps.weighted else None}
+    if not history.swept:
         yield "events", found | {"event": np.arange(1, len(history.times) + 1), "time": history.times}
         return
     searchers = np.arange(len(rounds)) - np.searchsorted(rounds, rounds) + 1

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fppb_stream.advice.detection_source import DetectionSource
-from fppb_stream.advice.estimate import Estimate, catch_of
-from fppb_stream.advice.plans import best_split, reward_of
+from fppb_stream.advice.estimate import LineEstimate
+from fppb_stream.advice.plans import Split, best_split, reward_of
+from fppb_stream.advice.request import Request
 from fppb_stream.advice.result import stretches_of
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.line import Line
@@ -23,24 +23,27 @@ _HALF_THE_LEVEL = "finds half as much on each pass"
 class Alternative(NamedTuple):
     formula: str
     label: str
-    estimates: list[Estimate]
-    best: list[Plan]
+    estimates: list[LineEstimate]
+    best: Split
 
     @property
     def best_catch(self) -> float:
         return reward_of(self.best)
 
-    def efficiency(self, plans: list[Plan]) -> float:
-        return min(catch_of(self.estimates, plans) / self.best_catch, 1.0) if self.best_catch > 0 else 1.0
+    def efficiency(self, split: Split) -> float:
+        pairs = zip(self.estimates, split, strict=True)
+        catch = sum(each.foreseen(plan.starts, plan.ends).reward for each, plan in pairs if len(plan.ends))
+        return min(catch / self.best_catch, 1.0) if self.best_catch > 0 else 1.0
 
 
-def wide_range(estimates: list[Estimate]) -> list[Alternative]:
+def wide_range(estimates: list[LineEstimate], searchers: int) -> list[Alternative]:
     """From a function that hardly fades to one that fades steeply."""
     alternatives = []
     for rate in _RATES:
-        formula, label = f"exp(-{rate:g}*f)", f"finds {math.exp(-rate):.0%} on a sweep of the whole line"
+        formula = f"exp(-{rate:g}*f)"
+        label = f"finds {math.exp(-rate):.0%} on a sweep of the whole line"
         others = [each.under(_on_any_line(formula)) for each in estimates]
-        alternatives.append(Alternative(formula, label, others, best_split(others, exact=False)))
+        alternatives.append(Alternative(formula, label, others, best_split(others, searchers, exact=False)))
     return alternatives
 
 
@@ -49,45 +52,51 @@ def _on_any_line(formula: str) -> Detection:
     return Detection(formula, Line())
 
 
-def around(source: DetectionSource, estimates: list[Estimate], plans: list[Plan]) -> list[Alternative]:
+def around(
+    request: Request, estimates: list[LineEstimate], plans: Split, searchers: int
+) -> list[Alternative]:
     """Functions that fade half and twice as fast as the one in use, for which `plans` are the best."""
+    if request.detection_source == "speed" or request.keys.options.respond_within:
+        return []
     estimate, plan = max(zip(estimates, plans, strict=True), key=lambda pair: pair[1].reward)
-    detection, spec = estimate.problem.detection, source.written(estimate.line)
+    detection, spec = estimate.setting.detection, request.written(estimate.line)
     if not detection.at(1.0) < 0.99 * detection.at(0.0):
-        return wide_range(estimates)
+        return wide_range(estimates, searchers)
     formula = spec if isinstance(spec, str) else _like(estimate, plan, several_lines=len(estimates) > 1)
     formulas = {label: formula if p == 1 else f"abs({formula})^{p:g}" for label, p in _POWERS.items()}
-    if estimate.lifetime:
+    if estimate.setting.mean_lifetime:
         formulas[_HALF_THE_LEVEL] = f"0.5*({formula})"
     alternatives = []
     for label, text in formulas.items():
         try:
-            others = estimates if text == spec else [_under(each, text, source) for each in estimates]
+            others = estimates if text == spec else [_under(each, text, request) for each in estimates]
         except InputError:  # a formula at the limit of length or depth has no room for more
-            return wide_range(estimates)
+            return wide_range(estimates, searchers)
         alternatives.append(
-            Alternative(text, label, others, plans if text == spec else best_split(others, exact=False))
+            Alternative(
+                text, label, others, plans if text == spec else best_split(others, searchers, exact=False)
+            )
         )
     return alternatives
 
 
-def _under(estimate: Estimate, formula: str, source: DetectionSource) -> Estimate:
-    return estimate.under(Detection(formula, estimate.line, source.keys.parameters))
+def _under(estimate: LineEstimate, formula: str, request: Request) -> LineEstimate:
+    return estimate.under(Detection(formula, estimate.line, request.keys.parameters))
 
 
-def _like(estimate: Estimate, plan: Plan, several_lines: bool) -> str:
+def _like(estimate: LineEstimate, plan: Plan, several_lines: bool) -> str:
     """An exponential that falls as the function does, over lengths like those of the plan."""
-    detection, typical = estimate.problem.detection, lengths(plan.starts, plan.ends).max(initial=0)
+    detection, typical = estimate.setting.detection, lengths(plan.starts, plan.ends).max(initial=0)
     near, far = np.clip([0.7 * typical, 1.3 * typical], 0, 1)
     if not detection.at(far) < 0.99 * detection.at(near):
         near, far = 0.0, 1.0
     rate = math.log(detection.at(near) / max(detection.at(far), 1e-3 * detection.at(near))) / (far - near)
     level = min(detection.at(near) * math.exp(min(rate * near, 700)), 1.0)
     fade = f"exp(-length/{estimate.line.length / rate:.3g})" if several_lines else f"exp(-{rate:.3g}*f)"
-    return f"{level:.2g}*{fade}" if estimate.lifetime and level < 0.995 else fade
+    return f"{level:.2g}*{fade}" if estimate.setting.mean_lifetime and level < 0.995 else fade
 
 
-def sensitivity(alternatives: list[Alternative], plans: list[Plan]) -> list[dict[str, Any]]:
+def sensitivity(alternatives: list[Alternative], plans: Split) -> list[dict[str, Any]]:
     rows = []
     for other in alternatives:
         stretches = stretches_of(other.estimates, other.best)
@@ -95,7 +104,7 @@ def sensitivity(alternatives: list[Alternative], plans: list[Plan]) -> list[dict
             {
                 "detection": other.formula,
                 "label": other.label,
-                "endpoint": None if other.estimates[0].problem.team.free_start else stretches[0]["end"],
+                "endpoint": None if other.estimates[0].setting.team.free_start else stretches[0]["end"],
                 "stretches": stretches,
                 "efficiency": other.efficiency(plans),
             }

@@ -11,6 +11,9 @@ from fppb_stream.support.formatting import count, place
 
 WAS_ASSUMED = "detection was assumed"
 """How that warning begins."""
+FORECAST, ONE_PLAN = "forecast", "one plan for every round"
+"""Two of the plans in a backtest."""
+
 _MARKS = {"km": "km", "mi": "mile", "mile": "mile", "miles": "mile"}  # as on a post, before the number
 _HEADINGS = {"km": r"\bkms?\b|(kil|quil|chil)[oóô]m[eè]t", "mi": r"\bmile(s|post|point)?\b"}
 _SPANS = {
@@ -27,6 +30,8 @@ class Terms:
     """Whether places are times of day, in hours."""
     span: tuple[int, str] = (1, "round")
     """A round is so many of these: (6, "hour"). The noun is "log" if the whole log is one round."""
+    events: str = "events"
+    """What a catch is of."""
 
     @classmethod
     def of(cls, unit: str, audit: Mapping[str, Any]) -> "Terms":
@@ -35,7 +40,12 @@ class Terms:
         named = (name for name, words in _HEADINGS.items() if re.search(words, heading.replace("_", " ")))
         clock = audit.get("clock", "holds times of day" in notes)
         period = audit.get("period", "".join(re.findall(r"^a round is (\d*[a-z]+)$", notes, re.MULTILINE)))
-        return cls(unit or ("" if clock else next(named, "")), clock, _span(period))
+        return cls(
+            unit or ("" if clock else next(named, "")),
+            clock,
+            _span(period),
+            "weighted events" if audit.get("weight") else "events",
+        )
 
     def number(self, value: float) -> str:
         """A place without its unit."""
@@ -75,8 +85,13 @@ class Terms:
             return "over the time of the log"
         return f"every {count(size, noun)}" if size > 1 else f"{'an' if noun == 'hour' else 'a'} {noun}"
 
+    @property
+    def each_round(self) -> str:
+        """The same in a roster, where a round of some hours is a shift."""
+        return "a shift" if self.span[1] == "hour" and self.span[0] > 1 else self.each
+
     def rate(self, value: float) -> str:
-        return f"{amount(value)} events {self.each}"
+        return f"{amount(value)} {self.events} {self.each}"
 
     def rounds(self, number: int) -> str:
         size, noun = self.span

@@ -5,35 +5,37 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fppb_stream.advice.detection_source import DetectionSource
-from fppb_stream.advice.estimate import Estimate
-from fppb_stream.advice.intervals import Interval
+from fppb_stream.advice.estimate import LineEstimate
+from fppb_stream.advice.request import Request
 from fppb_stream.advice.terms import WAS_ASSUMED
+from fppb_stream.model.bootstrap import Interval
 from fppb_stream.model.diagnostics import Dispersion, goes_with
 from fppb_stream.model.exposure import covered
 from fppb_stream.model.stretches import Plan, lengths
+from fppb_stream.scenario.cycle_note import cycle_note
 from fppb_stream.support.formatting import count, figure
 
 _CHANGES = {"rate": "the rate of events", "pattern": "the pattern along the line"}
 
 
-def of_the_method(source: DetectionSource, estimate: Estimate) -> Iterator[str]:
+def of_the_method(request: Request, estimate: LineEstimate) -> Iterator[str]:
     """Those that hold for every line."""
-    if source.name == "assumed":
-        swept = estimate.history.endpoints is not None
+    if request.detection_source == "assumed":
+        swept = estimate.history.swept
         why = "the sweeps are too few or too alike in length to" if swept else "a log of every event cannot"
         yield (
             f"{WAS_ASSUMED}, as {why} show how it fades; this plan holds up best over a wide range of "
-            "curves, and you would do better with --detection, or with a log of sweeps of different lengths"
+            "curves, and you would do better with --speed, with --detection, or with a log of sweeps of "
+            "different lengths"
         )
-    if estimate.lifetime and source.name != "given":
+    if estimate.setting.mean_lifetime and request.detection_source in ("fitted", "assumed"):
         yield (
             "when events linger, the level of detection matters as well as its shape, and this log cannot "
             "show it; a very short sweep was taken to find everything, so give --detection if it does not"
         )
 
 
-def of_the_data(estimate: Estimate, spread: Dispersion, changes: list[str]) -> Iterator[str]:
+def of_the_data(estimate: LineEstimate, spread: Dispersion, changes: list[str]) -> Iterator[str]:
     if spread.far_from_poisson:
         how = (
             "events come in bursts; the intervals allow for that"
@@ -42,21 +44,50 @@ def of_the_data(estimate: Estimate, spread: Dispersion, changes: list[str]) -> I
         )
         yield f"counts are far from Poisson, with {figure(spread.ratio)} times its variance: {how}"
     if changes:
-        hint = "" if estimate.history.dates is None else "; --since keeps to the recent part"
+        hint = (
+            ""
+            if estimate.history.dates is None
+            else "; --forecast follows the change, and --since cuts the old part off"
+        )
         what = " and ".join(_CHANGES[change] for change in changes)
-        yield f"{what} drifted during the log, so this is advice for its average{hint}"
+        plan = (
+            "; the forecast allows for that"
+            if estimate.forecast
+            else f", so this plan is for its average{hint}"
+        )
+        yield f"{what} drifted during the log{plan}"
+    if not estimate.setting.cycle:
+        yield from cycle_note(estimate.history)
     events, rounds = len(estimate.sweeps.positions), estimate.rounds
     if events < 30 or rounds < 20:
         yield f"with {count(events, 'event')} in {count(rounds, 'round')} to go on, the intervals are rough"
-    if estimate.lifetime and rounds < 0.6 * (span := int(np.ptp(estimate.sweeps.rounds)) + 1):
+    if estimate.setting.mean_lifetime and rounds < 0.6 * (span := int(np.ptp(estimate.sweeps.rounds)) + 1):
         yield (
             f"the log has sweeps in only {rounds:,} of its {span:,} rounds, but the advice is for a sweep in "
             "every round; if you sweep less often, make a round that long, and scale the lifetime to it"
         )
 
 
-def of_the_coverage(estimate: Estimate, endpoint_ci: Interval | None) -> Iterator[str]:
-    line, terms, stops = estimate.line, estimate.terms, estimate.problem.stops
+def of_the_marks(estimate: LineEstimate, plan: Plan) -> Iterator[str]:
+    sizes = lengths(plan.starts, plan.ends)
+    if estimate.forecast or not len(sizes) or sizes.min() > 0.05:
+        return
+    if sizes.min() < estimate.resolution * (1 - 1e-9) or not sizes.min():
+        shortest = estimate.named(plan.starts[sizes.argmin()], plan.ends[sizes.argmin()])
+        step = f"{figure(estimate.resolution * estimate.line.length)} {estimate.terms.length_unit}".rstrip()
+        why = (
+            f"many marks are rounded to {step}"
+            if estimate.resolution
+            else "the events are few, or their marks rounded"
+        )
+        yield (
+            f"{why}, so a stretch as short as {shortest} seems to catch more than it would; "
+            "--forecast allows for that, and --min-length forbids it"
+        )
+
+
+def of_the_coverage(estimate: LineEstimate, endpoint_ci: Interval | None) -> Iterator[str]:
+    line, terms, stops = estimate.line, estimate.terms, estimate.setting.stops
     starts, ends = covered(estimate.sweeps)
     gaps = np.column_stack([np.append(0.0, ends), np.append(starts, 1.0)])
     gaps = gaps.clip(*((0, 1) if stops is None or endpoint_ci else (stops[0], stops[-1])))
@@ -78,10 +109,10 @@ def of_the_coverage(estimate: Estimate, endpoint_ci: Interval | None) -> Iterato
         )
 
 
-def of_the_fit(source: DetectionSource, estimate: Estimate, plan: Plan) -> Iterator[str]:
-    if source.fit is None:
+def of_the_fit(estimate: LineEstimate, plan: Plan) -> Iterator[str]:
+    if estimate.fit is None:
         return
-    (shortest, longest), unit = source.fit.swept, estimate.terms.length_unit
+    (shortest, longest), unit = estimate.fit.swept, estimate.terms.length_unit
     sizes = lengths(plan.starts, plan.ends) * estimate.line.length
     if ((sizes < 0.8 * shortest) | (sizes > 1.1 * longest)).any():
         swept = f"{figure(shortest)} to {figure(longest)} {unit}{'s' * (unit in ('hour', 'mile'))}".rstrip()
@@ -96,10 +127,10 @@ def of_the_fit(source: DetectionSource, estimate: Estimate, plan: Plan) -> Itera
         )
 
 
-def _confounders(estimate: Estimate) -> Iterator[str]:
+def _confounders(estimate: LineEstimate) -> Iterator[str]:
     history, sizes = estimate.history, estimate.sweeps.planned
     order, dates = estimate.sweeps.outings, history.dates
-    times = [order * spans // estimate.rounds for spans in (4, max(math.isqrt(estimate.rounds), 8))]
+    times = [order * spans // (order[-1] + 1) for spans in (4, max(math.isqrt(estimate.rounds), 8))]
     if dates is not None:
         times.append(dates.astype("datetime64[M]").astype(np.int64) % 12)
     if any(goes_with(sizes, groups) for groups in times):

@@ -223,7 +223,9 @@ class Dispatcher:
         """The calendar's round or, until one is in use, the latest round or a new one."""
         if progress.origin is None and not self._clock.can_place(moment):
             return progress.round + is_new, progress
-        origin = self._clock.origin_at(moment, progress.round + 1) if progress.origin is None else progress.origin
+        origin = (
+            self._clock.origin_at(moment, progress.round + 1) if progress.origin is None else progress.origin
+        )
         return self._clock.round_at(moment, origin), progress._replace(origin=origin)
 
     def _new_sweep(

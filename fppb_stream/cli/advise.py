@@ -1,7 +1,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fppb_stream.cli.flags import LINE, LOG, OUTPUT, Flags, Logs, flag, given, taking
+from fppb_stream.cli.flags import LINE, LOG, OUTPUT, PLAN_LIMITS, Flags, Logs, flag, given, switch, taking
 
 if TYPE_CHECKING:
     from fppb_stream.advice.result import Advice
@@ -10,18 +10,20 @@ _GROUPS_SHOWN = 10
 _OWN: Flags = {
     "current": flag(
         str,
-        "Y|A..B,...",
-        "Today's endpoint, or today's stretches (default: the log's sweeps, or else the whole line).",
+        "Y|A..B,...|DIR",
+        "Today's endpoint or stretches, or an earlier advice (default: as in the log).",
     ),
     "policy": flag(
         str, "NAME[:key=value,...]", "It picks the next sweep (default: an agent's own, or thompson)."
     ),
     "seed": flag(int, "N", "The seed of the resampling and of the next sweep.", 0),
-    "export": flag(Path, "FILE", "Write the stretches to a .geojson or .gpx file."),
+    "export": flag(Path, "FILE", "Write the stretches to a .csv, .geojson or .gpx file."),
+    "forecast": switch("--forecast", "Plan for what is to come, and not for the events as they fell."),
+    "budget": flag(int, "N", "With --cycle, so many sweeps a cycle in all, at most --searchers at once."),
 }
 
 
-@taking(LINE, LOG, _OWN, OUTPUT)
+@taking(LINE, PLAN_LIMITS, LOG, _OWN, OUTPUT)
 def advise(logs: Logs, **flags: Any) -> None:
     """Say where to sweep, by the evidence of a recorded log."""
     from fppb_stream.advice.advise import advise_on
@@ -43,7 +45,7 @@ def advise(logs: Logs, **flags: Any) -> None:
 
     own = {name: flags[name] for name in _OWN}
     own["policy"] = None if own["policy"] is None else PolicySpec.from_command_line(own["policy"])
-    request = request_for(logs, **own, **given(flags, LINE, LOG))
+    request = request_for(logs, **own, **given(flags, LINE, PLAN_LIMITS, LOG))
     if flags["by"]:
         from fppb_stream.cli.progress import ProgressBar
 

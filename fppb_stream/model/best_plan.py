@@ -39,8 +39,10 @@ def _best_endpoint(intensity: Intensity, setting: Setting) -> Plan:
 
     if setting.stops is not None:
         return best_of(allowed_stops(setting))
-    if intensity.at_points or intensity.gridded:
-        return best_of(intensity.knots[1:-1] if intensity.at_points and intensity.total else intensity.knots)
+    if intensity.gridded:
+        return best_of(intensity.knots.clip(setting.plan_limits.shortest).clip(max=setting.limit))
+    if intensity.at_points:
+        return best_of(intensity.knots[1:-1] if len(intensity.knots) > 2 else intensity.knots)
     grid = np.union1d(intensity.knots, detection.knots)
     rough = detection(grid) * intensity.tabulated(grid)
     best = best_of(grid[rough >= rough.max() * (1 - 1e-4)])

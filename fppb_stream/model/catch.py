@@ -3,7 +3,6 @@
 import numpy as np
 
 from fppb_stream.model.intensity import Intensity
-from fppb_stream.model.lingering import chance_found, exponential
 from fppb_stream.model.setting import Setting
 from fppb_stream.model.stretches import Plan, covers, lengths
 from fppb_stream.support.arrays import Floats
@@ -32,9 +31,7 @@ def chances_at(places: Floats, setting: Setting, starts: Floats, ends: Floats) -
     chances = passes * setting.long_run(sizes)
     if (shared := passes.sum(axis=1) > 1).any():
         each = passes[shared] * setting.detection(sizes)
-        together = 1 - np.prod(1 - each, axis=1, keepdims=True)
-        if setting.mean_lifetime is not None:
-            together = chance_found(together, setting.lifetime or exponential(setting.mean_lifetime))
+        together = setting.chance_found(1 - np.prod(1 - each, axis=1, keepdims=True))
         chances[shared] = together * each / each.sum(axis=1, keepdims=True).clip(1e-300)
     return np.asarray(chances)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from fppb_stream.model.bootstrap import Blocks
 from fppb_stream.model.exposure import tally
+from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.pooled import Pooled
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support.arrays import Floats, Ints
@@ -29,7 +30,9 @@ class Dispersion(NamedTuple):
 def dispersion(sweeps: Sweeps, pooled: Pooled, mean_lifetime: float | None = None) -> Dispersion:
     """Pearson's statistic, each sweep's count against what the pooled estimate expects of it."""
     counts = np.diff(sweeps.offsets).astype(np.float64)
-    expected = sweeps.probabilities * pooled.within(sweeps.starts, sweeps.ends)
+    expected = sweeps.probabilities * Intensity.from_points(pooled.places, pooled.masses).within(
+        sweeps.starts, sweeps.ends
+    )
     if mean_lifetime is not None and not sweeps.unfiltered.all():
         # A sweep's share depends on those before it, so it takes a row of a table; a long log shares rows.
         rows = np.arange(len(counts)) * min(len(counts), _MOST_ROWS) // len(counts)
@@ -52,10 +55,10 @@ def drift(blocks: Blocks, rng: np.random.Generator) -> list[str]:
         "rate": (blocks.found - expected).sum(axis=1, keepdims=True),
         "pattern": np.cumsum(blocks.found - levels * expected, axis=1)[:, :: len(blocks.places) // 32 + 1],
     }
-    return [name for name, surplus in surpluses.items() if _has_trend(surplus, rng)]
+    return [name for name, surplus in surpluses.items() if has_trend(surplus, rng)]
 
 
-def _has_trend(surplus: Floats, rng: np.random.Generator) -> bool:
+def has_trend(surplus: Floats, rng: np.random.Generator) -> bool:
     """Whether the running sum over blocks strays farther in their real order than in shuffled ones."""
     surplus = surplus - surplus.mean(axis=0)
 

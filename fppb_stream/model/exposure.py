@@ -11,7 +11,7 @@ import numpy as np
 from fppb_stream.model.lingering import chance_found, exponential
 from fppb_stream.model.stretches import covers
 from fppb_stream.model.sweeps import Sweeps
-from fppb_stream.support.arrays import Floats, Ints, Mask, group_of
+from fppb_stream.support.arrays import Floats, Ints, Mask
 
 _ROUNDING = 1e-12
 
@@ -20,7 +20,7 @@ def tally(
     sweeps: Sweeps, places: Floats, groups: Ints, mean_lifetime: float | None = None
 ) -> tuple[Floats, Floats]:
     """What was found in each bin and its mean exposure, with a row for each group of sweeps."""
-    found = _summed(groups[group_of(sweeps.offsets)], bins_of(sweeps, places), None, groups, places)[:, :-1]
+    found = _summed(groups[sweeps.finders], bins_of(sweeps, places), sweeps.weights, groups, places)[:, :-1]
     if mean_lifetime is not None and not sweeps.unfiltered.all():
         return found, _lingering_exposure(sweeps, places, groups, mean_lifetime)
     exposure = _exposure_upto(sweeps.ends, sweeps.probabilities, places, groups)
@@ -37,7 +37,7 @@ def bins_of(sweeps: Sweeps, places: Floats) -> Ints:
     """The bin of each find. One at the very start of its sweep goes in a bin that the sweep covered."""
     if sweeps.from_the_start:
         return np.searchsorted(places, sweeps.positions)
-    sweep = group_of(sweeps.offsets)
+    sweep = sweeps.finders
     starts, ends = sweeps.starts[sweep], sweeps.ends[sweep]
     positions = np.where(_across_the_join(sweeps), 1 - sweeps.positions, sweeps.positions)
     positions = np.where((positions == 0) & (ends < starts), 1.0, positions)
@@ -73,7 +73,7 @@ def exposure_at(sweeps: Sweeps, places: Floats) -> Floats:
 
 def _across_the_join(sweeps: Sweeps) -> Mask:
     """The finds at one end of a loop, by a sweep that touched only the other."""
-    sweep = group_of(sweeps.offsets)
+    sweep = sweeps.finders
     on_stretch = covers(sweeps.starts[sweep], sweeps.ends[sweep], sweeps.positions)
     return np.asarray(~on_stretch & (sweeps.positions % 1 == 0))
 

@@ -53,6 +53,11 @@ class Intensity:
         """As `cumulative`, but read off the table, which is quicker and all but the same."""
         return np.asarray(np.interp(fraction, self.knots, self.totals))
 
+    def within(self, starts: Floats, ends: Floats) -> Floats:
+        """The events a round on each stretch, both ends included."""
+        before = np.where(starts > 0, self.cumulative(np.nextafter(starts, 0)), 0.0)
+        return np.asarray(self.cumulative(ends) - before + (ends < starts) * self.total)
+
     def joined(self) -> "Intensity":
         """On a loop, a point mass at the end is at the start."""
         if not self.at_points or self.knots[-2] < 1:

@@ -47,11 +47,6 @@ class Pooled:
     def upto(self, endpoints: Floats) -> Floats:
         return np.append(0.0, self.cumulative)[np.searchsorted(self.places, endpoints, side="right")]
 
-    def within(self, starts: Floats, ends: Floats) -> Floats:
-        """The events a round on each stretch, both ends included."""
-        between = self.upto(ends) - self.upto(np.nextafter(starts, -1))
-        return np.where(ends < starts, between + self.masses.sum(), between)
-
     @property
     def variance(self) -> Floats:
         """Of `cumulative`, if the counts are Poisson."""
@@ -61,7 +56,9 @@ class Pooled:
 def _at_every_place(sweeps: Sweeps, mean_lifetime: float | None) -> tuple[Floats, Floats, Floats]:
     edges = sweeps.ends if sweeps.from_the_start else np.append(sweeps.starts, sweeps.ends)
     places = np.union1d(sweeps.positions, edges)
-    found = np.bincount(np.searchsorted(places, sweeps.positions), minlength=len(places)).astype(np.float64)
+    found = np.bincount(np.searchsorted(places, sweeps.positions), sweeps.weights, len(places)).astype(
+        np.float64
+    )
     if sweeps.from_the_start:
         exposure = tally(sweeps, places, _one_group(sweeps))[1][0]
     else:

@@ -9,7 +9,7 @@ import numpy as np
 from fppb_stream.model.detection import Detection, UnknownDetection
 from fppb_stream.model.distribution import Distribution
 from fppb_stream.model.line import Line
-from fppb_stream.model.lingering import LongRunDetection, exponential
+from fppb_stream.model.lingering import LongRunDetection, chance_found, exponential
 from fppb_stream.model.stretches import Team
 from fppb_stream.support.arrays import Floats
 
@@ -62,6 +62,12 @@ class Setting:
         if self.mean_lifetime is None:
             return self.detection
         return LongRunDetection(self.detection, self.lifetime or exponential(self.mean_lifetime))
+
+    def chance_found(self, probabilities: Floats) -> Floats:
+        """The same by the stretch's detection probability."""
+        if self.mean_lifetime is None:
+            return probabilities
+        return chance_found(probabilities.clip(max=1), self.lifetime or exponential(self.mean_lifetime))
 
     def phase(self, round: Any) -> Any:
         """From 0, of a round or an array of rounds that are counted from 1."""

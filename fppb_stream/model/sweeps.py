@@ -87,7 +87,13 @@ class Sweeps:
 
     @cached_property
     def weighted(self) -> bool:
-        return bool((self.weights != 1).any())
+        """Whether some finds count for more than others, apart from those that count for nothing."""
+        return bool((self.weights != np.sign(self.weights)).any())
+
+    @property
+    def typical_weight(self) -> float:
+        """In units of this, the weights add up to the effective number of finds."""
+        return float(self.weights @ self.weights / self.weights.sum()) if self.weighted else 1.0
 
     @cached_property
     def from_the_start(self) -> bool:

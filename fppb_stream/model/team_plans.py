@@ -15,7 +15,7 @@ from fppb_stream.model.pieces import Pieces, pieces_of
 from fppb_stream.model.scheduling import TIE, Candidates, Schedule, schedule_on_line, schedule_on_loop
 from fppb_stream.model.setting import Setting
 from fppb_stream.model.stretches import NO_PLAN, Plan
-from fppb_stream.support.arrays import Floats, Ints, Mask, offsets_of
+from fppb_stream.support.arrays import Floats, Ints, Mask, offsets_of, some_of
 
 Chance: TypeAlias = Callable[[Floats], Floats]
 """A detection function: it takes the lengths of stretches, and never rises."""
@@ -42,12 +42,19 @@ def team_plans(
     if setting.stops is not None:
         return _plans(pieces_of(intensity, setting.team, setting.stops), setting, chance, counts)
     if intensity.gridded:
-        cuts = np.union1d(intensity.knots, _needed_cuts(setting, counts))
-        return _plans(Pieces(cuts[:-1], cuts[1:], intensity.cumulative(cuts)), setting, chance, counts)
+        return _plans(_cells(intensity, _needed_cuts(setting, counts)), setting, chance, counts)
     if bounds.cover_all or bounds.shortest:
         return _within_limits(intensity, setting, chance, counts, _MOST_CUTS if exact else _MOST_CUTS // 4)
     roughness = _ROUGHLY if not exact else 1 if intensity.at_points else _FOR_A_CURVE
     return _coarse_to_fine(pieces_of(intensity, setting.team, None), setting, chance, counts, roughness)
+
+
+def _cells(intensity: Intensity, more_cuts: Floats) -> Pieces:
+    """The events at a knot are a piece of their own, with no length."""
+    more_cuts = np.setdiff1d(more_cuts, intensity.knots)
+    at = np.searchsorted(intensity.knots, more_cuts)
+    cuts = np.insert(intensity.knots, at, more_cuts)
+    return Pieces(cuts[:-1], cuts[1:], np.insert(intensity.totals, at, intensity.cumulative(more_cuts)))
 
 
 def _coarse_to_fine(
@@ -94,17 +101,13 @@ def _within_limits(
         return best_among(cuts)
     spread = 1 + 2 * len(steps)
     grid = np.linspace(0, 1, most // 2 + 1)
-    plans = best_among(np.union1d(grid, with_steps(_some(events, most // (2 * spread)), 1)))
+    plans = best_among(np.union1d(grid, with_steps(some_of(events, most // (2 * spread)), 1)))
     for reach in (4 * grid[1], grid[1]):
         ends = np.unique(np.concatenate([edges for plan in plans for edges in (plan.starts, plan.ends)]))
         each = max(most // (spread * max(len(ends), 1)), 4)
-        near = [_some(events[np.abs(events - end) <= reach], each) for end in ends]
+        near = [some_of(events[np.abs(events - end) <= reach], each) for end in ends]
         plans = best_among(with_steps(np.concatenate([ends, *near]), 1))
     return plans
-
-
-def _some(places: Floats, most: int) -> Floats:
-    return places[:: len(places) // most + 1]
 
 
 def _needed_cuts(setting: Setting, counts: range) -> Floats:

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fppb_stream.model.confidence import BAND, candidate_endpoints, catch_band, catch_evidence
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.diagnostics import dispersion
+from fppb_stream.model.estimate import NO_CURVE, CatchCurve, Estimate
 from fppb_stream.model.exposure import covered
 from fppb_stream.model.line import Line
 from fppb_stream.model.pooled import Pooled
+from fppb_stream.model.setting import Setting
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.queries.studies import policy_keys, warn_if_mixed
 from fppb_stream.store.folder import sweeps_in
@@ -116,23 +117,19 @@ def catch_curve(
 
     The evidence may be a team's stretches. The curve ends at the first place that none of them covered.
     """
-    lifetime = _checked(mean_lifetime)
-    return _for_each(
-        rounds, detections, line, lambda made: catch_columns(made, line, detection, None, lifetime)
-    )
+    setting = Setting(line, detection, mean_lifetime=_checked(mean_lifetime))
+    return _for_each(rounds, detections, line, lambda made: catch_table(Estimate(made, setting)).to_dict())
 
 
-def catch_columns(
-    sweeps: Sweeps, line: Line, detection: Detection, stops: Floats | None, mean_lifetime: float | None
-) -> dict[str, Floats]:
-    starts, ends = covered(sweeps)
+def catch_table(estimate: Estimate) -> pl.DataFrame:
+    starts, ends = covered(estimate.sweeps)
     if not len(starts) or starts[0] > 0 or not ends[0]:
-        return dict.fromkeys(BAND, np.empty(0))
-    pooled, rng = Pooled.of(sweeps, mean_lifetime=mean_lifetime), np.random.default_rng(0)
-    endpoints = candidate_endpoints(pooled, detection, line, stops)
-    endpoints = np.union1d(endpoints[endpoints <= ends[0]], ends[:1] if stops is None else [])
-    evidence = catch_evidence(sweeps, pooled, detection, endpoints, endpoints[-1:], rng, mean_lifetime)
-    return catch_band(evidence, line)
+        return NO_CURVE
+    endpoints = estimate.endpoints()
+    endpoints = np.union1d(
+        endpoints[endpoints <= ends[0]], ends[:1] if estimate.setting.stops is None else []
+    )
+    return CatchCurve(estimate, endpoints).table()
 
 
 def poisson_check(

@@ -21,10 +21,10 @@ from fppb_stream.store.routes import ROUTES
 from fppb_stream.store.schemas import SCHEMAS
 from fppb_stream.support.errors import InputError, quoted, suggest
 from fppb_stream.support.paths import is_one_of
+from fppb_stream.support.text import SPREADSHEET_FORMULA
 
 _FORMS = ("table", "csv", "json", "parquet")
 _PREVIEW_ROWS = 1000
-_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 
 
 @contextmanager
@@ -123,9 +123,12 @@ def _for_a_spreadsheet(rows: pl.LazyFrame) -> pl.LazyFrame:
         pl.nth(at).map_batches(_as_json, pl.String, is_elementwise=True) for at in nested
     )
     text = (
-        (cs.string() | cs.categorical() | cs.enum()).as_expr().cast(pl.String).str.replace(_FORMULA, "'${1}")
+        (cs.string() | cs.categorical() | cs.enum())
+        .as_expr()
+        .cast(pl.String)
+        .str.replace(SPREADSHEET_FORMULA, "'${1}")
     )
-    names = pl.Series(schema.names(), dtype=pl.String).str.replace(_FORMULA, "'${1}")
+    names = pl.Series(schema.names(), dtype=pl.String).str.replace(SPREADSHEET_FORMULA, "'${1}")
     return rows.with_columns(text, cs.duration().dt.to_string()).rename(dict(zip(schema, names, strict=True)))
 
 

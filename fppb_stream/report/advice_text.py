@@ -1,32 +1,44 @@
 """An advice in plain words. It is given as `Advice.to_dict()`; one of format 1 lacks the newer keys."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
-from fppb_stream.advice.terms import WAS_ASSUMED, Terms, amount, between
+from fppb_stream.advice.terms import FORECAST, ONE_PLAN, WAS_ASSUMED, Terms, amount, between
 from fppb_stream.reading.history import ENOUGH_EVENTS
+from fppb_stream.report.roster_text import shifts_of
 from fppb_stream.report.text_table import TextTable
+from fppb_stream.support.errors import quoted
 from fppb_stream.support.formatting import count, figure
 
 AdviceKeys: TypeAlias = Mapping[str, Any]
 _MOST_NAMED = 5  # stretches in one sentence
 _ASSUMED = (
     "Detection was assumed, because this log does not show how the chance of finding an event falls on a "
-    "longer sweep. This plan holds up best over a range of guesses. To do better, state that chance with "
-    "--detection, or vary the lengths of your sweeps and log them with --swept."
+    "longer sweep. The plan is chosen to hold up over a range of guesses. To do better, give your --speed, "
+    "state that chance with --detection, or vary the lengths of your sweeps and log them with --swept."
 )
 
 
 def terms_of(advice: AdviceKeys) -> Terms:
-    return Terms.of(advice["unit"], advice["log"])
+    """Where a period holds several sweeps from the start, each is a round, and catches are by the sweep."""
+    terms = Terms.of(advice["unit"], advice["log"])
+    return replace(terms, span=(1, "sweep")) if advice["rounds"] > advice.get("periods", math.inf) else terms
+
+
+def expected_of(advice: AdviceKeys) -> tuple[float, Sequence[float]]:
+    """The catch to expect, and its interval. Before format 3 there is only the catch on the log."""
+    return advice.get("expected", advice["reward"]), advice.get("expected_ci") or advice["reward_ci"]
 
 
 def advice_sentences(advice: AdviceKeys) -> list[str]:
     """All of it, for a terminal."""
-    stretches = [
-        f"  {', '.join(row[:-2])}: {row[-2]} (95%: {row[-1]})" for row in stretches_table(advice).rows
-    ]
-    return [*assumption(advice), answer(advice), *stretches, *details(advice)]
+    rows = [f"  {', '.join(row[:-1])}: {row[-1]}" for row in stretches_table(advice).rows]
+    if advice.get("roster"):
+        each = terms_of(advice).each_round
+        rows = [f"  {when}: {plan} ({catch} {each})" for when, plan, catch in roster_table(advice).rows]
+    return [*assumption(advice), answer(advice), *rows, *details(advice)]
 
 
 def assumption(advice: AdviceKeys) -> list[str]:
@@ -39,16 +51,44 @@ def other_warnings(warnings: Iterable[str]) -> list[str]:
     return [warning for warning in dict.fromkeys(warnings) if not warning.startswith(WAS_ASSUMED)]
 
 
+def keeps_current(advice: AdviceKeys) -> bool:
+    """Whether the answer is to change nothing. Nobody is sent to a plan that is expected to lose."""
+    if advice.get("current_plan") is not None:
+        return bool(advice["keep_current"])
+    return bool(assumption(advice)) and advice.get("expected_gain", 0) < 0
+
+
 def answer(advice: AdviceKeys) -> str:
     terms, stretches = terms_of(advice), advice.get("stretches")
-    catch = f"to catch about {terms.rate(advice['reward'])}."
+    if advice.get("free_start") and not stretches:
+        return "No stretch can be advised, because the log has no events where a sweep could find them."
+    catch = f"about {terms.rate(expected_of(advice)[0])}"
+    outcome = f"to catch {catch}"
+    if advice.get("detection_source") == "speed" and advice["expected_wait"] is not None:
+        outcome = f"to reach {catch} after a mean wait of {_minutes(advice['expected_wait'])}"
+    if not keeps_current(advice):
+        return f"{_plan_to_sweep(advice, terms)}, {outcome}."
+    change = _plan_to_sweep(advice, terms)
+    return (
+        f"Keep the current plan, {advice['current'].replace('the current plan', 'as it stands')}: the best "
+        f"change ({change[0].lower()}{change[1:]}, {outcome}) is not shown to pay."
+    )
+
+
+def _plan_to_sweep(advice: AdviceKeys, terms: Terms) -> str:
+    if roster := advice.get("roster"):
+        sweeps = count(sum(len(phase["stretches"]) for phase in roster), "sweep")
+        return f"Follow this roster of {sweeps} in {len(roster)} rounds"
     if not advice.get("free_start"):
         road = f" on {advice['groups'][0]['group']}" if advice.get("groups") else ""
-        return f"Sweep to {terms.place(advice['endpoint'])}{road}, {catch}"
-    if not stretches:
-        return "No stretch can be advised, because the log has no events where a sweep could find them."
+        return f"Sweep to {terms.place(advice['endpoint'])}{road}"
+    stretches = advice["stretches"]
     plan = plan_in_words(stretches, terms, 2 if advice["groups"] else _MOST_NAMED)
-    return f"Sweep {plan}{', one searcher each' * (len(stretches) > 1)}, {catch}"
+    return f"Sweep {plan}{', one searcher each' * (len(stretches) > 1)}"
+
+
+def _minutes(minutes: float) -> str:
+    return f"{amount(minutes)} minutes"
 
 
 def plan_in_words(stretches: Sequence[Mapping[str, Any]], terms: Terms, most: int = _MOST_NAMED) -> str:
@@ -67,11 +107,24 @@ def stretches_table(advice: AdviceKeys) -> TextTable:
     terms, stretches = terms_of(advice), advice.get("stretches", [])
     grouped = any("group" in each for each in stretches)
     rows = [
-        [*[each.get("group")] * grouped, terms.stretch(each["start"], each["end"]), *_catch(each)]
+        [
+            *[each.get("group")] * grouped,
+            terms.stretch(each["start"], each["end"]),
+            amount(each.get("expected", each["reward"])),
+        ]
         for each in stretches
     ]
-    headings = [*["group"] * grouped, "stretch", f"events {terms.each}", "95% interval"]
-    return TextTable(headings, rows if len(rows) > 1 else [], 1 + grouped)
+    headings = [*["group"] * grouped, "stretch", f"{terms.events} {terms.each}"]
+    return TextTable(headings, rows if len(rows) > 1 and not advice.get("roster") else [], 1 + grouped)
+
+
+def roster_table(advice: AdviceKeys) -> TextTable:
+    terms = terms_of(advice)
+    rows = [
+        [when, plan_in_words(stretches, terms, len(stretches)) if stretches else "nobody", amount(expected)]
+        for when, stretches, expected in shifts_of(advice.get("roster") or [])
+    ]
+    return TextTable(["when", "stretches", f"{terms.events} {terms.each_round}"], rows, 2)
 
 
 def groups_table(advice: AdviceKeys, most: int | None = None) -> TextTable:
@@ -86,7 +139,7 @@ def groups_table(advice: AdviceKeys, most: int | None = None) -> TextTable:
         ]
         for rank, group in enumerate((advice.get("groups") or [])[:most], 1)
     ]
-    catch = f"events {terms_of(advice).each}"
+    catch = f"{terms_of(advice).events} {terms_of(advice).each}"
     return TextTable(["rank", "group", "best stretch", catch, "95% interval", "in the log"], rows, 3)
 
 
@@ -94,8 +147,9 @@ def own_stretch(group: AdviceKeys) -> str:
     return "".join(terms_of(group).stretch(each["start"], each["end"]) for each in group["stretches"]) or "-"
 
 
-def _catch(item: AdviceKeys) -> list[str]:
-    return [amount(item["reward"]), between(item["reward_ci"])]
+def _catch(advice: AdviceKeys) -> list[str]:
+    expected, interval = expected_of(advice)
+    return [amount(expected), between(interval)]
 
 
 def whole_percent(share: float) -> str:
@@ -105,46 +159,143 @@ def whole_percent(share: float) -> str:
 
 def details(advice: AdviceKeys) -> list[str]:
     terms = terms_of(advice)
-    parts = _of_the_catch, _of_the_team, _of_luck, _of_detection, _of_the_groups, _of_the_evidence
+    parts = [_of_the_catch, _of_the_cover, _of_the_gain, _of_the_moves, _of_the_team, _of_the_backtest]
+    parts += [_of_detection, _of_the_groups, _of_the_evidence]
     return [sentence for part in parts for sentence in part(advice, terms)]
 
 
+def _is_by_wait(advice: AdviceKeys) -> bool:
+    return advice.get("detection_source") == "speed"
+
+
 def _of_the_catch(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
-    turn = (
-        advice["endpoint_ci"] and f", and {terms.stretch(*advice['endpoint_ci'])} for the best place to turn"
-    )
+    expected, interval = expected_of(advice)
+    turns = not advice.get("roster") and advice["endpoint_ci"]
+    turn = f", and {terms.stretch(*turns)} for the best place to turn" if turns else ""
     catch = "the team's catch" if len(advice.get("stretches", [])) > 1 else "that catch"
-    yield f"The 95% confidence interval is {between(advice['reward_ci'])} for {catch}{turn or ''}."
-    gain, current = advice["gain"], advice["current_reward"]
-    share = f", or {gain / current:.0%}" if current > 0 else ""
-    if 0 < 2 * current < gain:
-        share = f", for {figure(1 + gain / current, 2)} times the catch"
-    yield (
-        f"The gain over {advice['current']} is {amount(gain)} {terms.each} "
-        f"(95%: {between(advice['gain_ci'])}){share}."
-    )
-    if gain < 0 and assumption(advice):
-        yield "That loss is under one middling guess at detection; the plan was chosen for its worst case."
+    catch = "that number of events" if _is_by_wait(advice) else catch
+    yield f"The 95% confidence interval is {between(interval)} for {catch}{turn}."
+    if advice["reward"] > 1.1 * expected and not (advice.get("roster") or _is_by_wait(advice)):
+        why = "it was chosen to fit the log" + ", which has drifted" * advice["drifted"]
+        yield f"On the log itself the plan caught {amount(advice['reward'])} {terms.each}, but {why}."
+    if advice.get("expected_wait") is not None and not _is_by_wait(advice):
+        yield f"An event on a stretch waits about {_minutes(advice['expected_wait'])} for the next pass."
+    if advice.get("respond_within"):
+        yield f"The catch is the events that are reached within {advice['respond_within']}."
+    if weight := advice["log"].get("weight"):
+        yield f"Each event counts by its {quoted(weight)}."
+
+
+def _of_the_cover(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
+    if "share_of_line" not in advice or not advice["stretches"]:
+        return
+    line, events = advice["share_of_line"], advice["share_of_events"]
+    whole = "all the lines" if len({each.get("group") for each in advice["covered"]}) > 1 else "the line"
+    subject = "In a mean round the roster" if advice["roster"] else "The plan"
+    if line > 1 - 1e-6:
+        yield f"{subject} covers the whole of {whole}."
+    else:
+        yield (
+            f"{subject} covers {_percent(line)} of {whole}, where {_percent(events)} of the events were, "
+            f"and leaves the other {_percent(1 - line)} uncovered."
+        )
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if 0.01 <= share <= 0.99 or share in (0, 1) else f"{share:.1%}"
+
+
+def _of_the_gain(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
+    if _is_by_wait(advice):
+        if advice["wait_saved_ci"]:
+            saved = advice["current_wait"] - advice["expected_wait"]
+            yield (
+                f"Against {advice['current']}, with its wait of {_minutes(advice['current_wait'])}, "
+                f"the plan saves {amount(saved)} (95%: {between(advice['wait_saved_ci'])})."
+            )
+    else:
+        gain, current = advice.get("expected_gain", advice["gain"]), advice.get("current_expected")
+        current = advice["current_reward"] if current is None else current
+        share = f", or {gain / current:.0%}" if current > 0 else ""
+        if 0 < 2 * current < gain:
+            share = f", for {figure(1 + gain / current, 2)} times the catch"
+        interval = between(advice.get("expected_gain_ci") or advice["gain_ci"])
+        yield f"The gain over {advice['current']} is {amount(gain)} {terms.each} (95%: {interval}){share}."
+    if advice.get("keep_current") and not keeps_current(advice):
+        yield "That change is not shown to pay, so if that is what you do today, keep the current plan."
+
+
+def _of_the_moves(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
+    if advice.get("moved") is None or not advice["free_start"]:
+        return
+
+    def in_words(move: AdviceKeys) -> str:
+        was, now = (ends and terms.stretch(*ends) for ends in (move["was"], move["now"]))
+        words = f"{was} becomes {now}" if was and now else f"{was} is dropped" if was else f"{now} is new"
+        return f"on {move['group']}, {words}" if "group" in move else words
+
+    if not advice["moved"]:
+        yield "Nothing has moved: this is the current plan."
+    else:
+        moves = "; ".join(map(in_words, advice["moved"]))
+        yield f"What {'would move' if keeps_current(advice) else 'moved'}: {moves}."
 
 
 def _of_the_team(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
-    if advice.get("stretches") and (idle := advice["searchers"] - len(advice["stretches"])):
+    if roster := advice.get("roster"):
+        spare = (advice["budget"] or 0) - sum(len(phase["stretches"]) for phase in roster)
+        if spare > 0:
+            most = f"with at most {advice['searchers']} out at once (--searchers)"
+            yield f"{spare:,} of the budget's sweeps are not used, {most}."
+    elif advice.get("stretches") and (idle := advice["searchers"] - len(advice["stretches"])) > 0:
         yield f"{idle} of the {advice['searchers']} searchers would add nothing, and can stay at home."
-    elif more := advice.get("one_more_searcher"):
-        gain = f"{amount(more['gain'])} {terms.each} (95%: {between(more['gain_ci'])})"
-        yield f"One more searcher would add {gain}."
+    elif (more := advice.get("one_more_searcher")) and _is_by_wait(advice):
+        if more["mean_wait"] is not None:
+            cut = 1 - more["mean_wait"] / advice["mean_wait"]
+            yield f"One more searcher would cut the wait by about {cut:.0%}."
+    elif more:
+        gain = more.get("expected", more["gain"])
+        yield f"One more searcher would add about {amount(gain)} {terms.each}."
 
 
-def _of_luck(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
-    reward, luck = advice["reward"], advice.get("optimism") or 0
-    if luck > 0.02 * reward and (fair := amount(max(reward - luck, 0))) != amount(reward):
-        yield f"A plan flatters itself on the log that it was chosen from, so expect nearer {fair} in future."
-    if holdout := advice.get("holdout"):
-        yield (
-            "As a check, a plan made from the earlier half of the log promised "
-            f"{amount(holdout['promised'])} {terms.each}, "
-            f"and caught {amount(holdout['caught'])} in the later half."
-        )
+def _of_the_backtest(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
+    if not advice.get("backtest"):
+        return
+    ours, *others = advice["backtest"]
+    key = "mean_wait" if _is_by_wait(advice) else "caught"
+    others = [each for each in others if key in each]
+    if key not in ours:
+        return
+    own = (
+        f"gave a wait of {_minutes(ours[key])}"
+        if key == "mean_wait"
+        else f"caught {amount(ours[key])} {terms.each}"
+    )
+    rivals = ", ".join(f"{each['plan']} {amount(each[key])}" for each in others)
+    yield (
+        f"In a backtest from {count(len(advice['backtest_origins']), 'origin')}, with each plan made from "
+        f"the past alone, ours {own}. The others: {rivals}."
+    )
+    leads = {each["plan"]: _lead(each, ours, key) for each in others}
+    if ONE_PLAN in leads:
+        _, low, high = leads.pop(ONE_PLAN)
+        verdict = "pays" if high < 0 else "does worse" if low > 0 else "is not shown to pay"
+        yield f"By the backtest, changing the plan with the time {verdict}."
+    for name, (lead, low, _) in sorted(leads.items(), key=lambda item: -item[1][0])[:2]:
+        if lead > 0.01 * ours[key]:
+            sure = "clearly beat ours" if low > 0 else "beat ours, though that could be chance"
+            if name == FORECAST:
+                yield f"The backtest favours a forecast, which {sure}: add --forecast."
+            else:
+                yield f"In the backtest, {name} {sure}."
+
+
+def _lead(other: AdviceKeys, ours: AdviceKeys, key: str) -> tuple[float, float, float]:
+    """By how much another plan was better than ours, with the ends of its interval."""
+    if key == "caught":
+        return other["difference"], *other["difference_ci"]
+    low, high = other["wait_difference_ci"]
+    return ours[key] - other[key], -high, -low
 
 
 def _of_detection(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
@@ -183,12 +334,18 @@ def _some_of(names: list[str]) -> str:
 
 
 def _of_the_evidence(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
-    if advice["next_sweep"] is not None:
-        yield f"To keep learning, make the next sweep to {terms.place(advice['next_sweep'])}."
-    elif following := advice.get("next_stretches"):
-        yield f"To keep learning, next sweep {plan_in_words(following, terms, len(following))}."
+    following = advice.get("next_stretches")
+    if advice.get("swept", True) and not advice.get("roster"):  # a log of every event leaves nothing to learn
+        if advice["next_sweep"] is not None:
+            yield f"To keep learning, make the next sweep to {terms.place(advice['next_sweep'])}."
+        elif following and not _is_by_wait(advice):
+            yield f"To keep learning, next sweep {plan_in_words(following, terms, len(following))}."
     reach = f", as far as {terms.place(advice['covered_to'])}" if not advice.get("free_start") else ""
     if advice.get("free_start") and advice["covered"]:
         reach = f", covering {plan_in_words(advice['covered'], terms)}"
-    events, reach = count(advice["log"]["events"], "event"), "" if advice.get("groups") else reach
-    yield f"The evidence is {events} in {terms.rounds(advice['rounds'])}{reach}."
+    rounds = terms.rounds(advice["rounds"])
+    if terms.span[1] == "sweep":
+        rounds = f"{rounds} in {Terms.of(advice['unit'], advice['log']).rounds(advice['periods'])}"
+    events = count(advice["log"]["events"], "event")
+    basis = f"{events} {'from' if terms.span[1] == 'sweep' else 'in'} {rounds}"
+    yield f"The evidence is {basis}{'' if advice.get('groups') else reach}."

@@ -79,6 +79,7 @@ class _Page(Document):
         mapped = self._draw(view, ["map"], shared=True)
         where = self._draw(view, ["groups" if advice.get("groups") else "intensity"])
         yield _answer([advice_text.answer(advice)]) + (mapped or where)
+        yield table(advice_text.roster_table(advice))
         yield table(advice_text.stretches_table(advice)) + paragraphs(advice_text.details(advice))
         yield _warnings(sentences.warnings_of(self._study))
         if advice.get("groups"):
@@ -109,7 +110,10 @@ class _Page(Document):
         yield _section("One group at a time", self._menu_note(len(panes)) + chooser("Group", panes))
 
     def _group(self, view: View) -> str:
-        stretch, catch = advice_text.own_stretch(view.advice), view.terms.rate(view.advice["reward"])
+        stretch, catch = (
+            advice_text.own_stretch(view.advice),
+            view.terms.rate(advice_text.expected_of(view.advice)[0]),
+        )
         words = tag("p", f"One searcher does best here on {stretch}, and catches about {catch}.")
         return words + self._draw(view, ["map", "intensity", "catch"])
 

@@ -5,10 +5,10 @@ from typing import Any, TypeAlias
 
 import polars as pl
 
-from fppb_stream.advice.terms import Terms, between
+from fppb_stream.advice.terms import Terms
 from fppb_stream.queries.comparisons import differences_of
 from fppb_stream.queries.plans import plans_elsewhere, typical_plan
-from fppb_stream.report.advice_text import other_warnings, plan_in_words
+from fppb_stream.report.advice_text import answer, assumption, details, other_warnings, plan_in_words
 from fppb_stream.report.text_table import TextTable
 from fppb_stream.report.view import View, study_audit, study_terms
 from fppb_stream.store.folder import Folder
@@ -143,24 +143,15 @@ def conclusion(view: View, summary: pl.DataFrame) -> list[str]:
 
 
 def _of_an_agent(view: View) -> list[str]:
-    sweeps, found, terms = view.sweeps.size, len(view.sweeps.positions), view.terms
-    so_far = f"{view.policy} was told of {count(sweeps, 'sweep')}, which found {count(found, 'event')}."
-    so_far += " A warm start is not counted here." * bool(view.study.metadata.warm_start)
-    if found and view.detection is None:
-        return [so_far, "Detection is unknown, and these sweeps do not yet show how it fades."]
-    if view.fit:
-        so_far += " How detection fades was fitted to them."
-    if not found or view.plan.is_empty():
+    """What `advise` says of its folder."""
+    told = f"{count(view.rounds.height, 'sweep')}, which found {count(view.finds.height, 'event')}"
+    warm = view.study.metadata.warm_start
+    so_far = f"{view.policy} was told of {told}" + (
+        f", after a warm start of {count(warm.rounds, 'round')}." if warm else "."
+    )
+    if not view.advice:
         return [so_far]
-    if view.info.team.free_start:
-        plan, catch = plan_in_words(view.plan.to_dicts(), terms), terms.rate(sum(view.plan["reward"]))
-        return [f"On the evidence so far, sweep {plan}, to catch about {catch}.", so_far]
-    best = view.catches.top_k(1, by="catch").row(0, named=True)
-    return [
-        f"Sweep to about {terms.place(best['endpoint'])}, to catch {terms.rate(best['catch'])} "
-        f"(95%: {between([best['catch_low'], best['catch_high']])}).",
-        so_far,
-    ]
+    return [*assumption(view.advice), answer(view.advice), *details(view.advice), so_far]
 
 
 def _of_a_run(view: View, summary: pl.DataFrame) -> list[str]:

@@ -2,25 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from fppb_stream.advice.terms import Terms
-from fppb_stream.model.best_plan import best_plan
 from fppb_stream.model.detection import Detection
-from fppb_stream.model.detection_fit import DetectionFit, fit_detection
-from fppb_stream.model.intensity import Intensity
+from fppb_stream.model.detection_fit import fit_detection
+from fppb_stream.model.estimate import NO_CURVE, Estimate
 from fppb_stream.model.line import Line
-from fppb_stream.model.pooled import Pooled
 from fppb_stream.model.sweeps import Sweeps
-from fppb_stream.queries.estimates import catch_columns
+from fppb_stream.queries.estimates import catch_table
 from fppb_stream.queries.truth import truth
 from fppb_stream.store.folder import Folder, sweeps_in
 from fppb_stream.store.manifest import VariantInfo
-from fppb_stream.support.arrays import Floats, offsets_of
+from fppb_stream.store.warm_start import read_warm_start
+from fppb_stream.support.arrays import offsets_of
 from fppb_stream.support.errors import InputError, quoted, suggest
 
 _PLAN = dict.fromkeys(["start", "end", "reward"], pl.Float64)
@@ -74,13 +74,18 @@ class View:
         return self.info.mean_lifetime or None
 
     @cached_property
-    def stops(self) -> Floats | None:
-        return np.unique(self.line.fraction(self.info.stops)) if self.info.stops else None
+    def whole_advice(self) -> Mapping[str, Any]:
+        """The stored advice, or what `advise` says of a live agent's folder. Any other study has none."""
+        if self.study.kind == "agent":
+            return _advice_on_agent(
+                self.study.path.resolve(), self.study.metadata.identity, self.study.revision()
+            )
+        return self.study.metadata.advice
 
     @cached_property
     def advice(self) -> Mapping[str, Any]:
-        """The stored advice, or among groups this variant's own. It is empty for any other kind of study."""
-        whole = self.study.metadata.advice
+        """The same, or among groups this variant's own."""
+        whole = self.whole_advice
         return next((each for each in whole.get("groups") or [] if each["group"] == self.variant), whole)
 
     def table(self, name: str, *, every_policy: bool = False) -> pl.LazyFrame:
@@ -93,7 +98,16 @@ class View:
 
     @cached_property
     def rounds(self) -> pl.DataFrame:
-        columns = "round", "searcher", "reported", "date", "start", "endpoint", "probability"
+        columns = (
+            "round",
+            "searcher",
+            "reported",
+            "date",
+            "start",
+            "endpoint",
+            "probability",
+            "planned_length",
+        )
         return self.table("rounds").select(columns).sort("round", "searcher").collect()
 
     @cached_property
@@ -103,34 +117,34 @@ class View:
     @cached_property
     def _recorded(self) -> Sweeps:
         """An advice on a log of every event has no sweeps, so there each round is one that misses nothing."""
-        if self.policy is not None:
-            return sweeps_in(self.rounds, self.finds, self.line)
-        events = self.table("events").select("round", "position").collect()
-        whole = np.ones(min(self.upto or self.info.rounds, self.info.rounds))
-        offsets = offsets_of(np.bincount(events["round"].to_numpy() - 1, minlength=len(whole)))
-        positions = self.line.fraction(events["position"].to_numpy())
-        return Sweeps.of_every_event(offsets, positions)
+        if self.policy is None:
+            events = self.table("events").select("round", "position").collect()
+            rounds = min(self.upto or self.info.rounds, self.info.rounds)
+            offsets = offsets_of(np.bincount(events["round"].to_numpy() - 1, minlength=rounds))
+            return Sweeps.of_every_event(offsets, self.line.fraction(events["position"].to_numpy()))
+        own = sweeps_in(self.rounds, self.finds, self.line)
+        warm = self.study.metadata.warm_start
+        return read_warm_start(self.study.path, warm.checksum).joined(own) if warm else own
 
     @cached_property
+    def estimate(self) -> Estimate:
+        """If nobody told the agent the detection function, it is the advice's, or else nothing is missed."""
+        estimate = Estimate(self._recorded, self.info.setting)
+        if estimate.setting.knows_detection:
+            return estimate
+        return estimate.under(Detection(self.advice.get("detection", "1"), self.line))
+
+    @property
     def sweeps(self) -> Sweeps:
-        """If nobody knows the detection function, they have the fitted chances, or else miss nothing."""
-        sweeps = self._recorded
-        if self.info.detection != "unknown":
-            return sweeps
-        return sweeps.replace(probabilities=(self.detection or np.ones_like)(sweeps.planned))
+        return self.estimate.sweeps
 
     @cached_property
-    def fit(self) -> DetectionFit | None:
-        """What the sweeps show of a detection function that their policy was not told."""
-        if "unknown" not in (self.info.detection, self.info.assumed_detection) or self.finds.is_empty():
-            return None
-        return fit_detection([(self._recorded, self.line)], self.lifetime, np.random.default_rng(0))
-
-    @cached_property
-    def detection(self) -> Detection | None:
-        if self.info.detection != "unknown":
-            return self.study.detection(self.variant)
-        return Detection(self.fit.points(self.line), self.line) if self.fit else None
+    def detection_band(self) -> Mapping[str, Any] | None:
+        """What the sweeps show of a detection function that nobody gave."""
+        if self.advice or self.info.assumed_detection != "unknown" or self.finds.is_empty():
+            return self.whole_advice.get("detection_band")
+        fit = fit_detection([(self._recorded, self.line)], self.lifetime, np.random.default_rng(0))
+        return fit.band() if fit else None
 
     @cached_property
     def truth(self) -> pl.DataFrame:
@@ -145,40 +159,36 @@ class View:
     @cached_property
     def catches(self) -> pl.DataFrame:
         """The estimated catch curve, which likewise has no rows with a free start."""
-        if self.info.team.free_start or self.detection is None:
-            return pl.DataFrame(schema=dict.fromkeys(["endpoint", "catch"], pl.Float64))
+        if self.info.team.free_start:
+            return NO_CURVE
         if self.advice and self.upto is None and self.variant == self.study.variants[0]:
-            return pl.DataFrame(self.study.metadata.advice["curve"])
-        columns = catch_columns(self.sweeps, self.line, self.detection, self.stops, self.lifetime)
-        return pl.DataFrame(columns)
+            return pl.DataFrame(self.whole_advice["curve"])
+        return catch_table(self.estimate)
 
     @cached_property
     def plan(self) -> pl.DataFrame:
         """The `start`, `end` and `reward` of the advised stretches, or of the best ones that are known."""
         if self.study.kind in ("simulation", "replay"):
             return self.table("best_stretches").select(*_PLAN).collect()
-        return pl.DataFrame(self._advised() if self.advice else self._estimated(), _PLAN)
+        return pl.DataFrame(self._advised() if self.advice else [], _PLAN)
 
     def _advised(self) -> list[dict[str, Any]]:
         """Among groups, the team's stretches on this one; if it has none, its own best."""
-        shared = [
-            s for s in self.study.metadata.advice.get("stretches", []) if s.get("group") == self.variant
-        ]
+        shared = [s for s in self.whole_advice.get("stretches", []) if s.get("group") == self.variant]
         only = {"start": self.line.start, "end": self.advice["endpoint"], "reward": self.advice["reward"]}
         return shared or list(self.advice.get("stretches", [only]))
 
-    def _estimated(self) -> list[dict[str, Any]]:
-        if self.detection is None or not len(self.sweeps.positions):
-            return []
-        if not self.info.team.free_start:
-            best = self.catches.top_k(1, by="catch")
-            return best.select(start=self.line.start, end="endpoint", reward="catch").to_dicts()
-        pooled = Pooled.of(self.sweeps, mean_lifetime=self.lifetime)
-        plan = best_plan(
-            Intensity.from_points(pooled.places, pooled.masses),
-            replace(self.info.setting, detection=self.detection),
-        )
-        return plan.as_json(self.line)
+
+@lru_cache(maxsize=4)
+def _advice_on_agent(folder: Path, identity: str, revision: tuple[int, ...]) -> Mapping[str, Any]:
+    """Empty while it has no evidence. The other arguments say when the folder has changed."""
+    from fppb_stream.advice.advise import advise
+
+    try:
+        advice = advise(folder)
+    except InputError:
+        return {}
+    return advice.to_dict() | {"curve": advice.curve.to_dict(as_series=False)} if advice.log["events"] else {}
 
 
 def study_audit(study: Folder) -> Mapping[str, Any]:

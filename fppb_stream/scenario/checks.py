@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from fppb_stream.model.formulas.formula import check_syntax
@@ -82,3 +82,17 @@ def _holds_objects(value: object) -> bool:
     if isinstance(value, list | dict):
         return any(map(_holds_objects, value.values() if isinstance(value, dict) else value))
     return callable(value) or is_frame(value)
+
+
+def check_detection_on_groups(keys: Keys, lines: Sequence[Line]) -> None:
+    """Points, `y` and a function's argument are places, which mean other lengths from another start."""
+    if len({(line.start, line.start < line.end) for line in lines}) < 2:
+        return
+    for spec in (keys.searcher.detection, keys.searcher.assumed_detection):
+        if callable(spec) or isinstance(spec, list) or re.search(r"\by\b", str(spec)):
+            form = "a formula in y" if isinstance(spec, str) else "a function" if callable(spec) else "points"
+            raise InputError(
+                f"detection given as {form} is by the place where a sweep ends, so it cannot serve several "
+                "lines that begin at different places; write it in terms of length, like 'exp(-length/25)', "
+                "or give all the lines one --start and --end"
+            )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from fppb_stream.model.periods import read_period
 from fppb_stream.model.setting_options import DECLARED, split_options
 from fppb_stream.model.stretches import Team
 from fppb_stream.policies.registry import DEFAULT
@@ -30,6 +31,8 @@ def log_scenario(log: Log, **keywords: Any) -> Scenario:
         given["parameters"] = own.parameters | given.get("parameters", {})
     elif not flags.get("every") and (every := _USUAL_ROUNDS.get(str(given.get("cycle")))):
         flags["every"] = every
+    if not own and given.get("cycle") and _is_part_of_a_day(flags.get("every")):
+        flags["day_starts"] = flags.get("day_starts") or "00:00"  # so that the shifts keep to local time
     team = Team(given.get("searchers", 1), given.get("free_start", False), given.get("loop", False))
     given |= {"searchers": team.count, "free_start": team.free_start, "loop": team.loop}
     first = sources[0]
@@ -41,6 +44,11 @@ def log_scenario(log: Log, **keywords: Any) -> Scenario:
     }
     keys = {help.key: given.get(name) for name, help in DECLARED.items() if help.key}
     return Scenario(with_values(data, keys))
+
+
+def _is_part_of_a_day(every: object) -> bool:
+    period = read_period(str(every or "1d"))
+    return period.unit == "s" and period.size < 86_400 and 86_400 % period.size == 0
 
 
 def _own_detection(own: VariantInfo | None, given: dict[str, Any]) -> dict[str, Any]:

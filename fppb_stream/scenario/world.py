@@ -150,5 +150,5 @@ def _known_intensity(source: Source) -> Intensity | None:
 def assumed_detection(keys: Keys, line: Line) -> Detection | None:
     if keys.searcher.assumed_detection is None:
         return None
-    assumed = SettingOptions(detection=keys.searcher.assumed_detection, parameters=keys.parameters)
+    assumed = SettingOptions.of({"detection": keys.searcher.assumed_detection, "parameters": keys.parameters})
     return assumed.detection_on(line, "searcher.assumed_detection")

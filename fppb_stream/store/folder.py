@@ -159,7 +159,7 @@ def sweeps_in(rounds: pl.DataFrame, detections: pl.DataFrame, line: Line) -> Swe
     keys = ["round", "searcher"] if "searcher" in rounds and "searcher" in detections else ["round"]
     order = rounds.select(keys).with_row_index("sweep")
     found = (
-        detections.select(*keys, "position")
+        detections.select(*keys, "^(position|weight)$")
         .join(order, keys, maintain_order="left", validate="m:1")
         .sort("sweep", maintain_order=True)
     )
@@ -178,6 +178,7 @@ def sweeps_in(rounds: pl.DataFrame, detections: pl.DataFrame, line: Line) -> Swe
         rounds=numbers - numbers[:1].sum() if in_order else None,
         starts=line.fraction(rounds["start"].fill_null(line.start).to_numpy()) if "start" in rounds else None,
         dates=rounds["date"].to_numpy() if "date" in rounds else None,
+        weights=found["weight"].fill_null(1).to_numpy() if "weight" in found else None,
     )
     if "planned_length" not in rounds:
         return sweeps

@@ -15,7 +15,8 @@ from fppb_stream.model.route import Route
 from fppb_stream.policies.base import Policy
 from fppb_stream.policies.fixed import Fixed
 from fppb_stream.report.sentences import limits_of_sweep_log
-from fppb_stream.scenario.checks import misleading_arguments
+from fppb_stream.scenario.checks import check_detection_on_groups, misleading_arguments
+from fppb_stream.scenario.cycle_note import cycle_note
 from fppb_stream.scenario.histories import Histories
 from fppb_stream.scenario.replayed import SweepLog
 from fppb_stream.scenario.scenario import Scenario, code_of, keys_of, policies_of, variants_of
@@ -88,6 +89,7 @@ class PreparedStudy:
         if not (events := keys_of(varied).events).by or events.group is not None:
             return [(label, settings)]
         groups = self._histories.groups(varied)
+        check_detection_on_groups(keys_of(varied), [history.line for history in groups.histories.values()])
         self.audit = self.audit or groups.audit.as_json()
         self._group_names += groups.histories
         if not groups.histories:
@@ -125,6 +127,8 @@ class PreparedStudy:
         self.costs.append(Cost.of(world, policies))
         self.changes += changes_in(world, specs)
         self.warnings += misleading_arguments(variant.keys, world.line)
+        if history and not variant.number and not world.setting.cycle:
+            self.warnings += cycle_note(history)
         if not variant.number and isinstance(world.source, ProcessSource) and not world.source.repeats():
             self.warnings.append(UNREPEATABLE)
         if history and not self.audit:

@@ -21,3 +21,8 @@ def offsets_of(counts: Ints) -> Ints:
 def group_of(offsets: Ints) -> Ints:
     """The group, from 0, of each item."""
     return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def some_of(values: Floats, most: int) -> Floats:
+    """At most about so many, at even steps."""
+    return values[:: len(values) // most + 1]

@@ -11,6 +11,8 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+SPREADSHEET_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+"""How the text begins that a spreadsheet would run."""
 WESTERN = "fppb-western"
 """An error handler for decoding UTF-8, which reads any other byte as Windows-1252 does."""
 
@@ -48,3 +50,7 @@ def printable(text: str) -> str:
 def one_line(text: str) -> str:
     """A name, as it can stand in a sentence, a table's cell or a CSV."""
     return printable(re.sub(r"\s*[\t-\r\x85\u2028\u2029]\s*", " ", text))
+
+
+def as_spreadsheet_text(text: str) -> str:
+    return re.sub(SPREADSHEET_FORMULA, r"'\1", text)

@@ -10,10 +10,6 @@ import pytest
 from helpers import assert_same_tables, run, scenario
 
 import fppb_stream as fppb
-from fppb_stream.model.confidence import candidate_endpoints, catch_evidence, confidence_intervals
-from fppb_stream.model.detection import Detection
-from fppb_stream.model.line import Line
-from fppb_stream.model.pooled import Pooled
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support.arrays import offsets_of
 
@@ -92,23 +88,16 @@ def swept_log(sweeps):
 @pytest.mark.slow
 @pytest.mark.parametrize("bursty", [False, True])
 def test_intervals_cover_when_the_searcher_mostly_stops_short(bursty):
-    rng, problem, covered = np.random.default_rng(0), fppb.Problem(Line(), Detection("exp(-y)", Line())), []
-    widths = []
+    rng, covered, widths = np.random.default_rng(0), [], []
     for _ in range(200):
         endpoints = np.where(rng.random(400) < 0.12, rng.uniform(0.4, 1, 400), rng.uniform(0.2, 0.4, 400))
         sweeps = sweeps_to(endpoints, rng, np.repeat(rng.exponential(1, 80), 5) if bursty else 1.0)
-        pooled = Pooled.of(sweeps)
-        candidates = candidate_endpoints(pooled, problem.detection, problem.line, None)
-        evidence = catch_evidence(sweeps, pooled, problem.detection, candidates, endpoints, rng)
-        reward = catch(evidence.endpoints[evidence.best])
-        widths.append(np.ptp(confidence_intervals(evidence).endpoint))
+        advice = fppb.advise(swept_log(sweeps), swept="to", policy="fixed", **LINE)
+        reward = catch(advice.endpoint)
+        widths.append(np.ptp(advice.endpoint_ci))
         truths = BEST, reward, reward - catch(endpoints).mean()
-        covered.append(
-            [
-                low <= truth <= high
-                for truth, (low, high) in zip(truths, confidence_intervals(evidence), strict=True)
-            ]
-        )
+        intervals = advice.endpoint_ci, advice.reward_ci, advice.gain_ci
+        covered.append([low <= truth <= high for truth, (low, high) in zip(truths, intervals, strict=True)])
     endpoint, reward, gain = np.mean(covered, axis=0)
     assert (reward, gain) == pytest.approx((0.95, 0.95), abs=0.03)
     assert endpoint > 0.92 and np.mean(widths) < 0.36  # it errs on the wide side, so its width is held down

@@ -96,7 +96,7 @@ def test_a_stored_study_exports_without_its_route_file():
     ("name", "route", "message"),
     [
         ("out.geojson", None, "add --route"),
-        ("out.shp", "road.geojson", "neither"),
+        ("out.shp", "road.geojson", "none of them"),
         ("nowhere/out.gpx", "road.geojson", "no such folder"),
         ("road.geojson", "road.geojson", "would replace it"),
     ],

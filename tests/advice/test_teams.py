@@ -72,7 +72,9 @@ def test_a_teams_current_practice_is_a_list_of_stretches(current):
     assert fppb.Study("out").manifest["advice"]["current_stretches"] == [[0, 0.3], [0.5, 0.8]]
 
 
-@pytest.mark.parametrize(("current", "message"), [("0..0.5,0.4..1", "overlap"), ("0.2,0.4", "like 0..20")])
+@pytest.mark.parametrize(
+    ("current", "message"), [("0.5..0.2", "start past its end"), ("0.2,0.4", "like 0..20")]
+)
 def test_a_current_practice_that_is_no_plan_is_refused(current, message):
     with pytest.raises(fppb.InputError, match=message):
         advise(

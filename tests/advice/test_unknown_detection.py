@@ -79,7 +79,11 @@ def test_with_nothing_known_the_worst_share_of_the_best_is_as_high_as_can_be(tea
         every = every[:, first] + every[:, second]
     best = every.max(axis=1)
     own = catches(*np.array([(each["start"], each["end"]) for each in advice.stretches]).T).sum(axis=1)
-    assert (own / best).min() == pytest.approx((every / best[:, None]).min(axis=0).max(), rel=0.005)
+    worst = (every / best[:, None]).min(axis=0)
+    if every[4, worst.argmax()] < advice.current_reward:  # at the figures' own rate, the safest plan loses
+        worst = worst[every[4] >= advice.current_reward]
+    assert (own / best).min() == pytest.approx(worst.max(), rel=0.005)
+    assert advice.gain >= 0
     assert min(each["efficiency"] for each in advice.sensitivity) == pytest.approx(
         (own / best).min(), rel=0.005
     )

@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 
+from fppb_stream.model.estimate import Estimate
+from fppb_stream.model.line import Line
 from fppb_stream.model.pooled import Pooled
+from fppb_stream.model.setting import Setting
 from fppb_stream.model.stretches import lengths, stretch_of
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.policies.thompson.endpoint import credit
@@ -82,7 +85,9 @@ def test_bins_that_nobody_swept_are_left_out_and_a_find_at_a_start_is_kept():
     pooled = Pooled.of(sweeps, np.arange(1, 5) / 4)
     assert pooled.lefts.tolist() == [0, 0.25, 0.75] and pooled.found.sum() == 3
     assert pooled.exposure == pytest.approx([0.4, 0.5, 0.4])
-    assert Pooled.of(sweeps).within(starts, ends) == pytest.approx([1 / 0.5, 2 / 0.8])
+    assert Estimate(sweeps, Setting(Line(), None)).intensity.within(starts, ends) == pytest.approx(
+        [1 / 0.5, 2 / 0.8]
+    )
 
 
 def test_the_estimate_is_unbiased_when_events_linger_between_sweeps():

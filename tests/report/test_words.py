@@ -64,19 +64,19 @@ def test_an_assumed_detection_is_said_first_and_the_answer_next():
     assert answer.startswith("Sweep to km 3") and answer.endswith("events a day.")
 
 
-def test_a_teams_advice_tells_each_stretch_the_holdout_and_one_more_searcher():
+def test_a_teams_advice_tells_each_stretch_the_backtest_and_one_more_searcher():
     advice = fppb.advise(LOG, detection="exp(-length/20)", searchers=2, policy="fixed")
     answer, *rest = advice_sentences(advice.to_dict())
     first, second = (f"km {each['start']:g} to {each['end']:g}" for each in advice.stretches)
     assert (
-        answer
-        == f"Sweep {first} and {second}, one searcher each, to catch about {advice.reward:.2f} events a day."
+        answer == f"Sweep {first} and {second}, one searcher each, "
+        f"to catch about {advice.expected:.2f} events a day."
     )
-    assert rest[0].startswith(f"  {first}: {advice.stretches[0]['reward']:.2f} (95%")
+    assert rest[0] == f"  {first}: {advice.stretches[0]['expected']:.2f}"
     least = int(100 * min(case["efficiency"] for case in advice.sensitivity))
     for words in (
         "One more searcher would add",
-        f"promised {advice.holdout['promised']:.2f}",
+        f"ours caught {advice.backtest[0]['caught']:.2f}",
         f"least {least}%",
     ):
         assert sum(words in sentence for sentence in rest) == 1

@@ -10,7 +10,7 @@ from fppb_stream.report.view import View
 
 
 def draw(view: View) -> alt.LayerChart | None:
-    band = view.study.metadata.advice.get("detection_band") or (view.fit and view.fit.band())
+    band = view.detection_band
     if not band:
         return None
     shortest, longest = band["swept"]
@@ -32,8 +32,8 @@ def draw(view: View) -> alt.LayerChart | None:
         shared.mark_line(color=colour, strokeWidth=2).encode(y),
     ]
     notes = [f"Fitted to {style.whose(view)}, with a 95% band.", "Grey: the lengths that were swept."]
-    if view.study.kind in ("simulation", "replay") and view.detection and view.detection.at(0.0):
-        true = view.detection(curve["length"].to_numpy() / view.line.length) / view.detection.at(0.0)
+    if view.study.kind in ("simulation", "replay") and (known := view.study.detection(view.variant)).at(0.0):
+        true = known(curve["length"].to_numpy() / view.line.length) / known.at(0.0)
         layers.append(
             style.base(curve.select("length", detection=true)).mark_line(**style.DASHED).encode(x, y)
         )

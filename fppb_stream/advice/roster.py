@@ -1,0 +1,118 @@
+"""A roster: a plan for each phase of a cycle, and how many go out in it."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from fppb_stream.advice.estimate import LineEstimate
+from fppb_stream.advice.plans import Split, contenders, merits_of, share_out
+from fppb_stream.model.best_plan import best_plans
+from fppb_stream.model.catch import scored
+from fppb_stream.model.cycles import Calendar
+from fppb_stream.model.phases import PhaseTable
+from fppb_stream.model.stretches import NO_PLAN, Plan
+from fppb_stream.support.arrays import Floats
+
+Roster: TypeAlias = list[Split]
+"""By phase. A roster of one is the same in every round."""
+
+DAYS = "Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"
+MONTHS = "Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"
+_WORTH_IT = 0.01  # the share by which a plan of their own must beat the common one, for some phases to get it
+_DAY = np.timedelta64(1, "D")
+
+
+def best_roster(estimates: list[LineEstimate], searchers: int, budget: int | None) -> Roster:
+    """With a budget, so many sweeps are shared among the phases, at most `searchers` at once."""
+    chosen = contenders(estimates, searchers + 3)
+    tables = [_table(estimates[at]) for at in chosen]
+    levels = [table.levels() for table in tables]
+    if len(tables) > 1:
+        usual = np.average(levels, axis=0, weights=[table.found.sum() + 1e-9 for table in tables])
+        levels = [table.levels(usual) for table in tables]
+    options = [
+        _options(estimates[at], table, level, searchers)
+        for at, table, level in zip(chosen, tables, levels, strict=True)
+    ]
+
+    def split_of(phase: int, count: int) -> Split:
+        own = [plans[phase] for plans in options]
+        merits = np.array(
+            [merits_of(plans, estimates[at].setting) for at, plans in zip(chosen, own, strict=True)]
+        )
+        split = [NO_PLAN] * len(estimates)
+        for at, plans, share in zip(chosen, own, share_out(merits, count), strict=True):
+            split[at] = plans[share]
+        return split
+
+    phases = range(len(levels[0]))
+    if budget is None:
+        return [split_of(phase, searchers) for phase in phases]
+    splits = [[split_of(phase, count) for count in range(searchers + 1)] for phase in phases]
+    merits = np.array([[_merit(split, estimates, chosen) for split in by_count] for by_count in splits])
+    counts = share_out(merits, min(budget, searchers * len(phases)))
+    return [by_count[count] for by_count, count in zip(splits, counts, strict=True)]
+
+
+def _merit(split: Split, estimates: list[LineEstimate], chosen: list[int]) -> float:
+    return sum(float(merits_of([split[at]], estimates[at].setting)[0]) for at in chosen)
+
+
+def _table(estimate: LineEstimate) -> PhaseTable:
+    setting = estimate.setting
+    assert setting.cycle
+    cycles = (estimate.sweeps.rounds + setting.first_phase) // setting.cycle
+    return PhaseTable(estimate.sweeps, estimate.phases, cycles, setting.cycle)
+
+
+def _options(estimate: LineEstimate, table: PhaseTable, levels: Floats, searchers: int) -> list[list[Plan]]:
+    """The best plans of one line, by phase and by the number of searchers from 0."""
+    counts = range(1, searchers + 1 if estimate.setting.team.free_start else 2)
+    common = estimate.best_plans(counts)
+    kinds = table.kinds()
+    options: list[list[Plan]] = [[] for _ in kinds]
+    for kind in np.unique(kinds):
+        plans = _of_their_own(estimate, kinds == kind, counts, common) if kinds.any() else common
+        for phase in np.flatnonzero(kinds == kind):
+            level = levels[phase] / levels[kinds == kind].mean()
+            options[phase] = [NO_PLAN, *(plan._replace(rewards=plan.rewards * level) for plan in plans)]
+    return options
+
+
+def _of_their_own(estimate: LineEstimate, phases: Any, counts: range, common: list[Plan]) -> list[Plan]:
+    """For phases that are alike."""
+    assert estimate.forecast
+    sweeps, setting = estimate.sweeps, estimate.for_plans
+    outlook = estimate.forecast.of_part(sweeps, phases[estimate.phases]).intensity(sweeps.weights > 0)
+    plans = []
+    for own, usual in zip(best_plans(outlook, setting, counts), common, strict=True):
+        usual = scored(outlook, setting, usual.starts, usual.ends)
+        merit, usual_merit = merits_of([own, usual], setting).tolist()
+        plans.append(own if merit > usual_merit + _WORTH_IT * abs(usual_merit) else usual)
+    return plans
+
+
+def labels_of(cycle: int, first_phase: int, calendar: Calendar | None) -> list[str]:
+    """Such as "Sat 22:00–06:00", "Sat" or "Jan", or else the phase's number."""
+    numbered = [f"round {phase}" for phase in range(1, cycle + 1)]
+    if calendar is None:
+        return numbered
+    period, first = calendar
+    steps = (np.arange(cycle) - first_phase) % cycle
+    if period.unit == "mo":
+        months = first.astype("datetime64[M]").astype(np.int64) + steps * period.size
+        names = [_run(MONTHS[month % 12], MONTHS[(month + period.size - 1) % 12]) for month in months]
+        return names if cycle * period.size == 12 else numbered
+    length = np.timedelta64(period.microseconds, "us")
+    starts = (first + steps * length).tolist()
+    hours = [f"{start:%H:%M}–{start + length.tolist():%H:%M}" for start in starts]
+    days = [DAYS[start.weekday()] for start in starts]
+    if cycle * length == _DAY:
+        return hours
+    if cycle * length != 7 * _DAY:
+        return numbered
+    return days if length == _DAY else [f"{day} {time}" for day, time in zip(days, hours, strict=True)]
+
+
+def _run(first: str, last: str) -> str:
+    return first if first == last else f"{first}–{last}"
