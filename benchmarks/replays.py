@@ -92,10 +92,13 @@ def of_sweeps(case: Case, seed: int, **flags: Any) -> pl.DataFrame:
 
 @cache
 def truths_of(case: Case) -> pl.DataFrame:
-    """The differences on fresh logs of every event, which are draws from the true world."""
+    """The expected differences on fresh logs of every event, which are draws from the true world."""
     rng = np.random.default_rng(LOGS)
-    logs = (case.world.events(ROUNDS, rng).with_columns(log=number) for number in range(1000))
-    return replayed(pl.concat(logs), case, LOGS, by="log")
+    parts = []
+    for seed in range(20):
+        logs = (case.world.events(ROUNDS, rng).with_columns(log=number) for number in range(25))
+        parts.append(replayed(pl.concat(logs), case, seed, by="log"))
+    return pl.concat(parts).with_columns(detected=-pl.col("regret"))
 
 
 def row(case: Case, replay: Callable[[Case, int], pl.DataFrame]) -> list[str]:

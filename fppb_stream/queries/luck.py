@@ -12,6 +12,7 @@ _CUTS = [15, 50]  # numbers of blocks: long ones show long bursts, and short one
 _PLAYER = ["variant", "policy"]
 _PAIR = [*_PLAYER, "baseline"]
 _NORMAL = 1.96
+_FREEDOM_OF_BLOCKS = 19  # a log of sweeps is resampled from 20 blocks or more
 
 
 def overall_margins(
@@ -98,11 +99,6 @@ def _by_blocks(blocks: pl.LazyFrame, compared: str, shared: str) -> pl.LazyFrame
     )
 
 
-def _by_replications(variance: pl.Expr) -> pl.Expr:
-    """The square of a margin, from a variance that the replications estimate."""
-    return student(pl.col("replications") - 1) ** 2 * variance
-
-
 def _for_every_event() -> pl.Expr:
     """The blocks show how luck changes the catch of the sweeps that were made.
 
@@ -114,7 +110,7 @@ def _for_every_event() -> pl.Expr:
     luck = (
         pl.when(pl.col("by_blocks").is_not_null())
         .then(pl.max_horizontal("by_blocks", _NORMAL**2 * (beyond_own - error)) + pl.col("burst"))
-        .otherwise(_by_replications(beyond_own) + _NORMAL**2)
+        .otherwise(student(pl.col("replications") - 1) ** 2 * beyond_own + _NORMAL**2)
     )
     return (luck + _NORMAL**2 * pl.col("noise").fill_null(0)).sqrt()
 
@@ -125,4 +121,5 @@ def _for_sweeps() -> pl.Expr:
     That includes their `shift`, since a policy that learns makes the most of an estimate's accidents.
     """
     luck = (pl.col("resampled") - pl.col("own")).clip(0)
-    return _by_replications(luck + pl.col("shift") ** 2 + pl.col("noise")).sqrt()
+    freedom = 1 / (1 / (pl.col("replications") + 1) + 1 / _FREEDOM_OF_BLOCKS)
+    return (student(freedom) ** 2 * (luck + pl.col("shift") ** 2) + _NORMAL**2 * pl.col("noise")).sqrt()
