@@ -90,9 +90,8 @@ def _by_blocks(blocks: pl.LazyFrame, compared: str, shared: str) -> pl.LazyFrame
         pairs.filter(pl.col("blocks") >= limits.FEWEST_BLOCKS), players, compared, [shared, "cut"]
     )
 
-    of_steps = 2 * (pl.col("blocks") - 1) ** 2 / (3 * pl.col("blocks") - 4)
     of_bursts = pl.max_horizontal("bursts", "bursts_right") / 3  # a sum of few is far from normal
-    freedom = pl.min_horizontal(of_steps, of_bursts).clip(1)
+    freedom = pl.min_horizontal(pl.col("blocks") - 1, of_bursts).clip(1)
     return pairs.group_by(_PAIR).agg(
         by_blocks=(student(freedom) ** 2 * pl.col("variance")).max(),
         burst=(_NORMAL * pl.max_horizontal("burst", "burst_right").max()) ** 2,
