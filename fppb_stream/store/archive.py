@@ -17,7 +17,7 @@ import polars as pl
 import pyarrow as pa
 
 from fppb_stream.model.line import Line
-from fppb_stream.store.atomic import checksum_of, write_whole
+from fppb_stream.store.atomic import checksum_of, sync, write_whole
 from fppb_stream.store.journal import Find, SweepRecord, damaged, finds_from
 from fppb_stream.store.parts import EMPTY_PART, list_parts, to_bytes
 from fppb_stream.store.schemas import SCHEMAS
@@ -145,7 +145,9 @@ class Archive:
         self._latest = None
         self.folder.mkdir(0o700, exist_ok=True)
         for table, rows in reversed(part._asdict().items()):
-            (self.folder / table).mkdir(exist_ok=True)
+            if not (self.folder / table).exists():
+                (self.folder / table).mkdir()
+                sync(self.folder)
             write_whole(self.path(table, number), _sealed(rows.to_arrow().cast(_SCHEMAS[table])))
         self._indexes[number] = _Index.of(part.ledger)
         self._latest = number, part
