@@ -96,7 +96,7 @@ def request_for(
     budget: int | None = None,
     **flags: Any,
 ) -> Request:
-    """A study's folder brings its own detection function and lifetime, and an agent's its own policy too."""
+    """A study's folder brings its detection function and lifetime, and an agent's its policy and cycle too."""
     sources = sources_of(log)
     own = own_variant(sources, flags.get("where"))
     manifest = _manifest_of(sources[0])
@@ -127,6 +127,8 @@ def _inherited(manifest: Manifest, own: VariantInfo, flags: dict[str, Any]) -> d
     inherited = {"mean_lifetime": _mean_lifetime(manifest, own) or None}
     if manifest.advice.get("detection_source", "given") == "given" and not flags.get("respond_within"):
         inherited["detection"] = own.detection
+    if manifest.kind == "agent" and not (own.mean_lifetime or flags.get("mean_lifetime")):
+        inherited["cycle"] = manifest.scenario.get("cycle")  # a roster cannot allow for a lifetime
     return inherited | {name: value for name, value in flags.items() if value is not None}
 
 

@@ -117,7 +117,8 @@ def check_finds(
 
 def length_of(problem: Problem, start: float, endpoint: float) -> float:
     """As a fraction of the line."""
-    line, team = problem.line, problem.team
+    line = problem.line
+    team = problem.team
     last = line.locate(endpoint, "endpoint")
     if start == line.start:
         return last
@@ -148,7 +149,8 @@ def _check_within_reach(problem: Problem, endpoint: float, nearest: float, farth
 
 
 def _check_on_stretch(problem: Problem, start: float, endpoint: float, positions: Floats) -> None:
-    line, loop = problem.line, problem.team.loop
+    line = problem.line
+    loop = problem.team.loop
     places = line.fraction(positions)
     if len(off := positions[(places < 0) | (places > 1)]):
         raise InputError(f"position {off.item(0)!r} is off the line from {line.start:g} to {line.end:g}")

@@ -95,7 +95,8 @@ def _open_folder(
 
 def _note_versions(folder: Path) -> None:
     """Another version may choose differently from here on, so the folder says which have had it."""
-    manifest, versions = read_manifest(folder), installed_versions()
+    manifest = read_manifest(folder)
+    versions = installed_versions()
     if versions not in (manifest.versions, *manifest.later_versions):
         with suppress(OSError):
             write_manifest(folder, manifest.changed(later_versions=[*manifest.later_versions, versions]))
@@ -118,7 +119,8 @@ def _existing(folder: Path) -> Manifest | None:
 
 
 def _create(folder: Path, setup: Setup, log: History | None, warm: Sweeps | None) -> None:
-    content, origin = b"", None
+    content = b""
+    origin = None
     if log and warm:
         content, checksum = encode_warm_start(warm)
         origin = {

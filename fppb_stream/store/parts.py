@@ -58,9 +58,13 @@ class PartWriter:
     """Writes rows to `folder/table/stem-N.arrow`, starting a new part whenever one grows large."""
 
     def __init__(self, folder: Path, table: str, stem: str, part_rows: float = PART_ROWS):
-        self._folder, self._table, self._stem, self._part_rows = folder / table, table, stem, part_rows
+        self._folder = folder / table
+        self._table = table
+        self._stem = stem
+        self._part_rows = part_rows
         self._batches: list[pa.RecordBatch] = []
-        self._rows = self._parts = 0
+        self._rows = 0
+        self._parts = 0
 
     def write(self, batch: pa.RecordBatch) -> None:
         self._batches.append(batch)
@@ -75,4 +79,6 @@ class PartWriter:
         path = self._folder / f"{self._stem}-{self._parts:06}.arrow"
         path.write_bytes(encode(self._table, self._batches))
         sync(path)
-        self._batches, self._rows, self._parts = [], 0, self._parts + 1
+        self._batches = []
+        self._rows = 0
+        self._parts += 1

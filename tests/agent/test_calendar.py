@@ -199,3 +199,18 @@ def test_a_restart_may_not_change_the_calendar(change):
         pass
     with pytest.raises(fppb.InputError, match=r"another (calendar|cycle)"):
         SyncAgent(state="state", **change).status()
+
+
+def starts_by_phase(advice):
+    return {entry["label"]: round(entry["stretches"][0]["start"], -1) for entry in advice.roster}
+
+
+def test_the_advice_for_an_agent_with_a_cycle_is_a_roster_of_its_shifts():
+    with SyncAgent(
+        **ROAD | SHIFTS | {"detection": "exp(-8*f)"}, free_start=True, cycle="1d", state="state"
+    ) as agent:
+        for number in range(1, 31):
+            for hour, km in ((15, 20), (23, 80), (7, 20)):
+                agent.record(0, 120, [km, km + 1], time=f"{day(number + (hour == 7))}T{hour:02}:00")
+    starts = starts_by_phase(fppb.advise("state"))
+    assert starts == {"06:00–14:00": 20, "14:00–22:00": 20, "22:00–06:00": 80}
