@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fppb_stream.policies.base import Policy, Problem, Report
     from fppb_stream.reading.log import read_log
     from fppb_stream.scenario.scenario import Scenario
+    from fppb_stream.study.patrol import Patrol
     from fppb_stream.study.run import replay, run, run_async
     from fppb_stream.study.study import Study
     from fppb_stream.support.errors import InputError, RunError
@@ -24,6 +25,7 @@ __all__ = [
     "Agent",
     "Environment",
     "InputError",
+    "Patrol",
     "Policy",
     "Problem",
     "Report",
@@ -54,6 +56,7 @@ _HOMES = {
     "reading.log": ["read_log"],
     "scenario.scenario": ["Scenario"],
     "support.errors": ["InputError", "RunError"],
+    "study.patrol": ["Patrol"],
     "study.run": ["replay", "run", "run_async"],
     "study.study": ["Study"],
 }

@@ -75,13 +75,13 @@ class Consumer:
             self.take(message)
 
     def take(self, message: Message) -> None:
-        if type(message) is tuple:
+        if isinstance(message, Swept):
+            self._sweeps.add(message)
+            heapq.heappush(self._unlearnt, message)
+        elif isinstance(message, tuple):
             round_, searcher, _, _, position, _ = message
             self._found[round_, searcher].append(position)
             self._detections.add(message)
-        elif isinstance(message, Swept):
-            self._sweeps.add(message)
-            heapq.heappush(self._unlearnt, message)
         elif isinstance(message, Question):
             self.learn(until=message.time)
             message.plan = self._next_plan()
@@ -94,7 +94,8 @@ class Consumer:
         while self._unlearnt and self._unlearnt[0].reported <= until:
             sweep = heapq.heappop(self._unlearnt)
             positions = nearest_first(self._found.pop((sweep.round, sweep.searcher), []), sweep.start)
-            self._planner.tell(sweep.round, sweep.end, positions, sweep.start)
+            planned = None if math.isnan(sweep.planned) else sweep.planned
+            self._planner.tell(sweep.round, sweep.end, positions, sweep.start, length=planned)
 
     def _next_plan(self) -> Stretches:
         if not self._planner.problem.team.free_start:

@@ -1,3 +1,5 @@
+import copy
+import pickle
 import subprocess
 import sys
 
@@ -67,3 +69,33 @@ def test_without_gymnasium_the_package_imports_whole_and_names_the_extra():
         "Environment needs the [gym] extra"
         in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     )
+
+
+def test_copies_that_were_never_seeded_meet_different_events_and_say_how_to_meet_them_again():
+    several = SyncVectorEnv([lambda: fppb.Environment(scenario(rounds=5), render_mode=None)] * 2)
+    seeds = several.reset()[1]["seed"]
+    first, second = several.step(np.ones((2, 1)))[4]["positions"]
+    assert first != second
+    again = fppb.Environment(scenario(rounds=5))
+    again.reset(seed=int(seeds[0]))
+    assert again.step(1)[4]["positions"] == first
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+@pytest.mark.parametrize("steps", [0, 4, 6])
+def test_a_copy_made_in_an_episode_goes_on_as_the_original_does(copied, steps, monkeypatch):
+    def finds(env, steps):
+        return [env.step(0.7)[4]["positions"] for _ in range(steps)]
+
+    monkeypatch.setattr("fppb_stream.events.block.BLOCK_ROUNDS", 4)
+    env = fppb.Environment(scenario(changes={"events.lifetime": 2, "searcher.report_delay": 3}, rounds=15))
+    env.reset(seed=1)
+    finds(env, steps)
+    twin = copied(env)
+    assert finds(twin, 15 - steps) == finds(env, 15 - steps)
+    assert twin.reset()[1] == env.reset()[1]
+
+
+def test_an_environment_draws_nothing():
+    with pytest.raises(fppb.InputError, match="draws nothing"):
+        fppb.Environment("paper-1", render_mode="human")
