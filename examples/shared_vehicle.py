@@ -38,7 +38,7 @@ def simulate(days=365, seed=1, out=None):
             patrol.emit(rng.normal(70 if night else 25, 5), lifetime=rng.exponential(8))
 
     def crew():
-        """Late in its shift it waits an hour at most for the jeep, and sweeps until it is done or breaks down."""
+        """Late in its shift it waits up to an hour for the jeep, and sweeps unless that breaks down."""
         yield env.timeout(SHIFT - 4)
         with garage.request() as jeep:
             yield jeep | env.timeout(1)

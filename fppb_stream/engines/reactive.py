@@ -122,12 +122,11 @@ class ReactiveEngine(StreamEngine):
         self._lifetimes: Iterator[float] | None = None
         if lifetime := world.lifetime:
             self._lifetimes = one_at_a_time(partial(lifetime.draw, seeds.generator(Stream.LIFETIMES)))
-        self._last_emitted = 0.0
         self._emitted_in_round = 0
 
     async def play(self, block: Block) -> None:
         await super().play(block)
-        self._process.check_environment(self._last_emitted)
+        self._process.check_environment()
         events = self.emitter.pop_rows()
         if self._write:
             self._write("events", events)
@@ -142,7 +141,7 @@ class ReactiveEngine(StreamEngine):
             )
 
     def _emit(self, position: Any) -> None:
-        now = self._last_emitted = self._env.now
+        now = self._env.now
         places = emitted_places(position, "events.process", now)
         self._emitted_in_round += len(places)
         if self._emitted_in_round > limits.EVENTS_PER_ROUND:

@@ -1,7 +1,9 @@
 """Events from a user's own SimPy process."""
 
 import copy
+import inspect
 import math
+import traceback
 from array import array
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import contextmanager
@@ -139,8 +141,8 @@ class RunningProcess:
         self._env = env
         self._started: list[simpy.Process] = []
         """Its first processes."""
-        code = getattr(getattr(process, "func", process), "__code__", None)
-        self._names_environment = code is not None and "Environment" in code.co_names
+        self._emit = emit
+        self._has_emitted = False
         start = env.process
 
         def start_and_note(generator: Any) -> "simpy.Process":
@@ -152,7 +154,9 @@ class RunningProcess:
         vars(env)["process"] = start_and_note
         with self.placing_errors():
             # An object's state must not reach the next run.
-            started = copy.deepcopy(process)(env, seeds.generator(Stream.POSITIONS), emit, **more)
+            started = copy.deepcopy(process)(
+                env, seeds.generator(Stream.POSITIONS), self._checked_emit, **more
+            )
         if isinstance(started, Generator):
             env.process(started)
         elif env.now or env.peek() == math.inf:  # it has run a simulation itself, or has started none
@@ -168,12 +172,21 @@ class RunningProcess:
             error.add_note(f"in events.process, at time {self._env.now:.6g}")
             raise
 
-    def check_environment(self, last_event: float) -> None:
+    def check_environment(self) -> None:
         """Once it has run. SimPy lets a process wait for ever on an event of another environment."""
-        stuck = any(each.is_alive and each.target.env is not self._env for each in self._started)
-        ran_its_own = last_event == 0 and self._names_environment
-        if stuck or ran_its_own:
+        if any(each.is_alive and each.target.env is not self._env for each in self._started):
             raise InputError(_USE_OUR_ENVIRONMENT)
+
+    def _checked_emit(self, position: Any) -> None:
+        """While the process runs another environment ours stands still, so its events have one time."""
+        if not self._has_emitted:
+            self._has_emitted = True
+            ours = RunningProcess.__init__.__code__, type(self._env).step.__code__
+            callers = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+            caller = next((frame.f_locals["self"] for frame in callers if frame.f_code in ours), self)
+            if caller not in (self, self._env):
+                raise InputError(_USE_OUR_ENVIRONMENT)
+        self._emit(position)
 
 
 def _simulate(process: Callable[..., Any], seeds: Seeds, rounds: int) -> tuple[Floats, Floats]:
@@ -196,7 +209,7 @@ def _simulate(process: Callable[..., Any], seeds: Seeds, rounds: int) -> tuple[F
     running = RunningProcess(process, env, seeds, emit)
     with running.placing_errors():
         env.run(until=rounds)
-    running.check_environment(times[-1] if times else 0.0)
+    running.check_environment()
     return np.array(times), np.array(places)
 
 

@@ -20,9 +20,9 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from fppb_stream.agent.consumer import Columns, Consumer, Flush, Logbook, Message, Question
+from fppb_stream.agent.opening import read_warm_log, warm_sweeps
 from fppb_stream.agent.planner import Planner
 from fppb_stream.agent.setup import Setup
-from fppb_stream.agent.warm_log import read_warm_log, warm_sweeps
 from fppb_stream.engines.reactive import LiveEmitter, PatrolView
 from fppb_stream.engines.scoring import checkpoints
 from fppb_stream.engines.searchers import Ground, Searcher

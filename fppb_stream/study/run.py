@@ -91,14 +91,24 @@ class Runner:
             self._bar.show(1.0, last=True)
         study = Study(self.folder)
         if any(variant.keys.events.process for variant in self.prepared.variants):
-            self._tell_dropped(study)
+            self._tell_of_process(study)
         return study
 
-    def _tell_dropped(self, study: Study) -> None:
+    def _tell_of_process(self, study: Study) -> None:
         totals = study.curves.group_by("variant", "replication").agg(pl.max("dropped"))
         if dropped := totals.select(pl.sum("dropped")).collect().item():
             self._tell(
                 f"warning: events.process emitted {count(dropped, 'event')} off the line, which were dropped"
+            )
+        elif (
+            not study.curves.filter((pl.col("expected") > 0) | (pl.col("regret") > 0))
+            .head(1)
+            .collect()
+            .height
+        ):
+            self._tell(
+                "warning: no sweep passed any event; check that events.process calls emit, and that its "
+                "processes run in the env that it is given"
             )
 
     def _changed(self, scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:

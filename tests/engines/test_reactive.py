@@ -59,7 +59,9 @@ def test_a_process_that_ignores_the_patrol_gives_the_tables_of_one_that_cannot_s
     studies = run(world(blind, **keys), engine="batch"), run(world(heedless, **keys))
     for table in ("events", "rounds", "detections", "curves"):
         rows = [collected(study.table(table)) for study in studies]
-        assert_frame_equal(*(each.drop("regret", "best_endpoint", "reacts_to", strict=False) for each in rows))
+        assert_frame_equal(
+            *(each.drop("regret", "best_endpoint", "reacts_to", strict=False) for each in rows)
+        )
 
 
 def test_a_process_sees_each_plan_and_each_find_as_they_happen():
@@ -163,7 +165,13 @@ def runs_its_own_out_of_sight(env, rng, emit):
 @pytest.mark.parametrize("reactive", [False, True])
 @pytest.mark.parametrize(
     "process",
-    [waits_on_its_own, starts_one_that_waits_on_another, runs_its_own, leaves_its_own_idle, runs_its_own_out_of_sight],
+    [
+        waits_on_its_own,
+        starts_one_that_waits_on_another,
+        runs_its_own,
+        leaves_its_own_idle,
+        runs_its_own_out_of_sight,
+    ],
 )
 def test_a_process_with_an_environment_of_its_own_is_refused(process, reactive):
     def watching(env, rng, emit, patrol):
@@ -171,6 +179,15 @@ def test_a_process_with_an_environment_of_its_own_is_refused(process, reactive):
 
     with pytest.raises(fppb.InputError, match="must not make or run an environment"):
         run(world(watching if reactive else process))
+
+
+def test_a_process_that_emits_nothing_gets_a_warning(caplog):
+    def idle(env, rng, emit):
+        leaves_its_own_idle(env, rng, emit)
+        yield env.timeout(1)
+
+    run(world(idle))
+    assert "no sweep passed any event" in caplog.text
 
 
 def test_a_process_may_consult_a_simulation_of_its_own():

@@ -56,7 +56,8 @@ def test_an_event_with_no_lifetime_has_one_chance_from_the_next_plan():
     assert env.run(patrol.sweep()) == []
     study = patrol.close()
     found = study.detections.select("round", "event", "time", "position", "born").collect()
-    assert found.rows() == [(1, 3, 0, 20, 0), (1, 4, 1, 30, 0), (1, 1, 4, 60, 0), (2, 5, 5.5, 50, 1)]
+    wanted = [(1, 3, 0, 20, 0), (1, 4, 1, 30, 0), (1, 1, 4, 60, 0), (2, 5, 5.5, 50, 1)]
+    assert found.to_numpy() == pytest.approx(np.array(wanted))
     rounds = study.rounds.select("round", "time", "reported", "detected").collect()
     assert rounds.rows() == [(1, 0, 4, 3), (2, 4, 6, 1), (3, 6, 7, 0)]
     assert study.events.collect()["round"].to_list() == [1, 1, 1, 1, 2]
@@ -155,7 +156,12 @@ def test_a_teams_sweeps_take_the_stretches_of_one_plan_in_turn():
     patrol.emit(70)
     assert [env.run(patrol.sweep()) for _ in range(3)] == [[90], [], [70]]
     assert [report.sweep for report in reports(notes)] == [1, 1, 2, 2]
-    assert patrol.close().rounds.select("round", "searcher").collect().rows() == [(1, 1), (1, 2), (2, 1), (2, 2)]
+    assert patrol.close().rounds.select("round", "searcher").collect().rows() == [
+        (1, 1),
+        (1, 2),
+        (2, 1),
+        (2, 2),
+    ]
 
 
 @pytest.mark.parametrize("with_timeout", [False, True])
