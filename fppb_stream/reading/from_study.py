@@ -91,8 +91,9 @@ def _first(folder: Folder, table: str, where: str | None) -> dict[str, str | int
         return (
             {"variant": "base", "policy": folder.policies[0], "replication": 1} if table == "rounds" else {}
         )
-    keys = ["variant", "replication"] if table == "events" else ["variant", "policy", "replication"]
-    found = folder.table(table).select(keys).unique(maintain_order=True).collect()
+    rows = _rows_of(folder, table)
+    keys = [key for key in ("variant", "policy", "replication") if key in rows.collect_schema()]
+    found = rows.select(keys).unique(maintain_order=True).collect()
     found = found.with_columns(pl.exclude("replication").cast(pl.String))
     try:
         if where:
@@ -105,15 +106,26 @@ def _first(folder: Folder, table: str, where: str | None) -> dict[str, str | int
     return found.row(0, named=True) if found.height else {}
 
 
+def _rows_of(folder: Folder, table: str) -> pl.LazyFrame:
+    """Events that react are one policy's."""
+    rows = folder.table(table)
+    reactive = table == "events" and folder.metadata.variant().reactive
+    return rows.rename({"reacts_to": "policy"}) if reactive else rows
+
+
 def _events(folder: Folder, chosen: dict[str, str | int], line: Line, audit: Audit) -> History:
-    events = folder.events.filter(**chosen).select("round", "time", "position").collect()
+    info = folder.metadata.variant(str(chosen["variant"]))
+    events = _rows_of(folder, "events").filter(**chosen).select("round", "time", "position").collect()
     audit.rows = events.height
+    if info.own_clock:  # its times say nothing of how far through a round they are
+        events = events.filter(pl.col("round") <= info.rounds).with_columns(time=pl.col("round") - 0.5)
+        audit.skip("after the last plan", audit.rows - events.height)
     fractions = line.fraction(events["position"].to_numpy())
     kept = (fractions >= 0) & (fractions <= 1)
     audit.skip("off the line", int((~kept).sum()))
     rounds = events["round"].to_numpy()[kept] - 1
     times = events["time"].to_numpy()[kept]
-    total = folder.metadata.variant(str(chosen["variant"])).rounds
+    total = info.rounds
     each = np.ones(len(rounds), np.int64)
     times = times_in(rounds, times - rounds)
     finds = finds_in_order(rounds, each, total, audit, times=times, positions=fractions[kept])

@@ -34,7 +34,7 @@ def names():
 
 def arguments():
     """An argument that can be given by position is listed with its place."""
-    made = fppb.Agent, fppb.SyncAgent, fppb.Environment, fppb.Scenario, fppb.Study, fppb.Report
+    made = fppb.Agent, fppb.SyncAgent, fppb.Environment, fppb.Patrol, fppb.Scenario, fppb.Study, fppb.Report
     for name, thing in _public():
         if (inspect.isroutine(thing) and callable(thing)) or thing in made:
             parameters = [p for p in inspect.signature(thing).parameters.values() if p.name != "self"]
