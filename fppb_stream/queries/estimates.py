@@ -30,7 +30,8 @@ def _for_each(
 ) -> pl.LazyFrame:
     """The estimates are NumPy code, so each replication's sweeps go through memory in turn."""
     warn_if_mixed(rounds, stacklevel=4)
-    rounds, detections = rounds.lazy(), detections.lazy()
+    rounds = rounds.lazy()
+    detections = detections.lazy()
     _check(rounds, line)
     keys = rounds.select(*policy_keys(rounds), "replication").unique(maintain_order=True)
 
@@ -78,7 +79,8 @@ def estimated_intensity(
     mean_lifetime: float | None = None,
 ) -> pl.LazyFrame:
     """Events a unit of line and round, in the equal bins that were swept, with Poisson 95% intervals."""
-    lifetime, edges = _checked(mean_lifetime), np.arange(bins + 1) / bins
+    lifetime = _checked(mean_lifetime)
+    edges = np.arange(bins + 1) / bins
     return _for_each(
         rounds, detections, line, lambda sweeps: intensity_columns(sweeps, line, edges, lifetime)
     )
@@ -87,13 +89,13 @@ def estimated_intensity(
 def intensity_columns(
     sweeps: Sweeps, line: Line, edges: Floats, mean_lifetime: float | None
 ) -> dict[str, Floats]:
+    from scipy.special import gammaincinv
+
     pooled = Pooled.of(sweeps, edges[1:], mean_lifetime)
     scale = 1 / ((pooled.places - pooled.lefts) * line.length * pooled.exposure)
-    # Byar's approximation to the exact interval of a Poisson count.
-    low, high = (
-        n * (1 - 1 / (9 * n) + z / (3 * np.sqrt(n))).clip(0) ** 3
-        for n, z in ((pooled.found.clip(1e-9), -1.96), (pooled.found + 1, 1.96))
-    )
+    # The exact interval of a Poisson count.
+    low = np.where(pooled.found > 0, gammaincinv(pooled.found, 0.025), 0.0)
+    high = gammaincinv(pooled.found + 1, 0.975)
     return {
         "left": line.position(pooled.lefts),
         "right": line.position(pooled.places),

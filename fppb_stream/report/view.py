@@ -91,6 +91,8 @@ class View:
     def table(self, name: str, *, every_policy: bool = False) -> pl.LazyFrame:
         rows = self.study.table(name).filter(variant=self.variant, replication=self.replication)
         columns = rows.collect_schema()
+        if name == "events" and self.info.reactive:
+            rows = rows.filter(reacts_to=self.policy or "")
         rows = rows if every_policy or "policy" not in columns else rows.filter(policy=self.policy or "")
         return (
             rows if self.upto is None or "round" not in columns else rows.filter(pl.col("round") <= self.upto)

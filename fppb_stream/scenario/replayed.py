@@ -13,10 +13,10 @@ from fppb_stream.events.block import Source
 from fppb_stream.events.cyclic import CyclicSource
 from fppb_stream.events.poisson import PoissonSource
 from fppb_stream.events.recorded import RecordedSource
-from fppb_stream.model.bootstrap import Blocks
+from fppb_stream.model.bootstrap import Blocks, blocks_of
+from fppb_stream.model.estimate import Estimate
 from fppb_stream.model.exposure import bins_of, covered, exposure_at, tally
 from fppb_stream.model.intensity import Intensity
-from fppb_stream.model.pooled import Pooled
 from fppb_stream.model.setting import Setting
 from fppb_stream.model.stretches import covers
 from fppb_stream.model.sweeps import Sweeps
@@ -24,8 +24,7 @@ from fppb_stream.support import limits
 from fppb_stream.support.arrays import Floats, Ints, group_of, offsets_of
 from fppb_stream.support.errors import InputError
 
-_BLOCKS = 12
-_BINS = 64
+_BLOCKS = 12  # in a resampled log of every event
 _EVEN_PLACES = (np.arange(2000) + 0.5) / 2000
 
 
@@ -93,11 +92,11 @@ class SweepLog:
         self._rounds = rounds
         self._phase_count = setting.cycle or 1
         self._phases: Ints = setting.phase(sweeps.rounds + 1)
-        self._pooled = Pooled.of(sweeps, mean_lifetime=setting.mean_lifetime)
+        self._estimate = Estimate(sweeps, setting)
         if setting.cycle:
             self.source = self._source(self._phases[sweeps.finders], sweeps.positions, self._masses)
         else:
-            self.source = self._steady(self._pooled.places, self._pooled.masses)
+            self.source = self._steady(self._estimate.intensity)
 
     def resampled(self, rng: np.random.Generator) -> Source:
         """A world drawn from the estimate's uncertainty."""
@@ -125,26 +124,20 @@ class SweepLog:
     @cached_property
     def _masses(self) -> Floats:
         """The events a round that each find stands for."""
+        if not self._setting.cycle:
+            return self._estimate.events
         positions = self._sweeps.positions
-        at = np.searchsorted(self._pooled.places, positions).clip(max=len(self._pooled.places) - 1)
-        exposure = self._pooled.exposure[at]
-        if self._setting.cycle:
-            in_phase = np.zeros(len(positions))
-            for phase in np.unique(phases := self._phases[self._sweeps.finders]):
-                in_phase[phases == phase] = exposure_at(self._in_phase(phase), positions[phases == phase])
-            in_all = exposure_at(self._sweeps, positions)
-            exposure = exposure * np.divide(in_phase, in_all, out=np.ones(len(at)), where=in_phase > 0)
-        return np.asarray(1 / exposure)
-
-    @cached_property
-    def _bin_ends(self) -> Floats:
-        """No bin straddles an edge of the ground that was swept."""
-        edges = np.concatenate([np.linspace(0, 1, _BINS + 1), *covered(self._sweeps)])
-        return np.unique(edges[edges > 0])
+        phases = self._phases[self._sweeps.finders]
+        in_all = exposure_at(self._sweeps, positions)
+        in_phase = np.zeros(len(positions))
+        for phase in np.unique(phases):
+            in_phase[phases == phase] = exposure_at(self._in_phase(phase), positions[phases == phase])
+        factors = np.divide(in_all, in_phase, out=np.ones(len(positions)), where=in_phase > 0)
+        return np.asarray(self._estimate.events * factors)
 
     @cached_property
     def _blocks(self) -> Blocks:
-        return Blocks.of(self._sweeps, self._bin_ends, self._setting.mean_lifetime)
+        return self._estimate.blocks(np.empty(0))
 
     def _luck(self, rng: np.random.Generator) -> Floats:
         """A factor for each find: its block's random weight, over the mean weight of those that swept there.
@@ -155,8 +148,8 @@ class SweepLog:
         sweeps = self._sweeps
         shares = (self._blocks.exposure / self._blocks.total_exposure).clip(1e-12)
         weights = rng.exponential(size=len(shares))
-        block = sweeps.outings[sweeps.finders] * len(weights) // (sweeps.outings[-1] + 1)
-        bins = bins_of(sweeps, self._bin_ends)
+        block = blocks_of(sweeps)[sweeps.finders]
+        bins = bins_of(sweeps, self._blocks.places)
         shares /= shares.sum(axis=0)
         lacking = (shares**2).sum(axis=0)[bins]
         return np.asarray(weights[block] / (weights @ shares)[bins] * rng.gamma(1 / lacking, lacking))
@@ -164,7 +157,7 @@ class SweepLog:
     @cached_property
     def _exposure(self) -> Floats:
         """By phase and bin."""
-        _, exposure = tally(self._sweeps, self._bin_ends, self._phases, self._setting.mean_lifetime)
+        _, exposure = tally(self._sweeps, self._blocks.places, self._phases, self._setting.mean_lifetime)
         return np.pad(exposure, [(0, self._phase_count - len(exposure)), (0, 0)])
 
     def _unseen(self, rng: np.random.Generator) -> tuple[Ints, Floats, Floats]:
@@ -172,19 +165,18 @@ class SweepLog:
 
         They count only where there was little exposure, so that having found none there is not certainty.
         """
-        widths = np.diff(self._bin_ends, prepend=0)
+        widths = np.diff(self._blocks.places, prepend=0)
         rate = (len(self._sweeps.positions) + 1) / (self._exposure @ widths).sum()
         finds = rng.gamma(widths / self._phase_count, size=self._exposure.shape)
         masses = finds / (self._exposure + 1 / (rate * self._phase_count))
-        places = self._bin_ends - widths * rng.random(masses.shape)
+        places = self._blocks.places - widths * rng.random(masses.shape)
         return np.repeat(np.arange(self._phase_count), len(widths)), places.ravel(), masses.ravel()
 
     def _source(self, phases: Ints, places: Floats, masses: Floats) -> Source:
         if self._setting.cycle:
             return CyclicSource(phases, places, masses, self._setting, self._rounds)
         order = np.argsort(places)
-        return self._steady(places[order], masses[order])
+        return self._steady(Intensity.from_points(places[order], masses[order]))
 
-    def _steady(self, places: Floats, masses: Floats) -> Source:
-        intensity = Intensity.from_points(places, masses)
+    def _steady(self, intensity: Intensity) -> Source:
         return PoissonSource(intensity.joined() if self._setting.team.loop else intensity, self._rounds)

@@ -41,3 +41,9 @@ def test_the_numbers_of_the_conclusion_agree(cli):
     printed = cli("run", "paper-1", "--rounds", 40, "--replications", 1, "--policy", "fixed", "--jobs", 1).out
     assert "The best single sweep goes to 0.5858 and catches 4.61 events a round." in printed
     assert "fixed catches 3.68 a round (79.8% of the best), and ends at 1." in printed
+
+
+def test_where_the_intensity_changes_the_text_says_what_efficiency_is_against(cli):
+    small = "--rounds", 20, "--replications", 1, "--policy", "fixed", "--jobs", 1
+    assert "against the best single plan, fixed for all rounds" in cli("run", "coast-road", *small).out
+    assert "against" not in cli("run", "paper-1", *small).out

@@ -9,6 +9,7 @@ from helpers import collected, run, scenario
 
 import fppb_stream as fppb
 from fppb_stream import analysis
+from fppb_stream.model.line import Line
 from fppb_stream.queries.intervals import student
 from fppb_stream.report.cells import cells_of
 from fppb_stream.report.view import View
@@ -145,3 +146,12 @@ def test_text_stays_text_in_a_spreadsheet(cli):
     ).out
     assert list(csv.reader(io.StringIO(out))) == [["policy", "'@n", "l"], ["'=1+1", "-1", "[1, 2]"]]
     assert fppb.analysis.query(study, "SELECT policy FROM summary").collect().item() == "=1+1"
+
+
+def test_the_interval_of_a_count_is_the_exact_one():
+    keys = {"variant": "base", "policy": "p", "replication": 1, "round": 1}
+    rounds = pl.LazyFrame(keys | {"endpoint": [1.0], "probability": 1.0})
+    finds = pl.LazyFrame(keys | {"position": [0.1, 0.2]})
+    rates = analysis.estimated_intensity(rounds, finds, Line(0, 1), bins=2).collect()
+    assert (rates["intensity_low"] / 2).to_list() == pytest.approx([0.242209, 0], abs=1e-6)
+    assert (rates["intensity_high"] / 2).to_list() == pytest.approx([7.224688, -math.log(0.025)], abs=1e-6)

@@ -146,3 +146,11 @@ def advised_without_detection(study):
         "log.csv"
     )
     return advised("log.csv", round="round", position="position", swept="endpoint", start=0, end=1)
+
+
+def test_a_round_is_drawn_under_its_own_intensity():
+    study = fixed(scenario("where(t%2 < 1, 3, 8)*x"))
+    for number, at_the_end in ((11, 3), (12, 8)):
+        spec = fppb.analysis.chart(study, "round", upto=number).to_dict(validate=False)
+        rates = spec["datasets"][spec["vconcat"][0]["layer"][1]["data"]["name"]]
+        assert rates[-1] == {"position": 1, "intensity": at_the_end}

@@ -2,6 +2,7 @@
 
 import json
 import math
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -185,3 +186,23 @@ def test_the_resampled_runs_depend_on_neither_the_engine_nor_a_resume(flags):
     replay(log, replications=1, out="resumed", **flags)
     assert_same_tables(whole, replay(log, replications=3, out="resumed", **flags))
     assert collected(whole.curves)["resampled"].null_count() == 0
+
+
+class AtWeekends(fppb.Policy):
+    def choose(self, round):
+        return [(0.5, 1) if self.problem.phase(round) >= 5 else (0, 0.5)]
+
+    def learn(self, report):
+        pass
+
+
+@pytest.mark.parametrize("of_sweeps", [False, True])
+def test_policies_are_given_the_phases_of_the_logs_dates(of_sweeps):
+    from_a_thursday = pl.date_range(date(2024, 2, 1), date(2024, 5, 1), eager=True)
+    log = pl.DataFrame({"date": from_a_thursday}).with_columns(
+        km=pl.when(pl.col("date").dt.weekday() >= 6).then(80).otherwise(20)
+    )
+    flags = {"round": None, "time": "date", "cycle": "1w", "detection": 1} | (SWEPT if of_sweeps else {})
+    study = replay(swept(log) if of_sweeps else log, ["fixed", AtWeekends()], replications=2, **flags)
+    whole_line, following = study.summary()["detected"]
+    assert following == whole_line == pytest.approx(log.height, rel=0.2)

@@ -15,7 +15,8 @@ def draw(view: View) -> alt.VConcatChart | None:
     cells = cells_of(view).filter(pl.col("exposure") > 0)
     if cells.is_empty():
         return None
-    along, colour = style.place_axis(view, "Position", grid=False), style.colour_of(view)
+    along = style.place_axis(view, "Position", grid=False)
+    colour = style.colour_of(view)
     quiet = style.place_axis(view, None, grid=False)
     shared = style.base(cells.gather_every(cells.height // _MOST_CELLS + 1).with_columns(zero=0))
     tips = [f"{name}:Q" for name in cells.columns]

@@ -22,7 +22,8 @@ def draw(view: View) -> alt.LayerChart | None:
     dates = sweeps["date"].drop_nulls().dt.to_string("%Y-%m-%d")
     title = f"Round ({dates[0]} to {dates[-1]})" if dates.len() else "Round"
     axis = alt.Axis(tickMinStep=1, tickCount=7)
-    x, passed = (alt.X(field, title=title, scale=span, axis=axis) for field in ("time:Q", "until:Q"))
+    x = alt.X("time:Q", title=title, scale=span, axis=axis)
+    passed = alt.X("until:Q", title=title, scale=span, axis=axis)
     y = alt.Y("position:Q", **style.place_axis(view, "Position"))
     events = _events(view, first, last)
     keyed = {"found": style.colour_of(view), "missed": style.FAINT}
