@@ -68,7 +68,7 @@ def exported(suffix: str, advice: Mapping[str, Any], lines: Lines) -> bytes:
             for phase in advice["roster"]
             for number, each in enumerate(phase["stretches"], 1)
         ]
-    terms = Terms.of(advice["unit"], advice["log"])
+    terms = Terms.of(advice["unit"], advice["log"]).named(advice.get("names", {}))
     return _WRITERS[suffix]([_placed(each, lines, terms, mapped=suffix != ".csv") for each in numbered])
 
 

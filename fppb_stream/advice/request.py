@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from pydantic import TypeAdapter
 
 from fppb_stream.advice.estimate import LineEstimate
+from fppb_stream.advice.names import checked_names
 from fppb_stream.model.detection import UNKNOWN, Detection
 from fppb_stream.model.detection_fit import DetectionFit, fit_detection
 from fppb_stream.model.line import Line
@@ -41,6 +42,7 @@ class Request:
     forecast: bool = False
     budget: int | None = None
     fit: DetectionFit | None = None
+    names: dict[str, str] = field(default_factory=dict)
 
     @property
     def keys(self) -> Keys:
@@ -94,9 +96,12 @@ def request_for(
     export: str | Path | None = None,
     forecast: bool = False,
     budget: int | None = None,
+    title: str | None = None,
+    call_searchers: str | None = None,
+    call_events: str | None = None,
     **flags: Any,
 ) -> Request:
-    """A study's folder brings its detection function and lifetime, and an agent's its policy and cycle too."""
+    """A study's folder brings its detection function and lifetime, and an agent's its policy and cycle."""
     sources = sources_of(log)
     own = own_variant(sources, flags.get("where"))
     manifest = _manifest_of(sources[0])
@@ -118,9 +123,9 @@ def request_for(
         raise InputError(
             "--budget shares sweeps among the rounds of a cycle; add --cycle, such as --cycle 1w"
         )
-    return Request(
-        scenario, source, current, None if export is None else Path(export), forecast or bool(cycle), budget
-    )
+    names = checked_names({"title": title, "call_searchers": call_searchers, "call_events": call_events})
+    export = None if export is None else Path(export)
+    return Request(scenario, source, current, export, forecast or bool(cycle), budget, names=names)
 
 
 def _inherited(manifest: Manifest, own: VariantInfo, flags: dict[str, Any]) -> dict[str, Any]:

@@ -89,6 +89,10 @@ class Advice:
     """The days, weeks or other periods that have evidence. One may hold several sweeps from the start."""
     swept: bool = False
     """Whether the log holds only what sweeps found."""
+    dates: tuple[str, str] | None = None
+    """The first and the last day of the log's rounds, if they have dates."""
+    names: dict[str, str] = field(default_factory=dict, repr=False)
+    """The `title`, `call_searchers` and `call_events` that were given."""
 
     def to_dict(self) -> dict[str, Any]:
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "curve"}
@@ -136,6 +140,22 @@ def covered_of(estimates: list[LineEstimate]) -> list[dict[str, Any]]:
         for estimate in estimates
         for start, end in estimate.line.position(np.column_stack(covered(estimate.sweeps))).tolist()
     ]
+
+
+def dates_of(estimates: list[LineEstimate]) -> tuple[str, str] | None:
+    calendar = estimates[0].history.calendar()
+    dated = [each.sweeps.dates for each in estimates if each.sweeps.size and each.sweeps.dated]
+    if not dated:
+        return None
+    first = min(dates.min() for dates in dated).astype("datetime64[D]")
+    last = max(dates.max() for dates in dated).astype("datetime64[D]")
+    if calendar and not estimates[0].history.swept:  # the date is that on which the round began
+        period = calendar.period
+        if period.unit == "mo":
+            last = (last.astype("datetime64[M]") + period.size).astype("datetime64[D]") - 1
+        else:
+            last += max(period.microseconds // 86_400_000_000 - 1, 0)
+    return str(first), str(last)
 
 
 def coverage_of(estimates: list[LineEstimate], roster: Roster) -> dict[str, Any]:

@@ -3,9 +3,10 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from fppb_stream.advice.names import Noun
 from fppb_stream.model.periods import read_period
 from fppb_stream.support.formatting import count, place
 
@@ -14,6 +15,8 @@ WAS_ASSUMED = "detection was assumed"
 FORECAST, ONE_PLAN = "forecast", "one plan for every round"
 """Two of the plans in a backtest."""
 
+_EVENT = Noun.of("event")
+_SEARCHER = Noun.of("searcher")
 _MARKS = {"km": "km", "mi": "mile", "mile": "mile", "miles": "mile"}  # as on a post, before the number
 _HEADINGS = {"km": r"\bkms?\b|(kil|quil|chil)[oóô]m[eè]t", "mi": r"\bmile(s|post|point)?\b"}
 _SPANS = {
@@ -30,8 +33,9 @@ class Terms:
     """Whether places are times of day, in hours."""
     span: tuple[int, str] = (1, "round")
     """A round is so many of these: (6, "hour"). The noun is "log" if the whole log is one round."""
-    events: str = "events"
-    """What a catch is of."""
+    weighted: bool = False
+    event: Noun = _EVENT
+    searcher: Noun = _SEARCHER
 
     @classmethod
     def of(cls, unit: str, audit: Mapping[str, Any]) -> "Terms":
@@ -44,8 +48,21 @@ class Terms:
             unit or ("" if clock else next(named, "")),
             clock,
             _span(period),
-            "weighted events" if audit.get("weight") else "events",
+            bool(audit.get("weight")),
         )
+
+    def named(self, names: Mapping[str, str]) -> "Terms":
+        """With the user's own words."""
+        return replace(
+            self,
+            event=Noun.of(names.get("call_events", "event")),
+            searcher=Noun.of(names.get("call_searchers", "searcher")),
+        )
+
+    @property
+    def events(self) -> str:
+        """What a catch is of."""
+        return "weighted " * self.weighted + self.event.many
 
     def number(self, value: float) -> str:
         """A place without its unit."""

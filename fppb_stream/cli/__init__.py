@@ -11,7 +11,9 @@ import typer
 
 from fppb_stream.cli import advise, agent, dashboard, paper, query, replay, report, run, scenarios
 from fppb_stream.cli.help import GroupedCommand
-from fppb_stream.support.errors import InputError, Question, RunError
+from fppb_stream.model.setting_flags import SettingFlags
+from fppb_stream.support.errors import InputError, Question, RunError, reworded
+from fppb_stream.support.flags import declared, flag
 from fppb_stream.support.text import printable
 from fppb_stream.support.version import __version__
 
@@ -53,7 +55,7 @@ def main() -> None:
     except Question as question:
         _fail(f"{question}{_command_that_answers(question)}", 2)
     except InputError as error:
-        _fail(str(error), 2)
+        _fail(_in_flags(str(error)), 2)
     except (RunError, OSError) as error:
         if isinstance(error, BrokenPipeError) or str(error).startswith("Broken pipe"):  # as Polars words it
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -61,6 +63,12 @@ def main() -> None:
         _fail(str(error), 1)
     except MemoryError:
         _fail("out of memory", 1)
+
+
+def _in_flags(message: str) -> str:
+    """`advise` takes no scenario, so its user knows an option only as a flag."""
+    keys = {help.key: flag(name) for name, (_, help) in declared(SettingFlags).items() if help.key}
+    return reworded(message, keys) if sys.argv[1:2] == ["advise"] else message
 
 
 def _command_that_answers(question: Question) -> str:

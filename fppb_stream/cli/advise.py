@@ -2,6 +2,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fppb_stream.cli.flags import LINE, LOG, OUTPUT, PLAN_LIMITS, Flags, Logs, flag, given, switch, taking
+from fppb_stream.cli.report import NAMES
 
 if TYPE_CHECKING:
     from fppb_stream.advice.result import Advice
@@ -23,7 +24,7 @@ _OWN: Flags = {
 }
 
 
-@taking(LINE, PLAN_LIMITS, LOG, _OWN, OUTPUT)
+@taking(LINE, PLAN_LIMITS, LOG, _OWN, OUTPUT, NAMES)
 def advise(logs: Logs, **flags: Any) -> None:
     """Say where to sweep, by the evidence of a recorded log."""
     from fppb_stream.advice.advise import advise_on
@@ -45,7 +46,7 @@ def advise(logs: Logs, **flags: Any) -> None:
 
     own = {name: flags[name] for name in _OWN}
     own["policy"] = None if own["policy"] is None else PolicySpec.from_command_line(own["policy"])
-    request = request_for(logs, **own, **given(flags, LINE, PLAN_LIMITS, LOG))
+    request = request_for(logs, **own, **given(flags, LINE, PLAN_LIMITS, LOG, NAMES))
     if flags["by"]:
         from fppb_stream.cli.progress import ProgressBar
 
@@ -66,6 +67,8 @@ def _show(advice: "Advice", unsaved: list[str], as_json: bool, export: Path | No
         terminal.print_json(advice.to_dict())
         return
     sentences = advice_sentences(advice.to_dict())
+    if "title" in advice.names:
+        terminal.say(advice.names["title"])
     if advice.detection_source == "assumed":
         terminal.say(sentences.pop(0))
     if advice.groups:

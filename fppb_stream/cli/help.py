@@ -5,6 +5,7 @@ from typing import Any
 from typer.core import TyperCommand
 
 from fppb_stream.cli.flags import LINE, LOG, OUTPUT
+from fppb_stream.cli.report import NAMES
 
 _MOST_USED = {
     "advise": ["position", "time", "detection", "searchers", "route", "by"],
@@ -17,7 +18,7 @@ _GROUPS = {
     "Coordinates and routes": ["route", "reverse_route", "x", "y", "crs", "within"],
     "Logs of sweeps": ["swept", "swept_from", "sweeps", "sweeps_sheet"],
     "Reading a log": list(LOG),
-    "Output": [*OUTPUT, "export"],
+    "Output": [*OUTPUT, "export", *NAMES],
 }
 _REST = "Other options"
 EXAMPLES = {

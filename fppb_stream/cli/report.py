@@ -3,7 +3,11 @@ from typing import Annotated
 
 import typer
 
-from fppb_stream.cli.flags import StudyFolder
+from fppb_stream.advice.names import NameFlags
+from fppb_stream.cli.flags import Flags, StudyFolder, flag
+from fppb_stream.support.flags import declared
+
+NAMES: Flags = {name: flag(str, help.metavar, help.text) for name, (_, help) in declared(NameFlags).items()}
 
 
 def report(

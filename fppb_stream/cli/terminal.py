@@ -29,7 +29,7 @@ def print_json(data: object) -> None:
 
 
 def show_audit(audit: Mapping[str, Any]) -> None:
-    from fppb_stream.report.audit_text import audit_lines
+    from fppb_stream.report.advice_text import audit_lines
 
     for line in audit_lines(audit):
         tell(line)

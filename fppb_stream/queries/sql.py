@@ -25,6 +25,7 @@ from fppb_stream.support.text import SPREADSHEET_FORMULA
 
 _FORMS = ("table", "csv", "json", "parquet")
 _PREVIEW_ROWS = 1000
+_CHANGES = {"ALTER", "CREATE", "DELETE", "DROP", "INSERT", "TRUNCATE", "UPDATE"}
 
 
 @contextmanager
@@ -41,6 +42,8 @@ def explained() -> Iterator[None]:
 
 def query(study: Folder, sql: str) -> pl.LazyFrame:
     """Labels are plain text here, so that `LIKE` and the string functions take them. No file is reachable."""
+    if (verb := Tokens(sql).word(0)) in _CHANGES:
+        raise InputError(f"a query only reads a study, so {verb} cannot be used; choose rows with SELECT")
     tables = {
         name: study.table(name).with_columns(pl.col(pl.Categorical).cast(pl.String)) for name in SCHEMAS
     }
@@ -85,7 +88,15 @@ def preview(rows: pl.LazyFrame) -> tuple[list[str], list[list[str]], list[int], 
     with explained():
         first = rows.head(_PREVIEW_ROWS + 1).collect()
         total = first.height if first.height <= _PREVIEW_ROWS else rows.select(pl.len()).collect().item()
-    cells = [[_shown(value) for value in row] for row in first.head(_PREVIEW_ROWS).rows()]
+        # Python's dates stop at the year 9999, and those of Polars do not.
+        shown = first.head(_PREVIEW_ROWS).with_columns((cs.date() | cs.datetime()).cast(pl.String))
+        shown = shown.with_columns(
+            pl.col(name).str.strip_suffix(".000000") for name in first.select(cs.datetime()).columns
+        )
+        try:
+            cells = [[_shown(value) for value in row] for row in shown.rows()]
+        except (ValueError, OverflowError) as error:
+            raise InputError(f"the query's rows cannot be shown: {error}") from None
     text_columns = [at for at, kind in enumerate(first.dtypes) if not kind.is_numeric()]
     return first.columns, cells, text_columns, total
 

@@ -23,7 +23,7 @@ _ASSUMED = (
 
 def terms_of(advice: AdviceKeys) -> Terms:
     """Where a period holds several sweeps from the start, each is a round, and catches are by the sweep."""
-    terms = Terms.of(advice["unit"], advice["log"])
+    terms = Terms.of(advice["unit"], advice["log"]).named(advice.get("names", {}))
     return replace(terms, span=(1, "sweep")) if advice["rounds"] > advice.get("periods", math.inf) else terms
 
 
@@ -61,7 +61,8 @@ def keeps_current(advice: AdviceKeys) -> bool:
 def answer(advice: AdviceKeys) -> str:
     terms, stretches = terms_of(advice), advice.get("stretches")
     if advice.get("free_start") and not stretches:
-        return "No stretch can be advised, because the log has no events where a sweep could find them."
+        none = f"no {terms.event.many} where a sweep could find them"
+        return f"No stretch can be advised, because the log has {none}."
     catch = f"about {terms.rate(expected_of(advice)[0])}"
     outcome = f"to catch {catch}"
     if advice.get("detection_source") == "speed" and advice["expected_wait"] is not None:
@@ -84,7 +85,7 @@ def _plan_to_sweep(advice: AdviceKeys, terms: Terms) -> str:
         return f"Sweep to {terms.place(advice['endpoint'])}{road}"
     stretches = advice["stretches"]
     plan = plan_in_words(stretches, terms, 2 if advice["groups"] else _MOST_NAMED)
-    return f"Sweep {plan}{', one searcher each' * (len(stretches) > 1)}"
+    return f"Sweep {plan}" + f", one {terms.searcher.one} each" * (len(stretches) > 1)
 
 
 def _minutes(minutes: float) -> str:
@@ -157,14 +158,33 @@ def whole_percent(share: float) -> str:
     return f"{int(100 * share + 1e-6)}%"
 
 
-def details(advice: AdviceKeys) -> list[str]:
+def details(advice: AdviceKeys, *topics: str) -> list[str]:
+    """The sentences on these topics, or on all."""
+    parts = {
+        "catch": _of_the_catch,
+        "cover": _of_the_cover,
+        "gain": _of_the_gain,
+        "moves": _of_the_moves,
+        "team": _of_the_team,
+        "backtest": _of_the_backtest,
+        "detection": _of_detection,
+        "groups": _of_the_groups,
+        "evidence": _of_the_evidence,
+    }
     terms = terms_of(advice)
-    parts = [_of_the_catch, _of_the_cover, _of_the_gain, _of_the_moves, _of_the_team, _of_the_backtest]
-    parts += [_of_detection, _of_the_groups, _of_the_evidence]
-    return [sentence for part in parts for sentence in part(advice, terms)]
+    return [sentence for topic in topics or parts for sentence in parts[topic](advice, terms)]
 
 
-def _is_by_wait(advice: AdviceKeys) -> bool:
+def audit_lines(audit: Mapping[str, Any]) -> list[str]:
+    """How a log was read."""
+    skipped = "".join(f"; skipped {rows:,} ({reason})" for reason, rows in audit["skipped"].items())
+    return [
+        *audit["notes"],
+        f"{count(audit['rows'], 'row')} gave {count(audit['events'], 'event')}{skipped}",
+    ]
+
+
+def is_by_wait(advice: AdviceKeys) -> bool:
     return advice.get("detection_source") == "speed"
 
 
@@ -173,17 +193,18 @@ def _of_the_catch(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
     turns = not advice.get("roster") and advice["endpoint_ci"]
     turn = f", and {terms.stretch(*turns)} for the best place to turn" if turns else ""
     catch = "the team's catch" if len(advice.get("stretches", [])) > 1 else "that catch"
-    catch = "that number of events" if _is_by_wait(advice) else catch
+    catch = f"that number of {terms.event.many}" if is_by_wait(advice) else catch
     yield f"The 95% confidence interval is {between(interval)} for {catch}{turn}."
-    if advice["reward"] > 1.1 * expected and not (advice.get("roster") or _is_by_wait(advice)):
+    if advice["reward"] > 1.1 * expected and not (advice.get("roster") or is_by_wait(advice)):
         why = "it was chosen to fit the log" + ", which has drifted" * advice["drifted"]
         yield f"On the log itself the plan caught {amount(advice['reward'])} {terms.each}, but {why}."
-    if advice.get("expected_wait") is not None and not _is_by_wait(advice):
-        yield f"An event on a stretch waits about {_minutes(advice['expected_wait'])} for the next pass."
+    if advice.get("expected_wait") is not None and not is_by_wait(advice):
+        wait = _minutes(advice["expected_wait"])
+        yield f"Each {terms.event.one} on a stretch waits about {wait} for the next pass."
     if advice.get("respond_within"):
-        yield f"The catch is the events that are reached within {advice['respond_within']}."
+        yield f"The catch is the {terms.event.many} that are reached within {advice['respond_within']}."
     if weight := advice["log"].get("weight"):
-        yield f"Each event counts by its {quoted(weight)}."
+        yield f"Each {terms.event.one} counts by its {quoted(weight)}."
 
 
 def _of_the_cover(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
@@ -196,8 +217,8 @@ def _of_the_cover(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
         yield f"{subject} covers the whole of {whole}."
     else:
         yield (
-            f"{subject} covers {_percent(line)} of {whole}, where {_percent(events)} of the events were, "
-            f"and leaves the other {_percent(1 - line)} uncovered."
+            f"{subject} covers {_percent(line)} of {whole}, where {_percent(events)} of the "
+            f"{terms.event.many} were, and leaves the other {_percent(1 - line)} uncovered."
         )
 
 
@@ -206,7 +227,7 @@ def _percent(share: float) -> str:
 
 
 def _of_the_gain(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
-    if _is_by_wait(advice):
+    if is_by_wait(advice):
         if advice["wait_saved_ci"]:
             saved = advice["current_wait"] - advice["expected_wait"]
             yield (
@@ -248,21 +269,22 @@ def _of_the_team(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
             most = f"with at most {advice['searchers']} out at once (--searchers)"
             yield f"{spare:,} of the budget's sweeps are not used, {most}."
     elif advice.get("stretches") and (idle := advice["searchers"] - len(advice["stretches"])) > 0:
-        yield f"{idle} of the {advice['searchers']} searchers would add nothing, and can stay at home."
-    elif (more := advice.get("one_more_searcher")) and _is_by_wait(advice):
+        team = terms.searcher.counted(advice["searchers"])
+        yield f"{idle} of the {team} would add nothing, and can stay at home."
+    elif (more := advice.get("one_more_searcher")) and is_by_wait(advice):
         if more["mean_wait"] is not None:
             cut = 1 - more["mean_wait"] / advice["mean_wait"]
-            yield f"One more searcher would cut the wait by about {cut:.0%}."
+            yield f"One more {terms.searcher.one} would cut the wait by about {cut:.0%}."
     elif more:
         gain = more.get("expected", more["gain"])
-        yield f"One more searcher would add about {amount(gain)} {terms.each}."
+        yield f"One more {terms.searcher.one} would add about {amount(gain)} {terms.each}."
 
 
 def _of_the_backtest(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
     if not advice.get("backtest"):
         return
     ours, *others = advice["backtest"]
-    key = "mean_wait" if _is_by_wait(advice) else "caught"
+    key = "mean_wait" if is_by_wait(advice) else "caught"
     others = [each for each in others if key in each]
     if key not in ours:
         return
@@ -276,7 +298,7 @@ def _of_the_backtest(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
         f"In a backtest from {count(len(advice['backtest_origins']), 'origin')}, with each plan made from "
         f"the past alone, ours {own}. The others: {rivals}."
     )
-    leads = {each["plan"]: _lead(each, ours, key) for each in others}
+    leads = {each["plan"]: lead_of(each, ours, key) for each in others}
     if ONE_PLAN in leads:
         _, low, high = leads.pop(ONE_PLAN)
         verdict = "pays" if high < 0 else "does worse" if low > 0 else "is not shown to pay"
@@ -290,7 +312,7 @@ def _of_the_backtest(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
                 yield f"In the backtest, {name} {sure}."
 
 
-def _lead(other: AdviceKeys, ours: AdviceKeys, key: str) -> tuple[float, float, float]:
+def lead_of(other: AdviceKeys, ours: AdviceKeys, key: str) -> tuple[float, float, float]:
     """By how much another plan was better than ours, with the ends of its interval."""
     if key == "caught":
         return other["difference"], *other["difference_ci"]
@@ -311,8 +333,8 @@ def _of_detection(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
         size, noun = (1, "round") if terms.span[1] == "log" else terms.span
         stay = figure(lifetime * size)
         yield (
-            f"The catch allows for events that lie for {stay} {noun}{'s' * (stay != '1')} on average, "
-            "so it rests on the level of detection as well as on how it fades."
+            f"The catch allows for {terms.event.many} that lie for {stay} {noun}{'s' * (stay != '1')} "
+            "on average, so it rests on the level of detection as well as on how it fades."
         )
 
 
@@ -320,12 +342,15 @@ def _of_the_groups(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
     if groups := advice.get("groups"):
         best, tied = groups[0], sum(each["reward_ci"][1] >= groups[0]["reward_ci"][0] for each in groups[1:])
         rivals = f"; its interval overlaps that of {count(tied, 'other')}" * bool(tied)
-        yield f"Of {count(len(groups), 'group')}, {best['group']} is the best for one searcher{rivals}."
+        one = terms.searcher.one
+        yield f"Of {count(len(groups), 'group')}, {best['group']} is the best for one {one}{rivals}."
     left_out = advice.get("too_few", [])
     if few := [each["group"] for each in left_out if each["events"] < ENOUGH_EVENTS]:
-        yield f"There are too few events to advise on {count(len(few), 'group')}: {_some_of(few)}."
+        named = f"{count(len(few), 'group')}: {_some_of(few)}"
+        yield f"There are too few {terms.event.many} to advise on {named}."
     if spots := [each["group"] for each in left_out if each["events"] >= ENOUGH_EVENTS]:
-        yield f"The events of {count(len(spots), 'group')} are all at one place: {_some_of(spots)}."
+        whose = f"{terms.event.many} of {count(len(spots), 'group')}"
+        yield f"The {whose} are all at one place: {_some_of(spots)}."
 
 
 def _some_of(names: list[str]) -> str:
@@ -338,7 +363,7 @@ def _of_the_evidence(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
     if advice.get("swept", True) and not advice.get("roster"):  # a log of every event leaves nothing to learn
         if advice["next_sweep"] is not None:
             yield f"To keep learning, make the next sweep to {terms.place(advice['next_sweep'])}."
-        elif following and not _is_by_wait(advice):
+        elif following and not is_by_wait(advice):
             yield f"To keep learning, next sweep {plan_in_words(following, terms, len(following))}."
     reach = f", as far as {terms.place(advice['covered_to'])}" if not advice.get("free_start") else ""
     if advice.get("free_start") and advice["covered"]:
@@ -346,6 +371,6 @@ def _of_the_evidence(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
     rounds = terms.rounds(advice["rounds"])
     if terms.span[1] == "sweep":
         rounds = f"{rounds} in {Terms.of(advice['unit'], advice['log']).rounds(advice['periods'])}"
-    events = count(advice["log"]["events"], "event")
+    events = terms.event.counted(advice["log"]["events"])
     basis = f"{events} {'from' if terms.span[1] == 'sweep' else 'in'} {rounds}"
     yield f"The evidence is {basis}{'' if advice.get('groups') else reach}."

@@ -9,7 +9,7 @@ import polars as pl
 
 from fppb_stream.queries.comparisons import summary_of
 from fppb_stream.report import advice_text, gallery, sentences
-from fppb_stream.report.audit_text import audit_lines
+from fppb_stream.report.advice_text import audit_lines
 from fppb_stream.report.file_names import file_names
 from fppb_stream.report.markup import Document, chooser, paragraphs, table, tag
 from fppb_stream.report.reproduce import steps_to_reproduce

@@ -8,7 +8,7 @@ import marimo as mo
 from fppb_stream.model.stretches import MOST_SEARCHERS
 from fppb_stream.reading.options import flag
 from fppb_stream.report import advice_text, markup, uploads, widgets
-from fppb_stream.report.audit_text import audit_lines
+from fppb_stream.report.advice_text import audit_lines
 from fppb_stream.report.view import View
 from fppb_stream.support.errors import InputError, RunError
 

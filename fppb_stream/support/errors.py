@@ -1,11 +1,27 @@
 """The errors that a user is meant to read."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+
+# A user's own text, which is in quotes; or else a flag, a dotted key, or a bare key that begins the message.
+_OPTION = re.compile(
+    r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"[^"]*")"""
+    r"|((?<![\w-])--[a-z][a-z-]*|(?<![\w./-])[a-z]+\.[a-z_]+\b|^[a-z_]+(?=:| is ))"
+)
 
 
 class InputError(ValueError):
     """A mistake in what the user gave. The message says what, where, and how to mend it."""
+
+    def at_fault(self, names: Mapping[str, str]) -> list[str]:
+        """The options that the message names, first the one at fault. `names` has them by flag or key."""
+        return list(dict.fromkeys(names[word] for word in _OPTION.findall(str(self)) if word in names))
+
+
+def reworded(message: str, words: Mapping[str, str]) -> str:
+    """With a front end's own words in place of these flags and keys."""
+    return _OPTION.sub(lambda found: words.get(found[1], found[0]), message)
 
 
 class Question(InputError):

@@ -121,7 +121,7 @@ class Formula:
             if "too many nested" in str(error):
                 raise self._too_deep() from None
             raise InputError(
-                f"{self._key} is not a formula: {quoted(text)}; write arithmetic such as 2*exp(-1.5*f)"
+                f"{self._key} is not a formula: {quoted(text)}; write arithmetic such as 0.8*exp(-1.5*f)"
             ) from None
 
     def _too_deep(self) -> InputError:

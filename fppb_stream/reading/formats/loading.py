@@ -80,6 +80,8 @@ def _table(name: str, text: io.TextIOWrapper, spelt: str, wanted: WantedColumns,
     start = delimited.next_stretch(name, text)
     if not start.strip():
         raise InputError(f"{name} is empty")
+    if start.lstrip().startswith("%PDF-"):
+        raise InputError(f"{name} is a PDF, not a table; ask for the same rows as CSV or as a workbook")
     if start[:1000].count("\0") > 5 and not _HEADER_LINE.match(start):
         raise InputError(f"{name} is not text, a workbook, Parquet or Arrow; save it as one of those")
     if "".join(start[:200].split()).startswith(('{"', "{}", "[{")):
