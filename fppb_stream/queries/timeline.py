@@ -85,16 +85,20 @@ def is_team(rounds: pl.LazyFrame) -> bool:
 
 def detection_delays(events: pl.LazyFrame, detections: pl.LazyFrame) -> pl.LazyFrame:
     """For each policy, the share of all events that it found, and how many rounds they had lain by then."""
-    warn_if_mixed(events, "event")
+    if "reacts_to" not in events.collect_schema():  # a plain scan of an older folder
+        events = events.with_columns(reacts_to=pl.lit(None, pl.String))
+    warn_if_mixed(events, "event", "reacts_to")
     world = variant_keys(events)
     keys = policy_keys(detections)
-    born = events.select(*world, "replication", "event", born="time")
+    met = (pl.col("reacts_to").cast(pl.String) == pl.col("policy").cast(pl.String)).fill_null(True)
+    born = events.select(*world, "replication", "event", "reacts_to", born="time")
     delay = pl.col("time") - pl.col("born")
     finds = detections.select(*keys, "replication", "event", "time")
-    found = finds.join(born, [*world, "replication", "event"]).group_by(keys)
+    found = finds.join(born, [*world, "replication", "event"]).filter(met).group_by(keys)
     delays = found.agg(
         found=pl.len().cast(pl.Int64), mean=delay.mean(), median=delay.median(), p90=delay.quantile(0.9)
     )
-    counts = events.group_by(world).agg(events=pl.len().cast(pl.Int64))
-    shares = delays.join(counts, world).with_columns(share=pl.col("found") / pl.col("events"))
+    counts = events.group_by(*world, "reacts_to").agg(events=pl.len().cast(pl.Int64))
+    shares = delays.join(counts, world).filter(met).drop("reacts_to")
+    shares = shares.with_columns(share=pl.col("found") / pl.col("events"))
     return shares.sort(pl.col(keys).cast(pl.String))

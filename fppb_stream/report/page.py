@@ -158,7 +158,7 @@ class _Page(Document):
     def _endpoint_slider(self, view: View) -> str:
         known, terms = view.true_catches, view.terms
         curve = (known if known.height and not view.info.stops else view.catches).select("endpoint", "catch")
-        if curve.height < 2:
+        if curve.height < 2 or view.info.reactive:
             return ""
         shares = curve.with_columns(share=pl.col("catch") / pl.max("catch").clip(1e-300))
         texts = [

@@ -10,6 +10,9 @@ from fppb_stream.scenario.scenario import toml_of
 from fppb_stream.store.folder import Folder
 
 _CODE = " What has a fingerprint was a Python object: pass it again, or name it with --policy."
+_OF_A_PROCESS = (
+    "Run an fppb_stream.Scenario with these keys, and with your code for whatever has a fingerprint:"
+)
 _IN_PYTHON = "Call fppb_stream.advise with the same data frame or function, and these options as keywords:"
 _FLAGS = {"count": "searchers"}  # of the searcher's keys, where the flag has another name
 
@@ -24,10 +27,14 @@ def steps_to_reproduce(study: Folder) -> list[tuple[str, str]]:
     if study.kind == "agent":
         command = shlex.join(["fppb", "agent", "--state", study.path.resolve().name])
         return [*steps, ("Start the agent again where it stopped:", command)]
+    if metadata.variant().own_clock:
+        return [*steps, ("Run your SimPy model again. Its Patrol had this setting:", toml_of(scenario))]
     if study.kind == "advice":
         command = _advise(scenario, _current(study))
         from_python = _has_code(scenario["searcher"]) or "<frame " in command
         return [*steps, (_IN_PYTHON if from_python else f"Run this{beside}:", command)]
+    if "process" in scenario["events"]:
+        return [*steps, (_OF_A_PROCESS, toml_of(scenario))]
     save = f"Save this as scenario.toml{beside}.{_CODE * _has_code(scenario)}"
     return [*steps, (save, toml_of(scenario)), ("Then run:", "fppb run scenario.toml")]
 

@@ -103,6 +103,7 @@ class View:
         columns = (
             "round",
             "searcher",
+            "time",
             "reported",
             "date",
             "start",
@@ -150,7 +151,9 @@ class View:
 
     @cached_property
     def truth(self) -> pl.DataFrame:
-        return truth(self.study, self.variant).collect()
+        """It has no rows where events react, as they would have been others under any other plan."""
+        rows = truth(self.study, self.variant).collect()
+        return rows.clear() if self.info.reactive else rows
 
     @cached_property
     def true_catches(self) -> pl.DataFrame:

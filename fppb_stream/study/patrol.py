@@ -281,7 +281,12 @@ class _Record:
     def write(self, table: str, rows: Columns) -> None:
         if table == "rounds":
             self._rounds = max(self._rounds, int(rows["round"].max(initial=0)))
-        keys = {"variant": "base", "policy": self._told.label, "replication": 1}
+        keys = {
+            "variant": "base",
+            "policy": self._told.label,
+            "reacts_to": self._told.label,
+            "replication": 1,
+        }
         self._writers[table].write(to_batch(table, **keys | rows))
 
     def publish(self, dropped: Any, every: float | None) -> Study:

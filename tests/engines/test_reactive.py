@@ -7,6 +7,7 @@ from helpers import ROOT, assert_same_tables, collected, run, scenario
 from polars.testing import assert_frame_equal
 
 import fppb_stream as fppb
+from fppb_stream import analysis
 from fppb_stream.events import process as process_module
 from fppb_stream.study import schedule
 
@@ -205,3 +206,24 @@ def test_the_example_of_displacement_halves_thompsons_catch():
     example = runpy.run_path(str(ROOT / "examples/displacement.py"))
     unwary, wary = run(example["scenario"], policies=["thompson"], replications=3).summary()["detected"]
     assert wary < unwary / 2
+
+
+def test_the_queries_and_a_replay_keep_each_policys_events_apart():
+    study = run(world(policies=["fixed:endpoint=10", FAR]))
+    events = study.events.collect().height // 2
+    delays = analysis.detection_delays(study.events, study.detections).collect()
+    assert delays.select("policy", "found", "events").rows() == [
+        (FAR, study.detections.collect().height, events)
+    ]
+    log = fppb.read_log(study.path, where=f"policy = '{FAR}'")
+    assert len(log.positions) == study.detections.collect().height
+    replayed = fppb.replay(study.path, where=f"policy = '{FAR}'", detection="1", policies=[FAR], jobs=1)
+    assert replayed.summary()["detected"].item() == events
+
+
+def test_the_report_makes_sense_with_no_regret():
+    study = run(world(), replications=2)
+    page = analysis.write_report(study).read_text()
+    assert "there is no best plan" in page
+    assert "Try another endpoint" not in page
+    assert "scenario.toml" not in page

@@ -10,6 +10,7 @@ from helpers import ROOT, collected, run, scenario
 from polars.testing import assert_frame_equal
 
 import fppb_stream as fppb
+from fppb_stream import analysis
 from fppb_stream.store import parts
 from fppb_stream.study import patrol as patrol_module
 
@@ -232,7 +233,9 @@ def test_a_patrol_that_keeps_the_papers_time_writes_the_tables_of_a_run():
     study = patrol.close()
     for table in ("events", "rounds", "detections", "curves"):
         ours, theirs = (collected(each.table(table)) for each in (study, made))
-        assert_frame_equal(*(rows.drop("regret", "best_endpoint", strict=False) for rows in (ours, theirs)))
+        assert_frame_equal(
+            *(rows.drop("regret", "best_endpoint", "reacts_to", strict=False) for rows in (ours, theirs))
+        )
 
 
 def test_events_off_the_line_are_dropped_and_counted(caplog):
@@ -304,3 +307,25 @@ def test_the_example_with_shifts_and_breakdowns_learns_each_shifts_place():
     assert 300 < day["sweeps"] < 365
     assert day["aborted"] > 3
     assert day["usual_start"] < 25 < 55 < night["usual_start"]
+
+
+def test_its_study_is_analysed_advised_on_replayed_and_reported():
+    env, patrol = patrol_of([(0.1, 0.5)], detection="exp(-length/50)")
+    rng = np.random.default_rng(1)
+    for day in range(60):
+        patrol.emit(rng.uniform(20, 30, 5))
+        patrol.emit(25, lifetime=math.inf)
+        sweep = patrol.sweep(4)
+        if day % 2:
+            at(env, 3, sweep.interrupt)
+        env.run(until=env.now + 24)
+    patrol.emit(25)
+    study = patrol.close()
+    found = study.detections.collect().height
+    assert analysis.outcomes(study).lazy().filter(outcome="found").collect().height == found
+    assert analysis.detection_delays(study.events, study.detections).collect()["found"].item() == found
+    advice = fppb.advise(study.path)
+    assert advice.reward == pytest.approx(found / 60 * math.exp(30 / 50), rel=0.03)
+    replayed = fppb.replay(study.path, detection="1", policies=["fixed"], jobs=1)
+    assert replayed.summary()["detected"].item() == 360
+    assert "Run your SimPy model again" in analysis.write_report(study).read_text()

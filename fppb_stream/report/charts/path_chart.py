@@ -18,14 +18,19 @@ def draw(view: View) -> alt.LayerChart | None:
     if sweeps.is_empty() or view.study.kind == "advice":
         return None
     first, last = sweeps["round"][0], sweeps["round"][-1]
-    span = alt.Scale(domain=[first - 1, last + 1], nice=False)
+    since, until = first - 1, last + 1
     dates = sweeps["date"].drop_nulls().dt.to_string("%Y-%m-%d")
     title = f"Round ({dates[0]} to {dates[-1]})" if dates.len() else "Round"
-    axis = alt.Axis(tickMinStep=1, tickCount=7)
+    if view.info.own_clock:
+        title = "Time"
+        since, until = sweeps.select(pl.min("time"), pl.max("reported")).row(0)
+        since -= (until - since) / _ROUNDS
+    span = alt.Scale(domain=[since, until], nice=False)
+    axis = alt.Axis(tickMinStep=0 if view.info.own_clock else 1, tickCount=7)
     x = alt.X("time:Q", title=title, scale=span, axis=axis)
     passed = alt.X("until:Q", title=title, scale=span, axis=axis)
     y = alt.Y("position:Q", **style.place_axis(view, "Position"))
-    events = _events(view, first, last)
+    events = _events(view, first, since)
     keyed = {"found": style.colour_of(view), "missed": style.FAINT}
     shared: Any = style.base(events).encode(y, style.legend("fate", keyed))
     layers = [
@@ -46,7 +51,10 @@ def draw(view: View) -> alt.LayerChart | None:
 def _passing(view: View, rows: pl.DataFrame, place: str) -> pl.Series:
     """When the sweep of each row passes the place in that column."""
     start, end, there = (view.line.fraction(rows[name].to_numpy()) for name in ("start", "endpoint", place))
-    return rows["round"] + pl.Series(progress(start, end, there))
+    share = pl.Series(progress(start, end, there))
+    if view.info.own_clock:
+        return rows["time"] + share * (rows["reported"] - rows["time"])
+    return rows["round"] + share
 
 
 def _legs(view: View, sweeps: pl.DataFrame) -> pl.DataFrame:
@@ -58,7 +66,7 @@ def _legs(view: View, sweeps: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _events(view: View, first: int, last: int) -> pl.DataFrame:
+def _events(view: View, first: int, since: float) -> pl.DataFrame:
     """Each one's `time` of birth, and `until` when it lay there."""
     found = view.table("detections").filter(pl.col("round") >= first)
     if view.study.kind == "agent":  # it is told where, and the pace of the sweep gives when
@@ -66,11 +74,11 @@ def _events(view: View, first: int, last: int) -> pl.DataFrame:
         passed = _passing(view, finds, "position")
         return finds.select("position", time=passed, until=passed, fate=pl.lit("found"))
     earlier = view.table("detections").filter(pl.col("round") < first).select("event")
-    lying = view.table("events").filter((pl.col("round") >= first) | (pl.col("expires") > first - 1))
+    lying = view.table("events").filter((pl.col("round") >= first) | (pl.col("expires") > since))
     events = lying.join(earlier, "event", "anti").join(found.select("event", passed="time"), "event", "left")
     fate = pl.when(pl.col("passed").is_null()).then(pl.lit("missed")).otherwise(pl.lit("found"))
     rows = events.sort("event").select(
         "time", "position", until=pl.coalesce("passed", "expires", "time"), fate=fate
     )
-    every = rows.collect()
+    every = rows.with_columns(pl.col("until").clip(upper_bound=1e300)).collect()  # some lie for ever
     return every.gather_every(every.height // _MOST_EVENTS + 1)

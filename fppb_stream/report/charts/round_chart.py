@@ -24,7 +24,7 @@ def draw(view: View) -> alt.VConcatChart | None:
     recent = view.finds.filter(pl.col("round") > last - _ROUNDS)["round"]
     number = last if view.upto or recent.is_empty() else max(recent.mode())
     sweeps = view.rounds.filter(round=number).rename({"endpoint": "end"})
-    events = _events(view, number)
+    events = _events(view, number, sweeps)
     colour = style.colour_of(view)
     along = style.place_axis(view, "Position")
     quiet = style.place_axis(view, None)
@@ -48,14 +48,23 @@ def draw(view: View) -> alt.VConcatChart | None:
     return alt.VConcatChart(vconcat=[*panels, strip], spacing=10, title=title)
 
 
-def _events(view: View, number: int) -> pl.DataFrame:
+def _events(view: View, number: int, sweeps: pl.DataFrame) -> pl.DataFrame:
     """Those that lay on the line while the round's sweeps were out."""
+    began, ended = number, number + 1
+    if view.info.own_clock:
+        began, ended = sweeps.select(pl.min("time"), pl.max("reported")).row(0)
     found = view.table("detections").select("event", found="round")
-    events = replace(view, upto=number + 1).table("events").join(found, "event", "left")
+    events = replace(view, upto=None).table("events").filter(pl.col("time") <= ended)
+    lying = (pl.col("expires") > began) & (pl.col("found").fill_null(number) >= number)
+    there = pl.when(pl.col("expires").is_null()).then(pl.col("round") == number).otherwise(lying)
     fate = pl.when(pl.col("found") == number).then(pl.lit("found")).otherwise(pl.lit("missed"))
-    lying = (pl.col("expires") > number) & (pl.col("found").fill_null(number) >= number)
-    there = lying if view.info.lingering else pl.col("round") == number
-    return events.filter(there).sort("event").select("position", fate=fate).collect()
+    return (
+        events.join(found, "event", "left")
+        .filter(there)
+        .sort("event")
+        .select("position", fate=fate)
+        .collect()
+    )
 
 
 def _curves(view: View, number: int, sweeps: pl.DataFrame, along: dict[str, Any]) -> list[Any]:
