@@ -100,7 +100,8 @@ class ActiveEvents:
         return {name: rows[name] for name in SWEEP.names or ()} | {"searcher": numbers}
 
     def detections(self) -> Columns:
-        state, block = self.state, self._block
+        state = self.state
+        block = self._block
         finds = state.finds[: state.cursor[1]]
         slots = np.repeat(np.arange(len(state.sweeps)), state.sweeps["detected"])
         rounds, places = np.divmod(slots, state.searchers)

@@ -84,7 +84,8 @@ class Scorer:
 
     def score(self, sweeps: Columns) -> Columns:
         """Add all the block's sweeps to the totals, and give their own scores."""
-        world, block = self._world, self._block
+        world = self._world
+        block = self._block
         exact = world.intensity is not None and not world.lifetime
         expected = self._expected(sweeps) if exact else sweeps["probability"] * sweeps["passed"]
         detected = sweeps["detected"]

@@ -135,7 +135,7 @@ class Searcher:
                 continue
             time = self._set_out + self._duration * progress(self._start, self.length, event.position)
             if event.born > self._set_out and event.born >= time:
-                continue
+                continue  # it was born behind the searcher
             if time > now + (0 if event.round == LINGERS else self._ground.moment):
                 yield env.timeout(time - now)
                 now = env.now
@@ -145,7 +145,8 @@ class Searcher:
             if event.mark < probability:
                 event.expires = -math.inf
                 self.found.append(event.position)
-                self._send((self._round, self._number, event.number, time, event.position, event.born))
+                detected = self._round, self._number, event.number, time, event.position, event.born
+                self._send(detected)
             else:
                 event.mark = mark_after_miss(event.mark, probability)
 

@@ -23,7 +23,7 @@ from fppb_stream.engines.searchers import LINGERS, Event, Ground
 from fppb_stream.events.block import Block
 from fppb_stream.scenario.world import World
 
-_MOMENT = 1 / 8
+_MOMENT = 1 / 8  # of a round; see `Ground.moment`
 _ROUNDS_AT_A_TIME = 64
 """After these the event loop has its turn."""
 
@@ -34,10 +34,8 @@ def emitter(ground: Ground, block: Block) -> ProcessGenerator:
     now = env.now
     rounds: Iterable[int] = block.birth_rounds().data if block.expires is None else repeat(LINGERS)
     expires: Iterable[float] = repeat(math.inf) if block.expires is None else block.expires.data
-    numbers = count(block.first_event)
-    for event in map(
-        Event, numbers, block.times.data, block.positions.data, block.marks.data, rounds, expires
-    ):
+    columns = count(block.first_event), block.times.data, block.positions.data, block.marks.data
+    for event in map(Event, *columns, rounds, expires):
         if event.born > now + ground.moment:
             yield env.timeout(event.born - now)
             now = env.now
@@ -96,7 +94,8 @@ class StreamEngine:
 
     def _send_out(self, round_: int, plan: Stretches, delays: list[float] | None) -> None:
         searchers = self._ground.searchers(round_, plan, self._send)
-        orders, self._orders = self._orders, self._env.event()
+        orders = self._orders
+        self._orders = self._env.event()
         orders.succeed((searchers, delays))
 
     def _go_out_each_round(self, place: int) -> ProcessGenerator:

@@ -20,7 +20,8 @@ _STRETCH = np.dtype([("upto", "f8"), ("right", "f8"), ("slope", "f8")])
 
 class PoissonSource:
     def __init__(self, intensity: Intensity, rounds: int):
-        self.intensity, self.rounds = intensity, rounds
+        self.intensity = intensity
+        self.rounds = rounds
 
     @property
     def mean_count(self) -> float:
@@ -32,7 +33,8 @@ class PoissonSource:
     def blocks(self, seeds: Seeds, timed: bool) -> Iterator[Block]:
         counts, places, marks = map(seeds.generator, (Stream.COUNTS, Stream.POSITIONS, Stream.MARKS))
         clock = seeds.generator(Stream.TIMES) if timed else None
-        size, first_event = block_size(self.mean_count), 1
+        size = block_size(self.mean_count)
+        first_event = 1
         for first in range(1, self.rounds + 1, size):
             offsets = offsets_of(counts.poisson(self.mean_count, min(size, self.rounds + 1 - first)))
             total = int(offsets[-1])
@@ -52,7 +54,8 @@ class PoissonSource:
         knots, shares = _thinned(self.intensity.knots, self.intensity.totals / self.intensity.total)
         held = np.diff(shares) > 1e-300
         stretches = np.empty(held.sum(), _STRETCH)
-        stretches["upto"], stretches["right"] = shares[1:][held], knots[1:][held]
+        stretches["upto"] = shares[1:][held]
+        stretches["right"] = knots[1:][held]
         stretches["slope"] = np.diff(knots)[held] / np.diff(shares)[held]
         size = 2 << len(stretches).bit_length()
         before = np.bincount(np.ceil(stretches["upto"] * size).astype(np.int64))

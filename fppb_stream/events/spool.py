@@ -20,7 +20,8 @@ class Spool:
         self._draw = draw
         self._held: list[Block] = []
         self._file: IO[bytes] | None = None
-        self._filed, self._whole = 0, False
+        self._filed = 0
+        self._whole = False
 
     def __iter__(self) -> Iterator[Block]:
         """Each pass must end before the next begins."""
@@ -40,7 +41,8 @@ class Spool:
                 self._file.close()
 
     def _first_pass(self) -> Iterator[Block]:
-        size, self._whole = 0, True
+        size = 0
+        self._whole = True
         for block in self._draw():
             size += len(block.positions) + block.size
             if size <= EVENTS_IN_MEMORY or not self._held:
@@ -57,7 +59,8 @@ class Spool:
             self._file.flush()
         except OSError:
             self.close()
-            self._file, self._filed = None, 0
+            self._file = None
+            self._filed = 0
             return False
         self._filed += 1
         return True

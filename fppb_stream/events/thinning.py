@@ -1,32 +1,59 @@
-"""Poisson events whose intensity changes in time, drawn exactly by thinning under an envelope."""
+"""Poisson events whose intensity changes in time, drawn exactly by thinning.
+
+Points are drawn under an envelope, which is boxes in place and time that each have a proven bound. Those
+that are also under the curve are kept, and put in order of time.
+"""
 
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fppb_stream.events.block import Block, block_size
-from fppb_stream.events.envelope import Boxes, check_rates, envelope
-from fppb_stream.events.ordering import in_order_of_time
 from fppb_stream.model.curve import Curve, locate
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.intensity import check_events_per_round, rates
 from fppb_stream.model.seeds import Seeds, Stream
 from fppb_stream.model.steepness import COARSE, Steepness, coarse_steepness
 from fppb_stream.support import limits
-from fppb_stream.support.arrays import Floats, Ints
+from fppb_stream.support.arrays import Floats, Ints, Mask
 from fppb_stream.support.errors import InputError
 from fppb_stream.support.jit import kernel
 
 _CANDIDATES_AT_ONCE = 1 << 20
 _RATES_AT_ONCE = 1 << 13  # few enough for a formula's working arrays to stay in the cache
-_envelope = lru_cache(maxsize=128)(envelope)  # replications share their envelopes
+_MOST_BOXES = 8_192
+_MOST_PASSES = 120
+_CROWDED = 256  # events in one bucket, past which sorting it by insertion is slow
+
+
+class Boxes(NamedTuple):
+    left: Floats
+    right: Floats
+    early: Floats
+    late: Floats
+    floor: Floats
+    ceiling: Floats
+    """As if the line were 1 long."""
+
+    @property
+    def areas(self) -> Floats:
+        return (self.right - self.left) * (self.late - self.early)
+
+    def only(self, keep: Mask) -> "Boxes":
+        at = np.flatnonzero(keep)
+        return Boxes(*(column.take(at) for column in self))
+
+    def middles(self) -> tuple[Floats, Floats]:
+        return (self.left + self.right) / 2, (self.early + self.late) / 2
 
 
 class ThinnedSource:
     def __init__(self, curve: Curve, rounds: int):
-        self.curve, self.rounds = curve, rounds
+        self.curve = curve
+        self.rounds = rounds
         check_rates(curve, rounds)
         boxes = envelope(curve, 0, rounds)
         self.mean_count = float((rates(curve, *boxes.middles()) * boxes.areas).sum() / rounds)
@@ -38,11 +65,13 @@ class ThinnedSource:
         return coarse_steepness(self._cumulative, detection)
 
     def blocks(self, seeds: Seeds, timed: bool) -> Iterator[Block]:
-        rng, marks = seeds.generator(Stream.POSITIONS), seeds.generator(Stream.MARKS)
-        size, first_event = block_size(self._busiest), 1
+        rng = seeds.generator(Stream.POSITIONS)
+        marks = seeds.generator(Stream.MARKS)
+        size = block_size(self._busiest)
+        first_event = 1
         for early in range(0, self.rounds, size):
             late = min(early + size, self.rounds)
-            drawn = self._thin(_envelope(self.curve, early, late), rng, late - early)
+            drawn = self._thin(envelope(self.curve, early, late), rng, late - early)
             offsets, positions, times = in_order_of_time(*drawn, early, late)
             yield Block(
                 early + 1,
@@ -107,10 +136,12 @@ def _place(
         ceiling = boxes.ceiling[box]
         floor = min(boxes.floor[box] * (1 - 1e-9), 0.95 * ceiling)  # some points always test the ceiling
         for _ in range(counts[box]):
-            positions[point], times[point] = left + positions[point] * width, early + times[point] * duration
+            positions[point] = left + positions[point] * width
+            times[point] = early + times[point] * duration
             height = heights[point] * ceiling
             heights[point] = height - (height < floor) * (height + ceiling)
-            doubtful[count], homes[count] = point, box
+            doubtful[count] = point
+            homes[count] = box
             count += np.uint64(height >= floor)
             point += np.uint64(1)
     return int(count)
@@ -120,7 +151,8 @@ def _place(
 def _keep_negative(positions: Floats, times: Floats, heights: Floats) -> int:
     kept = np.uint64(0)
     for point in range(len(heights)):
-        positions[kept], times[kept] = positions[point], times[point]
+        positions[kept] = positions[point]
+        times[kept] = times[point]
         kept += np.uint64(heights[point] < 0)
     return int(kept)
 
@@ -132,3 +164,116 @@ def _cumulative_at_moments(curve: Curve, rounds: int, cells: int, moments: int) 
     places, times = np.meshgrid((np.arange(cells * each) + 0.5) / (cells * each), spread)
     masses = rates(curve, places.ravel(), times.ravel()).reshape(-1, cells, each).mean(axis=2) / cells
     return np.pad(np.cumsum(masses, axis=1), ((0, 0), (1, 0)))
+
+
+@lru_cache(maxsize=128)  # replications share their envelopes
+def envelope(curve: Curve, early: float, late: float) -> Boxes:
+    """Boxes that cover these times, refined until most points drawn under them are also under the curve."""
+    boxes = _grid(curve, early, late, 16)
+    for _ in range(_MOST_PASSES):
+        with np.errstate(invalid="ignore"):
+            waste = (boxes.ceiling - boxes.floor.clip(0)) * boxes.areas
+        sure = (boxes.floor.clip(0) * boxes.areas).sum()
+        if waste.sum() <= sure + 0.01 * (late - early) or len(waste) > _MOST_BOXES:
+            break
+        boxes = _halve(curve, boxes, waste >= waste.mean())
+    if not np.isfinite(boxes.ceiling).all():
+        where = locate(curve, *boxes.middles(), int(boxes.ceiling.argmax()))
+        raise InputError(f"{curve.key} is infinite, or has no bound, near {where}; cap it with min(...)")
+    return boxes
+
+
+def check_rates(curve: Curve, rounds: int) -> None:
+    """Hunt for a negative or undefined rate, closing in on the boxes whose bounds allow one."""
+    places, times = np.meshgrid(np.linspace(0, 1, 65), np.linspace(0, rounds, 258))
+    rates(curve, places.ravel(), times.ravel())
+    boxes = _grid(curve, 0, rounds, 16)
+    for _ in range(40):
+        suspect = np.zeros(len(boxes.floor), bool)
+        suspect[np.argsort(boxes.floor)[:256]] = True
+        boxes = boxes.only(suspect & (boxes.floor < -1e-9))
+        if not len(boxes.floor):
+            return
+        rates(curve, *boxes.middles())
+        boxes = _halve(curve, boxes, np.ones(len(boxes.floor), bool))
+
+
+def _bounded(curve: Curve, left: Floats, right: Floats, early: Floats, late: Floats) -> Boxes:
+    low, high = (bound * curve.line.length for bound in curve.bounds(left, right, (early, late)))
+    return Boxes(left, right, early, late, low, high.clip(0) * (1 + 1e-9))  # a margin for rounding
+
+
+def _grid(curve: Curve, early: float, late: float, side: int) -> Boxes:
+    places, times = np.linspace(0, 1, side + 1), np.linspace(early, late, side + 1)
+    across, along = np.divmod(np.arange(side * side), side)
+    return _bounded(curve, places[across], places[across + 1], times[along], times[along + 1])
+
+
+def _halve(curve: Curve, boxes: Boxes, chosen: Mask) -> Boxes:
+    """Halve the chosen boxes, each across whichever side does more to loosen its bounds."""
+    parents = boxes.only(chosen)
+    left, right, early, late, _, _ = parents
+    place, time = parents.middles()
+    # Pinning one side to a point shows how much of the looseness comes from the other.
+    pinned = _bounded(curve, *np.hstack([[left, right, time, time], [place, place, early, late]]))
+    by_place, by_time = np.nan_to_num(pinned.ceiling - pinned.floor, nan=np.inf).reshape(2, -1)
+    wider = right - left >= (late - early) / (boxes.late.max() - boxes.early.min())
+    in_place = np.where(by_place == by_time, wider, by_place > by_time)
+    first = left, np.where(in_place, place, right), early, np.where(in_place, late, time)
+    second = np.where(in_place, place, left), right, np.where(in_place, early, time), late
+    halves = _bounded(curve, *np.hstack([first, second]))
+    return Boxes(*map(np.concatenate, zip(boxes.only(~chosen), halves, strict=True)))
+
+
+def in_order_of_time(positions: Floats, times: Floats, early: int, late: int) -> tuple[Ints, Floats, Floats]:
+    """The offsets of the rounds from time `early` to `late`, and the positions and times, sorted stably.
+
+    The times are spread widely, so a bucket sort beats a general one.
+    """
+    each = 1 << (2 * len(times) // (late - early)).bit_length()  # a power of two, so no time is rounded
+    buckets = np.zeros((late - early) * each + 1, np.uint32)
+    placed, timed = np.empty(len(times)), np.empty(len(times))
+    last = np.nextafter(late, 0)
+    if _bucket_sort(positions, times, early, last, each, buckets, placed, timed) > _CROWDED:
+        order = np.argsort(timed, kind="stable")
+        placed, timed = placed[order], timed[order]
+    return np.append(0, buckets[each - 1 : -1 : each]).astype(np.int64), placed, timed
+
+
+@kernel
+def _bucket_sort(
+    positions: Floats,
+    times: Floats,
+    early: int,
+    last: float,
+    each: int,
+    buckets: NDArray[np.uint32],
+    placed: Floats,
+    timed: Floats,
+) -> int:
+    """Leaves each bucket's end in `buckets`, and gives the largest size. Crowded buckets stay unsorted."""
+    one = np.uint64(1)  # unsigned, which spares each look-up a test for a negative index
+    for time in times:
+        buckets[np.uint64(np.int64((min(time, last) - early) * each)) + one] += 1
+    fullest = total = 0
+    for bucket in range(len(buckets)):
+        fullest = max(fullest, int(buckets[bucket]))
+        total = total + int(buckets[bucket])
+        buckets[bucket] = total
+    for event in range(len(times)):
+        time = min(times[event], last)
+        home = np.uint64(np.int64((time - early) * each))
+        placed[buckets[home]] = positions[event]
+        timed[buckets[home]] = time
+        buckets[home] += 1
+    for event in range(1, len(times) if fullest <= _CROWDED else 0):
+        at = np.uint64(event)
+        position = placed[event]
+        time = timed[event]
+        while at and timed[at - one] > time:
+            placed[at] = placed[at - one]
+            timed[at] = timed[at - one]
+            at -= one
+        placed[at] = position
+        timed[at] = time
+    return int(fullest)

@@ -175,6 +175,9 @@ def _of_a_run(view: View, summary: pl.DataFrame) -> list[str]:
             "Efficiency and regret are against the best single plan, fixed for all rounds. A policy that "
             "follows the events as they change can pass 100%, and its regret is then negative."
         )
+    if view.info.reactive:
+        why = "come from your own model" if view.info.own_clock else "react to the sweeps"
+        sentences.append(f"The events {why}, so there is no best plan to compare with, and no regret.")
     if view.info.assumed_detection == "unknown":
         sentences.append("The policies were not told the detection function.")
     return sentences

@@ -6,7 +6,7 @@ from functools import lru_cache
 from fppb_stream.events.block import Source
 from fppb_stream.events.poisson import PoissonSource
 from fppb_stream.events.process import process_source
-from fppb_stream.events.tabulated import TabulatedSource
+from fppb_stream.events.rate_table import TabulatedSource
 from fppb_stream.events.thinning import ThinnedSource
 from fppb_stream.model.curve import Curve, CurveSpec, make_curve, remembered
 from fppb_stream.model.function_curve import FunctionCurve

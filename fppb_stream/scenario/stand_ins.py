@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fppb_stream.events.tabulated import TabulatedSource
+from fppb_stream.events.rate_table import TabulatedSource
 from fppb_stream.events.thinning import ThinnedSource
 from fppb_stream.model.curve import as_points
 from fppb_stream.model.intensity import Intensity

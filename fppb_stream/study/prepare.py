@@ -9,7 +9,7 @@ import numpy as np
 
 from fppb_stream.events.cyclic import CyclicSource
 from fppb_stream.events.process import ProcessSource
-from fppb_stream.events.tabulated import TabulatedSource
+from fppb_stream.events.rate_table import TabulatedSource
 from fppb_stream.events.thinning import ThinnedSource
 from fppb_stream.model.route import Route
 from fppb_stream.policies.base import Policy

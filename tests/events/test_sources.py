@@ -6,6 +6,7 @@ from helpers import scenario
 
 from fppb_stream import InputError
 from fppb_stream.events import thinning
+from fppb_stream.events.thinning import envelope
 from fppb_stream.model.distribution import Distribution
 from fppb_stream.model.seeds import Seeds
 from fppb_stream.scenario.scenario import keys_of
@@ -67,10 +68,10 @@ def test_thinning_finds_a_flash_that_any_grid_would_miss():
 
 def test_a_bound_that_is_exceeded_stops_the_run(monkeypatch):
     def too_low(curve, early, late):
-        boxes = thinning.envelope(curve, early, late)
+        boxes = envelope(curve, early, late)
         return boxes._replace(ceiling=boxes.ceiling / 2)
 
-    monkeypatch.setattr(thinning, "_envelope", too_low)
+    monkeypatch.setattr(thinning, "envelope", too_low)
     with pytest.raises(InputError, match="passes its own bound"):
         draw("5 + sin(t)", 100)
 

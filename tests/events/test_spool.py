@@ -3,7 +3,7 @@ import pytest
 
 from fppb_stream.events import spool
 from fppb_stream.events.block import Block
-from fppb_stream.events.ordering import in_order_of_time
+from fppb_stream.events.thinning import in_order_of_time
 
 
 @pytest.mark.parametrize(
