@@ -97,7 +97,9 @@ def highway_shares(events: int | None) -> np.ndarray:
 
 def highways() -> None:
     sizes = {"60": 60, "300": 300, "all": None}
-    table(["events", *PLANS], (shares(name, highway_shares(size).mean(axis=0)) for name, size in sizes.items()))
+    table(
+        ["events", *PLANS], (shares(name, highway_shares(size).mean(axis=0)) for name, size in sizes.items())
+    )
 
 
 def dated(positions: np.ndarray, days: np.ndarray) -> pl.DataFrame:
@@ -106,7 +108,7 @@ def dated(positions: np.ndarray, days: np.ndarray) -> pl.DataFrame:
 
 
 def simulated() -> None:
-    """Random worlds with an event a day. The year to come has 1,500 events, so that its best plan has little luck."""
+    """Random worlds with an event a day. The best plan is that for 1,500 more events."""
 
     def hills(rng: np.random.Generator) -> np.ndarray:
         return 1 + sum(rng.gamma(2) * 3 * bump(rng.random(), rng.uniform(0.02, 0.07)) for _ in range(3))
@@ -124,7 +126,11 @@ def simulated() -> None:
         future = dated(draw(now, 1500), rng.uniform(0, 365, 1500))
         return list(np.mean(shares_of_the_best(past, future, {"start": 0, "end": 150}), axis=0))
 
-    worlds = {"three hills": (hills, False), "ten spikes": (spikes, False), "hills that move halfway": (hills, True)}
+    worlds = {
+        "three hills": (hills, False),
+        "ten spikes": (spikes, False),
+        "hills that move halfway": (hills, True),
+    }
     rows = (
         shares(f"{name}, {events} events", repeated(20, partial(trial, *world, events)).mean(axis=0))
         for name, world in worlds.items()
@@ -153,7 +159,9 @@ def promise() -> None:
     def row(name: str, shape: np.ndarray, rate: int, forecast: bool) -> list[str]:
         world = World(shape / 10 * 80 / 365, lambda size: np.exp(-rate * size), "bursts" in name)
         trial = partial(promise_trial, world, {"detection": f"exp(-{rate}*f)", "forecast": forecast})
-        return shares(f"{name}, exp(-{rate}*f)" + ", `--forecast`" * forecast, repeated(100, trial).mean(axis=0))
+        return shares(
+            f"{name}, exp(-{rate}*f)" + ", `--forecast`" * forecast, repeated(100, trial).mean(axis=0)
+        )
 
     worlds = [("two hotspots", TWO_HOTSPOTS, 8), ("a slope in bursts", FALLING, 8), ("flat", FLAT, 30)]
     rows = (row(*world, forecast) for world in worlds for forecast in (False, True))
@@ -173,7 +181,9 @@ def wait_shares() -> list[float]:
     ratios = []
     for past, future, ends in roads():
         advice = fppb.advise(past, speed=60, searchers=8, forecast=True, **ends)
-        ratios.append(_on(advice.stretches, future["km"].to_numpy()).mean() * 8 / (ends["end"] - ends["start"]))
+        ratios.append(
+            _on(advice.stretches, future["km"].to_numpy()).mean() * 8 / (ends["end"] - ends["start"])
+        )
     return ratios
 
 
@@ -185,10 +195,14 @@ def roster_shares(road: Road) -> list[float]:
     """The held-out year's catch of a roster, and of one with a budget, over that of the log's best plan."""
     flags = road.ends | {"detection": "exp(-8*f)", "policy": "fixed"}
     shifted = pl.col("time") - timedelta(hours=6)
-    phases = road.future.select((shifted.dt.weekday() - 1) * 3 + shifted.dt.hour() // 8).to_series().to_numpy()
+    phases = (
+        road.future.select((shifted.dt.weekday() - 1) * 3 + shifted.dt.hour() // 8).to_series().to_numpy()
+    )
 
     def catch(plans: list[list[dict[str, Any]]]) -> float:
-        sizes = np.concatenate([_on(plan, road.future["km"].to_numpy()[phases == at]) for at, plan in enumerate(plans)])
+        sizes = np.concatenate(
+            [_on(plan, road.future["km"].to_numpy()[phases == at]) for at, plan in enumerate(plans)]
+        )
         return np.nansum(np.exp(-8 * sizes / (road.ends["end"] - road.ends["start"])))
 
     single = catch([fppb.advise(road.past, searchers=3, **flags).stretches] * 21)
@@ -206,7 +220,9 @@ def note_trial(kind: str, rng: np.random.Generator) -> list[float]:
     """Whether a log of three years, whose places have no cycle, is said to have one."""
     days = rng.uniform(0, 1096, int(rng.choice([200, 1000, 5000])))
     if kind == "a busy time of day and season":
-        days = days[rng.random(len(days)) < (1.2 + np.sin(2 * np.pi * days)) * (1.2 + np.sin(days / 58.1)) / 4.84]
+        days = days[
+            rng.random(len(days)) < (1.2 + np.sin(2 * np.pi * days)) * (1.2 + np.sin(days / 58.1)) / 4.84
+        ]
     positions = rng.beta(2, 3, len(days))
     if kind == "drift":
         positions = (positions + days / 1096) / 2
@@ -219,7 +235,10 @@ def note_trial(kind: str, rng: np.random.Generator) -> list[float]:
 
 def notes() -> None:
     kinds = ["steady", "a busy time of day and season", "drift", "bursts at one place"]
-    table(["log", "note given"], (shares(kind, repeated(300, partial(note_trial, kind)).mean(axis=0)) for kind in kinds))
+    table(
+        ["log", "note given"],
+        (shares(kind, repeated(300, partial(note_trial, kind)).mean(axis=0)) for kind in kinds),
+    )
 
 
 if __name__ == "__main__":

@@ -16,8 +16,6 @@ from fppb_stream.support.formatting import figure
 Split: TypeAlias = list[Plan]
 """A plan for each line."""
 
-_ROUNDING = 1e-7
-
 
 def reward_of(split: Split) -> float:
     return sum(plan.reward for plan in split)
@@ -62,9 +60,9 @@ def merits_of(plans: Sequence[Plan], setting: Setting) -> Floats:
     """What is to be made greatest, in units that are the same on every line."""
 
     def merit(plan: Plan) -> float:
-        sizes = lengths(plan.starts, plan.ends)
-        if setting.plan_limits.cover_all and sizes.sum() < 1 - _ROUNDING:
+        if setting.plan_limits.cover_all and not setting.plan_limits.allow(plan):
             return -math.inf
+        sizes = lengths(plan.starts, plan.ends)
         return -float(plan.rewards @ sizes) * setting.line.length if setting.least_wait else plan.reward
 
     return np.array(list(map(merit, plans)))
@@ -128,14 +126,12 @@ def check_split(estimates: list[LineEstimate], split: Split) -> None:
             "line stops, and add more stops or --searchers"
         )
     setting = estimates[0].setting
-    limited = setting.plan_limits.shortest > 0 or setting.plan_limits.longest < 1
     if (
-        limited
-        and setting.stops is not None
-        and setting.plan_limits.longest < np.diff(setting.stops).min(initial=1)
+        setting.stops is not None
+        and (nearest := np.diff(setting.stops).min(initial=1)) > setting.plan_limits.longest
     ):
-        nearest = np.diff(setting.stops).min(initial=1) * setting.line.length
-        raise InputError(f"no two --stops are within --max-length of each other; {_up(nearest)} would do")
+        would_do = _up(nearest * setting.line.length)
+        raise InputError(f"no two --stops are within --max-length of each other; {would_do} would do")
 
 
 def _up(length: float) -> str:

@@ -35,6 +35,14 @@ class Practice(NamedTuple):
         made, rounds = sweeps_made(estimates[0])
         return float(made.weights.sum()) / rounds
 
+    def is_possible(self, estimates: list[LineEstimate], searchers: int) -> bool:
+        """Whether the team could keep to it, within the limits on a plan."""
+        return all(
+            sum(len(plan.ends) for plan in split) <= searchers
+            and all(each.setting.plan_limits.allow(plan) for each, plan in zip(estimates, split, strict=True))
+            for split in self.roster
+        )
+
     def foreseen(self, estimates: list[LineEstimate]) -> float:
         """Its catch on the outlook."""
         if not (self.roster and estimates[0].forecast):

@@ -124,6 +124,12 @@ class Expectation(NamedTuple):
     def gain(self) -> float:
         return self.catch - self.current
 
+    def pays(self, least_wait: bool) -> bool:
+        """Whether the change from the current plan is shown to be for the better."""
+        if least_wait:
+            return self.wait_saved_ci is None or self.wait_saved_ci[0] > 0
+        return self.gain_ci[0] > 0
+
 
 def expectation(
     estimates: list[LineEstimate],
@@ -134,10 +140,13 @@ def expectation(
 ) -> Expectation:
     """From the advised roster on the log, and from cross-validation. `doubts` are of the catch and the gain.
 
-    The errors are those on the log, where a plan sits on the luckiest ground, so they grow with its luck.
+    The errors are the wider of the two. On the log a plan has the luckiest ground and so the most noise.
     """
     theirs = outcomes_of(estimates, practice.roster)
-    errors = replace(compared(estimates, seen, theirs), doubts=np.pad(doubts, [(0, 0), (0, 1)]))
+    doubts = np.pad(doubts, [(0, 0), (0, 1)])
+    both = np.array(
+        [replace(compared(estimates, ours, theirs), doubts=doubts).margins for ours in (seen, unseen)]
+    )
     periods = [_by_period(estimates, outcomes) for outcomes in (unseen, theirs)]
     memory, drift = _memory(*periods[0], _horizon(estimates[0]))
     catch, current = (
@@ -145,7 +154,7 @@ def expectation(
     )
     shares = periods[0][1]
     fewer_events = np.sqrt(memory**2 @ shares) / max(float(memory @ shares), 1e-100)
-    margins = errors.margins * [fewer_events, fewer_events, 1]
+    margins = np.array([both[:, 0].min(axis=0), both[:, 1].max(axis=0)]) * [fewer_events, fewer_events, 1]
     wait, current_wait = mean_wait(estimates, unseen), mean_wait(estimates, theirs)
     luck = 0.25 * max(catch_in(seen) - catch_in(unseen), 0)
     wait_luck = 0.25 * max((wait or 0) - (mean_wait(estimates, seen) or 0), 0)

@@ -10,7 +10,7 @@ from fppb_stream.model.detection import Detection, UnknownDetection
 from fppb_stream.model.distribution import Distribution
 from fppb_stream.model.line import Line
 from fppb_stream.model.lingering import LongRunDetection, chance_found, exponential
-from fppb_stream.model.stretches import Team
+from fppb_stream.model.stretches import Plan, Team, lengths
 from fppb_stream.support.arrays import Floats
 
 
@@ -20,6 +20,12 @@ class PlanLimits(NamedTuple):
     cover_all: bool = False
     shortest: float = 0.0
     longest: float = 1.0
+
+    def allow(self, plan: Plan) -> bool:
+        sizes = lengths(plan.starts, plan.ends)
+        if self.cover_all and sizes.sum() < 1 - 1e-7:
+            return False
+        return bool(((sizes >= self.shortest - 1e-9) & (sizes <= self.longest + 1e-9)).all())
 
 
 NO_LIMITS = PlanLimits()
