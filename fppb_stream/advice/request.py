@@ -74,7 +74,7 @@ class Request:
         return self.detection_on(line).as_points() if callable(spec) else spec
 
     def estimate(self, history: History, options: SettingOptions, group: str | None = None) -> LineEstimate:
-        setting = options.setting(history.line, history.calendar(options.cycle))
+        setting = history.setting(options)
         setting = replace(
             setting,
             detection=self.detection_on(setting.line),

@@ -24,6 +24,7 @@ _WIDTHS = np.array([0.16, 0.04, 0.01, 0.0025])  # of exponential kernels, as fra
 _SHAPES = (2.0, 10.0)  # the events with which each width leans towards the one before it
 _HALF_LIVES = np.array([np.inf, 0.25, 0.06])  # as shares of the log
 _SHORTEST_MEMORY = 60  # events
+_CAUTION = 25.0  # the exposure of so many finds is added everywhere
 _WAYS = len(_HALF_LIVES) * (len(_WIDTHS) + 2 + len(_SHAPES))
 _EVEN = np.full(_WAYS, 1 / _WAYS)
 _PRIOR, _BORROWED = 8.0, 30.0  # the events that an even mixture counts for, and that other lines' does
@@ -117,20 +118,18 @@ class Forecast:
 
     def _ways(self, found: Floats, exposure: Floats, base: Floats) -> Floats:
         """From finds and exposures by half-life, row and slot, the events a round by way, row and slot."""
-        expected = exposure * base
+        found, evenly = _evened(found, exposure)
+        expected = evenly * base
         overall = (found.sum(axis=-1, keepdims=True) + 1e-9) / expected.sum(axis=-1, keepdims=True).clip(
             1e-100
         )
-        # Ground that was swept less than is usual would seem to have wild rates, so the average fills it up.
-        usual = expected.sum(axis=-1, keepdims=True) * base
-        missing = (usual - expected).clip(0)
-        tables = np.array([found, expected, missing])
+        tables = np.array([found, expected])
         smoothed = [*self._smoothed(tables), tables]
         rates = [np.broadcast_to(overall, found.shape)]
-        rates += [(finds + overall * more) / (some + more).clip(1e-100) for finds, some, more in smoothed]
+        rates += [finds / some.clip(1e-9 * expected.max() + 1e-100) for finds, some in smoothed]
         for shape in _SHAPES:
             rate = overall
-            for finds, some, _ in smoothed:
+            for finds, some in smoothed:
                 rate = (finds + shape) / (some + shape / rate)
             rates.append(rate)
         return np.asarray(np.concatenate(rates) * base)
@@ -170,6 +169,22 @@ def shrunk(found: Floats, expected: Floats) -> Floats:
     excess = ((found - expected)[used] ** 2 / expected[used]).sum() - (used.sum() - 1)
     spread = max(excess / max(expected.sum(), 1e-100), 1e-12)
     return np.asarray((found + 1 / spread) / (expected + 1 / spread))
+
+
+def _evened(found: Floats, exposure: Floats) -> tuple[Floats, Floats]:
+    """As if all the ground that was swept had been swept alike.
+
+    Sweeps go where the events are, so their rate must not spread to ground that was hardly seen. A find there
+    stands for many, but for no more than its little evidence can bear.
+    """
+    finds = found.sum(axis=-1, keepdims=True).clip(1e-100)
+    caution = _CAUTION * (found * exposure).sum(axis=-1, keepdims=True) / finds**2
+    masses = found / (exposure + caution).clip(1e-100)
+    typical = finds / masses.sum(axis=-1, keepdims=True).clip(1e-200)
+    usual = np.where(
+        found.any(axis=-1, keepdims=True), typical - caution, exposure.max(axis=-1, keepdims=True)
+    )
+    return masses * typical, (exposure > 0) * usual.clip(0)
 
 
 def _mixture(probabilities: Floats, weights: Floats, prior: Floats, strength: float) -> Floats:

@@ -22,11 +22,15 @@ def resolution(positions: Floats, line: Line) -> float:
     marks = line.interpolate(positions)
     top = math.floor(math.log10(line.length / 4))
     for power in range(top + 1, top - 4, -1):
-        # By chance, a tenth of the next finer marks are multiples of ten of them, and a fifth of five.
-        for unit, share in ((10.0**power, 0.35), (10.0**power / 2, 0.8)):
-            rounded = on_multiples(marks, unit)
-            many = rounded.sum() >= share * len(marks) > 0 and unit <= line.length / 4
-            if many and (rounded.all() or len(np.unique(marks[rounded])) > 3):
+        tens, fives = (on_multiples(marks, 10.0**power / parts) for parts in (1, 2))
+        # By chance, a fifth of the next finer marks are multiples of five, and half of those of ten.
+        many_tens = tens.sum() >= max(0.35 * len(marks), 0.75 * fives.sum())
+        for unit, rounded, many in (
+            (10.0**power, tens, many_tens),
+            (10.0**power / 2, fives, fives.sum() >= 0.6 * len(marks)),
+        ):
+            distinct = len(np.unique(marks[rounded]))
+            if many and unit <= line.length / 4 and (distinct > 3 or (distinct and rounded.all())):
                 return unit
     return 0.0
 

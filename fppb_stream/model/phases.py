@@ -48,6 +48,7 @@ class PhaseTable:
         """A number for each phase, which is the same for those that cannot be told apart.
 
         The phases are split in two again and again, by the run of hours, days or phases that differs most.
+        Where they were swept differently, what was found cannot show them alike, so exposure is left out.
         """
         size = self.found.shape[1]
         splits = _splits(size)
@@ -58,7 +59,8 @@ class PhaseTable:
             phases = waiting.pop(0)
             inside = phases & splits[self._contrasts(phases, splits).argmax()]
             sides = np.array([inside, phases & ~inside], np.float64)
-            if any(z > surely for z, _ in _tests(sides @ self.found, sides @ self.exposure)):
+            found = sides @ self.found
+            if any(z > surely for z, _ in _tests(found, np.ones_like(found))):
                 kinds[inside] = kinds.max() + 1
                 waiting += [inside, phases & ~inside]
         return kinds
@@ -68,10 +70,8 @@ class PhaseTable:
         sides = np.array([splits & phases, ~splits & phases], np.float64).swapaxes(0, 1)
         best = np.full(len(splits), -np.inf)
         for merged in _MERGED:
-            found, exposure = (
-                sides @ _merge(each.sum(axis=0), merged) for each in (self.found, self.exposure)
-            )
-            fitted = _fitted(found, exposure)
+            found = sides @ _merge(self.found.sum(axis=0), merged)
+            fitted = _fitted(found, np.ones_like(found))
             freedom = _BINS // merged - 1
             spread = ((found - fitted) ** 2 / fitted.clip(1e-9)).sum(axis=(1, 2))
             enough = found.sum(axis=2).min(axis=1) >= 2 * (freedom + 1)

@@ -78,7 +78,12 @@ def _audit_of(folder: Folder) -> Audit:
     period = first.get("period")
     if folder.kind == "agent":
         period = about.clock.every if about.clock.dated else None
-    return Audit(period=period, clock=first.get("clock", False), heading=first.get("heading"))
+    return Audit(
+        period=period,
+        clock=first.get("clock", False),
+        heading=first.get("heading"),
+        weight=first.get("weight"),
+    )
 
 
 def _no_match(folder: Folder) -> str:
@@ -115,7 +120,9 @@ def _rows_of(folder: Folder, table: str) -> pl.LazyFrame:
 
 def _events(folder: Folder, chosen: dict[str, str | int], line: Line, audit: Audit) -> History:
     info = folder.metadata.variant(str(chosen["variant"]))
-    events = _rows_of(folder, "events").filter(**chosen).select("round", "time", "position").collect()
+    events = (
+        _rows_of(folder, "events").filter(**chosen).select("round", "time", "position", "weight").collect()
+    )
     audit.rows = events.height
     if info.own_clock:  # its times say nothing of how far through a round they are
         events = events.filter(pl.col("round") <= info.rounds).with_columns(time=pl.col("round") - 0.5)
@@ -128,7 +135,10 @@ def _events(folder: Folder, chosen: dict[str, str | int], line: Line, audit: Aud
     total = info.rounds
     each = np.ones(len(rounds), np.int64)
     times = times_in(rounds, times - rounds)
-    finds = finds_in_order(rounds, each, total, audit, times=times, positions=fractions[kept])
+    weights = events["weight"].fill_null(1).to_numpy()[kept] if audit.weight else None
+    finds = finds_in_order(
+        rounds, each, total, audit, times=times, positions=fractions[kept], weights=weights
+    )
     dated = (
         folder.rounds.filter(**chosen).select("round", "date").drop_nulls().unique().sort("round").collect()
     )
@@ -144,8 +154,9 @@ def _sweeps(
     own = folder.line(variant)
     rounds = folder.rounds.filter(**chosen).sort("round", "searcher").collect()
     sweeps = sweeps_in(rounds, folder.detections.filter(**chosen).collect(), own)
+    sweeps = sweeps.in_rounds(rounds["round"].to_numpy())
     if folder.kind == "agent" or folder.metadata.warm_start:
-        sweeps = _with_warm_start_and_dates(folder, sweeps.in_rounds(rounds["round"].to_numpy()), audit)
+        sweeps = _with_warm_start_and_dates(folder, sweeps, audit)
     unfiltered = sweeps.probabilities == 1
     if folder.metadata.variant(variant).detection != "unknown":
         unfiltered &= folder.detection(variant)(sweeps.planned) < 1 - 1e-9
@@ -153,12 +164,14 @@ def _sweeps(
     audit.rows = len(sweeps.positions)
     sweeps = sweeps.chosen(_in_dates(sweeps, options, folder.path, audit))
     audit.skip("off the line", int((sweeps.positions < 0).sum()))
-    sweeps = sweeps.with_finds(sweeps.positions >= 0).shifted(-int(sweeps.rounds[0]))
+    first = int(sweeps.rounds[0])
+    sweeps = sweeps.with_finds(sweeps.positions >= 0).shifted(-first)
     audit.events = len(sweeps.positions)
-    in_order = sweeps.positions[np.lexsort((sweeps.positions, sweeps.finders))]
+    order = np.lexsort((sweeps.positions, sweeps.finders))
+    sweeps = sweeps.replace(positions=sweeps.positions[order], weights=sweeps.weights[order])
     unknown = np.where(sweeps.unfiltered, 1.0, np.nan)
     return History(
-        line, sweeps.replace(positions=in_order, probabilities=unknown), audit, swept=True, stored=True
+        line, sweeps.replace(probabilities=unknown), audit, swept=True, stored=True, first_round=first
     )
 
 

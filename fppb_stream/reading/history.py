@@ -11,6 +11,8 @@ from fppb_stream.model.detection import Detection, UnknownDetection
 from fppb_stream.model.line import Line
 from fppb_stream.model.periods import read_period
 from fppb_stream.model.route import Route
+from fppb_stream.model.setting import Setting
+from fppb_stream.model.setting_options import SettingOptions
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support import limits
 from fppb_stream.support.arrays import Dates, Floats, Ints, Mask, offsets_of
@@ -77,6 +79,14 @@ class History:
     """Where on the Earth the line is, if the log was placed on a route."""
     stored: bool = False
     """Whether it was read from a study's folder."""
+    first_round: int = 1
+    """The number that its first round has there."""
+
+    def setting(self, options: SettingOptions, limit: float = 1.0) -> Setting:
+        """On its line, and with the phases of its dates, or else of the numbers of its rounds."""
+        calendar = self.calendar(options.cycle)
+        setting = options.setting(self.line, calendar, limit)
+        return setting if calendar else replace(setting, first_phase=setting.phase(self.first_round))
 
     def sweeps(self, detection: Detection) -> Sweeps:
         """The evidence, with the probabilities of this detection function."""

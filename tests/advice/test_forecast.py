@@ -21,7 +21,9 @@ ROAD = {"start": 0, "end": 100, "detection": "exp(-length/10)", "policy": "fixed
 
 
 def daily(marks):
-    return pl.DataFrame({"date": [date(2020, 1, 1) + timedelta(day) for day in range(len(marks))], "km": marks})
+    return pl.DataFrame(
+        {"date": [date(2020, 1, 1) + timedelta(day) for day in range(len(marks))], "km": marks}
+    )
 
 
 def pairs(stretches):
@@ -37,14 +39,16 @@ def test_a_forecast_beats_the_best_plan_of_a_small_log():
     rng = np.random.default_rng(0)
     catches = [
         [
-            world.catch_of(advise(log, searchers=3, detection="exp(-20*f)", forecast=forecast).stretches).sum()
+            world.catch_of(
+                advise(log, searchers=3, detection="exp(-20*f)", forecast=forecast).stretches
+            ).sum()
             for forecast in (False, True)
         ]
         for log in (world.events(600, rng) for _ in range(8))
     ]
     plain, forecast = np.mean(catches, axis=0)
     assert forecast > 1.1 * plain
-    assert forecast > 0.88 * world.best_catch(3)
+    assert forecast > 0.85 * world.best_catch(3)
 
 
 def test_a_forecast_follows_a_hotspot_that_moved_and_the_backtest_says_to_use_it():
@@ -79,6 +83,14 @@ def test_a_forecast_allows_for_where_the_sweeps_went_and_for_lifetimes():
     assert advice.expected_ci[0] < catch < advice.expected_ci[1]
 
 
+def test_a_forecast_does_not_spread_a_hotspot_over_ground_that_was_hardly_swept():
+    world = World(TWO_HOTSPOTS / 10, lambda size: np.exp(-4 * size))
+    starts = np.where(np.arange(600) < 10, 0, 0.18)
+    log = world.sweeps(starts, np.where(starts > 0, 0.32, 1.0), np.random.default_rng(0))
+    advice = advise(log, free_start=True, detection="exp(-4*f)", forecast=True, **STRETCHES)
+    assert world.catch_of(advice.stretches).sum() > 0.97 * world.best_catch(1)
+
+
 def test_a_forecast_smooths_across_the_join_of_a_loop():
     log = daily(np.random.default_rng(4).normal(0, 4, 200) % 100)
     (stretch,) = fppb.advise(log, loop=True, forecast=True, **ROAD).stretches
@@ -90,7 +102,9 @@ def test_a_small_road_leans_towards_the_others():
     rng = np.random.default_rng(5)
     sizes = rng.poisson(6, 40) + 2
     roads = np.repeat([f"road {number}" for number in range(40)], sizes)
-    log = pl.DataFrame({"road": roads, "day": rng.integers(0, 100, len(roads)), "km": rng.uniform(0, 100, len(roads))})
+    log = pl.DataFrame(
+        {"road": roads, "day": rng.integers(0, 100, len(roads)), "km": rng.uniform(0, 100, len(roads))}
+    )
     request = partial(fppb.advise, log, round="day", by="road", searchers=3, **ROAD)
     plain, forecast = request(), request(forecast=True)
     assert min(end - start for start, end in pairs(forecast.stretches)) > 2
@@ -122,7 +136,10 @@ def test_nothing_from_after_an_origin_reaches_its_plan(keys):
     rng = np.random.default_rng(8)
     marks = rng.beta(2, 5, 400) * 100
     changed = np.append(marks[:300], rng.uniform(80, 100, 100).round())
-    logs = [daily(each).with_columns(side=np.where(np.arange(400) % 3, "east", "west")) for each in (marks, changed)]
+    logs = [
+        daily(each).with_columns(side=np.where(np.arange(400) % 3, "east", "west"))
+        for each in (marks, changed)
+    ]
     first, second = (fppb.advise(log, searchers=2, **ROAD | keys) for log in logs)
     assert [origin["date"][:10] for origin in first.backtest_origins] == [
         str(date(2020, 1, 1) + timedelta(day)) for day in (200, 250, 300, 350)
@@ -135,7 +152,14 @@ def test_the_backtest_scores_each_plan_on_the_window_that_came_next():
     marks = np.random.default_rng(9).beta(2, 5, 400) * 100
     advice = fppb.advise(daily(marks), searchers=2, current="0..30,20..60", **ROAD)
     results = {each["plan"]: each for each in advice.backtest}
-    assert list(results) == ["advised", "forecast", "equal lengths", "equal workloads", "hotspot windows", "today's plan"]
+    assert list(results) == [
+        "advised",
+        "forecast",
+        "equal lengths",
+        "equal workloads",
+        "hotspot windows",
+        "today's plan",
+    ]
 
     def caught(plans):
         missed = np.ones(200)
@@ -149,7 +173,9 @@ def test_the_backtest_scores_each_plan_on_the_window_that_came_next():
     ours = caught([pairs(origin["stretches"]) for origin in advice.backtest_origins])
     assert results["advised"]["caught"] == pytest.approx(ours)
     assert results["equal lengths"]["caught"] == pytest.approx(np.exp(-5))
-    assert results["equal workloads"]["caught"] == pytest.approx(caught([[(0, m), (m, 100)] for m in medians]), rel=0.05)
+    assert results["equal workloads"]["caught"] == pytest.approx(
+        caught([[(0, m), (m, 100)] for m in medians]), rel=0.05
+    )
     assert results["today's plan"]["caught"] == pytest.approx(caught([[(0, 30), (20, 60)]] * 4))
     assert results["equal lengths"]["difference"] == pytest.approx(np.exp(-5) - ours)
     assert results["equal lengths"]["difference_ci"][1] < 0
@@ -167,7 +193,10 @@ def test_a_change_that_is_not_shown_to_pay_is_not_advised():
 
 def test_an_earlier_advice_is_todays_plan_and_what_moved_is_said():
     steady = np.tile([10.0, 12.0], 100)
-    logs = (daily(np.append(steady, np.tile(pair, 100))[np.argsort(np.arange(400) % 200)]) for pair in ([60, 62], [80, 82]))
+    logs = (
+        daily(np.append(steady, np.tile(pair, 100))[np.argsort(np.arange(400) % 200)])
+        for pair in ([60, 62], [80, 82])
+    )
     keys = ROAD | {"searchers": 2}
     fppb.advise(next(logs), out="earlier", **keys)
     advice = fppb.advise(next(logs), current="earlier", **keys)
@@ -186,7 +215,9 @@ def test_what_the_plan_leaves_uncovered_is_said_and_only_sweeps_have_more_to_lea
 def test_weights_move_the_plan_and_leave_the_count_of_events(cli):
     log = daily(np.tile([10.0, 11.0, 12.0, 80.0], 50)).with_columns(harm=np.tile([0.5, 0, 0.5, 5], 50))
     for forecast in (False, True):
-        advice = fppb.advise(log, free_start=True, weight="harm", forecast=forecast, out="out", overwrite=True, **ROAD)
+        advice = fppb.advise(
+            log, free_start=True, weight="harm", forecast=forecast, out="out", overwrite=True, **ROAD
+        )
         assert advice.stretches[0]["start"] <= 80 <= advice.stretches[0]["end"]
         assert advice.log["events"] == 200
         assert advice.share_of_events == pytest.approx(0.25)

@@ -1,4 +1,4 @@
-"""`advise`, the report, the Explore page and the agent's own status agree about a folder, in every setting."""
+"""`advise`, the report, the Explore page and the agent's status agree about a folder, in every setting."""
 
 import html
 import importlib.util
@@ -48,7 +48,7 @@ def patrol(agent, rounds, searchers, lifetime, rng):
         for sweep in [agent.ask() for _ in range(searchers)]:
             length = (sweep.endpoint - sweep.start) % 60 or sweep.endpoint - sweep.start
             found = ((lying - sweep.start) % 60 < length) & (rng.random(len(lying)) < np.exp(-length / 25))
-            agent.tell(sweep.sweep, lying[found].tolist())
+            agent.tell(sweep.id, lying[found].tolist())
             lying = lying[~found]
 
 
@@ -92,6 +92,6 @@ def test_a_folder_has_one_answer(team, names, monkeypatch):
 def test_the_report_of_a_warm_agent_counts_its_warm_start():
     log = ROOT / "scenarios/simulated-roadkill.csv"
     with fppb.SyncAgent("exp(-1.5*f)", start=0, end=60, state="warm", warm_start=log) as agent:
-        agent.tell(agent.ask().sweep, [3.0])
-        agent.tell(agent.ask().sweep, [])
+        agent.tell(agent.ask().id, [3.0])
+        agent.tell(agent.ask().id, [])
     assert "Sweep to km 34.9" in fppb.analysis.write_report(fppb.Study("warm")).read_text(encoding="utf-8")

@@ -33,7 +33,9 @@ def by_night(time):
 
 
 def middles(advice):
-    return {phase["label"]: [(s["start"] + s["end"]) / 2 for s in phase["stretches"]] for phase in advice.roster}
+    return {
+        phase["label"]: [(s["start"] + s["end"]) / 2 for s in phase["stretches"]] for phase in advice.roster
+    }
 
 
 def test_each_shift_goes_where_its_events_are_and_alike_shifts_are_shown_together():
@@ -66,16 +68,26 @@ def test_a_budget_goes_to_the_busy_shifts_as_brute_force_would_share_it():
     keys = ROAD | {"every": "8h", "cycle": "1d", "detection": "exp(-length/3)"}
     advice = fppb.advise(log, searchers=3, budget=4, **keys)
     counts = tuple(len(phase["stretches"]) for phase in advice.roster)
-    catches = [[0] * 3] + [[p["expected"] for p in fppb.advise(log, searchers=k, free_start=True, **keys).roster] for k in (1, 2, 3)]
+    catches = [[0] * 3] + [
+        [p["expected"] for p in fppb.advise(log, searchers=k, free_start=True, **keys).roster]
+        for k in (1, 2, 3)
+    ]
     ways = [way for way in itertools.product(range(4), repeat=3) if sum(way) <= 4]
     assert counts == max(ways, key=lambda way: sum(catches[k][phase] for phase, k in enumerate(way)))
     assert counts[0] == 0
 
 
 def test_a_roster_works_with_roads_speeds_weights_and_limits():
-    log = pl.concat([log_of(by_night, 800).with_columns(road=pl.lit("A")), log_of(lambda time: 50, 400).with_columns(road=pl.lit("B"))])
+    log = pl.concat(
+        [
+            log_of(by_night, 800).with_columns(road=pl.lit("A")),
+            log_of(lambda time: 50, 400).with_columns(road=pl.lit("B")),
+        ]
+    )
     keys = {"every": "8h", "day_starts": "06:00", "cycle": "1d", "by": "road", "start": 0, "end": 100}
-    advice = fppb.advise(log.with_columns(harm=pl.lit(2.0)), speed=60, searchers=4, min_length=15, weight="harm", **keys)
+    advice = fppb.advise(
+        log.with_columns(harm=pl.lit(2.0)), speed=60, searchers=4, min_length=15, weight="harm", **keys
+    )
     for phase, centre in zip(advice.roster, (25, 25, 75), strict=True):
         lengths = [each["end"] - each["start"] for each in phase["stretches"]]
         assert sum(lengths) == pytest.approx(200)
@@ -90,7 +102,9 @@ def test_a_roster_from_sweeps_allows_for_where_each_phase_was_swept():
     starts = np.where(rng.random(600) < np.where(rounds % 2, 0.9, 0.1), 0, 50)
     finder = np.repeat(rounds, rng.poisson(3, 600))
     marks = rng.normal(np.where(finder % 2, 75, 25), 4)
-    finds = pl.DataFrame({"round": finder, "km": marks}).filter((marks > starts[finder]) & (marks < starts[finder] + 50))
+    finds = pl.DataFrame({"round": finder, "km": marks}).filter(
+        (marks > starts[finder]) & (marks < starts[finder] + 50)
+    )
     log = pl.DataFrame({"round": rounds, "from": starts, "to": starts + 50}).join(finds, "round", "left")
     keys = ROAD | {"detection": "min(1, 50/max(length, 1))", "max_length": 20}
     advice = fppb.advise(log, round="round", position="km", swept="to", swept_from="from", cycle=2, **keys)
@@ -98,7 +112,14 @@ def test_a_roster_from_sweeps_allows_for_where_each_phase_was_swept():
     assert advice.expected == pytest.approx(3, rel=0.15)
 
 
-@pytest.mark.parametrize(("keys", "labels"), [({"cycle": "1y"}, ["Jan", "Feb"]), ({"cycle": "1w"}, ["Mon", "Tue"]), ({"cycle": 5}, ["round 1", "round 2"])])
+@pytest.mark.parametrize(
+    ("keys", "labels"),
+    [
+        ({"cycle": "1y"}, ["Jan", "Feb"]),
+        ({"cycle": "1w"}, ["Mon", "Tue"]),
+        ({"cycle": 5}, ["round 1", "round 2"]),
+    ],
+)
 def test_phase_1_is_in_january_or_on_a_monday(keys, labels):
     def centre(time):
         return 20 if (time.month == 1 if keys["cycle"] == "1y" else time.weekday() == 0) else 70
@@ -127,9 +148,21 @@ def test_a_cycle_that_cannot_be_followed_is_refused(keys, message):
         fppb.advise(log_of(by_night, 200), **keys, **ROAD)
 
 
+def test_an_agents_roster_keeps_the_phases_of_its_rounds_though_the_first_had_no_sweep():
+    with fppb.SyncAgent("exp(-f)", end=100, free_start=True, cycle=2, policy="fixed", state="agent") as agent:
+        agent.cancel(agent.ask().id)
+        for number in range(2, 80):
+            agent.tell(agent.ask().id, [20.5, 22.3] if number % 2 else [70.5, 72.3])
+    assert [middle for each in middles(fppb.advise("agent")).values() for middle in each] == pytest.approx(
+        [21.4, 71.4], abs=2
+    )
+
+
 def test_a_log_with_no_times_of_day_cannot_give_shifts():
     with pytest.raises(fppb.InputError, match="time"):
-        fppb.advise(log_of(by_night, 200).with_columns(pl.col("time").dt.date()), every="8h", cycle="1d", **ROAD)
+        fppb.advise(
+            log_of(by_night, 200).with_columns(pl.col("time").dt.date()), every="8h", cycle="1d", **ROAD
+        )
 
 
 @pytest.mark.parametrize(

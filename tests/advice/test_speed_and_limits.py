@@ -103,7 +103,10 @@ def test_a_plan_within_limits_is_that_of_brute_force(limits, loop):
         marks = rng.integers(0, 12, 9) + 0.5
         keys = {"detection": "exp(-length/4)", "searchers": 2, "loop": loop, **LINE, **limits}
         best = max(merit(plan, marks) for plan in plans)
-        at_stops, anywhere = fppb.advise(log_of(marks), stops=range(13), **keys), fppb.advise(log_of(marks), **keys)
+        at_stops, anywhere = (
+            fppb.advise(log_of(marks), stops=range(13), **keys),
+            fppb.advise(log_of(marks), **keys),
+        )
         assert allowed(pairs(at_stops))
         assert merit(pairs(at_stops), marks) == pytest.approx(best)
         assert allowed(pairs(anywhere))
@@ -127,7 +130,13 @@ def test_limits_on_a_large_log_cost_little_of_the_best():
 
 def test_vehicles_are_shared_among_roads_for_the_least_wait():
     log = log_of([0, 12] * 9 + [0, 6], road=["busy"] * 18 + ["quiet"] * 2)
-    advice = fppb.advise(log.with_columns(km=pl.Series([*np.linspace(0, 12, 18), 0, 6])), by="road", round="day", speed=60, searchers=4)
+    advice = fppb.advise(
+        log.with_columns(km=pl.Series([*np.linspace(0, 12, 18), 0, 6])),
+        by="road",
+        round="day",
+        speed=60,
+        searchers=4,
+    )
     assert [each["group"] for each in advice.stretches].count("quiet") == 1
     assert advice.share_of_line == pytest.approx(1)
 
@@ -177,4 +186,7 @@ def test_a_plan_is_exported_as_csv_with_no_route_and_names_stay_text():
     log = log_of([1, 2, 1, 2, 8, 9], road=["=A1"] * 4 + ["B"] * 2)
     fppb.advise(log, by="road", detection="exp(-length/9)", searchers=2, export="plan.csv", **LINE)
     rows = list(csv.DictReader(Path("plan.csv").read_text(encoding="utf-8").splitlines()))
-    assert [(row["group"], row["start"], row["end"]) for row in rows] == [("'=A1", "1.0", "2.0"), ("B", "8.0", "9.0")]
+    assert [(row["group"], row["start"], row["end"]) for row in rows] == [
+        ("'=A1", "1.0", "2.0"),
+        ("B", "8.0", "9.0"),
+    ]
