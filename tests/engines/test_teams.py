@@ -57,6 +57,20 @@ def test_both_engines_write_the_same_tables_for_a_team(changes, monkeypatch):
     assert_same_tables(run(made, engine="stream", **options), run(made, engine="batch", **options))
 
 
+@pytest.mark.parametrize("team", [{"searcher.free_start": True}, THREE, RING])
+@pytest.mark.parametrize("lifetime", [0, 1, 2.25])
+def test_the_engines_agree_where_births_passes_and_expiries_coincide(team, lifetime, monkeypatch):
+    def on_a_grid(env, rng, emit):
+        while True:
+            emit(rng.integers(0, 9, 2) / 8)
+            yield env.timeout(0.25)
+
+    monkeypatch.setattr("fppb_stream.events.recorded.BLOCK_ROUNDS", 9)
+    changes = team | {"events.lifetime": lifetime, "searcher.report_delay": 1}
+    made = scenario(detection="exp(-f)", changes=changes, events={"process": on_a_grid}, rounds=60)
+    assert_same_tables(*(run(made, engine=engine, policies=[Wanderer]) for engine in ("stream", "batch")))
+
+
 @pytest.mark.parametrize("engine", ["stream", "batch"])
 @pytest.mark.parametrize("team", [THREE, RING])
 def test_each_event_on_a_stretch_is_found_once_by_the_searcher_whose_it_is(team, engine):

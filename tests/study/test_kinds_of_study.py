@@ -98,13 +98,14 @@ def test_a_study_made_with_code_opens_without_it_and_is_resumed_only_with_it(cli
         run(made_with(0.6), out="study")
 
 
-def test_results_that_have_changed_since_format_1_are_not_mixed_in_silence(caplog):
+@pytest.mark.parametrize("begun_in", [1, 2])
+def test_results_that_have_changed_since_an_older_format_are_not_mixed_in_silence(begun_in, caplog):
     made = scenario(rounds=10, changes={"events.lifetime": 2})
     manifest = run(made, out="new").manifest
     Path("old").mkdir()
-    Path("old/manifest.json").write_text(json.dumps(manifest | {"format": 1}))
+    Path("old/manifest.json").write_text(json.dumps(manifest | {"format": begun_in}))
     assert "warnings" not in run(made, out="old").manifest  # it held no results yet
     assert "mixes the two" in run(made, out="old", replications=2).manifest["warnings"][0]
-    assert (
-        "events.lifetime" in caplog.text and "warnings" not in run(made, out="new", replications=2).manifest
-    )
+    assert "born ahead of it" in caplog.text
+    assert ("regret is counted with it" in caplog.text) == (begun_in == 1)
+    assert "warnings" not in run(made, out="new", replications=2).manifest
