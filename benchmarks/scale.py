@@ -105,5 +105,17 @@ def queries() -> None:
         table(["four queries", "seconds", "MB"], [["50,000,000 rounds", *spell(usage)]])
 
 
+def team_queries() -> None:
+    def row(rounds: int) -> list[str]:
+        with tempfile.TemporaryDirectory() as folder:
+            changes = {"events.intensity": "0.1*(1 - x)", "searcher.count": 4}
+            made = fppb.Scenario.load("paper-1").replace(changes, rounds=rounds, policies=["fixed"])
+            Path(folder, "s.toml").write_text(made.replace(replications=1).to_toml())
+            process(*FPPB, "run", Path(folder, "s.toml"), "--engine", "batch", "--out", Path(folder, "out"))
+            return [f"{4 * rounds:,}", *spell(process(sys.executable, "-c", _QUERIES, Path(folder, "out")))]
+
+    table(["four queries, on a team's rows", "seconds", "MB"], map(row, [450_000, 4_500_000]))
+
+
 if __name__ == "__main__":
-    chosen({part.__name__: part for part in (logs, queries, horizon, variants, events)})
+    chosen({part.__name__: part for part in (logs, queries, team_queries, horizon, variants, events)})

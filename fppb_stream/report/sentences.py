@@ -31,7 +31,8 @@ def headline(study: Folder) -> str:
     variants = f", in {len(study.variants):,} variants" * (len(study.variants) > 1)
     basis = ", model-based" * study.metadata.variant().model_based
     replications = count(scenario["replications"], "replication")
-    return f"{scenario['name']}: {replications}{horizon}{variants}{basis} (± is 95%)"
+    margins = "± is 95%" + ", and a policy's own is for this log alone" * (study.kind == "replay")
+    return f"{scenario['name']}: {replications}{horizon}{variants}{basis} ({margins})"
 
 
 def caveats(study: Folder) -> list[str]:

@@ -1,7 +1,9 @@
 """What became of each event."""
 
+import numpy as np
 import polars as pl
 import pytest
+import simpy
 from helpers import ROOT, collected, run, scenario
 
 import fppb_stream as fppb
@@ -45,6 +47,7 @@ def test_the_passed_events_are_those_that_a_perfect_searcher_finds_on_the_same_s
         found.select("found_round", "found_time", "searcher").rows()
         == detections.select("round", "time", "searcher").rows()
     )
+    assert found["born"].equals(detections["born"])
     assert found.filter(pl.col("found_time") < pl.col("born")).is_empty()
 
 
@@ -53,3 +56,30 @@ def test_with_nothing_logged_there_are_no_rows_and_an_advice_is_refused():
     advice = fppb.advise(ROOT / "scenarios/simulated-roadkill.csv", policy="fixed", out="advice")
     with pytest.raises(fppb.InputError, match="only a simulation or a replay"):
         analysis.outcomes(fppb.Study(advice.out))
+
+
+@pytest.mark.parametrize("lifetime", [None, 3])
+def test_a_patrols_sweeps_pass_events_on_its_own_clock(lifetime):
+    def patrolled(detection):
+        env = simpy.Environment()
+        rng = np.random.default_rng(0)
+        patrol = fppb.Patrol(env, detection=detection, policy="fixed:endpoint=0.6", out=f"at-{detection}")
+
+        def crossings():
+            while True:
+                yield env.timeout(rng.exponential(1))
+                patrol.emit(rng.random(), lifetime=lifetime)
+
+        def jeep():
+            while True:
+                yield patrol.sweep(duration=4)
+                yield env.timeout(5)
+
+        env.process(crossings())
+        env.process(jeep())
+        env.run(until=200)
+        return analysis.outcomes(patrol.close()).collect()["outcome"]
+
+    outcomes = patrolled(0.5)
+    assert outcomes.n_unique() == 3
+    assert (outcomes != "never passed").equals(patrolled(1) == "found")

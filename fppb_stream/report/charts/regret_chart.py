@@ -46,6 +46,8 @@ def draw(view: View, logarithmic: bool | None = None) -> alt.LayerChart | None:
         shared.mark_line(strokeWidth=2).encode(y, tooltip=["policy:N", "round:Q", f"{name}:Q"]),
     ]
     note = f"Mean of {count(last['replications'][0], 'replication')}, with 95% intervals."
+    if view.study.kind == "replay":
+        note += " They leave out the luck of the log."
     proved = [policy for policy, keys in view.info.policies.items() if "lipschitz" in keys]
     if name == "regret" and proved and (reference := _reference(curves.filter(policy=proved[0]))).height:
         layers.append(
