@@ -1,3 +1,5 @@
+from itertools import combinations_with_replacement, product
+
 import numpy as np
 import polars as pl
 import pytest
@@ -6,7 +8,9 @@ from helpers import assert_same_tables, run, scenario
 import fppb_stream as fppb
 from fppb_stream.events import block
 from fppb_stream.model import hindsight
-from fppb_stream.model.stretches import covers, progress, stretch_of
+from fppb_stream.engines.searchers import claim
+from fppb_stream.model.line import Line
+from fppb_stream.model.stretches import Team, check_plan, covers, progress, stretch_of
 
 EXPONENTIAL = {"distribution": "exponential", "mean": 1.5}
 THREE = {"searcher.count": 3}
@@ -135,3 +139,17 @@ def test_very_many_places_are_merged_for_hindsight_without_losing_an_event(monke
     monkeypatch.setattr(hindsight, "_MOST_PLACES", 150)
     monkeypatch.setattr(hindsight, "_FINE_BINS", 100)
     assert 0.95 * exact < run(made, policies=["fixed"]).summary()["best_reward"].item() < exact
+
+
+@pytest.mark.parametrize("loop", [False, True])
+def test_each_place_that_a_plan_covers_is_claimed_by_just_one_stretch(loop):
+    grid = [0.0, 0.5, 1.0]
+    places = np.array([0, 0.25, 0.5, 0.75] + [1] * (not loop))
+    for pairs in combinations_with_replacement(product(grid, grid), 3):
+        try:
+            starts, ends = check_plan(pairs, Team(3, loop=loop), Line())
+        except fppb.InputError:
+            continue
+        edges = [claim(starts, ends, place, loop) for place in range(3)]
+        claims = sum((places > after) ^ (places > upto) ^ (upto < after) for after, upto in edges)
+        assert claims.tolist() == covers(starts, ends, places[:, None], loop).any(axis=1).tolist(), pairs
