@@ -6,9 +6,9 @@ import pytest
 from helpers import assert_same_tables, run, scenario
 
 import fppb_stream as fppb
+from fppb_stream.engines.searchers import claim
 from fppb_stream.events import block
 from fppb_stream.model import hindsight
-from fppb_stream.engines.searchers import claim
 from fppb_stream.model.line import Line
 from fppb_stream.model.stretches import Team, check_plan, covers, progress, stretch_of
 
