@@ -3,6 +3,7 @@ import json
 import os
 import signal
 import sys
+import threading
 
 import pytest
 
@@ -16,6 +17,10 @@ def _quick(monkeypatch):
     monkeypatch.setattr(compiling, "PLAIN_SECONDS", 0)
     monkeypatch.setattr(compiling, "_compiled", set())
     monkeypatch.setattr(records, "PUBLISH_SECONDS", 3600)
+    yield
+    for thread in threading.enumerate():  # an interrupted agent's timer would delay the exit by that hour
+        if getattr(thread, "interval", None) == 3600:
+            thread.cancel()
 
 
 @pytest.fixture
