@@ -16,8 +16,7 @@ from fppb_stream.agent.records import Records
 from fppb_stream.agent.setup import Setup, is_intact
 from fppb_stream.model.detection import UNKNOWN, Detection
 from fppb_stream.model.line import Line
-from fppb_stream.model.periods import read_period
-from fppb_stream.model.round_clock import CALENDAR_KEYS
+from fppb_stream.model.round_clock import CALENDAR_KEYS, RoundClock
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.reading.history import History
 from fppb_stream.reading.sources import Log, sources_of
@@ -34,7 +33,12 @@ from fppb_stream.store.manifest import (
 )
 from fppb_stream.store.routes import write_routes
 from fppb_stream.store.upgrade import upgrade
-from fppb_stream.store.warm_start import encode_warm_start, read_warm_start, write_warm_start
+from fppb_stream.store.warm_start import (
+    check_rounds_fit,
+    encode_warm_start,
+    read_warm_start,
+    write_warm_start,
+)
 from fppb_stream.support.errors import InputError
 
 
@@ -150,11 +154,15 @@ def read_warm_log(
 
         sources = sources_of(log)
         flags |= {key: given[key] for key in ("start", "end", "loop", "unit") if key in given}
-        if isinstance(first := sources[0], Path) and first.is_dir():
-            log = read_log(sources, **flags)
-            inherited = _keys_of_folder(first, flags.get("where"), log.line)
-        else:
-            log = read_log(sources, **flags | {key: given[key] for key in CALENDAR_KEYS if key in given})
+        first = sources[0]
+        folder = first if isinstance(first, Path) and first.is_dir() else None
+        if not folder or (
+            read_manifest(folder).kind == "agent" and RoundClock(str(given.get("every") or "")).dated
+        ):
+            flags |= {key: given[key] for key in CALENDAR_KEYS if key in given}
+        log = read_log(sources, **flags)
+        if folder:
+            inherited = _keys_of_folder(folder, flags.get("where"), log.line)
     line = {"start": log.line.start, "end": log.line.end} | ({"unit": log.line.unit} if log.line.unit else {})
     return log, line | inherited | dict(given)
 
@@ -188,17 +196,7 @@ def warm_sweeps(log: History, setup: Setup) -> Sweeps:
     else:
         sweeps = log.sweeps(Detection("1", setup.line))
         sweeps = sweeps.replace(probabilities=np.where(sweeps.unfiltered, 1.0, np.nan))
-    period = log.audit.period
-    of_every_event = sweeps.dated and sweeps.unfiltered.any() and period not in (None, "log")
-    if (
-        setup.clock.dated
-        and of_every_event
-        and read_period(str(period)) != read_period(str(setup.clock.every))
-    ):
-        raise InputError(
-            f"the warm start has every event of rounds of {period}, and the agent's rounds are "
-            f"{setup.clock.every}; read the log with the agent's --every"
-        )
+    check_rounds_fit(sweeps, log.audit.period, setup.clock)
     if not setup.team.loop and (sweeps.ends < sweeps.starts).any():
         raise InputError("the warm start has sweeps across the join of a loop; give the agent --loop too")
     if not setup.team.free_start and sweeps.starts.any():

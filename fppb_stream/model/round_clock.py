@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import numbers
+from collections.abc import Mapping
 from time import time_ns
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -12,6 +13,7 @@ import numpy as np
 from fppb_stream.model.cycles import Calendar
 from fppb_stream.model.periods import clock_units, read_period
 from fppb_stream.support import limits
+from fppb_stream.support.arrays import Dates, Ints
 from fppb_stream.support.errors import InputError, quoted
 
 CALENDAR_KEYS = "every", "day_starts", "timezone"
@@ -46,6 +48,10 @@ class RoundClock:
             dt.datetime.fromisoformat(f"1970-01-01T{day_starts or '00'}") - _EPOCH
         ) // _MICROSECOND
         self._zone = ZoneInfo(timezone) if timezone else None
+
+    @classmethod
+    def of(cls, keys: Mapping[str, Any]) -> "RoundClock":
+        return cls(*(keys.get(key) for key in CALENDAR_KEYS))
 
     @property
     def dated(self) -> bool:
@@ -104,6 +110,16 @@ class RoundClock:
         if self._period.unit == "mo":
             return (self._months(readings) - self._months(int(origin))) // self._period.size + 1
         return (readings - int(origin)) // self._period.microseconds + 1
+
+    def rounds_of_dates(self, dates: Dates) -> tuple[Ints, float | None]:
+        """Of moments in UTC, and the origin by which the earliest is in round 1."""
+        moments = [
+            self._moment(date.replace(tzinfo=dt.UTC)) for date in dates.astype("datetime64[us]").tolist()
+        ]
+        if not moments:
+            return np.zeros(0, np.int64), None
+        origin = self.origin_at(min(moments))
+        return self.rounds(np.array([moment.local for moment in moments]), origin), origin
 
     def starts(self, rounds: Any, calendar: Calendar) -> Any:
         """When dated rounds began, in local time."""

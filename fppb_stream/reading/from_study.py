@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.model.line import Line
+from fppb_stream.model.round_clock import CALENDAR_KEYS, RoundClock
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.reading.history import Audit, History, finds_in_order, times_in
 from fppb_stream.reading.options import LogOptions, flag
@@ -16,7 +17,7 @@ from fppb_stream.reading.where.sql_text import Sql
 from fppb_stream.store.folder import Folder, origin_of, sweeps_in
 from fppb_stream.store.manifest import VariantInfo
 from fppb_stream.store.routes import read_routes
-from fppb_stream.store.warm_start import in_agents_rounds, read_warm_start
+from fppb_stream.store.warm_start import check_rounds_fit, in_agents_rounds, read_warm_start
 from fppb_stream.support.arrays import Mask
 from fppb_stream.support.errors import InputError, quoted
 
@@ -25,9 +26,10 @@ _FLAGS = {"position", "time", "round", "swept", "swept_from", "where", "since", 
 
 def read_stored(path: Path, options: LogOptions, ends: Ends, prefer_events: bool) -> History:
     """One logged replication. `--where` chooses among variants, policies and replications."""
-    if stray := options.model_dump(exclude_defaults=True).keys() - _FLAGS:
-        raise InputError(f"{flag(min(stray))} is for files, and {path} is a study")
     folder = Folder(path)
+    allowed = {*_FLAGS, *CALENDAR_KEYS} if folder.kind == "agent" else _FLAGS
+    if stray := options.model_dump(exclude_defaults=True).keys() - allowed:
+        raise InputError(f"{flag(min(stray))} is for files, and {path} is a study")
     if folder.kind == "agent" and options.where:
         raise InputError(f"--where has nothing to choose in {path}; --since and --until choose its sweeps")
     logged = {name: _first(folder, name, options.where) for name in ("events", "rounds")}
@@ -156,7 +158,7 @@ def _sweeps(
     sweeps = sweeps_in(rounds, folder.detections.filter(**chosen).collect(), own)
     sweeps = sweeps.in_rounds(rounds["round"].to_numpy())
     if folder.kind == "agent" or folder.metadata.warm_start:
-        sweeps = _with_warm_start_and_dates(folder, sweeps, audit)
+        sweeps = _with_warm_start_and_dates(folder, sweeps, options, audit)
     unfiltered = sweeps.probabilities == 1
     if folder.metadata.variant(variant).detection != "unknown":
         unfiltered &= folder.detection(variant)(sweeps.planned) < 1 - 1e-9
@@ -175,13 +177,26 @@ def _sweeps(
     )
 
 
-def _with_warm_start_and_dates(folder: Folder, own: Sweeps, audit: Audit) -> Sweeps:
-    """As in a log, an agent's calendar dates each sweep by the start of its round."""
-    clock = folder.metadata.clock
+def _with_warm_start_and_dates(folder: Folder, own: Sweeps, options: LogOptions, audit: Audit) -> Sweeps:
+    """As in a log, a calendar dates each sweep by the start of its round. Flags may give another calendar."""
+    about = folder.metadata
+    clock = about.clock
     origin = origin_of(folder)
+    given = options.model_dump(include=set(CALENDAR_KEYS), exclude_none=True)
+    if given and (wanted := RoundClock.of(about.scenario | given)) != clock:
+        if not wanted.dated:
+            raise InputError(f"to put the sweeps in {folder.path} in other rounds, give --every, such as 1d")
+        clock = wanted
+        rounds, origin = clock.rounds_of_dates(own.dates)
+        own = own.in_rounds(rounds)
+        audit.period = clock.every
+        audit.note(f"a round is {clock.every}, by the dates of the sweeps")
     sweeps = own
-    if warm := folder.metadata.warm_start:
-        before = in_agents_rounds(read_warm_start(folder.path, warm.checksum), clock, origin)
+    if warm := about.warm_start:
+        before = read_warm_start(folder.path, warm.checksum)
+        if clock != about.clock:
+            check_rounds_fit(before, about.clock.every or warm.log.get("period"), clock)
+        before = in_agents_rounds(before, clock, origin)
         sweeps = before.joined(own).in_rounds(np.append(before.rounds, own.rounds))
         audit.note(f"the first {before.size:,} rounds are its warm start")
     if calendar := clock.calendar(origin):

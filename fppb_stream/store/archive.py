@@ -7,6 +7,7 @@ the same name. So whenever a reader looks, no file has gone and no row is there 
 import json
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from functools import cache
 from itertools import chain
 from operator import attrgetter
 from pathlib import Path
@@ -138,7 +139,7 @@ class Archive:
         """A part, with these records in place of whatever it says of their sweeps."""
         kept = self.part(number).without([record.sweep for record in records])
         own = sorted((record for record in records if record.part == number), key=attrgetter("order"))
-        return Part.joined([kept, self._rows_of(own)]).in_order()
+        return Part.joined([kept, self._rows_of(own)]).in_order() if own else kept
 
     def write(self, number: int, part: Part) -> None:
         """`rounds` follows `detections`, so that whoever sees a sweep can see its finds."""
@@ -190,7 +191,7 @@ class Archive:
         try:
             content = when_free(path.read_bytes)
         except FileNotFoundError:
-            return _frame(table, {}, 0).select(columns or pl.all())
+            return _no_rows(table).select(columns or pl.all())
         before, label, after = content.partition(_CHECKSUM)
         if after[:8] != checksum_of(before + label + _BLANK + after[8:]).encode():
             raise damaged(path, "its checksum is wrong")
@@ -237,10 +238,15 @@ def _lists(lists: Sequence[Sequence[int]]) -> pl.Series:
     return pl.Series(pa.LargeListArray.from_arrays(offsets.to_arrow(), values.to_arrow()))
 
 
+@cache
+def _no_rows(table: str) -> pl.DataFrame:
+    return pl.DataFrame(pa.Table.from_batches([], _SCHEMAS[table]))
+
+
 def _frame(table: str, columns: dict[str, Any], height: int) -> pl.DataFrame:
     """A single value fills its column, and a column that is left out is null."""
     made = {}
-    for name, kind in pl.DataFrame(pa.Table.from_batches([], _SCHEMAS[table])).schema.items():
+    for name, kind in _no_rows(table).schema.items():
         values = columns.get(name)
         if isinstance(values, pl.Series):
             made[name] = values.cast(kind)

@@ -12,7 +12,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
 
 from fppb_stream.model.line import Line
-from fppb_stream.model.round_clock import CALENDAR_KEYS, RoundClock
+from fppb_stream.model.round_clock import RoundClock
 from fppb_stream.model.setting import Setting
 from fppb_stream.model.setting_options import SettingOptions
 from fppb_stream.model.stretches import Team
@@ -156,8 +156,7 @@ class Manifest(_Section):
     @property
     def clock(self) -> RoundClock:
         """Only a live agent's can have a calendar."""
-        keys = self.scenario if self.kind == "agent" else {}
-        return RoundClock(*(keys.get(key) for key in CALENDAR_KEYS))
+        return RoundClock.of(self.scenario if self.kind == "agent" else {})
 
     @property
     def replications(self) -> int:

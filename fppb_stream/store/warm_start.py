@@ -8,10 +8,12 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from fppb_stream.model.periods import read_period
 from fppb_stream.model.round_clock import RoundClock
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.store.atomic import checksum_of, write_whole
 from fppb_stream.store.journal import damaged
+from fppb_stream.support.errors import InputError
 
 _WARM_START = "warm-start.arrow"
 _FIELDS = {
@@ -61,6 +63,17 @@ def in_agents_rounds(warm: Sweeps, clock: RoundClock, origin: float | None) -> S
         return warm.shifted(-int(warm.rounds[-1]))
     first = int(calendar.first.astype(np.int64))
     return warm.in_rounds(clock.rounds(warm.dates.astype("datetime64[us]").astype(np.int64), first))
+
+
+def check_rounds_fit(warm: Sweeps, period: str | None, clock: RoundClock) -> None:
+    """A round of every event holds as many as it is long, so it cannot be taken for one of another length."""
+    if not (clock.dated and warm.dated and warm.unfiltered.any()) or period is None or period == "log":
+        return
+    if read_period(period) != read_period(str(clock.every)):
+        raise InputError(
+            f"the warm start has every event of rounds of {period}, which cannot be made rounds of "
+            f"{clock.every}; read its log with the same --every"
+        )
 
 
 def _to_arrow(values: Any) -> pa.Array:

@@ -214,3 +214,32 @@ def test_the_advice_for_an_agent_with_a_cycle_is_a_roster_of_its_shifts():
                 agent.record(0, 120, [km, km + 1], time=f"{day(number + (hour == 7))}T{hour:02}:00")
     starts = starts_by_phase(fppb.advise("state"))
     assert starts == {"06:00–14:00": 20, "14:00–22:00": 20, "22:00–06:00": 80}
+
+
+@pytest.mark.parametrize("keys", [{}, {"every": "1w"}, SHIFTS])
+def test_flags_put_the_dated_sweeps_of_a_folder_in_other_rounds(keys):
+    with SyncAgent(**ROAD | keys, state="state") as agent:
+        for km, time in enumerate(["2024-05-03T21:30Z", "2024-05-01T05:00Z", "2024-05-01T04:59Z"]):
+            agent.record(0, 50, [km], time=time)
+    history = fppb.read_log("state", **SHIFTS)
+    assert history.evidence.rounds.tolist() == [0, 1, 9]
+    assert history.evidence.positions * 120 == pytest.approx([2, 1, 0])
+    assert history.dates.tolist() == [
+        datetime(2024, 4, 30, 22),
+        datetime(2024, 5, 1, 6),
+        datetime(2024, 5, 3, 22),
+    ]
+    with pytest.raises(fppb.InputError, match="give --every"):
+        fppb.read_log("state", every=24)
+
+
+def test_days_of_every_event_are_not_taken_for_weeks():
+    log = pl.DataFrame({"date": [day(1), day(3)], "km": [5, 6]})
+    with pytest.raises(fppb.InputError, match="cannot be made rounds of 1w"):
+        SyncAgent(**ROAD, every="1w", warm_start=fppb.read_log(log, start=0, end=120)).ask()
+    with SyncAgent(**ROAD, warm_start=log, state="state"):
+        pass
+    with pytest.raises(fppb.InputError, match="cannot be made rounds of 1w"):
+        fppb.read_log("state", every="1w")
+    with pytest.raises(fppb.InputError, match="cannot be made rounds of 1w"):
+        SyncAgent(every="1w", warm_start="state").ask()

@@ -300,10 +300,12 @@ def test_a_reader_never_fails_and_never_sees_a_row_twice_or_loses_one(monkeypatc
     def work():
         for sweep in range(1, 81):
             agent.tell(agent.ask().id, endpoint=50)
-            agent.detect((sweep + 1) // 2, 1, id=sweep)
+            agent.detect((sweep + 1) // 2 + 2, 1, id=sweep)
             time.sleep(0.02)
 
-    with SyncAgent(**ROAD, state="state") as agent:
+    with SyncAgent(**ROAD, policy="fixed", state="state") as agent:
+        agent.record(0, 50)  # the policy is compiled before a reader competes for the processor
+        agent.cancel(agent.ask().id)
         worker = threading.Thread(target=work)
         worker.start()
         seen = set()
