@@ -1,9 +1,10 @@
-"""Textbook Thompson sampling for a team and for an unknown detection function, to measure ours against."""
+"""Textbook Thompson sampling for a team, a cycle and unknown detection, to measure ours against."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit, gammaln
 
 import fppb_stream as fppb
 
@@ -63,6 +64,39 @@ class PlainTeam(fppb.Policy):
             if start < end:
                 plan.append((start / CELLS, end / CELLS))
         return plan
+
+
+class PlainSharing(PlainTeam):
+    """Another phase is pooled with this one by the posterior probability that they are the same."""
+
+    def start(self, problem: fppb.Problem, rng: np.random.Generator) -> None:
+        super().start(problem, rng)
+        self.found, self.exposure = np.zeros((2, problem.cycle, 32))
+
+    def choose(self, round: int) -> list[tuple[float, float]]:
+        if not self.exposure.any():
+            return self.plan
+        shape = 0.3
+        rate = shape * self.exposure.sum() / (self.found.sum() + 1)
+
+        def evidence(found: Floats, exposure: Floats) -> Floats:
+            terms = gammaln(shape + found) - gammaln(shape) - (shape + found) * np.log(rate + exposure)
+            return (terms + shape * np.log(rate)).sum(axis=-1)
+
+        phase = (round - 1) % len(self.found)
+        apart = evidence(self.found, self.exposure)
+        together = evidence(self.found + self.found[phase], self.exposure + self.exposure[phase])
+        weights = expit(together - apart - apart[phase])
+        weights[phase] = 1
+        found = shape + weights @ self.found
+        drawn = found + 0.7 * (self.rng.gamma(found) - found)
+        return self.best_plan(np.repeat(drawn / (rate + weights @ self.exposure), CELLS // 32))
+
+    def learn(self, report: fppb.Report) -> None:
+        phase = (report.round - 1) % len(self.found)
+        edges = np.linspace(0, 1, 33)
+        self.exposure[phase] += 32 * report.probability * np.diff(edges.clip(report.start, report.endpoint))
+        self.found[phase] += np.histogram(report.positions, edges)[0]
 
 
 class PlainUnknown(fppb.Policy):

@@ -98,6 +98,20 @@ def worlds() -> None:
         compare({base: row("thompson", few, many, None, replications)} | others)
 
 
+def crowds() -> None:
+    """A whole replication of 1,000 rounds on a loop, with the search for its best plan."""
+
+    def cost(searchers: int) -> float:
+        changes = {"line.loop": True, "searcher.count": searchers}
+        return median(
+            seconds(partial(study, 1000, "thompson", changes, replications=1)) for _ in range(TURNS)
+        )
+
+    table(
+        ["searchers", "ratio"], ([f"{10 * n} against {n}", f"{cost(10 * n) / cost(n):.1f}×"] for n in (3, 6))
+    )
+
+
 def commands() -> None:
     def run(*flags: object, **environment: str) -> float:
         with tempfile.TemporaryDirectory() as folder:
@@ -119,4 +133,4 @@ def commands() -> None:
 
 
 if __name__ == "__main__":
-    chosen({"rounds": rounds, "worlds": worlds, "commands": commands})
+    chosen({"rounds": rounds, "worlds": worlds, "crowds": crowds, "commands": commands})

@@ -53,7 +53,7 @@ RUN: Flags = {
     "policy": flag(
         list[str],
         "NAME[:key=value,...]",
-        "thompson, cif-ucb, elimination, fixed or my_module.Class; repeat for more.",
+        "thompson, cif-ucb, elimination, fixed, oracle or my_module.Class; repeat for more.",
     ),
     "rounds": flag(int, "N", "The horizon."),
     "replications": flag(int, "N", "How many times to run it."),

@@ -98,7 +98,7 @@ class TabulatedSource:
     """Time is cut into spells, and the line in each spell into cells: one for each row of the table."""
 
     def __init__(self, table: RateTable, period: float | None, line: Line, rounds: int):
-        self._rounds = rounds
+        self.rounds = rounds
         times = np.zeros(len(table.rates)) if table.times is None else table.times
         begins, self._spell_of = np.unique(times, return_inverse=True)
         self._lefts, self._rights = _cells(table, self._spell_of, line)
@@ -117,14 +117,17 @@ class TabulatedSource:
 
     def mean_intensity(self) -> Intensity:
         """Averaged over the rounds."""
-        laps, rests = np.divmod(
-            np.array([0, self._rounds]) - self._edges[0], self._edges[-1] - self._edges[0]
-        )
+        return self.intensity_from(0, self.rounds)
+
+    def intensity_from(self, time: float, rounds: int = 1) -> Intensity:
+        """Averaged over so many rounds' length."""
+        times = np.array([time, time + rounds])
+        laps, rests = np.divmod(times - self._edges[0], self._edges[-1] - self._edges[0])
         lasted = [
             lap * np.diff(self._edges) + np.diff(self._edges.clip(max=self._edges[0] + rest))
             for lap, rest in zip(laps, rests, strict=True)
         ]
-        return self._intensity((lasted[1] - lasted[0]).clip(0) / self._rounds)
+        return self._intensity((lasted[1] - lasted[0]).clip(0) / rounds)
 
     def steepness(self, detection: Detection) -> Steepness:
         spells = np.arange(len(self._per_round))
@@ -138,8 +141,8 @@ class TabulatedSource:
         marks = seeds.generator(Stream.MARKS)
         size = block_size(self._busiest)
         first_event = 1
-        for early in range(0, self._rounds, size):
-            edges = np.arange(early, min(early + size, self._rounds) + 1.0)
+        for early in range(0, self.rounds, size):
+            edges = np.arange(early, min(early + size, self.rounds) + 1.0)
             low, high = self._before(edges[[0, -1]])
             shares = np.sort(rng.random(rng.poisson(max(high - low, 0))))
             times, spells = self._when(low + shares * (high - low))

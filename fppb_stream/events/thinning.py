@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from fppb_stream.events.block import Block, block_size
 from fppb_stream.model.curve import Curve, locate
 from fppb_stream.model.detection import Detection
-from fppb_stream.model.intensity import check_events_per_round, rates
+from fppb_stream.model.intensity import Intensity, check_events_per_round, rates
 from fppb_stream.model.seeds import Seeds, Stream
 from fppb_stream.model.steepness import COARSE, Steepness, coarse_steepness
 from fppb_stream.support import limits
@@ -24,6 +24,8 @@ from fppb_stream.support.jit import kernel
 
 _CANDIDATES_AT_ONCE = 1 << 20
 _RATES_AT_ONCE = 1 << 13  # few enough for a formula's working arrays to stay in the cache
+_CELLS = 1024  # a round's intensity is taken at so many places,
+_MOMENTS = 12  # and so many moments
 _MOST_BOXES = 8_192
 _MOST_PASSES = 120
 _CROWDED = 256  # events in one bucket, past which sorting it by insertion is slow
@@ -63,6 +65,14 @@ class ThinnedSource:
 
     def steepness(self, detection: Detection) -> Steepness:
         return coarse_steepness(self._cumulative, detection)
+
+    def intensity_from(self, time: float) -> Intensity:
+        """Averaged over one round's length."""
+        edges = np.linspace(0, 1, _CELLS + 1)
+        places = np.tile((edges[:-1] + edges[1:]) / 2, _MOMENTS)
+        moments = np.repeat(time + (np.arange(_MOMENTS) + 0.5) / _MOMENTS, _CELLS)
+        masses = rates(self.curve, places, moments).reshape(_MOMENTS, _CELLS).mean(axis=0) / _CELLS
+        return Intensity.from_totals(edges, np.append(0.0, np.cumsum(masses)))
 
     def blocks(self, seeds: Seeds, timed: bool) -> Iterator[Block]:
         rng = seeds.generator(Stream.POSITIONS)

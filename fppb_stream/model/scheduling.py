@@ -12,6 +12,7 @@ import numpy as np
 from fppb_stream.support.arrays import Floats, Ints
 
 TIE = 1e-12  # totals that differ by less than this share are equal
+_LARGE_TEAM = 8
 
 
 class Candidates(NamedTuple):
@@ -47,7 +48,9 @@ def schedule_on_loop(candidates: Candidates, count: int, tolerance: float = TIE)
         best = best[candidates.values[best] > 0]
         return Schedule(np.searchsorted(candidates.offsets, best, side="right") - 1, best)
     greatest, schedule = -1.0, Schedule(*np.empty((2, 0), np.int64))
-    waiting = [(-np.inf, 0, np.arange(size))]
+    # A schedule can be cut at 0, or where its run across 0 ends. Only a large team gains much by that.
+    last_cut = np.clip(candidates.ends.max() - size, 0, size - 1) if count >= _LARGE_TEAM else size - 1
+    waiting = [(-np.inf, 0, np.arange(last_cut + 1))]
     while waiting and -waiting[0][0] > greatest * (1 + tolerance):
         cuts = heapq.heappop(waiting)[2]
         cut = int(cuts[len(cuts) // 2])

@@ -13,7 +13,7 @@ import numpy as np
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.pieces import Pieces, pieces_of
 from fppb_stream.model.scheduling import TIE, Candidates, Schedule, schedule_on_line, schedule_on_loop
-from fppb_stream.model.setting import Setting
+from fppb_stream.model.setting import NO_LIMITS, Setting
 from fppb_stream.model.stretches import NO_PLAN, Plan
 from fppb_stream.support.arrays import Floats, Ints, Mask, offsets_of, some_of
 
@@ -121,8 +121,13 @@ def _needed_cuts(setting: Setting, counts: range) -> Floats:
     )
 
 
-def _candidates(pieces: Pieces, setting: Setting, chance: Chance) -> tuple[Candidates, int]:
-    """The stretches that catch more than any inside them, and how many had to be weighed."""
+def _candidates(
+    pieces: Pieces, setting: Setting, chance: Chance, searchers: int = 1
+) -> tuple[Candidates, int]:
+    """The stretches that a best plan of so many searchers or more may have, and how many had to be weighed.
+
+    Each catches more than any inside it, and gains no more from a split than the team would lose by a merger.
+    """
     loop, bounds = setting.team.loop, setting.plan_limits
     size = len(pieces.lefts)
     whole = pieces.totals[-1]
@@ -131,6 +136,8 @@ def _candidates(pieces: Pieces, setting: Setting, chance: Chance) -> tuple[Candi
     kept: list[tuple[Mask, Ints, Floats]] = []
     inner = np.zeros(size)
     work = 0
+    merger = _merger_loss(chance, searchers)
+    splittable = merger < 1 and not pieces.at_stops and bounds == NO_LIMITS
     for spans in np.array_split(np.arange(size), min(size * size // _AT_ONCE + 1, size)):
         count = size if loop else size - int(spans[0])
         last = spans[:, None] + np.arange(count)
@@ -148,6 +155,13 @@ def _candidates(pieces: Pieces, setting: Setting, chance: Chance) -> tuple[Candi
         values *= allowed
         inside = _best_inside(values, inner)
         better = (values > inside) | (spans[:, None] == 0)
+        if splittable:
+            middle = spans[:, None] // 2 + np.arange(count)
+            half = np.nan_to_num(rights[middle] - starts + (middle >= size)).clip(0, 1)
+            gains = (chance(half.ravel()).reshape(half.shape) - chances) * (
+                totals[1:][middle] - totals[:count]
+            )
+            better &= (gains <= merger * whole) | (spans[:, None] == 0)
         kept.append((better, last[better].astype(np.int32) + 1, values[better]))
         inner = np.maximum(inside[-1], values[-1])
         work += last.size
@@ -155,6 +169,20 @@ def _candidates(pieces: Pieces, setting: Setting, chance: Chance) -> tuple[Candi
         if hopeless and possible[-1].any():
             break
     return _by_start(kept, size), work
+
+
+def _merger_loss(chance: Chance, searchers: int) -> float:
+    """The most that a team must lose to free one searcher, as a share of the events.
+
+    Beside any one stretch it has so many pairs of neighbours, and for one of those, the share of the line
+    that it spans and its share of the events add up to at most 2 / pairs.
+    """
+    pairs = (searchers - 2) // 2
+    if pairs < 3:
+        return math.inf
+    spans = np.linspace(0, 2 / pairs, 65)
+    chances = chance(spans)
+    return float(((chances[0] - chances[1:]) * (spans[-1] - spans[:-1])).max()) + _ROUNDING
 
 
 def _bonus(pieces: Pieces, setting: Setting) -> float:
@@ -191,7 +219,7 @@ def _by_start(by_spans: list[tuple[Mask, Ints, Floats]], size: int) -> Candidate
 def _plans(
     pieces: Pieces, setting: Setting, chance: Chance, counts: range, tolerance: float = TIE
 ) -> list[Plan]:
-    candidates = _candidates(pieces, setting, chance)[0]
+    candidates = _candidates(pieces, setting, chance, counts[0])[0]
 
     def plan(schedule: Schedule) -> Plan:
         first, chosen = (column[np.argsort(schedule.starts)] for column in schedule)

@@ -16,6 +16,7 @@ from fppb_stream.policies.cif_ucb import CifUcb, CifUcbOptions
 from fppb_stream.policies.compiled import CompiledPolicy, Options
 from fppb_stream.policies.elimination import Elimination, EliminationOptions
 from fppb_stream.policies.fixed import Fixed, FixedOptions
+from fppb_stream.policies.oracle import Oracle, Truth
 from fppb_stream.policies.spelling import read_policy, spell
 from fppb_stream.policies.thompson.endpoint import Thompson, ThompsonOptions
 from fppb_stream.support.errors import InputError, quoted, suggest
@@ -50,6 +51,7 @@ BUILT_IN: dict[str, tuple[Callable[[Problem, Any], Policy], type[Options]]] = {
     "thompson": (_thompson, ThompsonOptions),
     "elimination": (Elimination, EliminationOptions),
     "fixed": (Fixed, FixedOptions),
+    "oracle": (Oracle, Options),
 }
 
 
@@ -127,11 +129,13 @@ class PolicySpec:
             return self.own
         return entry_points(group=_PLUGINS)[self.name].load()
 
-    def prototype(self, problem: Problem) -> Policy:
-        """The policy, not yet started. Each replication starts a deep copy of it."""
+    def prototype(self, problem: Problem, truth: Truth | None = None) -> Policy:
+        """The policy, not yet started. Each replication starts a deep copy. Only `oracle` sees `truth`."""
         if (code := self.code) is None:
             kind, options = BUILT_IN[self.name]
             self._check_stops(kind, problem)
+            if kind is Oracle:
+                return Oracle(problem, truth)
             if kind in (CifUcb, Elimination):
                 _require_papers_case(self.name, problem)
             return kind(problem, options.model_validate(self.options))

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+from fppb_stream.model.stretches import equal_shares, lengths
+from fppb_stream.policies.base import Problem
 from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.scenario.world import World
 from fppb_stream.store.schemas import FORMAT
@@ -35,6 +37,18 @@ def changes_in(world: World, policies: Mapping[str, PolicySpec]) -> Iterator[Cha
         yield Change(3, "a sweep also finds the lingering events that are born ahead of it while it is out")
     if world.delay and any("half_life" in spec.options for spec in policies.values()):
         yield Change(2, "half_life ages a late report from when its sweep was made")
+    if any(spec.name == "thompson" and spec.options.get("half_life") for spec in policies.values()):
+        yield Change(3, "thompson draws differently with a half_life")
+    if world.team.loop and world.team.count >= 8:
+        yield Change(3, "regret is counted against a plan whose catch may differ by 0.005%")
+    if _shares_detect_nothing(world.problem) and any(spec.name == "thompson" for spec in policies.values()):
+        yield Change(3, "thompson's first plan leaves out stretches that are too long to detect anything")
+
+
+def _shares_detect_nothing(problem: Problem) -> bool:
+    if not (problem.team.free_start and problem.knows_detection):
+        return False
+    return not problem.detection(lengths(*equal_shares(problem.team, problem.stops, problem.limit))).all()
 
 
 def mixture_warnings(begun_in: int, changes: Iterable[Change]) -> Iterator[str]:

@@ -16,6 +16,7 @@ from fppb_stream.events.process import reacts
 from fppb_stream.policies.base import Policy
 from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.reading.history import History
+from fppb_stream.scenario.best_by_round import best_by_round
 from fppb_stream.scenario.schema import Keys
 from fppb_stream.scenario.world import World, build_world
 from fppb_stream.store.parts import PART_ROWS, PartWriter, stem_of
@@ -45,7 +46,8 @@ class Variant:
 
     def build(self) -> tuple[World, dict[str, Policy]]:
         world = build_world(self.keys, self.history)
-        return world, {label: spec.prototype(world.problem) for label, spec in self.policies.items()}
+        truth = best_by_round(world)
+        return world, {label: spec.prototype(world.problem, truth) for label, spec in self.policies.items()}
 
 
 class Run(NamedTuple):

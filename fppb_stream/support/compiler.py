@@ -2,6 +2,9 @@
 
 Numba checks only the file that a function is written in, so it would keep a loop compiled against an old
 version of a rule in another file. The cache folder is therefore named after all the compiled source.
+
+Numba has no public way to mend its cache or to do without reference counts. So this file, and `_numba_type_`
+in jit.py, use its private parts: pyproject.toml bounds its version, and tests/support/test_jit.py checks each.
 """
 
 import hashlib
@@ -41,7 +44,8 @@ def dispatcher(function: Callable[..., Any]) -> Any:
     compiled = compiler.njit(error_model="numpy", _nrt=False, forceinline=inline)(function)
     if folder := _kernels_folder():
         with _settings:
-            usual, compiler.config.CACHE_DIR = compiler.config.CACHE_DIR, str(folder)
+            usual = compiler.config.CACHE_DIR
+            compiler.config.CACHE_DIR = str(folder)
             try:
                 compiled._cache = _MendingCache(function)
             finally:

@@ -116,3 +116,15 @@ def test_a_large_log_is_planned_within_a_tenth_of_a_percent(monkeypatch, count, 
     close = best_plan(*problem).reward
     monkeypatch.setattr(module, "EXACT_PLACES", len(places))
     assert 0.999 <= close / best_plan(*problem).reward <= 1 + 1e-12
+
+
+@pytest.mark.parametrize("loop", [False, True])
+@pytest.mark.parametrize("fade", FADES)
+def test_what_a_large_team_leaves_unweighed_costs_it_nothing(fade, loop, monkeypatch):
+    rng = np.random.default_rng(0)
+    events = Intensity.from_points(np.sort(rng.beta(0.7, 0.9, 150)), rng.exponential(size=150))
+    setting = Setting(Line(), fade, team=Team(20, loop=loop))
+    quick = solver.best_plan(events, setting)
+    monkeypatch.setattr(module, "_merger_loss", lambda chance, searchers: np.inf)
+    monkeypatch.setattr("fppb_stream.model.scheduling._LARGE_TEAM", 99)
+    assert quick.reward == pytest.approx(solver.best_plan(events, setting).reward, rel=1e-9)

@@ -2,12 +2,15 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 from types import SimpleNamespace
 
+import numba
 import numpy as np
 import pytest
 from helpers import FPPB, ROOT
+from packaging.requirements import Requirement
 
 from fppb_stream.agent.planner import Planner
 from fppb_stream.model.detection import Detection
@@ -16,7 +19,8 @@ from fppb_stream.model.seeds import Seeds
 from fppb_stream.policies.base import Problem
 from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.support.cache import cache_folder
-from fppb_stream.support.jit import interpreted
+from fppb_stream.support.compiler import dispatcher
+from fppb_stream.support.jit import interpreted, kernel
 
 
 def test_workers_load_compiled_code_when_the_package_cannot_be_written_to():
@@ -75,3 +79,41 @@ def test_a_policy_chooses_alike_whether_or_not_it_is_compiled(policy):
     with interpreted():
         slowly = list(choices())
     assert slowly == list(choices())
+
+
+def test_numba_is_bounded_to_the_versions_whose_private_parts_are_known():
+    """Before raising the bound, see that this file's tests pass with the new version."""
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    (versions,) = (Requirement(text).specifier for text in declared if text.startswith("numba"))
+    assert numba.__version__ in versions
+    assert "99" not in versions
+
+
+@kernel
+def _doubled(number):
+    return 2 * number
+
+
+@kernel
+def _quadrupled(number):
+    return _doubled(_doubled(number))
+
+
+@kernel
+def _allocating(size):
+    return np.zeros(size).sum()
+
+
+def test_one_kernel_can_call_another():
+    assert _quadrupled(3) == 12
+
+
+def test_kernels_do_without_reference_counts():
+    """Only a function that counts them can allocate."""
+    assert numba.njit(_allocating.__wrapped__)(3) == 0
+    with pytest.raises(numba.TypingError):
+        _allocating(3)
+
+
+def test_a_kernel_is_cached_in_the_folder_named_after_the_source():
+    assert "kernels-" in dispatcher(_doubled.__wrapped__).stats.cache_path

@@ -31,8 +31,8 @@ from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.errors import InputError
 from fppb_stream.support.jit import Record, kernel, record
 
-_DRAWS = 8.0  # a phase's draw is kept for one part in this many of the rounds remembered
-_GROUPINGS = 12.0  # and so are the groups
+_DRAWS = 6.0  # a phase's draw is kept for one part in this many of the rounds remembered
+_GROUPINGS = 9.0  # and the groups for one part in this many, or of two cycles
 _UNLIKE = 0.04  # the weight of a sweep from another group, since the groups may be wrong
 _CONFIDENCE = 2.0  # evidence counts this many times in a draw, since drawing the groups explores too
 # A hotspot of a few phases hides behind the sweeps of the others. So some draws trust only nearby phases.
@@ -102,7 +102,7 @@ def draw(state: Record, round: int, lengths: Floats, drawing: bool) -> None:
             pool = state.pools[phase * POOL : (phase + 1) * POOL]
             gather(pool, state.cell_count[phase, : state.cells], state.cell_exposure[phase])
         group_phases(state, drawing)
-        state.grouped_until = state.asked + max(int(rounds_remembered(state) / _GROUPINGS), 2) - 1
+        state.grouped_until = state.asked + int(max(rounds_remembered(state), 2 * state.cycle) / _GROUPINGS)
     set_bins(state)
     _share(state, _phase_of(state, round), drawing)
     find_plan(state, drawing)

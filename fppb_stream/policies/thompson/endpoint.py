@@ -37,6 +37,7 @@ _FINENESS = 8.0  # there are about this many bins for each cube root of the even
 _PRIOR_EVENTS = 6.0  # the prior: this many unseen events, spread along the line
 _LUMPS = 32
 _DRAWS = 200  # a draw is kept for one part in this many of the sweeps remembered
+_SHORT_HOLD = 3.0  # a short memory would draw in every round, so it holds for a third of itself, up to this
 _UNSEEN = 1e-12  # the exposure of a bin that no remembered sweep covered
 _COARSE = 128  # a short memory holds few events and draws often, so it keeps a second, smaller pool
 
@@ -62,7 +63,9 @@ def choose(state: Record) -> int:
         state.choice = draw(state)
         # A hardly known stretch needs few sweeps to double what is known of it, and more would be wasted.
         doubling = state.exposure[bin_at(state, state.choice)] / max(state.probability[state.choice], _UNSEEN)
-        state.hold = int(min(state.memory / state.weight / _DRAWS, doubling))
+        sweeps = state.memory / state.weight
+        least = min(sweeps / _SHORT_HOLD, _SHORT_HOLD) if state.growth > 1 else 0.0
+        state.hold = int(min(max(sweeps / _DRAWS, least), doubling))
     return int(state.choice)
 
 

@@ -16,6 +16,7 @@ SEARCH = [
     ("before", "f8", 3 * BINS + 2),  # the events before each bin; a second lap of places can reach a third
     ("upto", "f8", MOST_PLACES),  # and before each place
     ("longest", "i8"),  # in gaps: a longer stretch catches less than the better of its halves
+    ("merger", "f8"),  # the most that the team must lose, by merging two stretches, to free a searcher
     ("candidate", "i8", _ROOM),
     ("value", "f8", _ROOM),  # of a stretch from each candidate to the one in hand
     ("best", "f8", _ROOM * (MOST_SEARCHERS + 1)),  # up to each candidate, with each number of searchers
@@ -48,6 +49,7 @@ def search(state: Record, plan: Ints) -> int:
         plan[0], plan[1] = 0, _best_endpoint(state)
         return 2
     _bound_lengths(state)
+    _bound_merger(state)
     cut = _quietest(state) if state.loop else 0
     for _ in range(2):
         size = _programme(state, cut, plan)
@@ -65,6 +67,18 @@ def _bound_lengths(state: Record) -> None:
         if state.gain[state.longest] > state.gain[(state.longest + 1) // 2] / 2:
             break
         state.longest -= 1
+
+
+@kernel
+def _bound_merger(state: Record) -> None:
+    """By the argument of `model.team_plans`, with lengths counted in gaps."""
+    pairs = (state.searchers - 2) // 2
+    state.merger = math.inf
+    if state.even and pairs >= 3:
+        state.merger = 0.0
+        for span in range(2 * state.gaps // pairs + 1):
+            events = (2 / pairs - span / state.gaps) * state.upto[state.gaps]
+            state.merger = max(state.merger, (state.gain[0] - state.gain[span]) * events)
 
 
 @kernel
@@ -138,8 +152,14 @@ def _value_stretches(state: Record, last: int) -> int:
     first = last
     end = state.candidate[last]
     while first > 0 and end - state.candidate[first - 1] <= state.longest:
+        start = state.candidate[first - 1]
+        if state.merger < math.inf:  # a stretch that would gain more from a split is in no best plan
+            middle = state.candidate[(first + last) // 2]
+            events = state.upto[end] - state.upto[middle]
+            if (state.gain[end - middle] - state.gain[end - start]) * events > state.merger:
+                break
         first -= 1
-        state.value[first] = catch(state, state.candidate[first], end)
+        state.value[first] = catch(state, start, end)
     return first
 
 

@@ -29,6 +29,14 @@ PROBLEMS = {
     "unknown": {"detection": None},
     "unknown, with stops": {"detection": None, "stops": STOPS},
     "everything": {"detection": None, "team": Team(3, loop=True), "stops": STOPS, "mean_lifetime": 2.0},
+    "a cycle": {"cycle": 6},
+    "a cycle with all that it allows": {
+        "cycle": 4,
+        "team": Team(3, loop=True),
+        "stops": STOPS,
+        "mean_lifetime": 2.0,
+    },
+    "a cycle with no detection": {"cycle": 2, "detection": "0", "team": Team(2)},
     "no detection at all": {"detection": "0", "team": Team(2)},
 }
 
@@ -78,7 +86,7 @@ def test_a_history_is_learnt_as_it_was_made_whatever_the_policy_would_now_choose
     assert agent.asked == 200 and leader.starts.min() > 0.49 and leader.ends.max() < 0.71
 
 
-@pytest.mark.parametrize("name", ["lingering on a loop", "unknown, with stops"])
+@pytest.mark.parametrize("name", ["lingering on a loop", "unknown, with stops", "a cycle"])
 def test_it_chooses_the_same_without_a_compiler(name):
     _, sweeps = patrol(planner(**PROBLEMS[name]), 15)
     plans = []
