@@ -4,7 +4,7 @@ Numba checks only the file that a function is written in, so it would keep a loo
 version of a rule in another file. The cache folder is therefore named after all the compiled source.
 
 Numba has no public way to mend its cache or to do without reference counts. So this file, and `_numba_type_`
-in jit.py, use its private parts: pyproject.toml bounds its version, and tests/support/test_jit.py checks each.
+in jit.py, use its private parts: pyproject.toml bounds its version, and test_jit.py checks each.
 """
 
 import hashlib
