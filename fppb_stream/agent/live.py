@@ -55,7 +55,7 @@ class _LiveAgent:
         self._folder = None if state is None else Path(state).absolute()
         self._log: History | None = None
         if warm_start is not None:
-            self._log, self._given = read_warm_log(warm_start, self._given)
+            self._log, self._given = read_warm_log(warm_start, self._given, live=True)
         self._open: tuple[Dispatcher, weakref.finalize[[], _LiveAgent]] | None = None
         self._closed = False
         self._turn = threading.RLock()

@@ -145,9 +145,12 @@ def _create(folder: Path, setup: Setup, log: History | None, warm: Sweeps | None
 
 
 def read_warm_log(
-    log: History | Log, given: Mapping[str, Any], **flags: Any
+    log: History | Log, given: Mapping[str, Any], live: bool = False, **flags: Any
 ) -> tuple[History, dict[str, Any]]:
-    """The log, and the agent's keywords with what it fills in: its line, and a folder's searchers."""
+    """The log, and the agent's keywords with what it fills in: its line, and a folder's searchers.
+
+    Only a `live` agent takes over another's calendar and cycle, since a model's clock has no dates.
+    """
     inherited: dict[str, Any] = {}
     if not isinstance(log, History):
         from fppb_stream.reading.log import read_log
@@ -162,12 +165,12 @@ def read_warm_log(
             flags |= {key: given[key] for key in CALENDAR_KEYS if key in given}
         log = read_log(sources, **flags)
         if folder:
-            inherited = _keys_of_folder(folder, flags.get("where"), log.line)
+            inherited = _keys_of_folder(folder, flags.get("where"), log.line, live)
     line = {"start": log.line.start, "end": log.line.end} | ({"unit": log.line.unit} if log.line.unit else {})
     return log, line | inherited | dict(given)
 
 
-def _keys_of_folder(folder: Path, where: str | None, line: Line) -> dict[str, Any]:
+def _keys_of_folder(folder: Path, where: str | None, line: Line, live: bool) -> dict[str, Any]:
     """Its detection function and its stops fit only its own line."""
     from fppb_stream.reading.from_study import stored_variant
 
@@ -175,7 +178,7 @@ def _keys_of_folder(folder: Path, where: str | None, line: Line) -> dict[str, An
     names = "parameters", "mean_lifetime", "searchers", "free_start", "loop"
     keys = {name: own.keywords[name] for name in names}
     manifest = read_manifest(folder)
-    if manifest.kind == "agent":
+    if manifest.kind == "agent" and live:
         keys |= {key: manifest.scenario[key] for key in (*CALENDAR_KEYS, "cycle") if key in manifest.scenario}
     if (line.start, line.end) == (own.line.start, own.line.end):
         known = manifest.advice.get("detection_source", "given") == "given"

@@ -77,6 +77,6 @@ def _with_warm_start(keys: dict[str, Any], logs: list[str], flags: dict[str, Any
     from fppb_stream.agent.opening import read_warm_log
     from fppb_stream.cli.terminal import show_audit
 
-    log, keys = read_warm_log(logs, keys, **flags)
+    log, keys = read_warm_log(logs, keys, live=True, **flags)
     show_audit(log.audit.as_json())
     return keys | {"warm_start": log}
