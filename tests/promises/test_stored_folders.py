@@ -17,13 +17,17 @@ def copy(format_):
     shutil.copytree(Path(__file__).with_name(f"format-{format_}"), ".", dirs_exist_ok=True)
 
 
+FOLDERS = {1: KINDS, 2: [*KINDS, "process", "roads"], 3: [*KINDS, "patrol", "reactive"]}
+
+
 @pytest.mark.parametrize(
-    ("format_", "kind"), [*((1, kind) for kind in KINDS), *((2, k) for k in [*KINDS, "process", "roads"])]
+    ("format_", "kind"), [(format_, kind) for format_ in FOLDERS for kind in FOLDERS[format_]]
 )
 def test_every_row_is_there_and_reading_changes_nothing(format_, kind):
     copy(format_)
     before, study = snapshot(kind), fppb.Study(kind)
-    assert study.kind == {"process": "simulation", "roads": "advice"}.get(kind, kind) and study.complete
+    assert study.kind == (kind if kind in KINDS else "advice" if kind == "roads" else "simulation")
+    assert study.complete
     for table in TABLES[:5] if format_ == 1 else TABLES[:6]:
         rows, file = collected(study.table(table)), Path("rows", f"{kind}-{table}.csv")
         expected = pl.read_csv(file, schema_overrides=rows.schema) if file.exists() else rows.clear()
@@ -43,13 +47,13 @@ def test_a_study_is_summarised_and_serves_as_a_log():
     assert fppb.advise("advice").endpoint == fppb.Study("advice").manifest["advice"]["endpoint"]
 
 
-@pytest.mark.parametrize("format_", [1, 2])
+@pytest.mark.parametrize("format_", [1, 2, 3])
 def test_a_scenario_file_still_describes_the_same_world(format_):
     copy(format_)
     again, stored = run(fppb.Scenario.load("scenario.toml")).summary(), fppb.Study("simulation").summary()
-    world = ["variant", "policy", "rounds", "replications", "best_endpoint"]
-    if format_ != 2:  # its events linger, and it was scored before the rule for those was corrected
-        world.append("best_reward")
+    world = "variant", "policy", "rounds", "replications", "best_endpoint", "best_reward"
+    if format_ == 2:  # its events linger, and it was scored before the rule for those was corrected
+        stored = stored.with_columns(best_reward=0.909727)
     assert_frame_equal(again.select(world), stored.select(world), rel_tol=1e-4)
 
 
@@ -90,3 +94,21 @@ def test_a_teams_killed_agent_hands_out_the_rest_of_its_plan():
         assert (sweep.id, sweep.start, sweep.endpoint, sweep.round) == (6, 22.5, 37.5, 3)
         assert not agent.tell(3, [4.25], start=2, endpoint=12) and agent.tell(4, [33])
     assert pl.scan_ipc("agent/detections/*.arrow").collect()["position"].to_list() == [25, 31.5, 4.25, 33]
+
+
+def test_a_killed_agent_keeps_its_calendar_keys_ids_and_corrections():
+    copy(3)
+    with fppb.SyncAgent(state="agent") as agent:
+        assert agent.status()[:3] == (3, 5, 1)
+        assert [(sweep.id, sweep.round, sweep.positions) for sweep in agent.pending()] == [(5, 2, [3])]
+        assert agent.ask(key="first").id == 1
+        assert agent.record(5, 15, [7], key="extra").round == 0
+        assert not agent.detect(1, 9, id="false")
+        assert not agent.detect(2, 21, id="late")
+        assert not agent.tell(1, [12])
+        assert agent.tell(5, [4])
+        assert agent.ask(time="2024-05-02T05:59").id == 6
+        assert agent.ask(time="2024-05-02T06:00").round == 3
+    found = pl.scan_ipc("agent/detections/*.arrow").collect()
+    assert found["position"].to_list() == [4.25, 12.5, 21, 22, 7, 3, 4]
+    assert fppb.read_log("agent").evidence.rounds.tolist() == [*range(14), 17, 18, 18, 19]
