@@ -177,8 +177,12 @@ class RunningProcess:
         if any(each.is_alive and each.target.env is not self._env for each in self._started):
             raise InputError(_USE_OUR_ENVIRONMENT)
 
-    def _checked_emit(self, position: Any) -> None:
+    def _checked_emit(self, position: Any, lifetime: Any = None) -> None:
         """While the process runs another environment ours stands still, so its events have one time."""
+        if lifetime is not None:
+            raise InputError(
+                "in a study, emit takes only a position; give events.lifetime for how long it lies"
+            )
         if not self._has_emitted:
             self._has_emitted = True
             ours = RunningProcess.__init__.__code__, type(self._env).step.__code__

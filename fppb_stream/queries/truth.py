@@ -75,7 +75,7 @@ def has_recorded_truth(study: Folder, variant: str | None) -> bool:
 def recorded_cumulative(study: Folder, variant: str | None, edges: Floats) -> Floats | None:
     events = study.events.filter(variant=variant or study.variants[0])
     first = events.select(pl.min("replication")).collect().item()
-    if first is None:
+    if first is None or not study.metadata.variant(variant).rounds:
         return None
     events = events.filter(replication=first)
     if study.metadata.variant(variant).reactive:  # each policy has events of its own, and one's are shown

@@ -126,6 +126,8 @@ def _events(folder: Folder, chosen: dict[str, str | int], line: Line, audit: Aud
         _rows_of(folder, "events").filter(**chosen).select("round", "time", "position", "weight").collect()
     )
     audit.rows = events.height
+    if not info.rounds:
+        raise InputError(f"{folder.path} has no sweeps to go on")
     if info.own_clock:  # its times say nothing of how far through a round they are
         events = events.filter(pl.col("round") <= info.rounds).with_columns(time=pl.col("round") - 0.5)
         audit.skip("after the last plan", audit.rows - events.height)

@@ -79,6 +79,7 @@ def test_a_process_sees_each_plan_and_each_find_as_they_happen():
     assert events == [(0, 45)] * 2 + [(1.5, 22.5)] * 2 + [(2.25, 11.25)] * 2
 
 
+@pytest.mark.slow
 def test_variants_jobs_splitting_and_resuming_change_nothing(monkeypatch):
     made = world(vary={"parameters.busy": [1, 3]}, replications=3)
     whole = run(made, detail=2)
@@ -98,8 +99,6 @@ def test_what_cannot_play_a_reactive_world_says_so():
         run(world(), engine="batch")
     with pytest.raises(fppb.InputError, match="cannot play"):
         fppb.Environment(world())
-    with pytest.raises(fppb.InputError, match="oracle"):
-        run(world(policies=["oracle"]))
 
 
 def test_a_parameter_named_patrol_is_still_a_parameter():

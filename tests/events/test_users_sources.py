@@ -96,6 +96,7 @@ def endless(env, rng, emit):
         (lambda env, rng, emit: env.run(until=5), "must not make or run"),
         (lambda env, rng, emit: (emit(math.nan), env.timeout(1)), "emitted nan at time 0"),
         (lambda env, rng, emit: emit("km 4"), "emit takes a position"),
+        (lambda env, rng, emit: emit(4, lifetime=2), "give events.lifetime"),
         (endless, "the limits are"),
         (herds(None, None, None), "herds itself, without calling it"),
         ("my_module.herds", "must be a Python function"),

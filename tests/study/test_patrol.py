@@ -329,3 +329,13 @@ def test_its_study_is_analysed_advised_on_replayed_and_reported():
     replayed = fppb.replay(study.path, detection="1", policies=["fixed"], jobs=1)
     assert replayed.summary()["detected"].item() == 360
     assert "Run your SimPy model again" in analysis.write_report(study).read_text()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_patrol_that_never_swept_has_a_report_and_no_advice():
+    _, patrol = patrol_of()
+    patrol.emit(25)
+    study = patrol.close()
+    assert analysis.write_report(study).exists()
+    with pytest.raises(fppb.InputError, match="no sweeps"):
+        fppb.advise(study.path)
