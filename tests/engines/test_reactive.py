@@ -99,6 +99,8 @@ def test_what_cannot_play_a_reactive_world_says_so():
         run(world(), engine="batch")
     with pytest.raises(fppb.InputError, match="cannot play"):
         fppb.Environment(world())
+    with pytest.raises(fppb.InputError, match="oracle needs the true intensity"):
+        run(world(policies=["oracle"]))
 
 
 def test_a_parameter_named_patrol_is_still_a_parameter():

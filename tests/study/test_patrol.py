@@ -268,6 +268,7 @@ def test_a_study_is_replaced_only_on_request_and_only_at_the_close():
         (lambda: fppb.Patrol("exp(-f)"), "simpy.Environment"),
         (lambda: patrol_of(detection=None), "true detection function"),
         (lambda: patrol_of(detection="unknown"), "assumed_detection"),
+        (lambda: fppb.Patrol(simpy.Environment(), "1", policy="oracle"), "oracle needs the true intensity"),
         (lambda: patrol_of(state="folder"), "with out"),
         (lambda: patrol_of(every="1d"), "on the model's clock"),
         (lambda: patrol_of(cycle="1w"), "cycle"),
