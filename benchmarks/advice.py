@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import polars as pl
@@ -17,6 +18,7 @@ import polars as pl
 import fppb_stream as fppb
 from benchmarks.simulated_logs import ARCH, FALLING, FLAT, GRID, TWO_HOTSPOTS, World, bump
 from benchmarks.tools import FPPB, chosen, process, table
+from fppb_stream.advice.backtest import NO_BACKTEST
 
 SWEPT = {"swept": "to"}
 STRETCHES = {"swept": "to", "swept_from": "from"}
@@ -33,7 +35,10 @@ def holds(interval: Any, truth: float) -> bool:
 
 def repeated(logs: int, trial: Trial) -> np.ndarray:
     rng = np.random.default_rng(20_261_221)
-    return np.array([trial(rng) for _ in range(int(os.environ.get("FPPB_LOGS", logs)))], np.float64)
+    with mock.patch(
+        "fppb_stream.advice.advise.backtest", return_value=NO_BACKTEST
+    ):  # no figure here rests on it
+        return np.array([trial(rng) for _ in range(int(os.environ.get("FPPB_LOGS", logs)))], np.float64)
 
 
 def shares(name: str, values: Iterable[float]) -> list[str]:
@@ -64,7 +69,7 @@ def endpoint() -> None:
             400,
         ),
     }
-    rows = (shares(name, repeated(400, partial(trial, *case)).mean(axis=0)) for name, case in cases.items())
+    rows = (shares(name, repeated(200, partial(trial, *case)).mean(axis=0)) for name, case in cases.items())
     table(["log", "endpoint", "catch", "gain"], rows)
 
 

@@ -10,6 +10,9 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
+import numpy as np
+import polars as pl
+
 from benchmarks.tools import FPPB, process, table
 from fppb_stream.support.cache import PACKAGE
 
@@ -23,12 +26,29 @@ def _log() -> list[object]:
     return [Path(__file__).parent.parent / "scenarios/simulated-roadkill.csv"]
 
 
+def _large_log(folder: Path) -> Path:
+    """15,000 events in 16 years, which lie elsewhere at night. Half of their marks are whole kilometres."""
+    rng = np.random.default_rng(0)
+    hours = np.sort(rng.uniform(0, 16 * 8766, 15_000))
+    marks = 200 * np.where(hours % 24 < 6, rng.beta(3, 3, len(hours)), rng.beta(2, 4, len(hours)))
+    marks = np.where(rng.random(len(hours)) < 0.5, marks.round(), marks.round(1))
+    times = np.datetime64("2010-01-01", "ms") + (hours * 60).astype("timedelta64[m]")
+    pl.DataFrame({"time": times, "km": marks}).write_csv(folder / "large.csv")
+    return folder / "large.csv"
+
+
 def _turn(folder: Path) -> dict[str, float]:
     cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}  # empty at first, as after installing
 
     def advise(out: str, *flags: object) -> float:
         return process(*FPPB, "advise", *_log(), "--out", folder / out, *flags, **cache).seconds
 
+    def on_large(out: str, *flags: object) -> float:
+        fading = "--detection", "exp(-8*f)"
+        return process(*FPPB, "advise", large, *fading, "--out", folder / out, *flags, **cache).seconds
+
+    large = _large_log(folder)
+    shifts = "--every", "8h", "--day-starts", "06:00", "--cycle", "1w"
     known = "--detection", "exp(-1.5*f)"
     return {
         _FLOOR: process(sys.executable, "-c", "import numpy, polars, pyarrow").seconds,
@@ -36,6 +56,9 @@ def _turn(folder: Path) -> dict[str, float]:
         "`advise`, later": advise("later", *known),
         "`advise --searchers 3`": advise("team", *known, "--searchers", 3),
         "`advise` with no `--detection`": advise("assumed"),
+        "15,000 events: `advise`": on_large("plain"),
+        "15,000 events: `--forecast --searchers 3`": on_large("forecast", "--forecast", "--searchers", 3),
+        "15,000 events: 21 shifts, `--searchers 3`": on_large("roster", *shifts, "--searchers", 3),
         "`report` of an advice, the first": process(*FPPB, "report", folder / "first", **cache).seconds,
         "`report` of an advice, later": process(*FPPB, "report", folder / "later", **cache).seconds,
     }

@@ -56,7 +56,7 @@ class Methods:
         def prepared(
             *past: LineEstimate,
         ) -> tuple["Methods", list[LineEstimate], list[int], list[LineEstimate]]:
-            request = self.request.fitted_to([(each.sweeps, each.line) for each in past])
+            request = self.request.fitted_to([(each.sweeps, each.line) for each in past], with_doubt=False)
             plain = list(past)
             if request.fit or self.request.fit:
                 plain = [each.under(request.detection_on(each.line)) for each in past]

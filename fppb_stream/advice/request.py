@@ -48,14 +48,14 @@ class Request:
     def keys(self) -> Keys:
         return keys_of(self.scenario)
 
-    def fitted_to(self, logs: Sequence[tuple[Sweeps, Line]]) -> "Request":
+    def fitted_to(self, logs: Sequence[tuple[Sweeps, Line]], with_doubt: bool = True) -> "Request":
         """If detection was not given, and the sweeps show how it fades. Several lines share one curve."""
         if self.detection_source not in ("assumed", "fitted"):
             return self
         made = [
             (sweeps.chosen(~sweeps.unfiltered), line) for sweeps, line in logs if not sweeps.unfiltered.all()
         ]
-        rng = Seeds(self.keys.seed, 0).generator(Stream.RESAMPLING)
+        rng = Seeds(self.keys.seed, 0).generator(Stream.RESAMPLING) if with_doubt else None
         fit = fit_detection(made, self._mean_lifetime, rng) if made else None
         return replace(self, detection_source="fitted" if fit else "assumed", fit=fit)
 

@@ -63,7 +63,7 @@ def kinds_of(lengths: Floats) -> tuple[Floats, Ints]:
 
 
 def fit_detection(
-    logs: Sequence[tuple[Sweeps, Line]], mean_lifetime: float | None, rng: np.random.Generator
+    logs: Sequence[tuple[Sweeps, Line]], mean_lifetime: float | None, rng: np.random.Generator | None
 ) -> DetectionFit | None:
     """One curve for the sweeps of all these lines, or None if their lengths differ too little to show it."""
     lengths = np.concatenate([sweeps.planned * line.length for sweeps, line in logs])
@@ -77,11 +77,12 @@ def fit_detection(
     at = np.searchsorted(knots, (typical / longest).round(6))
     chances = np.ones(len(knots))
     # Each pass needs the curve before it: to measure bursts, and to know what lingering events were left.
-    for done in range(2 if mean_lifetime is None else 3):
+    passes = 2 if mean_lifetime is None else 3
+    for done in range(passes):
         counts = _count(logs, kind, chances[at], mean_lifetime, allow_for_bursts=done > 0)
         if not knots[at] @ counts.information(-knots[at]) @ knots[at] > _MOST_DOUBT**-2:
             return None
-        chances, draws = posterior(counts, knots, at, rng)
+        chances, draws = posterior(counts, knots, at, rng if done == passes - 1 else None)
     return DetectionFit(knots * longest, chances, draws, (float(lengths.min()), float(lengths.max())))
 
 

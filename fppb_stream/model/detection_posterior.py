@@ -92,27 +92,31 @@ def _other_beginnings(knots: Floats, bends: Floats) -> Iterator[_Prior]:
             yield _Prior(-_FADE * trend, np.column_stack([_FADE_SD * trend, roughness * bends]), direct=False)
 
 
-def posterior(counts: Counts, knots: Floats, at: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def posterior(
+    counts: Counts, knots: Floats, at: Ints, rng: np.random.Generator | None
+) -> tuple[Floats, Floats]:
     """The curve at `knots`, which are shares of the longest sweep, and draws of it. `at` finds the kinds.
 
     Other beginnings matter mostly short of the sweeps, so they add to the doubt and not to the curve.
+    Without `rng` there are no draws, which takes half the time.
     """
     bends = _bends(knots)
     usual = list(_priors(knots, bends))
-    priors = [*usual, *_other_beginnings(knots, bends)]
+    priors = [*usual, *_other_beginnings(knots, bends)] if rng else usual
     fits = [_laplace(counts, _Prior(prior.mean[at], prior.basis[at], prior.direct)) for prior in priors]
     evidence, modes, roots = map(np.array, zip(*fits, strict=True))
     best = np.zeros(len(knots))
     for k, share in enumerate(_shares(evidence[: len(usual)])):
         best += share * priors[k].logs(modes[k]).clip(-50)
     draws = []
-    for k, count in enumerate(rng.multinomial(_DRAWS, _shares(evidence))):
-        errors = np.linalg.solve(roots[k].T, rng.standard_normal((len(modes[k]), count)))
-        draws.append(priors[k].logs(modes[k] + errors.T))
+    if rng:
+        for k, count in enumerate(rng.multinomial(_DRAWS, _shares(evidence))):
+            errors = np.linalg.solve(roots[k].T, rng.standard_normal((len(modes[k]), count)))
+            draws.append(priors[k].logs(modes[k] + errors.T))
     logs = _never_rising(np.vstack([best, *draws]), int(at[counts.caught.argmax()]))
     logs -= (logs[:, at] @ counts.caught / counts.caught.sum())[:, None]
     curves = np.exp((logs - logs[0, 0]).clip(np.log(_LEAST_CHANCE), 20))
-    return curves[0], rng.permutation(curves[1:])
+    return curves[0], rng.permutation(curves[1:]) if rng else curves[:1]
 
 
 def _shares(evidence: Floats) -> Floats:

@@ -29,7 +29,9 @@ def log_scenario(log: Log, **keywords: Any) -> Scenario:
         inherited = own.keywords
         given = {name: inherited[name] for name in ("searchers", "free_start", "loop", "stops")} | given
         given["parameters"] = own.parameters | given.get("parameters", {})
-    elif not flags.get("every") and (every := _USUAL_ROUNDS.get(str(given.get("cycle")))):
+    elif not any(map(flags.get, ("every", "swept", "sweeps", "sweeps_sheet"))) and (
+        every := _USUAL_ROUNDS.get(str(given.get("cycle")))
+    ):
         flags["every"] = every
     if not own and given.get("cycle") and _is_part_of_a_day(flags.get("every")):
         flags["day_starts"] = flags.get("day_starts") or "00:00"  # so that the shifts keep to local time

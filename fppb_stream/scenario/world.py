@@ -102,7 +102,7 @@ def setting_of(keys: Keys, history: History | None) -> Setting:
         setting = options.setting()
     else:
         limit = history.covered_to(options.detection_on(options.line(history.line)))
-        setting = options.setting(history.line, history.calendar(options.cycle), limit)
+        setting = history.setting(options, limit)
     return replace(setting, lifetime=lifetime, mean_lifetime=lifetime.average if lifetime else None)
 
 

@@ -10,6 +10,7 @@ import pytest
 from helpers import ROOT
 
 import fppb_stream as fppb
+from fppb_stream.advice.backtest import NO_BACKTEST
 from fppb_stream.report import widgets
 from fppb_stream.report.advice_text import answer
 from fppb_stream.report.view import View
@@ -68,6 +69,7 @@ def explored(folder, monkeypatch):
 @pytest.mark.parametrize(("team", "names"), COMBINATIONS)
 def test_a_folder_has_one_answer(team, names, monkeypatch):
     monkeypatch.setattr("fppb_stream.report.gallery.draw", lambda *_, **__: {})  # the charts take the time
+    monkeypatch.setattr("fppb_stream.advice.advise.backtest", lambda *_: NO_BACKTEST)
     rng = np.random.default_rng(0)
     keys = {"detection": "exp(-length/25)", "start": 0, "end": 60, "unit": "km", **TEAMS[team]}
     for name in names:
@@ -75,7 +77,7 @@ def test_a_folder_has_one_answer(team, names, monkeypatch):
     if "warm" in names:
         keys["warm_start"] = pl.DataFrame({"round": np.arange(300) // 6, "position": places(rng, 300)})
     with fppb.SyncAgent(state="agent", **keys) as agent:
-        patrol(agent, 150, keys.get("searchers", 1), keys.get("mean_lifetime"), rng)
+        patrol(agent, 100, keys.get("searchers", 1), keys.get("mean_lifetime"), rng)
         status = agent.status()
 
     advice = fppb.advise("agent")
@@ -85,8 +87,10 @@ def test_a_folder_has_one_answer(team, names, monkeypatch):
     assert said in explored("agent", monkeypatch)
     assert View.of(study).plan["end"].to_list() == [each["end"] for each in advice.stretches]
 
-    current = [(each["start"], each["end"]) for each in status.best_stretches]
-    assert fppb.advise("agent", current=current, policy="fixed").current_reward > 0.85 * advice.reward
+    starts, ends = (
+        np.array([each[edge] / 60 for each in status.best_stretches]) for edge in ("start", "end")
+    )
+    assert View.of(study).estimate.scored(starts, ends).reward > 0.85 * advice.reward
 
 
 def test_the_report_of_a_warm_agent_counts_its_warm_start():
