@@ -12,7 +12,7 @@ from fppb_stream.agent.planner import Planner
 from fppb_stream.engines.active_events import SWEEP, ActiveEvents, BlockState, sweep, sweep_plan
 from fppb_stream.events.block import Block
 from fppb_stream.policies.base import Policy
-from fppb_stream.policies.compiled import FILTERED, CompiledPolicy, Menu, choose_plan, learn_sweep
+from fppb_stream.policies.compiled import FILTERED, CompiledPolicy, Menu, Sweep, choose_plan, learn_sweep
 from fppb_stream.scenario.world import World
 from fppb_stream.support.arrays import Floats, Ints, offsets_of
 from fppb_stream.support.jit import Record
@@ -113,7 +113,8 @@ def _play(
                 positions = found[row["first"] : row["first"] + row["detected"]]
                 length = menu.lengths[row["choice"]]
                 told = menu.probabilities[row["choice"]]
-                learn_sweep(policy, row["round"], row["start"], row["end"], length, told, FILTERED, positions)
+                swept = Sweep(row["round"], row["start"], row["end"], length, told, FILTERED, positions)
+                learn_sweep(policy, swept)
 
 
 @lru_cache(maxsize=32)

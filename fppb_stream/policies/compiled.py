@@ -23,7 +23,7 @@ GRID = 1024
 MENU = limits.STOPS
 """Room for the stops, or for the grid and the corners."""
 FILTERED: Any = np.False_
-"""For `learn_sweep`. A literal False would be compiled as a second version."""
+"""For a `Sweep`. With a literal False, the rules would be compiled a second time."""
 Floor = Annotated[float, Field(ge=1e-9, le=1)]
 
 
@@ -40,6 +40,18 @@ class Menu(NamedTuple):
     def of(cls, problem: Problem, lengths: Floats) -> "Menu":
         known = problem.knows_detection
         return cls(lengths, problem.detection(lengths) if known else np.full(len(lengths), np.nan))
+
+
+class Sweep(NamedTuple):
+    """What the rules learn from: one row of `Sweeps`, with its finds in any order."""
+
+    round: int
+    start: float
+    end: float
+    planned: float
+    probability: float
+    unfiltered: bool
+    positions: Floats
 
 
 def endpoints_within_reach(problem: Problem, floor: float) -> Floats:
@@ -69,17 +81,7 @@ def choose_plan(
     raise NotImplementedError
 
 
-def learn_sweep(
-    state: Record,
-    round: int,
-    start: float,
-    end: float,
-    planned: float,
-    probability: float,
-    unfiltered: bool,
-    positions: Floats,
-) -> None:
-    """Take in a sweep, with the values of a row of `Sweeps`. Its positions may be in any order."""
+def learn_sweep(state: Record, sweep: Sweep) -> None:
     raise NotImplementedError
 
 
@@ -178,7 +180,7 @@ def _plan(held: Record, round: int, lengths: Floats, starts: Floats, ends: Float
 def _learn(
     held: Record, round: int, start: float, end: float, planned: float, probability: float, positions: Floats
 ) -> None:
-    learn_sweep(held[0], round, start, end, planned, probability, FILTERED, positions)
+    learn_sweep(held[0], Sweep(round, start, end, planned, probability, FILTERED, positions))
 
 
 class _Columns(NamedTuple):
@@ -207,8 +209,7 @@ def _restore(
         while made < plans_before[i]:
             choose_plan(state, plan_rounds[made], lengths, room[0], room[1], room[2])
             made += 1
-        learn_sweep(
-            state,
+        sweep = Sweep(
             sweeps.rounds[i],
             sweeps.starts[i],
             sweeps.ends[i],
@@ -217,6 +218,7 @@ def _restore(
             sweeps.unfiltered[i],
             sweeps.positions[sweeps.offsets[i] : sweeps.offsets[i + 1]],
         )
+        learn_sweep(state, sweep)
 
 
 class EndpointPolicy(CompiledPolicy):
@@ -274,14 +276,5 @@ def _choose_plan(
     return 1
 
 
-def _learn_sweep(
-    state: Record,
-    round: int,
-    start: float,
-    end: float,
-    planned: float,
-    probability: float,
-    unfiltered: bool,
-    positions: Floats,
-) -> None:
-    learn(state, round, end, probability, positions)
+def _learn_sweep(state: Record, sweep: Sweep) -> None:
+    learn(state, sweep.round, sweep.end, sweep.probability, sweep.positions)

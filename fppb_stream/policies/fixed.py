@@ -9,7 +9,7 @@ from pydantic import Field
 from fppb_stream.model.line import Place
 from fppb_stream.model.stretches import MOST_SEARCHERS, check_plan, equal_shares, lengths
 from fppb_stream.policies.base import Problem
-from fppb_stream.policies.compiled import CompiledPolicy, Menu, Options
+from fppb_stream.policies.compiled import CompiledPolicy, Menu, Options, Sweep
 from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.errors import InputError
 from fppb_stream.support.jit import Record, kernel, record
@@ -28,16 +28,7 @@ def choose_plan(
 
 
 @kernel
-def learn_sweep(
-    state: Record,
-    round: int,
-    start: float,
-    end: float,
-    planned: float,
-    probability: float,
-    unfiltered: bool,
-    positions: Floats,
-) -> None:
+def learn_sweep(state: Record, sweep: Sweep) -> None:
     """It learns nothing."""
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from fppb_stream.model.random import uniform
 from fppb_stream.policies.base import Problem
+from fppb_stream.policies.compiled import Sweep
 from fppb_stream.policies.thompson.draw import MOST_ENDS, find_plan, set_bins
 from fppb_stream.policies.thompson.endpoint import ThompsonOptions
 from fppb_stream.policies.thompson.estimate import BINS, POOL, gather, remember
@@ -77,22 +78,12 @@ def choose_plan(
 
 
 @kernel
-def learn_sweep(
-    state: Record,
-    round: int,
-    start: float,
-    end: float,
-    planned: float,
-    probability: float,
-    unfiltered: bool,
-    positions: Floats,
-) -> None:
-    restock(state, round)
-    weight = remember(state, round, len(positions), state.pools[: state.cycle * POOL])
-    from_stock = state.lifetime > 0 and not unfiltered
-    phase = _phase_of(state, round)
+def learn_sweep(state: Record, sweep: Sweep) -> None:
+    restock(state, sweep.round)
+    weight = remember(state, sweep.round, len(sweep.positions), state.pools[: state.cycle * POOL])
+    phase = _phase_of(state, sweep.round)
     pool = state.pools[phase * POOL : (phase + 1) * POOL]
-    credit_stretch(state, pool, start, end, probability, from_stock, positions, weight)
+    credit_stretch(state, pool, sweep, sweep.probability, weight)
 
 
 @kernel

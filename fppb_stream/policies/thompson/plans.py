@@ -9,7 +9,7 @@ import numpy as np
 from fppb_stream.model.stretches import Plan
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.policies.base import Problem
-from fppb_stream.policies.compiled import CompiledPolicy, Menu, long_run_exposure
+from fppb_stream.policies.compiled import CompiledPolicy, Menu, Sweep, long_run_exposure
 from fppb_stream.policies.thompson.draw import DRAW, find_plan, set_bins
 from fppb_stream.policies.thompson.endpoint import ThompsonOptions
 from fppb_stream.policies.thompson.estimate import ESTIMATE, POOL, gather, new_estimate, remember
@@ -47,20 +47,10 @@ def choose_plan(
 
 
 @kernel
-def learn_sweep(
-    state: Record,
-    round: int,
-    start: float,
-    end: float,
-    planned: float,
-    probability: float,
-    unfiltered: bool,
-    positions: Floats,
-) -> None:
-    restock(state, round)
-    weight = remember(state, round, len(positions), state.pool)
-    from_stock = state.lifetime > 0 and not unfiltered
-    credit_stretch(state, state.pool, start, end, probability, from_stock, positions, weight)
+def learn_sweep(state: Record, sweep: Sweep) -> None:
+    restock(state, sweep.round)
+    weight = remember(state, sweep.round, len(sweep.positions), state.pool)
+    credit_stretch(state, state.pool, sweep, sweep.probability, weight)
 
 
 @kernel

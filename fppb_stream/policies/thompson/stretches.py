@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from fppb_stream.policies.compiled import Sweep
 from fppb_stream.policies.thompson.estimate import BINS, expose, rows
 from fppb_stream.support.arrays import Floats
 from fppb_stream.support.jit import Record, kernel
@@ -37,20 +38,12 @@ def new_stock(mean_lifetime: float | None) -> dict[str, float]:
 
 
 @kernel
-def credit_stretch(
-    state: Record,
-    pool: Floats,
-    start: float,
-    end: float,
-    probability: float,
-    from_stock: bool,
-    positions: Floats,
-    weight: float,
-) -> None:
-    """Add a sweep, counted `weight` times. Its exposure is its probability, perhaps times the stock."""
+def credit_stretch(state: Record, pool: Floats, sweep: Sweep, probability: float, weight: float) -> None:
+    """Add a sweep, counted `weight` times. Its exposure is `probability`, perhaps times the stock."""
+    start, end = sweep.start, sweep.end
     first, last = _in_bins(state, start, end)
     found, _, exposures = rows(pool)
-    if from_stock:
+    if state.lifetime > 0 and not sweep.unfiltered:
         low = min(int(first + 0.5), BINS - 1)
         high = low + min(max(int(last + 0.5) - low, 1), BINS)
         _sweep_stock(state, exposures, low, high, probability, weight * (last - first) / (high - low))
@@ -61,7 +54,7 @@ def credit_stretch(
         expose(pool, first, -weight * probability)
         if last > BINS:
             expose(pool, last - BINS, weight * probability)
-    for position in positions:
+    for position in sweep.positions:
         along = (position - state.origin) * state.scale
         if 0 <= along <= BINS * (1 + 1e-12):
             if state.loop and not start <= position <= end + (end < start):

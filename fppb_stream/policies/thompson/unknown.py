@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fppb_stream.model.random import uniform
+from fppb_stream.policies.compiled import Sweep
 from fppb_stream.policies.thompson.detection_draw import CLASSES, DETECTION, FIT_BINS, fit_levels, subtract
 from fppb_stream.policies.thompson.draw import find_plan, set_bins
 from fppb_stream.policies.thompson.estimate import BINS, POOL, gather, remember
@@ -60,26 +61,16 @@ def choose_plan(
 
 
 @kernel
-def learn_sweep(
-    state: Record,
-    round: int,
-    start: float,
-    end: float,
-    planned: float,
-    probability: float,
-    unfiltered: bool,
-    positions: Floats,
-) -> None:
-    length = 0.0 if unfiltered else planned  # a round that missed nothing counts as the shortest of sweeps
-    weight = remember(state, round, len(positions), state.classes)
+def learn_sweep(state: Record, sweep: Sweep) -> None:
+    # A round that missed nothing counts as the shortest of sweeps.
+    length = 0.0 if sweep.unfiltered else sweep.planned
+    weight = remember(state, sweep.round, len(sweep.positions), state.classes)
     kind = _class_of(state, length)
     own = state.classes[kind * _CLASS : (kind + 1) * _CLASS]
     own[_SWEEPS] += weight
     own[_LENGTH] += weight * length
-    own[_FINDS] += weight * len(positions)
-    credit_stretch(
-        state, own[:POOL], start, end, probability if unfiltered else 1.0, False, positions, weight
-    )
+    own[_FINDS] += weight * len(sweep.positions)
+    credit_stretch(state, own[:POOL], sweep, sweep.probability if sweep.unfiltered else 1.0, weight)
 
 
 @kernel
@@ -164,7 +155,8 @@ class UnknownThompson(PlanThompson):
         return {"choose_plan": choose_plan, "learn_sweep": learn_sweep}
 
     def new_state(self, seed: int) -> Record:
-        return record(_STATE, **self.fields(seed), edge=_class_edges(self.problem.team.count))
+        no_stock = {"lifetime": 0.0}
+        return record(_STATE, **self.fields(seed) | no_stock, edge=_class_edges(self.problem.team.count))
 
 
 def _class_edges(searchers: int) -> Floats:
