@@ -41,7 +41,12 @@ def changes_in(world: World, policies: Mapping[str, PolicySpec]) -> Iterator[Cha
         yield Change(3, "thompson draws differently with a half_life")
     if world.team.loop and world.team.count >= 8:
         yield Change(3, "regret is counted against a plan whose catch may differ by 0.005%")
-    if _shares_detect_nothing(world.problem) and any(spec.name == "thompson" for spec in policies.values()):
+    if not any(spec.name == "thompson" for spec in policies.values()):
+        return
+    stops = world.problem.stops
+    if world.team.loop and stops is not None and (stops % 1 == 0).any():
+        yield Change(3, "thompson no longer takes a whole lap from a stop for a sweep of no length")
+    if _shares_detect_nothing(world.problem):
         yield Change(3, "thompson's first plan leaves out stretches that are too long to detect anything")
 
 

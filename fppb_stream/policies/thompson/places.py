@@ -109,7 +109,10 @@ def _uneven(lap: Floats, loop: bool) -> Places:
     steps = np.arange(len(lap))
     starts = steps[:, None]
     ends = np.append(lap, lap[1:] if loop else np.full(len(lap), lap[-1]))[starts + steps]
-    return Places(lap, steps * (len(lap) - 1), lengths(lap[starts], ends).ravel(), loop=loop)
+    menu = lengths(lap[starts], ends)
+    if loop:
+        menu[:, -1] = 1.0  # a stretch that comes back to its start is a whole lap
+    return Places(lap, steps * (len(lap) - 1), menu.ravel(), loop=loop)
 
 
 @kernel

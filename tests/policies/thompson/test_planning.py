@@ -106,3 +106,12 @@ def test_it_chooses_the_same_without_a_compiler(name):
 def test_a_policy_for_the_papers_case_says_so(policy, key, value, message):
     with pytest.raises(fppb.InputError, match=f"policy {policy} {message}"):
         run(scenario(changes={f"searcher.{key}": value}), policies=[policy])
+
+
+@pytest.mark.parametrize("stops", [np.linspace(0, 1, 13), np.arange(12) / 12, np.arange(1, 13) / 12])
+def test_a_whole_lap_from_a_stop_is_not_taken_for_a_sweep_of_no_length(stops):
+    agent = planner(team=Team(loop=True), stops=stops)
+    agent.warm_up(Sweeps.of_every_event(np.arange(1001), (np.arange(1000) + 0.5) / 1000))
+    leader = agent.leading_plan()
+    assert lengths(leader.starts, leader.ends) == pytest.approx([0.25])
+    assert leader.reward == pytest.approx(0.25 / np.e, rel=0.03)
