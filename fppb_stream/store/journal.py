@@ -13,6 +13,7 @@ import time
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
 
@@ -26,6 +27,7 @@ T = TypeVar("T")
 JOURNAL = "journal.arrows"
 _MARK = b"\xf7pp\xb5"
 _SCHEMA = pa.schema({"entry": pa.string(), "check": pa.binary(8)})
+_to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 class Find(NamedTuple):
@@ -288,16 +290,26 @@ def _next_row(
 
 
 def _encode(row: Head | Entry) -> bytes:
-    """From buffers, since `pa.array` takes half a second to import pandas wherever that is installed."""
     fields = {
         name: value._asdict() if isinstance(value, Progress | SweepRecord) else value
         for name, value in row._asdict().items()
     }
-    text = json.dumps(fields, separators=(",", ":")).encode()
-    ends = pa.py_buffer(struct.pack("<ii", 0, len(text)))
-    entry = pa.Array.from_buffers(pa.string(), 1, [None, ends, pa.py_buffer(text)])
-    check = pa.Array.from_buffers(pa.binary(8), 1, [None, pa.py_buffer(check_of(text))])
-    return bytes(pa.RecordBatch.from_arrays([entry, check], schema=_SCHEMA).serialize())
+    text = _to_json(fields).encode()
+    padding = bytes(-len(text) % 8)
+    return b"".join([_before_text(len(text)), text, padding, check_of(text)])
+
+
+@lru_cache(maxsize=1024)
+def _before_text(length: int) -> bytes:
+    """Rows with texts of one length begin alike, and Arrow takes longer to make one than JSON does.
+
+    It is made from buffers, since `pa.array` takes half a second to import pandas wherever that is installed.
+    """
+    ends = pa.py_buffer(struct.pack("<ii", 0, length))
+    entry = pa.Array.from_buffers(pa.string(), 1, [None, ends, pa.py_buffer(bytes(length))])
+    check = pa.Array.from_buffers(pa.binary(8), 1, [None, pa.py_buffer(bytes(8))])
+    row = bytes(pa.RecordBatch.from_arrays([entry, check], schema=_SCHEMA).serialize())
+    return row[: -(length + -length % 8 + 8)]
 
 
 def _decode(batch: pa.RecordBatch) -> Any:

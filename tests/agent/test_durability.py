@@ -12,6 +12,7 @@ from pathlib import Path
 from unittest import mock
 
 import polars as pl
+import pyarrow as pa
 import pytest
 from agent.patrols import KINDS, ROAD, along
 from helpers import FPPB, snapshot
@@ -163,6 +164,18 @@ async def killed():
         sweep, length = await agent.ask(), Path("live/journal.arrows").stat().st_size
         await agent.tell(sweep.id, [1.0, 2.0])
         return Path(shutil.copytree("live", "killed")), length
+
+
+def test_the_journal_is_a_plain_arrow_stream_whatever_the_length_of_a_record():
+    keys = ["k" * length for length in range(1, 10)]
+    with fppb.SyncAgent(**ROAD, state="state") as agent:
+        for key in keys:
+            agent.ask(key=key)
+        content = Path("state/journal.arrows").read_bytes()
+    stream = pa.ipc.open_stream(content)
+    rows = list(stream)
+    assert b"".join([stream.schema.serialize(), *(row.serialize() for row in rows)]) == content
+    assert [json.loads(row["entry"][0].as_py())["sweep"]["key"] for row in rows[1:]] == keys
 
 
 @pytest.mark.slow
