@@ -77,8 +77,6 @@ def advise_on(
     # Estimate detection, unless it is given, and then the events.
     request = request.fitted_to([(history.evidence, history.line) for history in histories])
     estimates = estimates_of_groups(groups, request) if groups else [request.estimate(histories[0], options)]
-    if not any(each.sweeps.weights.any() for each in estimates) and reading.weight:
-        raise InputError(f"every event has the weight 0 in column {reading.weight!r}")
     if request.forecast:
         estimates = with_forecasts(estimates)
     methods = Methods(request, options.searchers, estimates[0].setting.cycle)
