@@ -11,6 +11,7 @@ from fppb_stream.advice.by_group import estimates_of_groups, with_groups
 from fppb_stream.advice.estimate import LineEstimate, with_forecasts
 from fppb_stream.advice.export_stretches import check_export, export_stretches
 from fppb_stream.advice.methods import Methods
+from fppb_stream.advice.next_plan import with_next_plan
 from fppb_stream.advice.plans import check_limits, fewest_searchers
 from fppb_stream.advice.practice import is_folder, practice_of
 from fppb_stream.advice.request import Current, Request, request_for
@@ -23,7 +24,7 @@ from fppb_stream.scenario.checks import check_detection_on_groups
 from fppb_stream.scenario.scenario import log_paths
 from fppb_stream.support.errors import InputError
 
-_GROUPS_TESTED = 10
+_GROUPS_IN_FULL = 10
 
 
 def advise(
@@ -87,10 +88,10 @@ def advise_on(
         estimates, own = _each_alone(estimates, request, progress)
         lines = estimates if options.team.free_start else estimates[:1]
         advice = with_groups(
-            _tested(advice_from(lines, methods), lines, methods), own, estimates, groups, request
+            _in_full(advice_from(lines, methods), lines, methods), own, estimates, groups, request
         )
     else:
-        advice = _tested(advice_from(estimates, methods), estimates, methods)
+        advice = _in_full(advice_from(estimates, methods), estimates, methods)
 
     # Store.
     if request.export:
@@ -122,15 +123,19 @@ def _each_alone(
         worth = each.best_plans(range(1, 2))[0].reward if request.forecast else advice.reward
         ranked.append((worth, each, advice, methods))
     ranked.sort(key=lambda row: -row[0])
-    own = [
-        _tested(advice, [each], methods) if rank < _GROUPS_TESTED else advice
-        for rank, (_, each, advice, methods) in enumerate(ranked)
-    ]
+    own = []
+    for rank, (_, each, advice, methods) in enumerate(ranked):
+        if rank < _GROUPS_IN_FULL:
+            advice = _in_full(advice, [each], methods)
+        elif advice.swept or not advice.free_start:  # otherwise it is slow, and there is nothing to learn
+            advice = with_next_plan(advice, [each], request, methods.searchers)
+        own.append(advice)
     return [each for _, each, _, _ in ranked], own
 
 
-def _tested(advice: Advice, estimates: list[LineEstimate], methods: Methods) -> Advice:
+def _in_full(advice: Advice, estimates: list[LineEstimate], methods: Methods) -> Advice:
     practice = practice_of(estimates, methods.request.current, methods.counts)
     today = practice if practice.stated or not practice.roster else None
     tests = backtest(estimates, methods.for_backtest(estimates[0].setting.plan_limits.cover_all), today)
+    advice = with_next_plan(advice, estimates, methods.request, methods.usual_count)
     return replace(advice, backtest=tests.results, backtest_origins=tests.origins)

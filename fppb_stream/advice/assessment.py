@@ -10,7 +10,6 @@ from fppb_stream.advice import warnings
 from fppb_stream.advice.estimate import FOLDS, LineEstimate
 from fppb_stream.advice.intervals import Bounds, bounds_of, under_any
 from fppb_stream.advice.methods import Methods
-from fppb_stream.advice.next_plan import next_plan
 from fppb_stream.advice.plans import Split, best_splits, check_split, rescored, reward_of
 from fppb_stream.advice.practice import Practice, practice_of
 from fppb_stream.advice.result import Advice, coverage_of, covered_of, moves_of, roster_of, stretches_of
@@ -32,7 +31,6 @@ from fppb_stream.model.diagnostics import Dispersion, dispersion, drift
 from fppb_stream.model.estimate import NO_CURVE, CatchCurve
 from fppb_stream.model.seeds import Seeds, Stream
 from fppb_stream.model.stretches import MOST_SEARCHERS
-from fppb_stream.scenario.scenario import policies_of
 
 
 class _Choice(NamedTuple):
@@ -56,7 +54,7 @@ class _Judgement(NamedTuple):
 
 
 def advice_from(estimates: list[LineEstimate], methods: Methods) -> Advice:
-    """For a team on one line, or for one that is shared among several. It has no backtest yet."""
+    """For a team on one line or on several. It has no backtest or next plan yet."""
     practice = practice_of(estimates, methods.request.current, methods.counts)
     choice = _choose(estimates, methods, practice)
     seen = outcomes_of(estimates, choice.roster)
@@ -155,15 +153,12 @@ def _say(
     bounds, future, luck, one_more = judgement
     reward = reward_of(split)
     current = practice.catch(estimates)
-    seeds = Seeds(request.keys.seed, 1)
-    rng = seeds.generator(Stream.RESAMPLING)
+    rng = Seeds(request.keys.seed, 1).generator(Stream.RESAMPLING)
     curve, turns = _endpoints(first, choice, request.detection_source == "assumed", rng)
     spread = _dispersion(first)
     changes = drift(first.coarse_blocks, rng)
     stretches = stretches_of(estimates, split)
     single = max(reward - luck, 0.0) if methods.cycle else future.catch
-    following = next_plan(estimates, split, methods.usual_count, policies_of(request.scenario)[0], seeds)
-    next_stretches = stretches_of(estimates, following)
     return Advice(
         endpoint=None if team.free_start else stretches[0]["end"],
         endpoint_ci=turns and span(line.position(turns)),
@@ -173,7 +168,7 @@ def _say(
         gain=reward - current,
         gain_ci=bounds.gain,
         current=practice.name,
-        next_sweep=None if team.free_start else next_stretches[0]["end"],
+        next_sweep=None if team.free_start else stretches[0]["end"],
         covered_to=float(line.position(first.reach)),
         rounds=max(each.rounds for each in estimates),
         unit=line.unit,
@@ -197,7 +192,7 @@ def _say(
             each | {"reward_ci": interval, "expected": each["reward"] * single / (reward or 1)}
             for each, interval in zip(stretches, bounds.stretches, strict=True)
         ],
-        next_stretches=next_stretches,
+        next_stretches=stretches,
         optimism=min(luck, reward) if team.free_start else None,
         one_more_searcher=one_more,
         holdout=holdout(estimates, lambda earlier: methods.split(earlier, methods.usual_count)),

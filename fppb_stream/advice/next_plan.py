@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from fppb_stream.advice.estimate import LineEstimate
-from fppb_stream.advice.plans import Split
+from fppb_stream.advice.request import Request
+from fppb_stream.advice.result import Advice, stretches_of
 from fppb_stream.agent.planner import Planner
 from fppb_stream.model.seeds import Seeds
 from fppb_stream.model.setting import NO_LIMITS
@@ -13,22 +14,27 @@ from fppb_stream.model.stretches import NO_PLAN, Plan
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.policies.base import Problem
 from fppb_stream.policies.registry import PolicySpec
+from fppb_stream.scenario.scenario import policies_of
 from fppb_stream.support.jit import interpreted
 
 # Uncompiled, a policy learns this much in less time than compiling it would take.
 _MOST_EVENTS, _MOST_SWEEPS, _MOST_LINGERING = 300_000, 10_000, 1_000
 
 
-def next_plan(
-    estimates: list[LineEstimate], split: Split, searchers: int, policy: PolicySpec, seeds: Seeds
-) -> Split:
-    """Each of several lines keeps the share of the team that it has in `split`."""
-    if estimates[0].setting.plan_limits != NO_LIMITS:  # which no policy can honour
-        return split
-    counts = [len(plan.starts) if len(estimates) > 1 else searchers for plan in split]
-    return [
+def with_next_plan(advice: Advice, estimates: list[LineEstimate], request: Request, searchers: int) -> Advice:
+    """Each of several lines keeps its share of the team. No policy can honour limits on a plan."""
+    if estimates[0].setting.plan_limits != NO_LIMITS:
+        return advice
+    groups = [stretch.get("group") for stretch in advice.stretches]
+    counts = [groups.count(each.group) if len(estimates) > 1 else searchers for each in estimates]
+    policy, seeds = policies_of(request.scenario)[0], Seeds(request.keys.seed, 1)
+    split = [
         _next(each, n, policy, seeds) if n else NO_PLAN for each, n in zip(estimates, counts, strict=True)
     ]
+    stretches = stretches_of(estimates, split)
+    return replace(
+        advice, next_stretches=stretches, next_sweep=None if advice.free_start else stretches[0]["end"]
+    )
 
 
 def _next(estimate: LineEstimate, count: int, policy: PolicySpec, seeds: Seeds) -> Plan:

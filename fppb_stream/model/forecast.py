@@ -25,9 +25,10 @@ _SHAPES = (2.0, 10.0)  # the events with which each width leans towards the one 
 _HALF_LIVES = np.array([np.inf, 0.25, 0.06])  # as shares of the log
 _SHORTEST_MEMORY = 60  # events
 _CAUTION = 25.0  # the exposure of so many finds is added everywhere
-_WAYS = len(_HALF_LIVES) * (len(_WIDTHS) + 2 + len(_SHAPES))
-_EVEN = np.full(_WAYS, 1 / _WAYS)
-_PRIOR, _BORROWED = 8.0, 30.0  # the events that an even mixture counts for, and that other lines' does
+# A prior mixture favours the cascades, the middle widths and a long memory.
+_USUAL = np.outer([0.3, 0.5, 2, 2, 1, 0.5, 2, 3], [0.6, 0.3, 0.1]).ravel() / 11.3
+_NEAR_THE_PARENT = np.outer([3, 1, 1, 1, 0.5, 0.5, 1, 2], [0.6, 0.3, 0.1]).ravel() / 10
+_PRIOR, _BORROWED = 6.0, 30.0  # the events that such a mixture counts for, and that other lines' does
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class Forecast:
     """Those of the finds that it is fitted to."""
     parent: "Forecast | None" = None
     """A forecast from more evidence. This one then smooths only how its own finds differ from that."""
-    prior: tuple[Floats, float] = (_EVEN, _PRIOR)
+    prior: tuple[Floats, float] = (_USUAL, _PRIOR)
     level: float = 1.0
     """A factor that leans it towards other lines."""
 
@@ -57,13 +58,18 @@ class Forecast:
         blocks, exposure, ages = _in_blocks(sweeps, grid, setting.mean_lifetime)
         counted = cls(grid, grid.slots(sweeps.positions), blocks, exposure, ages, np.sign(sweeps.weights))
         # Heavy weights leave few events that count, so they only bend the pattern of all the events.
-        return replace(counted, weights=sweeps.weights, parent=counted) if sweeps.weighted else counted
+        return counted._child(sweeps.weights, exposure) if sweeps.weighted else counted
 
     def of_part(self, sweeps: Sweeps, kept: Mask) -> Self:
         """For some of the sweeps that it was made from, such as those of one phase."""
         chances = sweeps.probabilities * kept
         exposure = _in_blocks(sweeps.replace(probabilities=chances), self.grid, None)[1]
-        return replace(self, exposure=exposure, weights=sweeps.weights * kept[sweeps.finders], parent=self)
+        return self._child(sweeps.weights * kept[sweeps.finders], exposure)
+
+    def _child(self, weights: Floats, exposure: Floats) -> Self:
+        return replace(
+            self, weights=weights, exposure=exposure, parent=self, prior=(_NEAR_THE_PARENT, _PRIOR)
+        )
 
     def intensity(self, kept: Mask | None = None) -> Intensity:
         """Perhaps from only some of the finds."""
@@ -150,7 +156,7 @@ def borrowing(forecasts: Sequence[Forecast], lengths: Floats) -> list[Forecast]:
     """Several lines share their ways of smoothing, and a small one's rate leans towards that of the rest."""
     trials = [each._trials for each in forecasts]
     common = _mixture(
-        np.hstack([t[0] for t in trials]), np.concatenate([t[1] for t in trials]), _EVEN, _PRIOR
+        np.hstack([t[0] for t in trials]), np.concatenate([t[1] for t in trials]), *forecasts[0].prior
     )
     counts = np.array([t[1].sum() for t in trials])
     efforts = np.array([each.exposure.sum(axis=0).mean() / each._unit for each in forecasts]) * lengths
@@ -190,7 +196,7 @@ def _evened(found: Floats, exposure: Floats) -> tuple[Floats, Floats]:
 def _mixture(probabilities: Floats, weights: Floats, prior: Floats, strength: float) -> Floats:
     """The most probable weights of the ways, by expectation and maximisation."""
     mixture = prior
-    for _ in range(40):
+    for _ in range(80):
         credit = mixture * (probabilities @ (weights / (mixture @ probabilities)))
         mixture = (credit + strength * prior) / (weights.sum() + strength)
     return mixture
