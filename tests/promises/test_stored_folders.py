@@ -85,6 +85,23 @@ def test_an_advice_keeps_its_route_and_its_roads():
     assert sorted(fppb.Study("roads").variants) == ["A", "B"]
 
 
+def test_a_replay_on_a_route_of_format_2_goes_on(cli):
+    copy(2)
+    flags = (
+        "--route",
+        "route.geojson",
+        "--detection",
+        "exp(-length/5)",
+        "--free-start",
+        "--policy",
+        "thompson",
+    )
+    resumed = cli(
+        "replay", "points.csv", *flags, "--replications", 3, "--jobs", 1, "--out", "replay", "--json"
+    )
+    assert resumed.json["replications"] == 3
+
+
 def test_a_teams_killed_agent_hands_out_the_rest_of_its_plan():
     copy(2)
     with fppb.SyncAgent(state="agent") as agent:

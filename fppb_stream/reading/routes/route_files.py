@@ -21,7 +21,7 @@ from fppb_stream.support.text import one_line
 
 ROUTE_VERTICES = 2_000_000
 ROUTE_PIECES = 100_000
-_BOWED = 5000.0  # metres; a shorter segment is within about a metre of the geodesic, however it is drawn
+_BOWED = 10.0  # metres between a straight segment and the geodesic; less is within the error of a GPS
 
 _ORDER_COLUMNS = {"shape pt sequence", "sequence", "seq", "order", "vertex index"}
 _PIECE_COLUMNS = {"segment", "segment id", "part", "piece", "shape id", "track seg id", "vertex part"}
@@ -132,11 +132,20 @@ class RouteFile:
         pieces = self._pieces[indices]
         if not (self._is_a_list or self._features.geodesic):
             steps = metres_between(vertices[:-1], vertices[1:]) * (np.diff(pieces) == 0)
-            if steps.max(initial=0) > _BOWED and steps.sum() <= ROUTE_METRES:
-                places = _subdivided(np.where(steps > _BOWED, np.ceil(steps / STEP), 1).astype(np.int64))
+            if steps.sum() <= ROUTE_METRES and (bowed := self._bows(indices, steps) > _BOWED).any():
+                places = _subdivided(np.where(bowed, np.ceil(steps / STEP), 1).astype(np.int64))
                 vertices = self._straight_between(indices, places)
                 pieces = pieces[places.astype(np.int64)]
         return np.split(vertices, np.flatnonzero(np.diff(pieces)) + 1)
+
+    def _bows(self, indices: Ints, steps: Floats) -> Floats:
+        """How far the middle of each straight segment is from the geodesic, in metres."""
+        bows = np.zeros(len(steps))
+        if len(long := np.flatnonzero(steps > 100 * _BOWED)):
+            middles = self._straight_between(indices, long + 0.5)
+            detour = sum(metres_between(self._vertices[indices[ends]], middles) for ends in (long, long + 1))
+            bows[long] = np.sqrt((detour**2 - steps[long] ** 2).clip(0)) / 2
+        return bows
 
     def _straight_between(self, indices: Ints, places: Floats) -> Floats:
         """Degrees at fractional places among these vertices, on lines that are straight in the file."""
