@@ -57,7 +57,8 @@ def advise_on(
     save: Callable[[Advice, Inputs], str | None],
     progress: Callable[[float], None] = lambda share: None,
 ) -> Advice:
-    options, reading = request.keys.options, request.keys.events.log_options
+    options = request.keys.options
+    reading = request.keys.events.log_options
     sources = log_paths(request.scenario)
     by_group = bool(reading.by) and reading.group is None
     if by_group and request.current is not None and not is_folder(request.current):

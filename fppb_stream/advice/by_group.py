@@ -31,7 +31,8 @@ def estimates_of_groups(groups: Groups, request: Request) -> list[LineEstimate]:
 
 def _for_one(options: SettingOptions, history: History) -> SettingOptions | None:
     """The options for one searcher, with the stops that are on this line, or None if those are too few."""
-    free_start, stops = options.team.free_start, options.stops
+    free_start = options.team.free_start
+    stops = options.stops
     if stops is not None:
         farthest = 1.0 if free_start else history.evidence.ends.max(initial=0)
         stops = sorted({stop for stop in stops if 0 <= history.line.fraction(stop) <= farthest})

@@ -18,7 +18,9 @@ from fppb_stream.scenario.scenario import policies_of
 from fppb_stream.support.jit import interpreted
 
 # Uncompiled, a policy learns this much in less time than compiling it would take.
-_MOST_EVENTS, _MOST_SWEEPS, _MOST_LINGERING = 300_000, 10_000, 1_000
+_MOST_EVENTS = 300_000
+_MOST_SWEEPS = 10_000
+_MOST_LINGERING = 1_000
 
 
 def with_next_plan(advice: Advice, estimates: list[LineEstimate], request: Request, searchers: int) -> Advice:
@@ -27,7 +29,8 @@ def with_next_plan(advice: Advice, estimates: list[LineEstimate], request: Reque
         return advice
     groups = [stretch.get("group") for stretch in advice.stretches]
     counts = [groups.count(each.group) if len(estimates) > 1 else searchers for each in estimates]
-    policy, seeds = policies_of(request.scenario)[0], Seeds(request.keys.seed, 1)
+    policy = policies_of(request.scenario)[0]
+    seeds = Seeds(request.keys.seed, 1)
     split = [
         _next(each, n, policy, seeds) if n else NO_PLAN for each, n in zip(estimates, counts, strict=True)
     ]

@@ -89,14 +89,16 @@ def _plan(starts: Any, ends: Any) -> Plan:
 
 
 def _stated(estimate: LineEstimate, current: Current) -> Practice:
-    line, team = estimate.line, estimate.setting.team
+    line = estimate.line
+    team = estimate.setting.team
     pairs = [[line.locate(read_place(place), "--current") for place in pair] for pair in _places_in(current)]
     if max(map(max, pairs)) > estimate.reach:
         raise InputError(
             f"--current is beyond the farthest sweep in the log, {line.describe(estimate.reach)}"
         )
     if len(pairs) == len(pairs[0]) == 1:
-        end, terms = pairs[0][0], estimate.terms
+        end = pairs[0][0]
+        terms = estimate.terms
         turn = terms.place(float(line.position(end))) if terms.clock else line.describe(end)
         return Practice(f"sweeping to {turn}", [[_plan([0.0], [end])]], stated=True)
     plan = _plan(*zip(*pairs, strict=True))
@@ -205,7 +207,8 @@ def hotspot_windows(estimates: list[LineEstimate], searchers: int) -> Split:
 
 
 def _windows(estimate: LineEstimate, most: int) -> list[tuple[float, float, float]]:
-    setting, events = estimate.setting, estimate.intensity
+    setting = estimate.setting
+    events = estimate.intensity
     sizes = (
         np.geomspace(1e-4, 1, 800).clip(setting.plan_limits.shortest, setting.plan_limits.longest).clip(max=1)
     )

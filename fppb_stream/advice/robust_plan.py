@@ -61,7 +61,9 @@ def _improved(plans: list[Plan], alternatives: list[Alternative], floors: Floats
             moved.starts[at], moved.ends[at] = starts[move], ends[move]
             after = shares_on(line, moved) if move else shares[line]
             if merit(new := totals + (after - shares[line]).sum(axis=1)) > merit(totals) + 1e-9:
-                plans[line], shares[line], totals = moved, after, new
+                plans[line] = moved
+                shares[line] = after
+                totals = new
         if totals is before:
             break
     return [Plan(*(column[np.argsort(plan.starts)] for column in plan)) for plan in plans]
@@ -73,7 +75,8 @@ def _rough_catches(estimate: LineEstimate, starts: Floats, ends: Floats) -> Floa
 
 
 def _within_limits(estimate: LineEstimate, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
-    limits, sizes = estimate.for_plans.plan_limits, lengths(starts, ends)
+    limits = estimate.for_plans.plan_limits
+    sizes = lengths(starts, ends)
     allowed = (sizes >= limits.shortest) & (sizes <= limits.longest)
     allowed[0] = True
     return starts[allowed], ends[allowed]
@@ -81,10 +84,14 @@ def _within_limits(estimate: LineEstimate, starts: Floats, ends: Floats) -> tupl
 
 def _moves(estimate: LineEstimate, plan: Plan, at: int) -> tuple[Floats, Floats]:
     """One stretch of the plan, and then others that would fit in its place."""
-    team, stops, outlook = estimate.setting.team, estimate.setting.stops, estimate.outlook
+    team = estimate.setting.team
+    stops = estimate.setting.stops
+    outlook = estimate.outlook
     places = outlook.knots[1:][np.diff(outlook.totals) > 0] if stops is None else stops
     places = places[places <= estimate.reach]
-    start, end, others = plan.starts[at], plan.ends[at], np.arange(len(plan.starts)) != at
+    start = plan.starts[at]
+    end = plan.ends[at]
+    others = np.arange(len(plan.starts)) != at
     if not team.free_start:
         return np.zeros(len(places) + 1), np.append(end, places)
     # The room runs from the end of the stretch before to the start of the one after.
@@ -95,7 +102,8 @@ def _moves(estimate: LineEstimate, plan: Plan, at: int) -> tuple[Floats, Floats]
         origin = plan.ends[others][np.argmin(lengths(plan.ends[others], start))]
         room = lengths(origin, plan.starts[others]).min()
     else:
-        origin, room = (start + lengths(start, end) / 2 + 0.5) % 1, 1.0
+        origin = (start + lengths(start, end) / 2 + 0.5) % 1
+        room = 1.0
     along = (places - origin) % 1 if team.loop else places - origin
     fits = (along > 0) & (along < room) if stops is None else (along >= 0) & (along <= room)
     places = places[fits][np.argsort(along[fits])]

@@ -82,7 +82,8 @@ def _options(estimate: LineEstimate, table: PhaseTable, levels: Floats, searcher
 def _of_their_own(estimate: LineEstimate, phases: Any, counts: range, common: list[Plan]) -> list[Plan]:
     """For phases that are alike."""
     assert estimate.forecast
-    sweeps, setting = estimate.sweeps, estimate.for_plans
+    sweeps = estimate.sweeps
+    setting = estimate.for_plans
     outlook = estimate.forecast.of_part(sweeps, phases[estimate.phases]).intensity(sweeps.weights > 0)
     plans = []
     for own, usual in zip(best_plans(outlook, setting, counts), common, strict=True):

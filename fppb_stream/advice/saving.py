@@ -27,7 +27,8 @@ class Inputs(NamedTuple):
 
 
 def save_advice(advice: Advice, inputs: Inputs, folder: Path | None, overwrite: bool) -> str:
-    manifest, scenario = _manifest(advice, inputs), inputs.request.scenario
+    manifest = _manifest(advice, inputs)
+    scenario = inputs.request.scenario
     folder = folder or default_folder(f"{scenario.name[:40]}-advice", manifest.identity)
     if is_one_of(folder, [log for log in log_paths(scenario) if isinstance(log, Path)]):
         raise InputError(f"{folder} is the log that is being read; choose another --out")
@@ -53,7 +54,8 @@ def _label(estimate: LineEstimate) -> str:
 
 def _manifest(advice: Advice, inputs: Inputs) -> Manifest:
     request, estimates = inputs
-    scenario, line = request.scenario.to_dict(), estimates[0].line
+    scenario = request.scenario.to_dict()
+    line = estimates[0].line
     if request.detection_source != "given":
         del scenario["searcher"]["detection"]
     stated = [[each["start"], each["end"]] for each in advice.current_plan or []] or None
@@ -89,8 +91,11 @@ def _variant(estimate: LineEstimate, request: Request) -> dict[str, Any]:
 
 
 def _tables(estimate: LineEstimate) -> Iterator[tuple[str, dict[str, Any]]]:
-    history, sweeps, line = estimate.history, estimate.sweeps, estimate.line
-    rounds, finder = sweeps.rounds + 1, sweeps.finders
+    history = estimate.history
+    sweeps = estimate.sweeps
+    line = estimate.line
+    rounds = sweeps.rounds + 1
+    finder = sweeps.finders
     found: dict[str, Any] = {"round": rounds[finder], "position": line.position(sweeps.positions)}
     found |= {"weight": sweeps.weights if sweeps.weighted else None}
     if not history.swept:

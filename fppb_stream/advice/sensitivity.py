@@ -59,7 +59,8 @@ def around(
     if request.detection_source == "speed" or request.keys.options.respond_within:
         return []
     estimate, plan = max(zip(estimates, plans, strict=True), key=lambda pair: pair[1].reward)
-    detection, spec = estimate.setting.detection, request.written(estimate.line)
+    detection = estimate.setting.detection
+    spec = request.written(estimate.line)
     if not detection.at(1.0) < 0.99 * detection.at(0.0):
         return wide_range(estimates, searchers)
     formula = spec if isinstance(spec, str) else _like(estimate, plan, several_lines=len(estimates) > 1)
@@ -86,7 +87,8 @@ def _under(estimate: LineEstimate, formula: str, request: Request) -> LineEstima
 
 def _like(estimate: LineEstimate, plan: Plan, several_lines: bool) -> str:
     """An exponential that falls as the function does, over lengths like those of the plan."""
-    detection, typical = estimate.setting.detection, lengths(plan.starts, plan.ends).max(initial=0)
+    detection = estimate.setting.detection
+    typical = lengths(plan.starts, plan.ends).max(initial=0)
     near, far = np.clip([0.7 * typical, 1.3 * typical], 0, 1)
     if not detection.at(far) < 0.99 * detection.at(near):
         near, far = 0.0, 1.0

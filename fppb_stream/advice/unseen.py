@@ -36,7 +36,8 @@ def outcome_of(
     estimate: LineEstimate, line: int, rosters: Sequence[Roster], parts: Ints | None = None
 ) -> Outcome:
     """Each find meets the roster of its part, and the plan of its phase. An empty one is the sweeps made."""
-    sweeps, setting = estimate.sweeps, estimate.setting
+    sweeps = estimate.sweeps
+    setting = estimate.setting
     waits = np.full(len(sweeps.positions), np.nan)
     if not rosters[0]:
         return Outcome(sweeps.weights * ~sweeps.unfiltered[sweeps.finders] / sweeps_made(estimate)[1], waits)

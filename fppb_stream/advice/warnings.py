@@ -58,7 +58,8 @@ def of_the_data(estimate: LineEstimate, spread: Dispersion, changes: list[str]) 
         yield f"{what} drifted during the log{plan}"
     if not estimate.setting.cycle:
         yield from cycle_note(estimate.history)
-    events, rounds = len(estimate.sweeps.positions), estimate.rounds
+    events = len(estimate.sweeps.positions)
+    rounds = estimate.rounds
     if events < 30 or rounds < 20:
         yield f"with {count(events, 'event')} in {count(rounds, 'round')} to go on, the intervals are rough"
     if estimate.setting.mean_lifetime and rounds < 0.6 * (span := int(np.ptp(estimate.sweeps.rounds)) + 1):
@@ -87,12 +88,15 @@ def of_the_marks(estimate: LineEstimate, plan: Plan) -> Iterator[str]:
 
 
 def of_the_coverage(estimate: LineEstimate, endpoint_ci: Interval | None) -> Iterator[str]:
-    line, terms, stops = estimate.line, estimate.terms, estimate.setting.stops
+    line = estimate.line
+    terms = estimate.terms
+    stops = estimate.setting.stops
     starts, ends = covered(estimate.sweeps)
     gaps = np.column_stack([np.append(0.0, ends), np.append(starts, 1.0)])
     gaps = gaps.clip(*((0, 1) if stops is None or endpoint_ci else (stops[0], stops[-1])))
     if endpoint_ci:
-        gaps, last = gaps[:-1], terms.place(float(line.position(ends[-1])))
+        gaps = gaps[:-1]
+        last = terms.place(float(line.position(ends[-1])))
         if ends[-1] < (1 if stops is None else stops[-1]) and endpoint_ci[1] >= 0.97 * ends[-1]:
             yield f"the log says nothing beyond {last}, and the best endpoint may lie there"
         if estimate.sweeps.starts.any():
@@ -112,7 +116,8 @@ def of_the_coverage(estimate: LineEstimate, endpoint_ci: Interval | None) -> Ite
 def of_the_fit(estimate: LineEstimate, plan: Plan) -> Iterator[str]:
     if estimate.fit is None:
         return
-    (shortest, longest), unit = estimate.fit.swept, estimate.terms.length_unit
+    (shortest, longest) = estimate.fit.swept
+    unit = estimate.terms.length_unit
     sizes = lengths(plan.starts, plan.ends) * estimate.line.length
     if ((sizes < 0.8 * shortest) | (sizes > 1.1 * longest)).any():
         swept = f"{figure(shortest)} to {figure(longest)} {unit}{'s' * (unit in ('hour', 'mile'))}".rstrip()
@@ -128,8 +133,10 @@ def of_the_fit(estimate: LineEstimate, plan: Plan) -> Iterator[str]:
 
 
 def _confounders(estimate: LineEstimate) -> Iterator[str]:
-    history, sizes = estimate.history, estimate.sweeps.planned
-    order, dates = estimate.sweeps.outings, history.dates
+    history = estimate.history
+    sizes = estimate.sweeps.planned
+    order = estimate.sweeps.outings
+    dates = history.dates
     times = [order * spans // (order[-1] + 1) for spans in (4, max(math.isqrt(estimate.rounds), 8))]
     if dates is not None:
         times.append(dates.astype("datetime64[M]").astype(np.int64) % 12)

@@ -6,7 +6,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemaining
 
 class ProgressBar(Progress):
     def __init__(self) -> None:
-        console, columns = Console(stderr=True), (BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
+        console = Console(stderr=True)
+        columns = (BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
         hidden = not console.is_terminal
         super().__init__(*columns, console=console, transient=True, disable=hidden, redirect_stdout=False)
         self._task = self.add_task("", total=1.0)

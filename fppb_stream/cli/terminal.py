@@ -42,7 +42,8 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_colu
     from rich.table import Table
     from rich.text import Text
 
-    table, left = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), set(text_columns)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    left = set(text_columns)
     for at, heading in enumerate(headings):
         table.add_column(Text(printable(heading)), justify="left" if at in left else "right", overflow="fold")
     for row in rows:

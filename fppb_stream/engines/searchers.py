@@ -118,7 +118,8 @@ class Searcher:
 
     def _on_stretch(self, events: list[Event]) -> list[Event]:
         """In the order that they are passed."""
-        after, upto = self._after, self._upto
+        after = self._after
+        upto = self._upto
         if after <= upto:
             return sorted([event for event in events if after < event.position <= upto], key=_POSITION)
         across_the_join = [event for event in events if not upto < event.position <= after]

@@ -141,8 +141,10 @@ def _place(
     """
     point = count = np.uint64(0)
     for box in range(len(counts)):
-        left, width = boxes.left[box], boxes.right[box] - boxes.left[box]
-        early, duration = boxes.early[box], boxes.late[box] - boxes.early[box]
+        left = boxes.left[box]
+        width = boxes.right[box] - boxes.left[box]
+        early = boxes.early[box]
+        duration = boxes.late[box] - boxes.early[box]
         ceiling = boxes.ceiling[box]
         floor = min(boxes.floor[box] * (1 - 1e-9), 0.95 * ceiling)  # some points always test the ceiling
         for _ in range(counts[box]):
@@ -214,7 +216,8 @@ def _bounded(curve: Curve, left: Floats, right: Floats, early: Floats, late: Flo
 
 
 def _grid(curve: Curve, early: float, late: float, side: int) -> Boxes:
-    places, times = np.linspace(0, 1, side + 1), np.linspace(early, late, side + 1)
+    places = np.linspace(0, 1, side + 1)
+    times = np.linspace(early, late, side + 1)
     across, along = np.divmod(np.arange(side * side), side)
     return _bounded(curve, places[across], places[across + 1], times[along], times[along + 1])
 

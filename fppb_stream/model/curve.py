@@ -31,7 +31,9 @@ class FormulaCurve:
     """Places before this one take its value."""
 
     def __init__(self, formula: Formula, key: str, line: Line):
-        self.formula, self.key, self.line = formula, key, line
+        self.formula = formula
+        self.key = key
+        self.line = line
         self.knots = _GRID
         self.uses_time = "t" in formula.uses
 
@@ -59,7 +61,8 @@ class PointCurve:
     uses_time = False
 
     def __init__(self, points: Sequence[Sequence[float]], key: str, line: Line):
-        self.key, self.line = key, line
+        self.key = key
+        self.line = line
         if len(points) < 2 or any(len(point) != 2 for point in points):
             raise InputError(f"{key} needs two or more points, each written [place, value]")
         table = np.array(points, np.float64)
@@ -67,7 +70,8 @@ class PointCurve:
             raise InputError(f"{key} holds a number that is infinite or undefined")
         places = line.fraction(table[:, 0])
         order = slice(None, None, 1 if places[0] <= places[-1] else -1)
-        self._places, self._values = places[order], table[order, 1]
+        self._places = places[order]
+        self._values = table[order, 1]
         if (np.diff(self._places) < 0).any():
             raise InputError(f"{key} has points out of order; list them along the line")
         if self._places[0] > 0 or self._places[-1] < 1:
@@ -80,8 +84,10 @@ class PointCurve:
 
     def __call__(self, fraction: Floats, time: Floats | float = 0.0) -> Floats:
         after = np.searchsorted(self._places, fraction).clip(1, len(self._places) - 1)
-        left, right = self._places[after - 1], self._places[after]
-        low, high = self._values[after - 1], self._values[after]
+        left = self._places[after - 1]
+        right = self._places[after]
+        low = self._values[after - 1]
+        high = self._values[after]
         share = (fraction - left) / np.where(right > left, right - left, 1.0)
         return np.asarray(np.where(share == 1, high, low + share * (high - low)))
 
@@ -122,7 +128,8 @@ def remembered(build: Callable[..., T]) -> Callable[..., T]:
 def subdivide(curve: Curve, too_coarse: Callable[[Floats, Floats], Mask], most: int = 1 << 20) -> Floats:
     """Knots from 0 to 1, made by halving each stretch for as long as it is too coarse."""
     found = [curve.knots]
-    left, right = curve.knots[:-1], curve.knots[1:]
+    left = curve.knots[:-1]
+    right = curve.knots[1:]
     while len(left):
         middle = (left + right) / 2
         split = too_coarse(left, right) & (left < middle) & (middle < right) & (right - left > _NARROWEST)

@@ -32,7 +32,8 @@ class Detection:
         self._rounding = 1e-12
         if not isinstance(self._curve, PointCurve) and np.isnan(self._curve(np.zeros(1))).any():
             # It is 0/0 at the start and takes its limit. Any nearer, and rounding would swamp that.
-            self._curve.nearest, self._rounding = 2.0**-14, 1e-7
+            self._curve.nearest = 2.0**-14
+            self._rounding = 1e-7
         self._check(self._curve.knots)
         self.knots = subdivide(self._curve, self._bends)
         values = self._check(self.knots)
@@ -61,13 +62,15 @@ class Detection:
     def reach(self, floor: float, limit: float = 1.0) -> float:
         """The farthest endpoint up to `limit` that detects at least `floor` times as well as the nearest."""
         least = floor * self.at(0.0)
-        near, far = 0.0, limit
+        near = 0.0
+        far = limit
         if self.at(far) >= least:
             return far
         for _ in range(10):
             grid = np.linspace(near, far, 65)
             last = int(np.argmin(self(grid) >= least)) - 1
-            near, far = grid[last], grid[last + 1]
+            near = grid[last]
+            far = grid[last + 1]
         return float(near) if near > 1e-12 else limit
 
     def _bends(self, left: Floats, right: Floats) -> Mask:
@@ -84,7 +87,8 @@ class Detection:
         return np.asarray(self.knots[:-1][(widths < 1e-6) & (widths <= np.minimum(around[:-2], around[2:]))])
 
     def _check(self, knots: Floats) -> Floats:
-        key, line = self._curve.key, self._curve.line
+        key = self._curve.key
+        line = self._curve.line
         values = finite_values(self._curve, knots)
         worst = int(np.argmax(np.abs(values - 0.5)))
         if abs(values[worst] - 0.5) > 0.5 + self._rounding:

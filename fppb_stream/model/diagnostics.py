@@ -66,7 +66,8 @@ def has_trend(surplus: Floats, rng: np.random.Generator) -> bool:
         return np.asarray((np.cumsum(surplus[orders], axis=1) ** 2).sum(axis=1).max(axis=1))
 
     orders = np.tile(np.arange(len(surplus)), (_SHUFFLES, 1))
-    real, as_far = stray(orders[:1])[0] - 1e-9, 0
+    real = stray(orders[:1])[0] - 1e-9
+    as_far = 0
     for some in np.array_split(rng.permuted(orders, axis=1), 20):
         if (as_far := as_far + int((stray(some) >= real).sum())) >= 0.01 * _SHUFFLES:
             return False
@@ -76,8 +77,10 @@ def has_trend(surplus: Floats, rng: np.random.Generator) -> bool:
 def goes_with(values: Floats, groups: Ints) -> bool:
     """Whether the groups explain over a twentieth of the variance of the values, well beyond chance."""
     groups = np.unique(groups, return_inverse=True)[1]
-    sizes, values = np.bincount(groups), values - values.mean()
-    between, total = float((np.bincount(groups, values) ** 2 / sizes).sum()), float(values @ values)
+    sizes = np.bincount(groups)
+    values = values - values.mean()
+    between = float((np.bincount(groups, values) ** 2 / sizes).sum())
+    total = float(values @ values)
     if not (1 < len(sizes) <= len(values) / 2 and total > 0):
         return False
     by_chance = (len(sizes) - 1) / (len(values) - 1)  # the mean share explained; its spread follows

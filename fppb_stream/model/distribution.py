@@ -48,7 +48,8 @@ class Distribution(BaseModel):
         return given["mean"] if "mean" in given else (given["low"] + given["high"]) / 2
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
-        given, mean = self._given, self.average
+        given = self._given
+        mean = self.average
         if self.distribution == "fixed" or mean < 1e-12:
             return np.full(size, mean)
         if self.distribution == "exponential":

@@ -108,7 +108,8 @@ class Estimate:
         """
         if self.fit is None:
             return np.zeros((1, len(lengths)))
-        setting, scale = self.setting, self.setting.line.length
+        setting = self.setting
+        scale = self.setting.line.length
         typical, kinds = kinds_of(self.sweeps.planned)
         by_kind = tally(self.sweeps, blocks.places, kinds, setting.mean_lifetime)[1]
         exposure = self.fit.drawn_at(typical * scale) @ by_kind
@@ -132,7 +133,8 @@ class CatchCurve:
     """What a sweep from the start of the line would catch, at each of some endpoints."""
 
     def __init__(self, estimate: Estimate, endpoints: Floats):
-        self._estimate, self._endpoints = estimate, endpoints
+        self._estimate = estimate
+        self._endpoints = endpoints
         self._blocks = estimate.blocks(endpoints)
         self._found = estimate.setting.long_run(endpoints)
         self._chances = (self._blocks.places[:, None] <= endpoints) * self._found

@@ -55,7 +55,9 @@ def _summed(rows: Ints, bins: Ints, weights: Floats | None, groups: Ints, places
 
 def exposure_at(sweeps: Sweeps, places: Floats) -> Floats:
     """The exposure of events that lie exactly at these places, as those recorded to a whole km do."""
-    starts, ends, chances = sweeps.starts, sweeps.ends, sweeps.probabilities
+    starts = sweeps.starts
+    ends = sweeps.ends
+    chances = sweeps.probabilities
     loop = bool((ends < starts).any() or _across_the_join(sweeps).any())
     shared = _starts_where_another_ends(sweeps, loop)
 
@@ -88,7 +90,8 @@ def _starts_where_another_ends(sweeps: Sweeps, loop: bool) -> Mask:
 def _exposure_upto(ends: Floats, chances: Floats, places: Floats, groups: Ints) -> Floats:
     """From sweeps that run from the start of the line to `ends`."""
     last = np.searchsorted(places, ends)
-    lefts, rights = np.append(0.0, places)[last], np.append(places, np.inf)[last]
+    lefts = np.append(0.0, places)[last]
+    rights = np.append(places, np.inf)[last]
     share = np.divide(ends - lefts, rights - lefts, out=np.ones(len(last)), where=rights > lefts)
     ended, partial = (
         _summed(groups, last, weights, groups, places) for weights in (chances, chances * share)
@@ -138,10 +141,8 @@ def covered(sweeps: Sweeps) -> tuple[Floats, Floats]:
     """The starts and ends of the parts of the line where some sweep could have found an event."""
     starts, ends = (edges[sweeps.probabilities > 0] for edges in (sweeps.starts, sweeps.ends))
     wrapped = ends < starts
-    starts, ends = (
-        np.append(starts, np.zeros(wrapped.sum())),
-        np.append(np.where(wrapped, 1.0, ends), ends[wrapped]),
-    )
+    starts = np.append(starts, np.zeros(wrapped.sum()))
+    ends = np.append(np.where(wrapped, 1.0, ends), ends[wrapped])
     starts, ends = np.sort(starts), np.sort(ends)
     apart = starts[1:] > ends[:-1]
     return np.append(starts[:1], starts[1:][apart]), np.append(ends[:-1][apart], ends[-1:])

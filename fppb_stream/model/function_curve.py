@@ -30,7 +30,9 @@ class FunctionCurve:
         parameters: Mapping[str, float],
         ceiling: float | None = None,
     ):
-        self.key, self.line, self.ceiling = key, line, ceiling
+        self.key = key
+        self.line = line
+        self.ceiling = ceiling
         self._function = with_parameters(function, parameters, 1)
         self.uses_time = _takes_time(self._function)
         self._on_arrays: Callable[..., Any] = self._function

@@ -129,7 +129,8 @@ def _tests(found: Floats, exposure: Floats) -> list[tuple[float, float]]:
     Each group of cycles is fitted by itself, so drift counts for nothing. The groups' disagreement stands for
     the noise, so a burst counts for nothing either.
     """
-    groups, tests = len(found), []
+    groups = len(found)
+    tests = []
     for merged in _MERGED:
         counts = _merge(found, merged)
         fitted = _fitted(counts, _merge(exposure, merged))

@@ -24,7 +24,9 @@ class Pieces(NamedTuple):
 
     def spaced(self, count: int) -> Ints:
         """About this many cuts, half evenly spaced by place and half by events. A heavy piece stays apart."""
-        lefts, totals, size = self.lefts, self.totals, len(self.lefts)
+        lefts = self.lefts
+        totals = self.totals
+        size = len(self.lefts)
         if count >= size:
             return np.arange(size + 1)
         even = np.linspace(0, 1, count // 2 + 1)
@@ -37,7 +39,8 @@ class Pieces(NamedTuple):
         """About this many cuts, closer than `cuts`, around the ends of these plans, which remain possible."""
         firsts = np.searchsorted(self.lefts, np.concatenate([plan.starts for plan in plans]))
         lasts = np.searchsorted(self.rights, np.concatenate([plan.ends for plan in plans]), side="right")
-        ends, size = np.union1d(firsts, lasts), len(self.lefts)
+        ends = np.union1d(firsts, lasts)
+        size = len(self.lefts)
         at = np.searchsorted(cuts, ends)
         near, far = (cuts[(at + step).clip(0, len(cuts) - 1)] for step in (-4, 4))
         closer = np.linspace(near, far, max(count // max(len(ends), 1), 25)).round().astype(np.int64)

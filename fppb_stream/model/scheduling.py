@@ -47,7 +47,8 @@ def schedule_on_loop(candidates: Candidates, count: int, tolerance: float = TIE)
         best = np.argmax(candidates.values, keepdims=True)
         best = best[candidates.values[best] > 0]
         return Schedule(np.searchsorted(candidates.offsets, best, side="right") - 1, best)
-    greatest, schedule = -1.0, Schedule(*np.empty((2, 0), np.int64))
+    greatest = -1.0
+    schedule = Schedule(*np.empty((2, 0), np.int64))
     # A schedule can be cut at 0, or where its run across 0 ends. Only a large team gains much by that.
     last_cut = np.clip(candidates.ends.max() - size, 0, size - 1) if count >= _LARGE_TEAM else size - 1
     waiting = [(-np.inf, 0, np.arange(last_cut + 1))]
@@ -57,7 +58,8 @@ def schedule_on_loop(candidates: Candidates, count: int, tolerance: float = TIE)
         tables = _tables(candidates, _until(candidates, cut + size), count, int(cuts[0]))
         totals = tables[-1].onward
         if totals[cut] > greatest * (1 + TIE):
-            greatest, schedule = float(totals[cut]), _trace(candidates, tables, cut)
+            greatest = float(totals[cut])
+            schedule = _trace(candidates, tables, cut)
         if len(cuts) > 1:
             bounds = _bounds(candidates, totals, count, cuts)
             for side in (cuts < cut, cuts > cut):
@@ -79,9 +81,11 @@ def _until(candidates: Candidates, end: int) -> Floats:
 
 def _tables(candidates: Candidates, final: Floats, count: int, first: int) -> list[_Table]:
     """A table for 0, 1, 2... runs from piece `first` on. `final` is the value of stopping at each piece."""
-    tables, last = [_Table(final, final)], int(np.isfinite(final).sum()) - 1
+    tables = [_Table(final, final)]
+    last = int(np.isfinite(final).sum()) - 1
     for _ in range(count):
-        later, beginning = tables[-1].onward, np.full(len(final), -np.inf)
+        later = tables[-1].onward
+        beginning = np.full(len(final), -np.inf)
         for lap, begin, end in _laps(candidates.pieces, first, last):
             offsets = candidates.offsets[begin : end + 1]
             runs = slice(offsets[0], offsets[-1])
@@ -104,7 +108,8 @@ def _bounds(candidates: Candidates, totals: Floats, count: int, cuts: Ints) -> F
     Let a lap end at any of the cuts and go on to earn `totals` from there. Ending where it began is one
     choice among those, so its gain over `totals` is at least a true lap's worth, and seldom much more.
     """
-    size, final = candidates.pieces, _until(candidates, int(cuts[-1]) + candidates.pieces)
+    size = candidates.pieces
+    final = _until(candidates, int(cuts[-1]) + candidates.pieces)
     final += totals[(np.arange(len(final)) - size).clip(cuts[0], cuts[-1])]
     return np.asarray(_tables(candidates, final, count, int(cuts[0]))[-1].onward[cuts] - totals[cuts])
 

@@ -21,7 +21,8 @@ class Steepness(NamedTuple):
 def exact_steepness(intensity: Intensity, detection: Detection) -> Steepness:
     """The world's own values, to five figures. A step has no slope, so there the coarse grid serves."""
     knots = np.union1d(intensity.knots, detection.knots)
-    totals, widths = np.interp(knots, intensity.knots, intensity.totals), np.diff(knots)
+    totals = np.interp(knots, intensity.knots, intensity.totals)
+    widths = np.diff(knots)
     steepest = [
         np.argpartition(np.abs(np.diff(heights)) / np.maximum(widths, 1e-10), -64)[-64:]
         for heights in (totals, totals * detection(knots))

@@ -77,7 +77,8 @@ def _within_limits(
     intensity: Intensity, setting: Setting, chance: Chance, counts: range, most: int
 ) -> list[Plan]:
     """A stretch may have to go past its events, so the places where it might then end serve as stops."""
-    bounds, line = setting.plan_limits, setting.line
+    bounds = setting.plan_limits
+    line = setting.line
     steps = np.array([step for step in (bounds.shortest, bounds.longest) if 0 < step < 1])
     digits = 10 - math.ceil(math.log10(line.length))
 
@@ -128,7 +129,8 @@ def _candidates(
 
     Each catches more than any inside it, and gains no more from a split than the team would lose by a merger.
     """
-    loop, bounds = setting.team.loop, setting.plan_limits
+    loop = setting.team.loop
+    bounds = setting.plan_limits
     size = len(pieces.lefts)
     whole = pieces.totals[-1]
     rights = np.append(pieces.rights, pieces.rights if loop else np.full(size, np.nan))
@@ -195,8 +197,10 @@ def _best_inside(values: Floats, before: Floats) -> Floats:
 
     `before` is the most that the stretches of the span before these, or any inside them, catch.
     """
-    inside, best = np.empty_like(values), np.resize(before, values.shape[1] + 1)
-    here, onward = best[:-1], best[1:]
+    inside = np.empty_like(values)
+    best = np.resize(before, values.shape[1] + 1)
+    here = best[:-1]
+    onward = best[1:]
     for shorter, row in zip(inside, values, strict=True):
         np.maximum(np.maximum(here, onward, out=shorter), row, out=here)
         best[-1] = best[0]
@@ -208,11 +212,15 @@ def _by_start(by_spans: list[tuple[Mask, Ints, Floats]], size: int) -> Candidate
     for chosen, _, _ in by_spans:
         counts[: chosen.shape[1]] += chosen.sum(axis=0)
     offsets = offsets_of(counts)
-    ends, values, free = np.empty(offsets[-1], np.int64), np.empty(offsets[-1]), offsets[:-1].copy()
+    ends = np.empty(offsets[-1], np.int64)
+    values = np.empty(offsets[-1])
+    free = offsets[:-1].copy()
     for chosen, own_ends, own_values in by_spans:
         after = free[: chosen.shape[1]] + chosen.cumsum(axis=0)
-        at, free[: chosen.shape[1]] = after[chosen] - 1, after[-1]
-        ends[at], values[at] = own_ends, own_values
+        at = after[chosen] - 1
+        free[: chosen.shape[1]] = after[-1]
+        ends[at] = own_ends
+        values[at] = own_values
     return Candidates(offsets, ends, values)
 
 

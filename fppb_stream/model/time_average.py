@@ -8,7 +8,9 @@ from fppb_stream.model.curve import Curve
 from fppb_stream.model.intensity import rates
 from fppb_stream.support.arrays import Floats
 
-_MOST_PERIODS, _MOMENTS, _MORE_CELLS = 1 << 17, 4096, 512
+_MOST_PERIODS = 1 << 17
+_MOMENTS = 4096
+_MORE_CELLS = 512
 _BANDS = 4  # while one axis is refined, the other is cut into this many parts
 _PROBES = (np.arange(16) + 0.5) / 16
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -19,7 +21,8 @@ def mean_cumulative(curve: Curve, rounds: int, edges: Floats) -> Floats:
 
     Time and the line are each cut finer wherever the curve's bounds leave room for a burst or a spike.
     """
-    places, times = np.linspace(0, 1, _BANDS + 1), np.linspace(0, rounds, _BANDS + 1)
+    places = np.linspace(0, 1, _BANDS + 1)
+    times = np.linspace(0, rounds, _BANDS + 1)
 
     def in_periods(early: Floats, late: Floats) -> Floats:
         return _looseness(curve, places[:-1], places[1:], early[:, None], late[:, None])
@@ -45,14 +48,16 @@ def _looseness(curve: Curve, left: Floats, right: Floats, early: Floats, late: F
 
 def _refined(cuts: Floats, looseness: Callable[[Floats, Floats], Floats], most: int) -> Floats:
     """Keep halving the pieces in which the most events could hide."""
-    left, right = cuts[:-1], cuts[1:]
+    left = cuts[:-1]
+    right = cuts[1:]
     doubt = looseness(left, right) * (right - left)
     for _ in range(60):
         split = (doubt > doubt.mean() / 2) & (right - left > 1e-12 * cuts[-1])
         if len(left) >= most or not split.any():
             break
         middle = (left[split] + right[split]) / 2
-        starts, ends = np.append(left[split], middle), np.append(middle, right[split])
+        starts = np.append(left[split], middle)
+        ends = np.append(middle, right[split])
         left, right = np.append(left[~split], starts), np.append(right[~split], ends)
         doubt = np.append(doubt[~split], looseness(starts, ends) * (ends - starts))
     return np.append(np.sort(left), cuts[-1])

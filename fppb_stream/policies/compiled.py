@@ -272,7 +272,8 @@ def _choose_plan(
     state: Record, round: int, lengths: Floats, starts: Floats, ends: Floats, choices: Ints
 ) -> int:
     choices[0] = choose(state)
-    starts[0], ends[0] = 0.0, lengths[choices[0]]
+    starts[0] = 0.0
+    ends[0] = lengths[choices[0]]
     return 1
 
 

@@ -44,7 +44,8 @@ class Fixed(CompiledPolicy):
         if options.stretches is not None:
             self._starts, self._ends = _checked(problem, options.stretches)
         elif not problem.team.free_start:
-            self._starts, self._ends = np.zeros(1), np.array([_endpoint(problem, options.endpoint)])
+            self._starts = np.zeros(1)
+            self._ends = np.array([_endpoint(problem, options.endpoint)])
         elif options.endpoint is not None:
             self._starts, self._ends = _checked(problem, [[problem.line.start, options.endpoint]])
         else:

@@ -233,7 +233,8 @@ def _ranges(ranks: Ints, lines: Ints, names: Ints) -> _Ranges:
     first, sizes, rows = (column[sizes >= 3] for column in (first, sizes, rows))
     last = first + sizes - 1
 
-    below, through = np.searchsorted(every, own), np.searchsorted(every, own, "right")
+    below = np.searchsorted(every, own)
+    through = np.searchsorted(every, own, "right")
     strays = (sizes * _SLIGHT).round().astype(np.int64)
     on_line = np.bincount(lines)[own_lines[first]]
     ranges = (through[last - strays] - below[first + strays]) / on_line

@@ -119,7 +119,8 @@ def _alike(tables: Sequence[LogFile]) -> list[LogFile]:
 
 def select_columns(table: Table, wanted: WantedColumns, audit: Audit) -> LogFile:
     options = _with_usable_derivations(wanted.options, table.header)
-    header, sample = list(table.header), table.sample
+    header = list(table.header)
+    sample = table.sample
     inputs = {}
     if options.derive:
         own = Picker(table.name, header, sample, wanted, audit)

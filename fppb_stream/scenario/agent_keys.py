@@ -11,7 +11,8 @@ from fppb_stream.scenario.world import build_world
 
 def agent_keys(scenario: Scenario) -> dict[str, Any]:
     """Keywords for `Agent`: the line, the team, what policies are told of the world, and the first policy."""
-    keys, policy = keys_of(scenario), policies_of(scenario)[0]
+    keys = keys_of(scenario)
+    policy = policies_of(scenario)[0]
     world = build_world(keys, Histories().of(scenario))
     if policy.name == "cif-ucb":  # it takes the world's horizon and bounds
         policy = PolicySpec(policy.name, policy.settings(policy.prototype(world.problem)), policy.label)

@@ -30,7 +30,8 @@ def cycle_note(history: History) -> Iterator[str]:
 
 
 def _causes(history: History) -> Iterator[str]:
-    sweeps, calendar = history.evidence, history.calendar()
+    sweeps = history.evidence
+    calendar = history.calendar()
     if calendar is None or len(sweeps.positions) < _FEWEST_EVENTS:
         return
     length = (

@@ -17,7 +17,8 @@ from fppb_stream.support.errors import InputError
 
 
 def modelled_source(keys: Keys, line: Line, rounds: int) -> Source:
-    events, parameters = keys.events, keys.parameters
+    events = keys.events
+    parameters = keys.parameters
     if events.process is not None:
         return process_source(events.process, parameters, line, keys.line.loop, rounds)
     if events.cumulative is not None:

@@ -50,7 +50,8 @@ class Scenario:
         """From a TOML file, or by the name of a shipped scenario."""
         if isinstance(source, Mapping):
             raise InputError("a dict of keys is not yet a scenario; pass it to fppb.Scenario first")
-        path, known = Path(source), shipped_scenarios()
+        path = Path(source)
+        known = shipped_scenarios()
         if not path.is_file() and str(source) in known:
             path = known[str(source)]
         if not path.exists() or path.is_dir():
@@ -128,7 +129,8 @@ class Scenario:
 
     def _keep_what_was_read(self) -> None:
         """Copies share it, as a stream can be read only once."""
-        events, written = self._keys.events, self._data["events"]
+        events = self._keys.events
+        written = self._data["events"]
         written |= {key: getattr(events, key) for key in ("log", "sweeps") if key in written}
         if isinstance(events.intensity, Rates):
             written["intensity"] = events.intensity.as_keys()

@@ -69,7 +69,8 @@ class Rates:
     """The value of `events.intensity` where it is a table."""
 
     def __init__(self, table: RateTable, period: float | None):
-        self.table, self.period = table, period
+        self.table = table
+        self.period = period
 
     def as_keys(self) -> dict[str, Any]:
         return {"table": self.table} | ({} if self.period is None else {"period": self.period})

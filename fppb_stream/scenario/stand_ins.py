@@ -18,10 +18,12 @@ from fppb_stream.scenario.world import World
 
 def stored_curves(keys: Keys, world: World) -> dict[str, Any]:
     """The intensity or its cumulative and the assumed detection function, as formulas or points."""
-    intensity, cumulative = keys.events.intensity, keys.events.cumulative
+    intensity = keys.events.intensity
+    cumulative = keys.events.cumulative
     if callable(cumulative) or callable(intensity) or isinstance(intensity, Rates):
         mean = _mean_intensity(world)
-        intensity, cumulative = None, as_points(world.line, mean.knots, mean.totals)
+        intensity = None
+        cumulative = as_points(world.line, mean.knots, mean.totals)
     assumed = keys.searcher.assumed_detection
     if callable(assumed):
         assumed = world.problem.detection.as_points()

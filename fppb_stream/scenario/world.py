@@ -97,7 +97,8 @@ class World:
 
 
 def setting_of(keys: Keys, history: History | None) -> Setting:
-    options, lifetime = keys.options, keys.events.lifetime
+    options = keys.options
+    lifetime = keys.events.lifetime
     if history is None:
         setting = options.setting()
     else:

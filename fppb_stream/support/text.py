@@ -32,7 +32,8 @@ def guess_encoding(start: bytes) -> str:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
-    even, odd = start[:400:2].count(0), start[1:400:2].count(0)
+    even = start[:400:2].count(0)
+    odd = start[1:400:2].count(0)
     if max(even, odd) > len(start[:400]) / 4 and min(even, odd) < max(even, odd) / 10:
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8"

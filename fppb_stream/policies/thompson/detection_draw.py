@@ -145,7 +145,8 @@ def _posterior(state: Record, roughness: float) -> float:
     state.level[1] += first * mean / spread
     evidence = -math.log(spread) - (mean / spread) ** 2 / 2
     for at in range(CLASSES - 2):
-        near, far = knots[at + 1] - knots[at], knots[at + 2] - knots[at + 1]
+        near = knots[at + 1] - knots[at]
+        far = knots[at + 2] - knots[at + 1]
         spread = roughness * math.sqrt((near + far) / 2 * state.searchers**3)
         spread *= math.sqrt(1.2 * usual / (knots[at + 1] + 0.2 * usual))  # curves bend most at short lengths
         _penalise(state.precision, at, 1 / near / spread, -(1 / near + 1 / far) / spread, 1 / far / spread)

@@ -121,7 +121,8 @@ def _mark_swept(state: Record) -> None:
     for at in range(state.bins):
         state.swept[at] = 0
     for end in range(0, state.leader_size, 2):
-        first, last = state.along[state.leader[end]], state.along[state.leader[end + 1]]
+        first = state.along[state.leader[end]]
+        last = state.along[state.leader[end + 1]]
         for at in range(math.ceil(first * state.bins / BINS), int(last * state.bins / BINS)):
             state.swept[at % state.bins] = 1
 

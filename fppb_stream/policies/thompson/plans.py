@@ -90,7 +90,8 @@ def hold(state: Record, draws: float, longest: float) -> None:
     rounds = min(rounds_remembered(state) / draws, longest)
     # A hardly known stretch needs few sweeps to double what is known of it, and more would be wasted.
     for at in range(0, state.size, 2):
-        first, last = state.plan[at], state.plan[at + 1]
+        first = state.plan[at]
+        last = state.plan[at + 1]
         gain = max(state.gain[state.row[first] + last], 1e-100)
         for place in (first, (first + last) // 2, last - 1):
             rounds = min(rounds, state.exposure[bin_at(state, place)] / gain)

@@ -52,7 +52,8 @@ def straight_radius(rates: Floats, exposures: Floats, centre: int) -> int:
     """How many bins to either side of the centre pass for a straight line; 0 at a step or a spike."""
     accepted = 0
     radius = 2
-    low, high = -math.inf, math.inf
+    low = -math.inf
+    high = math.inf
     while radius <= _WIDEST * len(rates):
         height, slope, error = fit_line(rates, exposures, centre, radius)
         if not (low <= height <= high and _follows(rates, exposures, centre, radius, height, slope)):

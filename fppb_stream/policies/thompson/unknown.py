@@ -135,7 +135,8 @@ def _longest_hold(state: Record, lengths: Floats) -> float:
 
 @kernel
 def _class_of(state: Record, length: float) -> int:
-    low, high = 0, CLASSES
+    low = 0
+    high = CLASSES
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if length >= state.edge[middle] else (low, middle)

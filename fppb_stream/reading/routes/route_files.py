@@ -142,7 +142,7 @@ class RouteFile:
         """How far the middle of each straight segment is from the geodesic, in metres."""
         bows = np.zeros(len(steps))
         if len(long := np.flatnonzero(steps > 100 * _BOWED)):
-            middles = self._straight_between(indices, long + 0.5)
+            middles = self._straight_between(indices, long.astype(np.float64) + 0.5)
             detour = sum(metres_between(self._vertices[indices[ends]], middles) for ends in (long, long + 1))
             bows[long] = np.sqrt((detour**2 - steps[long] ** 2).clip(0)) / 2
         return bows

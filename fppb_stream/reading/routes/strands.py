@@ -100,7 +100,8 @@ def unfolded(strand: Any, apart: float) -> list[Any]:
     if strand.is_closed:
         strand = begun_at(strand, _turn_near(strand, _fold(strand)))
     turn = _turn_near(strand, strand.length / 2)
-    out, back = substring(strand, 0, turn), substring(strand, turn, strand.length)
+    out = substring(strand, 0, turn)
+    back = substring(strand, turn, strand.length)
     returning = shapely.line_interpolate_point(back, np.linspace(0, 1, 100), normalized=True)
     return [out, back] if np.quantile(shapely.distance(returning, out), 0.8) <= apart else [strand]
 

@@ -98,7 +98,8 @@ def middles(values: pl.Series, seconds: pl.Series, of_day: bool, what: str, audi
     firsts = values.head(seconds.len())
     if ranged.is_empty():
         return firsts
-    low, high = firsts.gather(ranged).to_numpy(), values.tail(ranged.len()).to_numpy()
+    low = firsts.gather(ranged).to_numpy()
+    high = values.tail(ranged.len()).to_numpy()
     overnight = of_day & (high < low)
     middle = np.where(overnight, (low + high + 24) / 2 % 24, (low + high) / 2).round(10)
     if 2 * ranged.len() <= firsts.count():
