@@ -4,10 +4,12 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 from polars.testing import assert_frame_equal
 
 import fppb_stream as fppb
+from fppb_stream.model.stretches import covers, lengths
 
 ROOT = Path(__file__).parent.parent
 FPPB = [sys.executable, "-m", "fppb_stream"]
@@ -59,3 +61,14 @@ def free_port():
 def listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def stretch_of(starts, ends, positions, loop=False):
+    """Which of one plan's stretches has each position, or -1. A shared end is the one's that ends there."""
+    if not len(starts):
+        return np.full(len(positions), -1)
+    by_end = np.lexsort((-lengths(starts, ends), ends))
+    if loop:
+        positions = np.where(positions % 1 == 0, float(ends.max() == 1), positions)
+    following = by_end[np.searchsorted(ends[by_end], positions) % len(ends)]
+    return np.where(covers(starts[following], ends[following], positions), following, -1)

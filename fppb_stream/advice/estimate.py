@@ -12,11 +12,11 @@ from fppb_stream.model.bootstrap import blocks_of
 from fppb_stream.model.catch import scored
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.estimate import Estimate
-from fppb_stream.model.exposure import bins_of, tally
 from fppb_stream.model.forecast import Forecast, borrowing
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
 from fppb_stream.model.marks import resolution
+from fppb_stream.model.pooled import bins_of, tally
 from fppb_stream.model.setting import Setting
 from fppb_stream.model.stretches import Plan
 from fppb_stream.reading.history import History

@@ -13,7 +13,7 @@ from fppb_stream.advice.sensitivity import Alternative
 from fppb_stream.advice.unseen import Expectation
 from fppb_stream.model.bootstrap import Errors, Interval, span
 from fppb_stream.model.catch import bins_between, chances_at
-from fppb_stream.model.exposure import tally
+from fppb_stream.model.pooled import tally
 from fppb_stream.model.stretches import Plan, lengths
 from fppb_stream.support.arrays import Floats
 

@@ -12,7 +12,7 @@ from fppb_stream.advice.plans import Split, reward_of
 from fppb_stream.advice.roster import Roster, labels_of
 from fppb_stream.advice.terms import Terms, amount, between
 from fppb_stream.model.catch import bins_between, passed
-from fppb_stream.model.exposure import covered
+from fppb_stream.model.pooled import covered
 from fppb_stream.model.stretches import Plan, lengths
 
 

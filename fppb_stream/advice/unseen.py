@@ -15,7 +15,7 @@ from fppb_stream.advice.roster import Roster
 from fppb_stream.model.bootstrap import Errors, Interval, blocks_of, span
 from fppb_stream.model.catch import bins_between, chances_at, waits_at
 from fppb_stream.model.diagnostics import has_trend
-from fppb_stream.model.exposure import covered, exposure_at
+from fppb_stream.model.pooled import covered, exposure_at
 from fppb_stream.model.stretches import Plan
 from fppb_stream.support.arrays import Floats, Ints
 

@@ -10,7 +10,7 @@ from fppb_stream.advice.request import Request
 from fppb_stream.advice.terms import WAS_ASSUMED
 from fppb_stream.model.bootstrap import Interval
 from fppb_stream.model.diagnostics import Dispersion, goes_with
-from fppb_stream.model.exposure import covered
+from fppb_stream.model.pooled import covered
 from fppb_stream.model.stretches import Plan, lengths
 from fppb_stream.scenario.cycle_note import cycle_note
 from fppb_stream.support.formatting import count, figure

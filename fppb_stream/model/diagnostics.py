@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fppb_stream.model.bootstrap import Blocks
-from fppb_stream.model.exposure import tally
 from fppb_stream.model.intensity import Intensity
-from fppb_stream.model.pooled import Pooled
+from fppb_stream.model.pooled import Pooled, tally
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support.arrays import Floats, Ints
 

@@ -12,9 +12,8 @@ from fppb_stream.model.bootstrap import Blocks
 from fppb_stream.model.catch import scored
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.detection_fit import DetectionFit, kinds_of
-from fppb_stream.model.exposure import covered, tally
 from fppb_stream.model.intensity import Intensity
-from fppb_stream.model.pooled import Pooled
+from fppb_stream.model.pooled import Pooled, covered, tally
 from fppb_stream.model.setting import Setting
 from fppb_stream.model.stretches import Plan
 from fppb_stream.model.sweeps import Sweeps

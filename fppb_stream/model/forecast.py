@@ -11,9 +11,9 @@ from typing import Self
 
 import numpy as np
 
-from fppb_stream.model.exposure import tally
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.marks import Grid
+from fppb_stream.model.pooled import tally
 from fppb_stream.model.setting import Setting
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support.arrays import Floats, Ints, Mask

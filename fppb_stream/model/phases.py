@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from fppb_stream.model.exposure import bins_of, tally
 from fppb_stream.model.forecast import shrunk
+from fppb_stream.model.pooled import bins_of, tally
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support.arrays import Floats, Ints, Mask
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fppb_stream.model.line import Line
-from fppb_stream.support.arrays import Floats, Ints, Mask
+from fppb_stream.support.arrays import Floats, Mask
 from fppb_stream.support.errors import InputError, quoted
 
 MOST_SEARCHERS = 64
@@ -76,17 +76,6 @@ def covers(starts: ArrayLike, ends: ArrayLike, positions: ArrayLike, loop: bool 
     if loop:
         inside |= ((positions == 0) & (ends == 1)) | ((positions == 1) & (starts == 0))
     return np.asarray(inside)
-
-
-def stretch_of(starts: Floats, ends: Floats, positions: Floats, loop: bool = False) -> Ints:
-    """Which of one plan's stretches has each position, or -1. A shared end is the one's that ends there."""
-    if not len(starts):
-        return np.full(len(positions), -1)
-    by_end = np.lexsort((-lengths(starts, ends), ends))
-    if loop:
-        positions = np.where(positions % 1 == 0, float(ends.max() == 1), positions)
-    following = by_end[np.searchsorted(ends[by_end], positions) % len(ends)]
-    return np.where(covers(starts[following], ends[following], positions), following, -1)
 
 
 def progress(starts: ArrayLike, ends: ArrayLike, positions: ArrayLike) -> Floats:

@@ -12,9 +12,8 @@ import polars as pl
 from fppb_stream.model.detection import Detection
 from fppb_stream.model.diagnostics import dispersion
 from fppb_stream.model.estimate import NO_CURVE, CatchCurve, Estimate
-from fppb_stream.model.exposure import covered
 from fppb_stream.model.line import Line
-from fppb_stream.model.pooled import Pooled
+from fppb_stream.model.pooled import Pooled, covered
 from fppb_stream.model.setting import Setting
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.queries.studies import policy_keys, warn_if_mixed

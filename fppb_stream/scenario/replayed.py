@@ -15,8 +15,8 @@ from fppb_stream.events.poisson import PoissonSource
 from fppb_stream.events.recorded import RecordedSource
 from fppb_stream.model.bootstrap import Blocks, blocks_of
 from fppb_stream.model.estimate import Estimate
-from fppb_stream.model.exposure import bins_of, covered, exposure_at, tally
 from fppb_stream.model.intensity import Intensity
+from fppb_stream.model.pooled import bins_of, covered, exposure_at, tally
 from fppb_stream.model.setting import Setting
 from fppb_stream.model.stretches import covers
 from fppb_stream.model.sweeps import Sweeps

@@ -1,5 +1,6 @@
 """A scenario: checked data that says what to run."""
 
+import html
 import itertools
 import tomllib
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -13,7 +14,6 @@ from fppb_stream.policies.registry import DEFAULT, PolicySpec
 from fppb_stream.policies.spelling import spell
 from fppb_stream.reading.sources import Source
 from fppb_stream.scenario.checks import check_formulas, check_parameters, check_vary
-from fppb_stream.scenario.display import html_of
 from fppb_stream.scenario.dotted_keys import flattened, with_values
 from fppb_stream.scenario.schema import Keys, Rates
 from fppb_stream.support import limits
@@ -22,6 +22,8 @@ from fppb_stream.support.fingerprint import fingerprint
 from fppb_stream.support.shipped import shipped_scenarios
 from fppb_stream.support.text import decode
 from fppb_stream.support.validation import explain, plain_data
+
+_WIDEST = 120
 
 
 class Scenario:
@@ -164,3 +166,22 @@ def variants_of(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
     for values in itertools.product(*scenario._vary.values()):
         settings = dict(zip(scenario._vary, values, strict=True))
         yield ",".join(f"{key}={spell(value)}" for key, value in settings.items()) or "base", settings
+
+
+def html_of(keys: Mapping[str, Any]) -> str:
+    """From `Scenario.to_dict()`. Each row has the dotted key that `replace` takes."""
+    shown = {key: value for key, value in keys.items() if key not in ("name", "description")}
+    shown["policies"] = ", ".join(policy.get("label", policy["name"]) for policy in keys["policies"])
+    rows = "".join(
+        f'<tr><th style="text-align:left">{html.escape(key.removesuffix(".python"))}</th>'
+        f'<td style="text-align:left">{html.escape(_short(key, value))}</td></tr>'
+        for key, value in flattened(shown)
+        if value != "" and not key.endswith(".fingerprint")
+    )
+    caption = html.escape(": ".join(filter(None, [keys["name"], keys["description"]])))
+    return f"<table><caption>{caption}</caption>{rows}</table>"
+
+
+def _short(key: str, value: object) -> str:
+    text = f"{value}, in Python" if key.endswith(".python") else spell(value)
+    return text if len(text) <= _WIDEST else f"{text[:_WIDEST]}..."

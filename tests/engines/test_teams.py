@@ -3,14 +3,14 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 import polars as pl
 import pytest
-from helpers import assert_same_tables, run, scenario
+from helpers import assert_same_tables, run, scenario, stretch_of
 
 import fppb_stream as fppb
 from fppb_stream.engines.searchers import claim
 from fppb_stream.events import block
 from fppb_stream.model import hindsight
 from fppb_stream.model.line import Line
-from fppb_stream.model.stretches import Team, check_plan, covers, progress, stretch_of
+from fppb_stream.model.stretches import Team, check_plan, covers, progress
 
 EXPONENTIAL = {"distribution": "exponential", "mean": 1.5}
 THREE = {"searcher.count": 3}

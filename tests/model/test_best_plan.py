@@ -2,6 +2,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from helpers import stretch_of
 
 from fppb_stream.model import best_plan as solver
 from fppb_stream.model import team_plans as module
@@ -9,7 +10,7 @@ from fppb_stream.model.curve import make_curve
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
 from fppb_stream.model.setting import PlanLimits, Setting
-from fppb_stream.model.stretches import Team, check_plan, lengths, stretch_of
+from fppb_stream.model.stretches import Team, check_plan, lengths
 from fppb_stream.support.errors import InputError
 
 FADES = [

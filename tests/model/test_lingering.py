@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import run, scenario
+from helpers import run, scenario, stretch_of
 
 from fppb_stream.model.best_plan import best_plan
 from fppb_stream.model.detection import Detection
@@ -11,7 +11,7 @@ from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
 from fppb_stream.model.lingering import chance_found, exponential
 from fppb_stream.model.setting import Setting
-from fppb_stream.model.stretches import Team, lengths, stretch_of
+from fppb_stream.model.stretches import Team, lengths
 
 
 def test_a_perfect_patrol_finds_a_quarter_of_events_that_last_a_quarter_of_a_round():

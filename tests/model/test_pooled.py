@@ -1,16 +1,22 @@
 import numpy as np
 import pytest
+from helpers import stretch_of
 
 from fppb_stream.model.estimate import Estimate
+from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
 from fppb_stream.model.pooled import Pooled
 from fppb_stream.model.setting import Setting
-from fppb_stream.model.stretches import lengths, stretch_of
+from fppb_stream.model.stretches import lengths
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.policies.thompson.endpoint import credit
 from fppb_stream.policies.thompson.estimate import BINS, ROWS, gather
 from fppb_stream.support.arrays import offsets_of
 from fppb_stream.support.jit import interpreted
+
+
+def upto(pool, places):
+    return Intensity.from_points(pool.places, pool.masses).cumulative(places)
 
 
 def sweeps_to(endpoints, rng):
@@ -31,11 +37,11 @@ def test_the_estimate_is_unbiased_and_knows_its_variance_wherever_sweeps_end():
     rng, places = np.random.default_rng(0), np.array([0.2, 0.5, 0.9])
     endpoints = np.append(rng.random(19), 1.0)
     pools = [Pooled.of(sweeps_to(endpoints, rng)) for _ in range(1000)]
-    estimates = np.array([pool.upto(places) for pool in pools])
+    estimates = np.array([upto(pool, places) for pool in pools])
     assert (
         abs(estimates.mean(0) - (20 * places - 10 * places**2)) < 3.5 * estimates.std(0) / 1000**0.5
     ).all()
-    stated = np.mean([pool.variance[pool.places <= 0.5][-1] for pool in pools])
+    stated = np.mean([(pool.found / pool.exposure**2)[pool.places <= 0.5].sum() for pool in pools])
     assert stated == pytest.approx(estimates[:, 1].var(), rel=0.15)
 
 
@@ -112,7 +118,7 @@ def test_the_estimate_is_unbiased_when_events_linger_between_sweeps():
         rounds=rounds,
     )
     for bins in (None, np.arange(1, 21) / 20):
-        thirds = np.diff(Pooled.of(sweeps, bins, mean_lifetime=2.5).upto(np.array([0, 0.3, 0.7, 1])))
+        thirds = np.diff(upto(Pooled.of(sweeps, bins, mean_lifetime=2.5), np.array([0, 0.3, 0.7, 1])))
         assert thirds == pytest.approx([30, 40, 30], rel=0.035)
 
 

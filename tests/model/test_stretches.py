@@ -1,17 +1,23 @@
 import numpy as np
 import pytest
+from helpers import stretch_of
 
+from fppb_stream.model.catch import passed
 from fppb_stream.model.line import Line
-from fppb_stream.model.stretches import Team, check_plan, equal_shares, progress, stretch_of
+from fppb_stream.model.stretches import Team, check_plan, equal_shares, progress
 from fppb_stream.support.errors import InputError
 
 ROAD = Line(0, 100, "km")
 
 
+def owners_of(places, starts, ends):
+    return passed(places, starts, ends, loop=True) @ np.arange(1, len(starts) + 1) - 1
+
+
 def test_an_event_at_a_shared_end_belongs_to_the_stretch_that_ends_there():
     starts, ends = np.array([0.2, 0.5, 0.9]), np.array([0.5, 0.6, 0.2])
     places = np.array([0, 0.2, 0.3, 0.5, 0.6, 0.7, 0.9, 1])
-    assert stretch_of(starts, ends, places, loop=True).tolist() == [2, 2, 0, 0, 1, -1, 2, 2]
+    assert owners_of(places, starts, ends).tolist() == [2, 2, 0, 0, 1, -1, 2, 2]
 
 
 def test_a_sweep_across_the_join_passes_places_in_order():
@@ -50,4 +56,19 @@ def test_a_team_needs_room_between_its_stops():
 
 def test_a_stretch_of_no_length_hides_none_that_ends_at_it():
     starts, ends = np.array([0.6, 0.9]), np.array([0.6, 0.6])
-    assert stretch_of(starts, ends, np.array([0.3, 0.6, 0.7]), loop=True).tolist() == [1, 1, -1]
+    assert owners_of(np.array([0.3, 0.6, 0.7]), starts, ends).tolist() == [1, 1, -1]
+
+
+@pytest.mark.parametrize("loop", [False, True])
+def test_each_place_is_credited_to_one_stretch_of_a_plan(loop):
+    rng = np.random.default_rng(0)
+    places = np.arange(17) / 16
+    for _ in range(100):
+        cuts = np.sort(rng.choice(9, 4, replace=False))[[0, 1, rng.choice([1, 2]), 3]] / 8
+        starts, ends = (
+            (cuts[1::2], np.roll(cuts[::2], -1))
+            if loop and cuts[1] < cuts[2] and cuts[0]
+            else cuts.reshape(2, 2).T
+        )
+        owners = stretch_of(starts, ends, places, loop)
+        assert passed(places, starts, ends, loop).tolist() == (owners[:, None] == np.arange(2)).tolist()
