@@ -12,156 +12,163 @@ def _():
 
     import fppb_stream as fppb
     from fppb_stream.queries.sql import preview
-    from fppb_stream.report import advice_text, gallery, sentences, widgets
+    from fppb_stream.report import forms, gallery, markup, page
     from fppb_stream.report.text_table import TextTable
     from fppb_stream.report.view import View, logged_replications
 
-    return (
-        TextTable,
-        View,
-        advice_text,
-        preview,
-        fppb,
-        gallery,
-        logged_replications,
-        mo,
-        os,
-        pl,
-        sentences,
-        widgets,
-    )
+    return TextTable, View, forms, fppb, gallery, logged_replications, markup, mo, os, page, pl, preview
 
 
 @app.cell
-def _(fppb, mo, os, widgets):
-    mo.stop(
-        "FPPB_STUDY" not in os.environ,
-        mo.md(
-            "There is no study under `runs/` yet. Bring [your log](/upload/), or try [What if](/what-if/)."
-        ),
-    )
-    opened = fppb.Study(os.environ["FPPB_STUDY"])
-    written, set_written = mo.state(opened.revision())
-    _kind = "Group" if opened.kind == "advice" else "Variant"
-    variant = mo.ui.dropdown(opened.variants, opened.variants[0], label=_kind, allow_select_none=False)
-    policy = mo.ui.dropdown(
-        opened.policies, next(iter(opened.policies), None), label="Policy", allow_select_none=False
-    )
+def _(forms, fppb, markup, mo, os, pl):
+    _none = markup.tag("p", "There is no study under runs/ yet. Bring your log, or try What if.")
+    mo.stop("FPPB_STUDY" not in os.environ, forms.shown(forms.heading("Explore", "Explore"), _none))
+    folder = os.environ["FPPB_STUDY"]
+
+    def on_disk():
+        """It changes whenever the folder is written, replaced, moved or put back."""
+        try:
+            return fppb.Study(folder).revision()
+        except (fppb.InputError, OSError):
+            return None
+
+    def drawn(make):
+        """A run may replace the files while they are being read. The page then follows it."""
+        try:
+            return forms.shown(make())
+        except (fppb.InputError, OSError, pl.exceptions.PolarsError) as error:
+            return forms.shown(forms.mistake(f"the study cannot be read just now: {error}"))
+
+    written, set_written = mo.state(on_disk())
+    chosen = {}  # kept apart from the controls, which are made again as the study changes
+
+    def menu(label, options):
+        def keep(value):
+            chosen[label] = value
+
+        value = chosen.get(label) if chosen.get(label) in options else next(iter(options), None)
+        return mo.ui.dropdown(options, value, label=label, allow_select_none=not options, on_change=keep)
+
     clock = mo.ui.refresh(default_interval="3s", options=["1s", "3s", "30s"], label="Follow")
-    _title = widgets.text(opened.metadata.scenario.get("name", opened.path.name), "h1")
-    mo.hstack(
-        [_title.style(font_size="1.8em"), clock, mo.md("[Your log](/upload/) · [What if](/what-if/)")],
-        widths=[3, 1, 1],
-        align="center",
-    )
-    return clock, opened, policy, set_written, variant, written
+    return chosen, clock, drawn, folder, menu, on_disk, set_written, written
 
 
 @app.cell
-def _(clock, opened, set_written, written):
+def _(clock, on_disk, set_written, written):
     # Only a change on the disk redraws the charts.
     _ = clock.value
-    if opened.revision() != written():
-        set_written(opened.revision())
+    if on_disk() != written():
+        set_written(on_disk())
     return
 
 
 @app.cell
-def _(fppb, mo, opened, widgets, written):
+def _(clock, forms, markup):
+    forms.shown(markup.box("row follow", clock.text))
+    return
+
+
+@app.cell
+def _(View, folder, forms, fppb, markup, menu, mo, os, page, pl, written):
     written()
     try:
-        study = fppb.Study(opened.path)
+        study = fppb.Study(folder)
         _ = study.curves, study.rounds, study.detections, study.events  # a damaged part is named now
-    except fppb.InputError as error:
-        mo.stop(True, widgets.mistake(error))
-    return (study,)
+        _title = page.title_of(View.of(study))
+    except (fppb.InputError, OSError, pl.exceptions.PolarsError) as error:
+        _gone = f"{folder} was moved or deleted; put it back, or run fppb dashboard on its new place"
+        _why = forms.mistake(error if os.path.exists(folder) else _gone)
+        mo.stop(True, forms.shown(forms.heading("Explore", "Explore"), _why))
+    variant = menu("Group" if study.kind == "advice" else "Variant", study.variants)
+    _of_runs = len(study.variants) > 1 and study.kind != "advice"
+    forms.shown(forms.heading(_title, "Explore"), markup.box("row", variant.text * _of_runs))
+    return study, variant
 
 
 @app.cell
-def _(View, advice_text, mo, sentences, study, variant, widgets):
-    view = View.of(study, variant.value)
-    if study.kind == "advice":
-        _words = advice_text.advice_sentences(study.metadata.advice)
-        _table = advice_text.groups_table(study.metadata.advice)
-    else:
-        _summary = study.summary()
-        _words = sentences.conclusion(view, _summary)
-        _table = sentences.summary_table(study, _summary.filter(variant=variant.value))
-    _menu = [variant] * (len(study.variants) > 1)
-    mo.vstack([*_menu, *map(widgets.text, [*_words, *sentences.warnings_of(study)]), widgets.table(_table)])
-    return (view,)
+def _(View, drawn, markup, page, study, variant):
+    def _overview():
+        if study.kind == "advice":
+            view = View.of(study)
+            return page.findings(view) + markup.pictures(view, ["sensitivity"]) + page.ranking(view)
+        view = View.of(study, variant.value)
+        charts = ["sensitivity"] if view.whole_advice else ["map", "variants", "regret"]
+        return page.findings(view) + markup.pictures(view, charts)
 
-
-@app.cell
-def _(gallery, view, widgets):
-    widgets.pictures(view, [*gallery.OF_STUDY, *gallery.OF_VARIANT])
+    drawn(_overview)
     return
 
 
 @app.cell
-def _(mo):
-    chosen, set_chosen = mo.state({})  # kept apart from the controls, which are made again as the study grows
-    return chosen, set_chosen
+def _(chosen, forms, logged_replications, markup, menu, mo, pl, study, variant):
+    def _keep(value):
+        chosen["round"] = value if value < last_round else None
 
-
-@app.cell
-def _(chosen, logged_replications, mo, pl, policy, set_chosen, study, variant):
-    _logged = {str(number): number for number in logged_replications(study, variant.value) or [1]}
+    _info = study.metadata.variant(variant.value)
+    _logged = logged_replications(study, variant.value)
     _rounds = study.rounds.filter(variant=variant.value).select(pl.max("round")).collect().item()
-    _last = _rounds or study.metadata.variant(variant.value).rounds or 1
-    _steps = sorted({round(_last ** (step / 100)) for step in range(101)})
-    _upto, _replication = chosen().get("upto") or _last, str(chosen().get("replication"))
-    replication = mo.ui.dropdown(
-        _logged,
-        _replication if _replication in _logged else next(iter(_logged)),
-        label="Replication",
-        allow_select_none=False,
-        on_change=lambda number: set_chosen(lambda old: old | {"replication": number}),
-    )
+    last_round = max(_rounds or _info.rounds, 1)
+    policy = menu("Policy", list(_info.policies))
+    replication = menu("Replication", [str(number) for number in _logged or [1]])
     scrubber = mo.ui.slider(
-        steps=_steps,
-        value=min(_steps, key=lambda step: abs(step - _upto)),
+        1,
+        last_round,
+        step=1,
+        value=min(chosen.get("round") or last_round, last_round),
         label="Up to round",
-        show_value=True,
+        include_input=True,
         debounce=True,
-        on_change=lambda step: set_chosen(lambda old: old | {"upto": step if step < _steps[-1] else None}),
+        full_width=True,
+        on_change=_keep,
     )
-    last_round = _last
-    mo.vstack(
-        [mo.md("## One replication"), mo.hstack([policy, replication, scrubber], justify="start", gap=2)]
+    _is_run = study.kind in ("simulation", "replay")
+    _menus = [variant] * (study.kind == "advice" and len(study.variants) > 1)
+    _menus += [policy] * (study.kind != "advice") + [replication] * bool(_is_run and _logged)
+    forms.shown(
+        markup.tag("h2", "One replication" if _is_run else "The evidence"),
+        markup.box("row", "".join(each.text for each in _menus)),
+        scrubber.text * bool(_logged or not _is_run),
     )
-    return last_round, replication, scrubber
+    return last_round, policy, replication, scrubber
 
 
 @app.cell
-def _(View, gallery, last_round, policy, replication, scrubber, view, widgets):
-    _upto = scrubber.value if scrubber.value < last_round else None
-    _policy = policy.value if policy.value in view.info.policies else None
-    widgets.pictures(View.of(view.study, view.variant, _policy, replication.value, _upto), gallery.OF_POLICY)
+def _(View, drawn, gallery, last_round, markup, page, policy, replication, scrubber, study, variant):
+    def _detail():
+        upto = int(scrubber.value) if scrubber.value < last_round else None
+        view = View.of(study, variant.value, policy.value, int(replication.value), upto)
+        return markup.note(*page.why_no_sweeps(view)) + markup.pictures(
+            view, ["endpoints", *gallery.OF_POLICY]
+        )
+
+    drawn(_detail)
     return
 
 
 @app.cell
-def _(mo):
+def _(forms, markup, mo):
     sql = mo.ui.text_area(
         "SELECT policy, COUNT(*) AS sweeps, AVG(endpoint) AS endpoint FROM rounds GROUP BY policy",
-        label="SQL over curves, rounds, detections, events, cells, best_stretches and summary",
+        label="SQL over curves, rounds, detections, events, cells, best_stretches, factors and summary",
         full_width=True,
     )
-    mo.vstack([mo.md("## Query"), sql])
-    return (sql,)
+    run = mo.ui.button(label="Run", kind="success")
+    forms.shown(markup.tag("h2", "Query"), sql.text, markup.box("row", run.text))
+    return run, sql
 
 
 @app.cell
-def _(TextTable, fppb, mo, preview, sql, study, widgets):
+def _(TextTable, forms, fppb, markup, preview, run, sql, study):
+    _ = run.value
     try:
         _headings, _cells, _, _total = preview(fppb.analysis.query(study, sql.value))
-        _result = mo.vstack(
-            [widgets.text(f"{_total:,} rows"), widgets.table(TextTable(_headings, _cells, 0))]
-        )
-    except fppb.InputError as error:
-        _result = widgets.mistake(error)
-    mo.output.replace(_result)
+        _size = f"{_total:,} row{'s' * (_total != 1)}"
+        if _total > len(_cells):
+            _size = f"The first {len(_cells):,} of {_size}; fppb query --output writes them all."
+        _result = markup.tag("p", _size) + markup.table(TextTable(_headings, _cells, 0))
+    except (fppb.InputError, OSError) as error:
+        _result = forms.mistake(error)
+    forms.shown(_result)
     return
 
 

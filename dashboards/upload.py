@@ -1,104 +1,99 @@
 import marimo
 
-app = marimo.App(width="medium", app_title="Advice on your log")
+app = marimo.App(width="full", app_title="Advice on your log")
 
 
 @app.cell
 def _():
     import marimo as mo
 
-    from fppb_stream.report import upload_widgets, uploads, widgets
+    from fppb_stream.report import forms, markup, uploads
+    from fppb_stream.report.log_page import LogPage
 
-    return mo, upload_widgets, uploads, widgets
+    return LogPage, forms, markup, mo, uploads
 
 
 @app.cell
 def _(mo):
-    log_files = mo.ui.file(kind="area", multiple=True, label="Your log: CSV, Excel, or a map file of points")
-    route_files = mo.ui.file(
-        kind="area", multiple=True, label="The route, if you have one: GeoJSON, GPX, KML…"
+    # Each is set only to have the cells that read it run again.
+    changed, set_changed = mo.state(None, allow_self_loops=True)
+    mended, set_mended = mo.state(None)
+    afresh, set_afresh = mo.state(None)
+    preview, set_preview = mo.state(None)
+    logs, set_logs = mo.state([])
+    return afresh, changed, logs, mended, preview, set_afresh, set_changed, set_logs, set_mended, set_preview
+
+
+@app.cell
+def _(forms, markup, mo, set_afresh, set_logs, uploads):
+    def _take(files):
+        """What was entered before the first log is for that log. Any later one starts afresh."""
+        if taken:
+            set_afresh(None)
+        taken[:] = files
+        set_logs(files)
+
+    taken = []
+    log_files = mo.ui.file(
+        kind="area",
+        multiple=True,
+        label="Your log: CSV, Excel, or a map file of points",
+        on_change=lambda files: _take(forms.uploads_of(files)),
     )
-    example = mo.ui.checkbox(label="Try a simulated example")
-    _about = (
-        "# Advice on your log\nDrop in a log of events to see where to search. Your files stay on this "
-        "computer. You can also [explore](/) a stored study, or ask [what if](/what-if/)."
-    )
-    mo.vstack([mo.md(_about), mo.hstack([log_files, route_files], widths="equal"), example])
-    return example, log_files, route_files
-
-
-@app.cell
-def _(upload_widgets):
-    of_the_file, others = upload_widgets.file_controls(), upload_widgets.other_controls()
-    team = upload_widgets.team_controls()
-    return of_the_file, others, team
-
-
-@app.cell
-def _(example, log_files, mo, uploads):
-    logs = [uploads.Upload(file.name, file.contents) for file in log_files.value]
-    is_example = example.value and not logs
-    logs = uploads.example()[0] if is_example else logs
-    mo.stop(not logs)
-    return is_example, logs
-
-
-@app.cell
-def _(is_example, route_files, uploads):
-    route = [uploads.Upload(file.name, file.contents) for file in route_files.value]
-    route = uploads.example()[1] if is_example and not route else route
-    return (route,)
-
-
-@app.cell
-def _(logs, mo, of_the_file, upload_widgets, uploads, widgets):
-    try:
-        _table, _needs_route = uploads.preview(logs, of_the_file.value)
-        rows, _names = widgets.table(_table), list(dict.fromkeys(_table.headings))
-    except upload_widgets.MISTAKES:  # the reading itself says what is wrong
-        rows, _names, _needs_route = mo.Html(""), [], False
-    columns = upload_widgets.column_controls(_names)
-    trace = mo.ui.checkbox(_needs_route, label="Trace the route through the events (`--route fit`)")
-    return columns, rows, trace
-
-
-@app.cell
-def _(columns, mo, route, rows, trace, upload_widgets):
-    _hint = "The obvious columns are found for you. Choose from a menu only to mend or add one."
-    mo.vstack(
-        [mo.md(f"## Columns\n{_hint}"), rows, upload_widgets.grid(columns), *([] if route else [trace])]
+    example = mo.ui.button(label="Try a simulated example", on_click=lambda _: _take(uploads.example()[0]))
+    reset = mo.ui.button(label="Reset the settings", on_click=set_afresh)
+    forms.shown(
+        forms.heading("Your log", "Your log"),
+        markup.note("Your files stay on this computer."),
+        markup.tag("h2", "1. The file"),
+        log_files.text,
+        markup.box("row", example.text + reset.text),
+        kind="asking",
     )
     return
 
 
 @app.cell
-def _(logs, mo, of_the_file, others, upload_widgets):
-    mo.stop(not logs)
-    mo.accordion({"More about reading the log": upload_widgets.grid(of_the_file, others)})
+def _(LogPage, afresh, set_changed, set_mended):
+    afresh()
+    page = LogPage(lambda: set_changed(None), lambda: set_mended(None))
+    return (page,)
+
+
+@app.cell
+def _(changed, logs, page, preview, set_preview):
+    # The menus are made again only if the file now shows other columns.
+    changed()
+    if (_preview := page.preview(logs())) != preview():
+        set_preview(_preview)
     return
 
 
 @app.cell
-def _(logs, mo, team, upload_widgets):
-    mo.stop(not logs)
-    _hint = (
-        "Detection is the chance that a sweep finds an event that it passes, by the `length` swept. "
-        "Leave it blank if you do not know it."
-    )
-    mo.vstack([mo.md(f"## Searchers\n{_hint}"), upload_widgets.grid(team)])
+def _(forms, mended, page, preview):
+    mended()
+    forms.shown(page.columns(preview()), kind="asking")
     return
 
 
 @app.cell
-def _(columns, logs, mo, of_the_file, others, route, team, trace, upload_widgets, uploads, widgets):
-    _choices = of_the_file.value | columns.value | others.value | team.value | {"trace": trace.value}
-    try:
-        with mo.status.spinner("Reading the log"):
-            _read, _advice = upload_widgets.answered(uploads.Question(logs, route, _choices))
-        _shown = mo.vstack([mo.md("## How the log was read"), _read, mo.md("## The advice"), _advice])
-    except upload_widgets.MISTAKES as error:
-        _shown = widgets.mistake(error)
-    mo.output.replace(_shown)
+def _(forms, page):
+    forms.shown(page.form.grid(["route"]), kind="asking")
+    return
+
+
+@app.cell
+def _(forms, mended, page):
+    mended()
+    forms.shown(page.questions(), kind="asking")
+    return
+
+
+@app.cell
+def _(changed, forms, logs, markup, mo, page):
+    changed()
+    mo.output.replace(forms.shown(markup.note("Working out the plan…"), kind="answering"))
+    mo.output.replace(forms.shown(page.answer(logs()), kind="answering"))
     return
 
 

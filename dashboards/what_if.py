@@ -6,110 +6,173 @@ app = marimo.App(width="medium", app_title="What if")
 @app.cell
 def _():
     import tempfile
+    from typing import Annotated, Any, Literal
 
     import marimo as mo
 
     import fppb_stream as fppb
-    from fppb_stream.model.stretches import MOST_SEARCHERS
-    from fppb_stream.policies.spelling import read_value
-    from fppb_stream.report import sentences, widgets
+    from fppb_stream.model.setting_flags import SettingFlags
+    from fppb_stream.report import forms, markup
+    from fppb_stream.report.page import findings
     from fppb_stream.report.view import View
+    from fppb_stream.scenario.dotted_keys import with_values
+    from fppb_stream.support.flags import Help
     from fppb_stream.support.jit import interpreted
 
-    return MOST_SEARCHERS, View, fppb, interpreted, mo, read_value, sentences, tempfile, widgets
+    return (
+        Annotated,
+        Any,
+        Help,
+        Literal,
+        SettingFlags,
+        View,
+        findings,
+        forms,
+        fppb,
+        interpreted,
+        markup,
+        mo,
+        tempfile,
+        with_values,
+    )
 
 
 @app.cell
-def _(MOST_SEARCHERS, mo):
-    fields = {
-        "intensity": mo.ui.text("20 - 20*x", label="Intensity λ, by position x and round t", full_width=True),
-        "detection": mo.ui.text(
-            "exp(-f)", label="Detection γ, by the length swept or its fraction f of the line", full_width=True
-        ),
-        "start": mo.ui.number(value=0, label="From"),
-        "end": mo.ui.number(value=1, label="to"),
-        "unit": mo.ui.text(label="in", placeholder="km"),
-        "count": mo.ui.number(1, MOST_SEARCHERS, step=1, value=1, label="Searchers"),
-        "free_start": mo.ui.checkbox(label="A sweep may begin anywhere"),
-        "loop": mo.ui.checkbox(label="The line is a loop"),
-        "rounds": mo.ui.number(10, 100_000, value=2000, label="Rounds"),
-        "replications": mo.ui.number(2, 100, value=10, label="Replications"),
-        "policies": mo.ui.multiselect(
-            ["thompson", "thompson:half_life=100", "cif-ucb", "elimination", "fixed"],
-            ["thompson", "cif-ucb", "fixed"],
-            label="Policies",
-        ),
+def _(Annotated, Any, Help, Literal, SettingFlags, forms):
+    _Policy = Literal["thompson", "thompson:half_life=100", "cif-ucb", "elimination", "fixed"]
+
+    class StudyFlags:
+        intensity: Annotated[Any, Help("FORMULA", "Events a round, for each unit.", "events.intensity")]
+        rounds: Annotated[int, Help("N", "How long each replication is.", "rounds")]
+        replications: Annotated[int, Help("N", "How many times to run it.", "replications")]
+        policies: Annotated[list[_Policy], Help(None, "The policies to compare.", "policies")]
+
+    _labels = {
+        "intensity": ("Intensity λ", "20 - 20*x, by position x and round t"),
+        "detection": ("Detection γ", "exp(-f), by the length swept or its fraction f of the line"),
+        "start": ("From", "0"),
+        "end": ("To", "60"),
+        "unit": ("Unit", "km"),
+        "free_start": ("A sweep may begin anywhere", ""),
+        "loop": ("The line is a loop", ""),
+        "rounds": ("Rounds", "2000"),
     }
-    _rows = [
-        "intensity",
-        "detection",
-        "start end unit",
-        "count free_start loop",
-        "rounds replications policies",
-    ]
-    _layout = mo.md("\n\n".join(" &nbsp; ".join(f"{{{name}}}" for name in row.split()) for row in _rows))
-    form = _layout.batch(**fields).form(submit_button_label="Run")
-    _others = "Or [explore](/) a stored one, or bring [your log](/upload/)."
-    mo.vstack([mo.md(f"# What if\nChange the world, and run a small study of it. {_others}"), form])
-    return fields, form
+    DEFAULTS = {
+        "intensity": "20 - 20*x",
+        "detection": "exp(-f)",
+        "start": "0",
+        "end": "1",
+        "unit": "",
+        "searchers": "1",
+        "rounds": "2000",
+        "replications": "10",
+        "policies": ["thompson", "cif-ucb", "fixed"],
+        "free_start": False,
+        "loop": False,
+    }
+    _fields = forms.fields_of([SettingFlags, StudyFlags], _labels)
+    FIELDS = {name: _fields[name] for name in DEFAULTS}
+    return DEFAULTS, FIELDS
 
 
 @app.cell
-def _(fields, form):
-    keys = form.value or {name: field.value for name, field in fields.items()}
-    free = keys["count"] != 1 or keys["free_start"] or keys["loop"]
-    left_out = [name for name in keys["policies"] if free and name in ("cif-ucb", "elimination")]
-    return free, keys, left_out
+def _(DEFAULTS, FIELDS, fppb, with_values):
+    def scenario_of(form):
+        """With the policies that it leaves out, which are only for one searcher from the line's start."""
+        keys = form.keywords()
+        if "policies" not in keys:
+            raise fppb.InputError("tick at least one of the --policies")
+        if blank := [name for name, value in DEFAULTS.items() if value and name not in keys]:
+            raise fppb.InputError(f"{blank[0]} is empty; fill it in, with {DEFAULTS[blank[0]]} for example")
+        for name, most in (("rounds", 100_000), ("replications", 100)):
+            if keys[name] > most:
+                raise fppb.InputError(f"{name} is over this page's limit of {most:,}; use fppb run for more")
+        free = keys["searchers"] != 1 or "free_start" in keys or "loop" in keys
+        left_out = [name for name in keys["policies"] if free and name in ("cif-ucb", "elimination")]
+        keys |= {"free_start": free, "policies": [name for name in keys["policies"] if name not in left_out]}
+        if not keys["policies"]:
+            raise fppb.InputError("these --policies need one searcher from the line's start; tick another")
+        values = {FIELDS[name].help.key: value for name, value in keys.items()}
+        return fppb.Scenario(with_values({"name": "what-if"}, values)), left_out
+
+    return (scenario_of,)
 
 
 @app.cell
-def _(View, fppb, free, interpreted, keys, left_out, mo, read_value, tempfile, widgets):
+def _(mo):
+    changed, set_changed = mo.state(None)
+    savable, set_savable = mo.state(True)
+    return changed, savable, set_changed, set_savable
+
+
+@app.cell
+def _(DEFAULTS, FIELDS, forms, markup, mo, set_changed):
+    form = forms.Form(FIELDS, DEFAULTS, lambda: set_changed(None))
+    run = mo.ui.button(label="Run", kind="success")
+    forms.shown(
+        forms.heading("What if", "What if"),
+        markup.note(
+            "Change the world, and run a small study of it. The intensity is a formula in the position x and "
+            "the round t. Detection is one in the length swept, or in its fraction f of the line."
+        ),
+        form.grid(FIELDS),
+        markup.box("row", run.text),
+    )
+    return form, run
+
+
+@app.cell
+def _(form, mo, savable, scenario_of):
+    mo.stop(not savable())
+    save = mo.download(
+        lambda: scenario_of(form)[0].to_toml().encode(), "what-if.toml", label="Save as a scenario file"
+    )
+    mo.output.replace(save)
+    return
+
+
+@app.cell
+def _(form, run):
+    _ = run.value
+    as_run = dict(form.values)
+    return (as_run,)
+
+
+@app.cell
+def _(as_run, changed, form, forms, fppb, markup, savable, scenario_of, set_savable):
+    changed()
     try:
-        scenario = fppb.Scenario(
-            {
-                "name": "what-if",
-                "rounds": keys["rounds"],
-                "replications": keys["replications"],
-                "line": {name: keys[name] for name in ("start", "end", "unit", "loop")},
-                "events": {"intensity": read_value(keys["intensity"])},
-                "searcher": {
-                    "detection": read_value(keys["detection"]),
-                    "count": keys["count"],
-                    "free_start": free,
-                },
-                "policies": [name for name in keys["policies"] if name not in left_out],
-            }
-        )
+        scenario_of(form)
+        _mistake = ""
+    except fppb.InputError as error:
+        _mistake = form.mistake(error)
+    if savable() == bool(_mistake):  # a button that is made again would lose a click that is on its way
+        set_savable(not _mistake)
+    forms.shown(_mistake or markup.note("The form has changed since this run.") * (form.values != as_run))
+    return
+
+
+@app.cell
+def _(View, as_run, findings, form, forms, fppb, interpreted, markup, mo, scenario_of, tempfile):
+    try:
+        _scenario, _left_out = scenario_of(form)
+    except fppb.InputError:  # it is shown above
+        mo.stop(True)
+    try:
         # The world is shown first, from a run too small to be worth waiting for the compiler.
-        with tempfile.TemporaryDirectory() as _folder, interpreted(keys["rounds"] <= 5000):
-            _world = fppb.run(scenario, policies=["fixed"], replications=1, detail=0, out=_folder, jobs=1)
-            _shown = widgets.pictures(View.of(_world), ["catch", "intensity"])
+        with tempfile.TemporaryDirectory() as _folder, interpreted(int(as_run["rounds"]) <= 5000):
+            _study = fppb.run(_scenario, policies=["fixed"], replications=1, detail=0, out=_folder, jobs=1)
+            _world = markup.pictures(View.of(_study), ["catch", "intensity"])
+        mo.output.replace(forms.shown(markup.note("Running the policies…"), _world))
+        with tempfile.TemporaryDirectory() as _folder:
+            _view = View.of(fppb.run(_scenario, out=_folder, engine="batch", jobs=1))
+            _charts = ["stretches", "round"] if _view.info.team.free_start else ["endpoints"]
+            _found = findings(_view) + markup.pictures(_view, ["regret", *_charts])
+        _why = [f"{name} is left out: it is for one searcher from the line's start." for name in _left_out]
+        _parts = [markup.paragraphs(_why), _found, _world, markup.tag("pre", _scenario.to_toml())]
     except fppb.InputError as error:
-        scenario, _shown = None, widgets.mistake(error)
-    mo.output.replace(_shown)
-    return (scenario,)
-
-
-@app.cell
-def _(View, fppb, free, left_out, mo, scenario, sentences, tempfile, widgets):
-    def _compared(study):
-        summary, view = study.summary(), View.of(study)
-        why = [f"{name} is left out: it is only for one searcher from the line's start." for name in left_out]
-        return [
-            *map(widgets.text, [*sentences.conclusion(view, summary), *why]),
-            widgets.table(sentences.summary_table(study, summary)),
-            widgets.pictures(view, ["regret", "stretches", "round"] if free else ["regret", "endpoints"]),
-            mo.download(scenario.to_toml().encode(), "what-if.toml", label="Save as a scenario file"),
-            widgets.text(scenario.to_toml(), "pre"),
-        ]
-
-    mo.stop(scenario is None)
-    try:
-        with mo.status.spinner("Running the policies"), tempfile.TemporaryDirectory() as _folder:
-            _result = mo.vstack(_compared(fppb.run(scenario, out=_folder, engine="batch", jobs=1)))
-    except fppb.InputError as error:
-        _result = widgets.mistake(error)
-    mo.output.replace(_result)
+        _parts = [form.mistake(error)]
+    mo.output.replace(forms.shown(*_parts))
     return
 
 

@@ -12,7 +12,15 @@ from fppb_stream.advice.intervals import Bounds, bounds_of, under_any
 from fppb_stream.advice.methods import Methods
 from fppb_stream.advice.plans import Split, best_splits, check_split, rescored, reward_of
 from fppb_stream.advice.practice import Practice, practice_of
-from fppb_stream.advice.result import Advice, coverage_of, covered_of, moves_of, roster_of, stretches_of
+from fppb_stream.advice.result import (
+    Advice,
+    coverage_of,
+    covered_of,
+    dates_of,
+    moves_of,
+    roster_of,
+    stretches_of,
+)
 from fppb_stream.advice.robust_plan import most_robust
 from fppb_stream.advice.roster import Roster
 from fppb_stream.advice.sensitivity import Alternative, around, sensitivity, wide_range
@@ -226,4 +234,6 @@ def _say(
         roster=roster_of(estimates, roster, future.catch) if methods.cycle else None,
         periods=max(len(np.unique(each.sweeps.rounds)) for each in estimates),
         swept=first.history.swept and not first.sweeps.unfiltered.all(),
+        dates=dates_of(estimates),
+        names=request.names,
     )

@@ -77,6 +77,10 @@ class Terms:
     def stretch(self, start: float, end: float) -> str:
         return self._with_unit(" to ".join(self.ends(start, end)))
 
+    def places(self, start: float, end: float) -> list[str]:
+        """The ends of a stretch, each with its unit."""
+        return [self._with_unit(number) for number in self.ends(start, end)]
+
     def ends(self, start: float, end: float) -> tuple[str, str]:
         """Marks as a log writes them stay. Computed ones go to a tenth, or finer for a short stretch."""
         computed = any(abs(value - round(value, 3)) > 1e-9 for value in (start, end))

@@ -1,8 +1,19 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fppb_stream.cli.flags import LINE, LOG, OUTPUT, PLAN_LIMITS, Flags, Logs, flag, given, switch, taking
-from fppb_stream.cli.report import NAMES
+from fppb_stream.cli.flags import (
+    LINE,
+    LOG,
+    NAMES,
+    OUTPUT,
+    PLAN_LIMITS,
+    Flags,
+    Logs,
+    flag,
+    given,
+    switch,
+    taking,
+)
 
 if TYPE_CHECKING:
     from fppb_stream.advice.result import Advice

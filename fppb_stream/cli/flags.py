@@ -7,6 +7,7 @@ from typing import Annotated, Any, TypeAlias, TypeVar, get_args
 
 import typer
 
+from fppb_stream.advice.names import NameFlags
 from fppb_stream.model.setting_flags import SettingFlags
 from fppb_stream.reading.flags import LogFlags
 from fppb_stream.support.errors import InputError, quoted
@@ -44,6 +45,7 @@ def _declared(options: type, advice_only: bool = False) -> Flags:
 LINE = _declared(SettingFlags)
 PLAN_LIMITS = _declared(SettingFlags, advice_only=True)
 LOG = _declared(LogFlags)
+NAMES = _declared(NameFlags)
 OUTPUT: Flags = {
     "out": flag(Path, "DIR", "The study's folder (default: under runs/)."),
     "overwrite": switch("--overwrite", "Replace the study in that folder."),

@@ -4,8 +4,7 @@ from typing import Any
 
 from typer.core import TyperCommand
 
-from fppb_stream.cli.flags import LINE, LOG, OUTPUT
-from fppb_stream.cli.report import NAMES
+from fppb_stream.cli.flags import LINE, LOG, NAMES, OUTPUT
 
 _MOST_USED = {
     "advise": ["position", "time", "detection", "searchers", "route", "by"],

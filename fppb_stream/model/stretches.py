@@ -28,7 +28,8 @@ class Team:
 
     def __post_init__(self) -> None:
         if isinstance(self.count, bool) or self.count not in range(1, MOST_SEARCHERS + 1):
-            raise InputError(f"a team has from 1 to {MOST_SEARCHERS} searchers, not {quoted(self.count)}")
+            allowed = f"a team has from 1 to {MOST_SEARCHERS} searchers"
+            raise InputError(f"searchers is {quoted(self.count)}; {allowed}")
         object.__setattr__(self, "count", int(self.count))
         object.__setattr__(self, "free_start", bool(self.free_start or self.loop or self.count > 1))
 

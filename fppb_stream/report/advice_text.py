@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, TypeAlias
 
 from fppb_stream.advice.terms import FORECAST, ONE_PLAN, WAS_ASSUMED, Terms, amount, between
+from fppb_stream.model.setting_options import minutes_in
 from fppb_stream.reading.history import ENOUGH_EVENTS
 from fppb_stream.report.roster_text import shifts_of
 from fppb_stream.report.text_table import TextTable
@@ -16,8 +17,11 @@ AdviceKeys: TypeAlias = Mapping[str, Any]
 _MOST_NAMED = 5  # stretches in one sentence
 _ASSUMED = (
     "Detection was assumed, because this log does not show how the chance of finding an event falls on a "
-    "longer sweep. The plan is chosen to hold up over a range of guesses. To do better, give your --speed, "
-    "state that chance with --detection, or vary the lengths of your sweeps and log them with --swept."
+    "longer sweep. The plan is chosen to hold up over a range of guesses."
+)
+_TO_DO_BETTER = (
+    " To do better, give your --speed, state that chance with --detection, or vary the lengths of your "
+    "sweeps and log them with --swept."
 )
 
 
@@ -41,9 +45,9 @@ def advice_sentences(advice: AdviceKeys) -> list[str]:
     return [*assumption(advice), answer(advice), *rows, *details(advice)]
 
 
-def assumption(advice: AdviceKeys) -> list[str]:
+def assumption(advice: AdviceKeys, with_flags: bool = True) -> list[str]:
     """What must be said before the answer."""
-    return [_ASSUMED] * (advice.get("detection_source") == "assumed")
+    return [_ASSUMED + _TO_DO_BETTER * with_flags] * (advice.get("detection_source") == "assumed")
 
 
 def other_warnings(warnings: Iterable[str]) -> list[str]:
@@ -90,6 +94,12 @@ def _plan_to_sweep(advice: AdviceKeys, terms: Terms) -> str:
 
 def _minutes(minutes: float) -> str:
     return f"{amount(minutes)} minutes"
+
+
+def target_time(advice: AdviceKeys) -> str:
+    """In words, as 20m could be metres."""
+    minutes = figure(minutes_in(advice["respond_within"]))
+    return f"{minutes} minute{'s' * (minutes != '1')}"
 
 
 def plan_in_words(stretches: Sequence[Mapping[str, Any]], terms: Terms, most: int = _MOST_NAMED) -> str:
@@ -202,7 +212,7 @@ def _of_the_catch(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
         wait = _minutes(advice["expected_wait"])
         yield f"Each {terms.event.one} on a stretch waits about {wait} for the next pass."
     if advice.get("respond_within"):
-        yield f"The catch is the {terms.event.many} that are reached within {advice['respond_within']}."
+        yield f"The catch is the {terms.event.many} that are reached within {target_time(advice)}."
     if weight := advice["log"].get("weight"):
         yield f"Each {terms.event.one} counts by its {quoted(weight)}."
 
@@ -298,7 +308,7 @@ def _of_the_backtest(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
         f"In a backtest from {count(len(advice['backtest_origins']), 'origin')}, with each plan made from "
         f"the past alone, ours {own}. The others: {rivals}."
     )
-    leads = {each["plan"]: lead_of(each, ours, key) for each in others}
+    leads = {each["plan"]: _lead(each, ours, key) for each in others}
     if ONE_PLAN in leads:
         _, low, high = leads.pop(ONE_PLAN)
         verdict = "pays" if high < 0 else "does worse" if low > 0 else "is not shown to pay"
@@ -312,7 +322,7 @@ def _of_the_backtest(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
                 yield f"In the backtest, {name} {sure}."
 
 
-def lead_of(other: AdviceKeys, ours: AdviceKeys, key: str) -> tuple[float, float, float]:
+def _lead(other: AdviceKeys, ours: AdviceKeys, key: str) -> tuple[float, float, float]:
     """By how much another plan was better than ours, with the ends of its interval."""
     if key == "caught":
         return other["difference"], *other["difference_ci"]

@@ -16,9 +16,10 @@ if TYPE_CHECKING:
 Chart: TypeAlias = "alt.LayerChart | alt.VConcatChart | alt.FacetChart"
 
 OF_STUDY = ("map", "variants", "groups")
+OF_ADVICE = ("plan", "roster", "backtest")
 OF_VARIANT = ("regret", "endpoints", "sensitivity")
 OF_POLICY = ("stretches", "catch", "intensity", "detection", "path", "round", "cells")
-NAMES = (*OF_STUDY, *OF_VARIANT, *OF_POLICY)
+NAMES = (*OF_STUDY, *OF_ADVICE, *OF_VARIANT, *OF_POLICY)
 
 _ADDRESS_SPACE = 80 << 30  # the renderer of images reserves 64 GB, and aborts the process if it cannot
 _NO_IMAGES = (

@@ -1,4 +1,4 @@
-"""The parts of an HTML page that needs no network. Every text is escaped on its way in."""
+"""The parts of a report or a dashboard, as HTML. Every text is escaped on its way in."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -11,12 +11,15 @@ from string import Template
 from typing import Any
 from zlib import crc32
 
-from fppb_stream.report.file_names import shortened
+from fppb_stream.report import gallery
+from fppb_stream.report.reproduce import shortened
 from fppb_stream.report.text_table import TextTable
+from fppb_stream.report.view import View
 from fppb_stream.store.atomic import user_file
 from fppb_stream.support.cache import cache_folder
 
 _MOST_ROWS = 1000
+_PHONE = 340  # pixels
 
 
 def tag(name: str, text: object, attributes: str = "") -> str:
@@ -27,6 +30,28 @@ def paragraphs(sentences: Iterable[str], attributes: str = "") -> str:
     return "".join(tag("p", sentence, attributes) for sentence in sentences)
 
 
+def note(*sentences: str) -> str:
+    return tag("p", " ".join(sentences), 'class="note"') if sentences else ""
+
+
+def bullets(lines: Iterable[str]) -> str:
+    items = "".join(tag("li", line) for line in lines)
+    return items and f"<ul>{items}</ul>"
+
+
+def box(kind: str, content: str) -> str:
+    return content and f'<div class="{kind}">{content}</div>'
+
+
+def section(heading: str, content: str, level: str = "h2") -> str:
+    return content and tag(level, heading) + content
+
+
+def sentence(message: str) -> str:
+    """A warning, which a terminal gives in lower case."""
+    return f"{message[0].upper()}{message[1:]}{'.' * (message[-1] not in '.?')}"
+
+
 def table(content: TextTable) -> str:
     def row(kind: str, cells: list[str]) -> str:
         tags = (tag(kind, cell, 'class="name"' * (at < content.labels)) for at, cell in enumerate(cells))
@@ -34,10 +59,11 @@ def table(content: TextTable) -> str:
 
     if not content.rows:
         return ""
-    rows = row("th", content.headings) + "".join(row("td", cells) for cells in content.rows[:_MOST_ROWS])
+    rows = "".join(row("td", cells) for cells in content.rows[:_MOST_ROWS])
+    whole = f"<table><thead>{row('th', content.headings)}</thead><tbody>{rows}</tbody></table>"
     more = tag("p", f"These are the first {_MOST_ROWS:,} of {len(content.rows):,} rows.")
     kind = "scroll long" if len(content.rows) > 40 else "scroll"
-    return f'<div class="{kind}"><table>{rows}</table></div>{more * (len(content.rows) > _MOST_ROWS)}'
+    return box(kind, whole) + more * (len(content.rows) > _MOST_ROWS)
 
 
 def chooser(label: str, choices: list[tuple[str, str]]) -> str:
@@ -48,44 +74,56 @@ def chooser(label: str, choices: list[tuple[str, str]]) -> str:
     panes = "".join(
         f'<div class="pane"{" hidden" * (at > 0)}>{pane}</div>' for at, (_, pane) in enumerate(choices)
     )
-    return f'<div class="chooser"><label>{label} <select>{options}</select></label>{panes}</div>'
+    return box("chooser", f"<label>{label} <select>{options}</select></label>{panes}")
 
 
-class Document:
-    """Collects what the page's script needs, while its parts are made."""
-
-    def __init__(self) -> None:
-        self._data: list[Any] = []
-
-    def _keep(self, item: Any) -> str:
-        self._data.append(item)
-        return f'data-at="{len(self._data) - 1}"'
-
-    def charts(self, charts: Iterable[Any]) -> str:
-        return "".join(f'<div class="chart" {self._keep(c.to_dict(validate=False))}></div>' for c in charts)
-
-    def slider(self, label: str, texts: list[str], first: int) -> str:
-        """A slider that shows one of some texts."""
-        control = f'<input type="range" max="{len(texts) - 1}" value="{first}">'
-        return f'<label class="slider" {self._keep(texts)}>{label} {control}<output></output></label>'
-
-    def write(self, path: Path, title: str, parts: Iterable[str], names: Mapping[str, str]) -> None:
-        """`names` are what to show in place of some paths."""
-        body = "\n".join([tag("h1", title), *parts])
-        assets = files("fppb_stream.report") / "assets"
-        page = Template((assets / "report.html").read_text("utf-8")).substitute(
-            title=escape(shortened(title, names)),
-            body=shortened(body, {escape(long): escape(name) for long, name in names.items()}),
-            data=json.dumps(shortened(self._data, names), separators=(",", ":")).replace("<", "\\u003c"),
-            vega=_vega().replace("</script", "<\\/script"),
-            style=(assets / "report.css").read_text("utf-8"),
-            script=(assets / "report.js").read_text("utf-8"),
-        )
-        with user_file(path) as draft:
-            draft.write_text(page, "utf-8", "replace")
+def slider(label: str, texts: list[str], first: int) -> str:
+    """A slider that shows one of some texts."""
+    control = f'<input type="range" max="{len(texts) - 1}" value="{first}">'
+    return f"<label class=\"slider\" data-texts='{_data(texts)}'>{label} {control}<output></output></label>"
 
 
-def _vega() -> str:
+def pictures(view: View, names: Iterable[str], **options: Any) -> str:
+    """Those of these charts for which there is data. A map is laid out in pixels, so a phone gets its own."""
+    parts = []
+    for name, chart in gallery.draw(view, names, **options).items():
+        narrow = gallery.draw(view, [name], width=_PHONE, **options)[name] if name == "map" else None
+        parts.append(picture(chart, narrow))
+    return "".join(parts)
+
+
+def picture(chart: Any, narrow: Any = None) -> str:
+    spec = chart.to_dict(validate=False)
+    if narrow is not None:
+        spec["usermeta"]["narrow"] = narrow.to_dict(validate=False)
+    return f"<div class=\"chart\" data-spec='{_data(spec)}'></div>"
+
+
+def _data(value: Any) -> str:
+    """JSON that can stand between single quotes, and holds nothing that looks like markup."""
+    return json.dumps(value, separators=(",", ":")).translate({ord(c): f"\\u{ord(c):04x}" for c in "<>&'"})
+
+
+def write_page(path: Path, title: str, parts: Iterable[str], names: Mapping[str, str]) -> None:
+    """`names` are what to show in place of some paths."""
+    spelt = {_data(long)[1:-1]: _data(name)[1:-1] for long, name in names.items()}
+    spelt |= {escape(long): escape(name) for long, name in names.items()}
+    page = Template(asset("report.html")).substitute(
+        title=shortened(escape(title), spelt),
+        body=shortened("\n".join([tag("h1", title), *parts]), spelt),
+        vega=vega().replace("</script", "<\\/script"),
+        style=asset("report.css"),
+        script=asset("report.js"),
+    )
+    with user_file(path) as draft:
+        draft.write_text(page, "utf-8", "replace")
+
+
+def asset(name: str) -> str:
+    return (files("fppb_stream.report") / "assets" / name).read_text("utf-8")
+
+
+def vega() -> str:
     """The script that draws charts. Bundling it takes longer than the rest of a report, so it is cached."""
     folder = cache_folder(f"vega-{version('vl-convert-python')}")
     for cached in folder.glob("*.js") if folder else []:

@@ -11,7 +11,7 @@ import polars as pl
 
 from fppb_stream.queries.comparisons import growth_exponents, summary_of
 from fppb_stream.report import gallery, printed
-from fppb_stream.report.markup import Document, paragraphs, table, tag
+from fppb_stream.report.markup import paragraphs, picture, table, tag, write_page
 from fppb_stream.report.sentences import with_margin
 from fppb_stream.report.text_table import TextTable
 from fppb_stream.report.view import View
@@ -36,11 +36,11 @@ def write_paper_page(studies: Experiments, folder: Path) -> list[Path]:
     table1 = cells.select("left", "right", "exposure", "index", "cif").collect()
     with user_file(folder / "table1.csv") as draft:
         table1.write_csv(draft)
-    figures, document = _figures(studies), Document()
+    figures = _figures(studies)
     parts = [*_comparison(studies), tag("h2", "The figures")]
-    parts += [document.charts(figures.values()), tag("h2", "Our Table 1 in full")]
+    parts += [*map(picture, figures.values()), tag("h2", "Our Table 1 in full")]
     parts.append(table(TextTable(table1.columns, [[f"{x:.7g}" for x in row] for row in table1.rows()], 0)))
-    document.write(folder / REPORT, "The paper, reproduced", parts, {})
+    write_page(folder / REPORT, "The paper, reproduced", parts, {})
     written = [folder / REPORT, folder / "table1.csv"]
     try:
         written += gallery.save(figures, folder)

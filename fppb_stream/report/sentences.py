@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import polars as pl
 
 from fppb_stream.advice.terms import Terms
+from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.queries.comparisons import differences_of
 from fppb_stream.queries.plans import plans_elsewhere, typical_plan
 from fppb_stream.report.advice_text import answer, assumption, details, other_warnings, plan_in_words
@@ -145,14 +146,16 @@ def conclusion(view: View, summary: pl.DataFrame) -> list[str]:
 
 def _of_an_agent(view: View) -> list[str]:
     """What `advise` says of its folder."""
+    if not view.advice:
+        return [told_so_far(view)]
+    return [*assumption(view.advice), answer(view.advice), *details(view.advice), told_so_far(view)]
+
+
+def told_so_far(view: View) -> str:
     told = f"{count(view.rounds.height, 'sweep')}, which found {count(view.finds.height, 'event')}"
     warm = view.study.metadata.warm_start
-    so_far = f"{view.policy} was told of {told}" + (
-        f", after a warm start of {count(warm.rounds, 'round')}." if warm else "."
-    )
-    if not view.advice:
-        return [so_far]
-    return [*assumption(view.advice), answer(view.advice), *details(view.advice), so_far]
+    after = f", after a warm start of {count(warm.rounds, 'round')}" if warm else ""
+    return f"{view.policy} was told of {told}{after}."
 
 
 def _of_a_run(view: View, summary: pl.DataFrame) -> list[str]:
@@ -163,14 +166,17 @@ def _of_a_run(view: View, summary: pl.DataFrame) -> list[str]:
     scores = [-pl.col("detected")] if replay else [pl.col("regret"), -pl.col("detected")]
     first, *others = rows.sort(scores, maintain_order=True).to_dicts()
     unjudged = view.info.on_unswept_ground
-    sentences = _best_plan(view, first)
-    if sentences and unjudged:
-        sentences[0] = f"On the ground that was swept, t{sentences[0][1:]}"
+    best = _best_plan(view, first)
+    if best and unjudged:
+        best[0] = f"On the ground that was swept, t{best[0][1:]}"
+    sentences = _plans_asked_about(view, [first, *others]) if replay else best
     sentences.append(_catch(view, first, leads=bool(others) and not unjudged))
     if others and unjudged:
         sentences += _verdict_despite_unswept_ground(view, [first, *others])
     elif others:
         sentences.append(_lead(view, "It", first["policy"], others[0]["policy"]))
+    if replay:
+        sentences += best
     if first["efficiency"] is not None and (view.info.changes_in_time or (rows["regret"] < 0).any()):
         sentences.append(
             "Efficiency and regret are against the best single plan, fixed for all rounds. A policy that "
@@ -184,12 +190,39 @@ def _of_a_run(view: View, summary: pl.DataFrame) -> list[str]:
     return sentences
 
 
+def _plans_asked_about(view: View, ranked: list[Row]) -> list[str]:
+    """The user's own plans, and how the two best of them compare."""
+    own = [
+        PolicySpec.of(keys).label
+        for keys in view.study.metadata.scenario["policies"]
+        if keys.get("name") == "fixed" and keys.keys() & {"endpoint", "stretches"}
+    ]
+    asked = [row for policy in own for row in ranked if row["policy"] == policy]
+    sentences = []
+    for row in asked:
+        keys = view.info.policies[row["policy"]]
+        if keys.get("stretches"):
+            plan = plan_in_words(
+                [{"start": start, "end": end} for start, end in keys["stretches"]], view.terms
+            )
+        else:
+            plan = f"to {view.terms.place(keys['endpoint'])}"
+        sentences.append(f"Sweeping {plan} ({row['policy']}) catches {_rate(view, row)}.")
+    if not asked:
+        return []
+    best = [row["policy"] for row in ranked if row in asked][:2]
+    judged = len(best) == 2 and not set(best) & set(view.info.on_unswept_ground)
+    if judged and best != [row["policy"] for row in ranked[:2]]:  # or else it is said next
+        return [" ".join(sentences), _lead(view, best[0], *best)]
+    return [" ".join(sentences)]
+
+
 def _best_plan(view: View, row: Row) -> list[str]:
     """What regret is counted against. It is not called fixed, which is the name of a policy."""
     plans = view.study.best_stretches.filter(variant=view.variant).collect()
     if plans.is_empty() or row["best_reward"] is None:
         return []
-    catch = f"catches {figure(row['best_reward'])} events {view.terms.each}"
+    catch = f"catches {figure(row['best_reward'])} {view.terms.events} {view.terms.each}"
     if not view.info.team.free_start:
         verb = "typically goes" if _varies(row, "best_endpoint") else "goes"
         place = _place_and_range(row, "best_endpoint", view.terms)
@@ -202,14 +235,17 @@ def _best_plan(view: View, row: Row) -> list[str]:
     return [sentence]
 
 
-def _catch(view: View, row: Row, leads: bool) -> str:
+def _rate(view: View, row: Row) -> str:
     """Beside the best plan's expected catch, the policy's is the expected one too, so that they agree."""
-    subject = f"{row['policy']} comes first: it" if leads else row["policy"]
     if row["efficiency"] is None:
-        catch = f"{figure(row['detected'] / row['rounds'])} events {view.terms.each}"
-    else:
-        expected = row["best_reward"] - row["regret"] / row["rounds"]
-        catch = f"{figure(expected)} {view.terms.each} ({row['efficiency']:.1%} of the best)"
+        return f"{figure(row['detected'] / row['rounds'])} {view.terms.events} {view.terms.each}"
+    expected = row["best_reward"] - row["regret"] / row["rounds"]
+    return f"{figure(expected)} {view.terms.each} ({row['efficiency']:.1%} of the best)"
+
+
+def _catch(view: View, row: Row, leads: bool) -> str:
+    subject = f"{row['policy']} comes first: it" if leads else row["policy"]
+    catch = _rate(view, row)
     if view.info.team.free_start:
         return f"{subject} catches {catch}."
     verb = "typically ends" if _varies(row, "final_endpoint") else "ends"
@@ -243,7 +279,7 @@ def _lead(view: View, subject: str, first: str, second: str) -> str:
     margin = high - pair[score]
     if not lead and not pair[f"{score}_high"]:
         return f"{subject} ties with {second}."
-    events = "expected events" if score == "regret" else "events"
+    events = "expected " * (score == "regret") + view.terms.events
     basis = ", allowing for the luck of the log" * replay
     verdict = "a clear lead" if lead > margin else "which could be chance"
     by = f"{figure(lead)} ± {figure(margin, 2)} {events}"

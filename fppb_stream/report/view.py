@@ -77,10 +77,11 @@ class View:
     def whole_advice(self) -> Mapping[str, Any]:
         """The stored advice, or what `advise` says of a live agent's folder. Any other study has none."""
         if self.study.kind == "agent":
-            return _advice_on_agent(
-                self.study.path.resolve(), self.study.metadata.identity, self.study.revision()
-            )
-        return self.study.metadata.advice
+            folder = self.study.path.resolve()
+            advice = _advice_on_agent(folder, self.study.metadata.identity, self.study.revision())
+        else:
+            advice = self.study.metadata.advice
+        return advice and {**advice, "names": study_names(self.study)}
 
     @cached_property
     def advice(self) -> Mapping[str, Any]:
@@ -207,7 +208,14 @@ def study_terms(study: Folder, variant: str | None = None) -> Terms:
     terms = Terms.of(line.unit, study_audit(study))
     if line.unit in ("h", "hour", "hours") and (line.start, line.end) == (0, 24):
         terms = replace(terms, clock=True)
-    return Terms(terms.unit, terms.clock) if study.kind == "agent" else terms
+    if study.kind == "agent":
+        terms = Terms(terms.unit, terms.clock)
+    return terms.named(study_names(study))
+
+
+def study_names(study: Folder) -> dict[str, str]:
+    """The title and the words that the user gave to `advise`, or for this report."""
+    return {**study.metadata.advice.get("names", {}), **study.metadata.as_json().get("names", {})}
 
 
 def logged_replications(study: Folder, variant: str) -> list[int]:

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 # A user's own text, which is in quotes; or else a flag, a dotted key, or a bare key that begins the message.
 _OPTION = re.compile(
     r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"[^"]*")"""
-    r"|((?<![\w-])--[a-z][a-z-]*|(?<![\w./-])[a-z]+\.[a-z_]+\b|^[a-z_]+(?=:| is ))"
+    r"|((?<![\w-])--[a-z][a-z-]*(?: fit\b| FILE\b)?|(?<![\w./-])[a-z]+\.[a-z_]+\b|^[a-z_]+(?=:| is ))"
 )
 
 

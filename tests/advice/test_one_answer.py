@@ -11,7 +11,7 @@ from helpers import ROOT
 
 import fppb_stream as fppb
 from fppb_stream.advice.backtest import NO_BACKTEST
-from fppb_stream.report import widgets
+from fppb_stream.report import forms
 from fppb_stream.report.advice_text import answer
 from fppb_stream.report.view import View
 
@@ -56,14 +56,14 @@ def patrol(agent, rounds, searchers, lifetime, rng):
 def explored(folder, monkeypatch):
     """The words on the Explore page."""
     said = []
-    text = widgets.text
+    shown = forms.shown
     monkeypatch.setenv("FPPB_STUDY", folder)
-    monkeypatch.setattr(widgets, "text", lambda words, *more: said.append(words) or text(words, *more))
+    monkeypatch.setattr(forms, "shown", lambda *parts: said.extend(parts) or shown(*parts))
     spec = importlib.util.spec_from_file_location("explore", ROOT / "dashboards/explore.py")
     page = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(page)
     page.app.run()
-    return said
+    return html.unescape("".join(said))
 
 
 @pytest.mark.parametrize(("team", "names"), COMBINATIONS)

@@ -11,7 +11,7 @@ import fppb_stream as fppb
 from fppb_stream import analysis
 from fppb_stream.model.line import Line
 from fppb_stream.queries.intervals import student
-from fppb_stream.report.cells import cells_of
+from fppb_stream.report.charts.cells_chart import cells_of
 from fppb_stream.report.view import View
 
 

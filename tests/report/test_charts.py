@@ -1,4 +1,5 @@
 import asyncio
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -55,7 +56,7 @@ CIF_UCB = "cif-ucb:horizon=9,lipschitz=9,max_rate=9"
 RING = {"line": {"loop": True}, "changes": {"searcher.count": 2}}
 ACROSS = {"name": "fixed", "stretches": [[0.8, 0.1], [0.1, 0.4]]}
 DETAIL, OF_A_TEAM = "endpoints catch intensity path", "stretches intensity path"
-CHECKED = ("simulation", "loop", "groups")  # against the schema, which is slow
+CHECKED = ("simulation", "loop", "groups", "roster")  # against the schema, which is slow
 STUDIES = {
     "simulation": (
         lambda: run(scenario(policies=["cif-ucb"], rounds=30, vary={"seed": [1, 2]})),
@@ -73,16 +74,26 @@ STUDIES = {
     "process": (lambda: fixed(scenario(events={"process": herds})), f"regret {DETAIL} round"),
     "table": (by_table, f"regret {DETAIL} round"),
     "replay": (lambda: fppb.replay(LOG, detection="exp(-f)", replications=2), f"regret {DETAIL} round"),
-    "advice": (lambda: advised(LOG), "sensitivity catch intensity"),
+    "advice": (lambda: advised(LOG), "plan backtest sensitivity catch intensity"),
     "swept advice": (
         lambda: advised(PATROLS, swept="turned at", detection=0.5),
-        "endpoints sensitivity catch intensity",
+        "plan backtest endpoints sensitivity catch intensity",
     ),
-    "groups": (by_road, "groups sensitivity intensity"),
-    "agent": (lambda: live(5, policy=CIF_UCB), f"{DETAIL} cells"),
+    "groups": (by_road, "groups plan backtest sensitivity intensity"),
+    "roster": (
+        lambda: advised(LOG, cycle="1w", searchers=2, detection="exp(-f)", policy="fixed"),
+        "roster backtest sensitivity intensity",
+    ),
+    "agent": (lambda: live(5, policy=CIF_UCB), "plan endpoints sensitivity catch intensity path cells"),
     "new agent": (lambda: live(0), ""),
-    "agent of a team": (lambda: live(6, searchers=2, policy="fixed"), OF_A_TEAM),
-    "agent not told detection": (lambda: live(3, "unknown", policy="fixed"), "endpoints intensity path"),
+    "agent of a team": (
+        lambda: live(6, searchers=2, policy="fixed"),
+        f"plan backtest sensitivity {OF_A_TEAM}",
+    ),
+    "agent not told detection": (
+        lambda: live(3, "unknown", policy="fixed"),
+        "plan endpoints sensitivity catch intensity path",
+    ),
 }
 
 
@@ -121,6 +132,32 @@ def test_a_stretch_across_the_join_is_drawn_in_two_pieces():
     legs = [row for row in rows_of(fppb.analysis.chart(study, "path"), 2) if row["time"] >= 30]
     drawn = sorted((row["position"], row["time"] - 30, row["until"] - 30) for row in legs)
     assert np.array(drawn) == pytest.approx(np.array([(0, 2 / 3, 1), (0.1, 0, 1), (0.8, 0, 2 / 3)]), abs=1e-3)
+
+
+def test_the_rosters_chart_puts_each_event_and_stretch_in_its_own_phase():
+    days = pl.date_range(date(2024, 1, 3), date(2024, 6, 30), eager=True)  # from a Wednesday
+    log = pl.DataFrame({"date": days}).select(
+        "date", km=pl.when(pl.col("date").dt.weekday() == 6).then(45).otherwise(5)
+    )
+    study = advised(
+        log, cycle="1w", free_start=True, start=0, end=60, detection="exp(-length/9)", policy="fixed"
+    )
+    chart = fppb.analysis.chart(study, "roster")
+    saturday = 5
+    assert {row["top"] + 0.5 for row in rows_of(chart, 0) if row["left"] > 30} == {saturday}
+    assert sum(row["events"] for row in rows_of(chart, 0)) == len(days)
+    assert {row["phase"] for row in rows_of(chart, 1) if row["start"] > 30} == {saturday}
+
+
+@pytest.mark.parametrize(
+    ("flags", "key"), [({"detection": "exp(-f)"}, "caught"), ({"speed": 40}, "mean_wait")]
+)
+def test_the_backtests_chart_has_the_figures_of_the_text(flags, key):
+    study = advised(LOG, searchers=2, policy="fixed", **flags)
+    rows = rows_of(fppb.analysis.chart(study, "backtest"), 0)
+    results = study.metadata.advice["backtest"]
+    assert [row["value"] for row in rows] == pytest.approx([each[key] for each in results], rel=1e-5)
+    assert all(row["low"] <= row["value"] <= row["high"] for row in rows)
 
 
 class ThreeLengths(fppb.Policy):

@@ -14,7 +14,7 @@ import fppb_stream as fppb
 from fppb_stream.report import markup
 from fppb_stream.report.reproduce import steps_to_reproduce
 
-FORMAT_1 = ROOT / "tests/promises/format-1"
+OLDER = sorted(path.parent for path in ROOT.glob("tests/promises/format-[12]/*/manifest.json"))
 LOG = ROOT / "scenarios/simulated-roadkill.csv"
 
 
@@ -74,27 +74,102 @@ def test_each_warning_about_the_reading_is_in_the_report_once(make):
         {"detection": None, "derive": ["m=Km*1000", "n=1"], "position": "m", "end": 60_000},
         {"searchers": 2, "loop": True, "current": "10..20,50..5", "policy": "fixed"},
         {"by": "Species", "mean_lifetime": 2, "detection": [[0, 1], [60, 0.2]], "policy": "fixed"},
+        {"detection": None, "speed": 40, "searchers": 2, "forecast": True, "title": "It's ours"},
+        {"cycle": "1w", "budget": 9, "searchers": 2, "max_length": 20, "policy": "fixed"},
     ],
 )
 def test_the_command_in_the_report_gives_the_same_advice(cli, flags):
     study = advised(shutil.copy(LOG, "my log.csv"), **{"start": 0, "end": 60} | flags)
     again = cli(*shlex.split(steps_to_reproduce(study)[-1][1])[1:], "--json").json
-    assert [again[key] for key in ("stretches", "gain")] == [
-        study.metadata.advice[key] for key in ("stretches", "gain")
+    for key in ("stretches", "gain", "roster", "names"):
+        assert again[key] == study.metadata.advice[key]
+
+
+def headings_of(study):
+    return re.findall("<h2[^>]*>(.*?)</h2>", page_of(study).partition("</main>")[0])
+
+
+def test_the_report_of_an_advice_is_a_document_with_its_method_last():
+    study = advised(detection=None, searchers=2, forecast=True, policy="fixed")
+    front = words_of(study).partition("Cautions")[0].partition("Method")[0]
+    assert [each for each in headings_of(study) if each != "Cautions"] == [
+        "The plan",
+        "What it covers and leaves",
+        "How it compares",
+        "What it assumes",
+        "Method",
+        "How the log was read",
+        "How to reproduce this",
     ]
+    assert "Plan for 2 searchers" in front
+    assert "530 events from 1 January 2024 to 30 December 2024 (simulated-roadkill.csv)" in front
+    assert front.count("Detection was assumed") == 1
+    assert "--" not in front
 
 
-def test_the_report_of_an_advice_opens_with_what_was_assumed_the_answer_and_a_picture():
-    page = page_of(advised(detection=None)).partition("</h1>")[2]
-    assert re.findall(r'class="(\w+)"', page)[:3] == ["assumed", "answer", "chart"]
-    assert page.lower().count("detection was assumed") == 1
+def test_the_table_has_both_ends_and_the_gaps_have_their_events():
+    places = [1] * 2 + [20, 30] * 20 + [50] * 3
+    Path("log.csv").write_text("day,km\n" + "".join(f"{1 + n % 30},{km}\n" for n, km in enumerate(places)))
+    study = advised("log.csv", round="day", free_start=True, detection="exp(-length/40)", start=0, end=60)
+    words = " ".join(words_of(study).split())
+    assert "1 km 20 km 30 10 km" in words
+    assert "leaves out km 0 to 20 (2 events in the log) and km 30 to 60 (3 events in the log)" in words
 
 
-@pytest.mark.parametrize("kind", ["advice", "agent", "replay", "simulation"])
-def test_folders_of_format_1_have_reports(kind):
-    assert re.search(
-        "Sweep to|best single sweep", words_of(fppb.Study(shutil.copytree(FORMAT_1 / kind, kind)))
-    )
+@pytest.mark.parametrize(
+    ("every", "dates"), [("1d", ["2024-01-10", "2024-03-05"]), ("1mo", ["2024-01-01", "2024-03-31"])]
+)
+def test_the_dates_covered_are_those_of_the_rounds(every, dates):
+    Path("log.csv").write_text("date,km\n2024-01-10,1\n2024-02-11,2\n2024-03-05,3\n")
+    assert list(fppb.advise("log.csv", every=every, policy="fixed").dates) == dates
+
+
+def test_the_users_words_are_in_the_terminal_and_the_report(cli):
+    names = ["--title", "Night <patrols>", "--call-searchers", "vehicles", "--call-events", "crash"]
+    flags = ["--searchers", 3, "--detection", "exp(-length/20)", "--policy", "fixed", "--out", "a"]
+    said = cli("advise", LOG, *flags, *names).out
+    front = words_of(fppb.Study("a")).partition("Cautions")[0].partition("Method")[0]
+    assert said.startswith("Night <patrols>\n")
+    for text in (said, front):
+        assert "Night <patrols>" in text
+        assert "one vehicle each" in text
+        assert not re.search(r"\b(event|searcher)s?\b", text.replace("--call-events", ""))
+    assert "3 vehicles" in front
+
+    assert cli("report", "a", "--call-searchers", "person/people").status == 0
+    page = Path("a/report.html").read_text("utf-8")
+    assert "3 people" in page
+    assert "crashes a day" in page
+    assert fppb.Study("a").metadata.advice["names"]["call_searchers"] == "vehicles"
+    assert cli("report", "a", "--title", " ").status == 2
+
+
+def test_a_report_on_pooled_roads_says_so_before_its_answer():
+    rows = "".join(f"{1 + n % 30},{'ABC'[n % 3]},{n * 7 % 50}\n" for n in range(90))
+    Path("roads.csv").write_text(f"day,road,km\n{rows}")
+    words = words_of(advised("roads.csv", round="day"))
+    assert words.index("Do not use this plan yet") < words.index("Sweep to")
+    assert words.count("--by road") == 1
+
+
+def test_a_plan_that_is_kept_comes_before_the_change():
+    study = advised(current=34.5, policy="fixed")
+    assert headings_of(study)[:2] == ["The current plan", "The best change to it"]
+
+
+def test_a_replay_leads_with_the_users_plans_and_explains_each_term_once():
+    policies = ["fixed", "fixed:endpoint=20", "fixed:endpoint=10"]
+    study = fppb.replay(LOG, detection="exp(-f)", replications=2, policies=policies, jobs=1)
+    words = words_of(study)
+    said = ["Sweeping to km 20", "Sweeping to km 10", "fixed:endpoint=20 leads", "The best single sweep goes"]
+    assert sorted(said, key=words.index) == said
+    assert words.index("regret") < words.index("Regret is how many") < words.index("paired against")
+    assert words.count("Regret is how many") == 1
+
+
+@pytest.mark.parametrize("folder", OLDER, ids=lambda folder: f"{folder.parent.name}-{folder.name}")
+def test_folders_of_older_formats_have_reports(folder):
+    assert re.search("Sweep |best single", words_of(fppb.Study(shutil.copytree(folder, "old"))))
 
 
 def test_a_damaged_cache_of_the_script_mends_itself(monkeypatch, tmp_path):

@@ -13,10 +13,8 @@ def draw(view: View) -> alt.LayerChart | None:
     if estimate.is_empty() and truth.is_empty():
         return None
     colour = style.colour_of(view)
-    x, y = (
-        alt.X("endpoint:Q", **style.place_axis(view, "Endpoint")),
-        alt.Y("catch:Q", title=f"Events found {view.terms.each}"),
-    )
+    x = alt.X("endpoint:Q", **style.place_axis(view, "Endpoint"))
+    y = alt.Y("catch:Q", title=f"{style.capital(view.terms.events)} found {view.terms.each}")
     layers, notes = [], []
     if estimate.height:
         shared = style.base(estimate).encode(x)
@@ -30,7 +28,8 @@ def draw(view: View) -> alt.LayerChart | None:
         layers.append(style.base(truth).mark_line(**look).encode(x, y))
         notes.append(style.dashed(view) if estimate.height else "")
     best = _best(view, truth if truth.height else estimate)
-    (endpoint, catch), name = best.row(0), "advised" if view.advice else "best"
+    endpoint, catch = best.row(0)
+    name = "advised" if view.advice else "best"
     label = f"{name}: {figure(catch)} at {view.terms.place(endpoint)}"
     side = float(view.line.fraction(endpoint))
     align = "right" if side > 0.85 else "left" if side < 0.15 else "center"

@@ -3,7 +3,8 @@
 import altair as alt
 import polars as pl
 
-from fppb_stream.report.charts import bands, style
+from fppb_stream.report.advice_text import expected_of
+from fppb_stream.report.charts import style
 from fppb_stream.report.view import View
 
 _MOST_GROUPS = 25
@@ -15,7 +16,10 @@ def draw(view: View) -> alt.LayerChart | None:
         return None
     chosen = {each["group"] for each in advice["stretches"]}
     rows = pl.DataFrame(
-        [(g["group"], g["reward"], *g["reward_ci"], g["group"] in chosen) for g in groups[:_MOST_GROUPS]],
+        [
+            (each["group"], expected_of(each)[0], *expected_of(each)[1], each["group"] in chosen)
+            for each in groups[:_MOST_GROUPS]
+        ],
         {
             "group": pl.String,
             "catch": pl.Float64,
@@ -27,15 +31,18 @@ def draw(view: View) -> alt.LayerChart | None:
     )
     y = alt.Y("group:N", sort=None, title=None, axis=alt.Axis(labelLimit=220, grid=True, ticks=False))
     colour = alt.Color(
-        "chosen:N", scale=alt.Scale(domain=[True, False], range=[bands.PLAN, style.BLUE]), legend=None
+        "chosen:N", scale=alt.Scale(domain=[True, False], range=[style.PLAN, style.BLUE]), legend=None
     )
-    shared, title = style.base(rows).encode(y, colour), f"Events caught {view.terms.each} by one searcher"
+    shared = style.base(rows).encode(y, colour)
+    title = f"{style.capital(view.terms.events)} {view.terms.each}"
     layers = [
-        shared.mark_rule(strokeWidth=2).encode(alt.X("low:Q", title=title), alt.X2("high")),
+        shared.mark_rule(strokeWidth=2).encode(
+            alt.X("low:Q", title=title, axis=alt.Axis(tickCount=5)), alt.X2("high")
+        ),
         shared.mark_circle(size=70, opacity=1).encode(
             alt.X("catch:Q", title=title), tooltip=["group:N", "catch:Q"]
         ),
     ]
     notes = [f"The best {rows.height} of {len(groups):,}."] * (len(groups) > rows.height)
-    notes.append("With 95% intervals. Orange: in the advised plan.")
+    notes.append(f"For one {view.terms.searcher.one}, with 95% intervals. Orange: in the advised plan.")
     return style.titled(layers, "Catch by group", *notes, width=480, height=max(80, 20 * rows.height))

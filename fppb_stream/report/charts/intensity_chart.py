@@ -8,22 +8,23 @@ import polars as pl
 
 from fppb_stream.queries.estimates import intensity_columns
 from fppb_stream.queries.truth import has_recorded_truth, recorded_cumulative
-from fppb_stream.report.charts import bands, style
+from fppb_stream.report.charts import style
 from fppb_stream.report.view import View
 from fppb_stream.support.arrays import Floats
 
 
 def draw(view: View) -> alt.LayerChart | None:
-    edges = _edges(view)
+    edges = style.bin_edges(view)
     estimate = pl.DataFrame(intensity_columns(view.sweeps, view.line, edges, view.lifetime))
     if estimate.is_empty() and not (view.info.team.free_start and view.truth.height):
         return None
     known = _binned(view, edges) if has_recorded_truth(view.study, view.variant) else view.truth
-    along, rate = style.place_axis(view, "Position"), _rate_axis(view, estimate, known)
+    along = style.place_axis(view, "Position")
+    rate = _rate_axis(view, estimate, known)
     layers, notes = [], []
     if view.plan.height:
-        layers += bands.labelled_plan(view, along)
-        notes.append(f"Shaded: {bands.plan_name(view)}.")
+        layers += style.labelled_plan(view, along)
+        notes.append(f"Shaded: {style.plan_name(view)}.")
     if estimate.height:
         colour = style.colour_of(view)
         shared = style.base(estimate).encode(alt.X("left:Q", **along), alt.X2("right"))
@@ -39,28 +40,18 @@ def draw(view: View) -> alt.LayerChart | None:
         view.policy and view.advice.get("detection_source", "given") != "given"
     ):
         notes.append("The level of detection is unknown, so only the shape counts.")
-    return style.titled(layers, "Where events fall", *notes)
+    return style.titled(layers, f"Where {view.terms.event.many} fall", *notes)
 
 
 def _rate_axis(view: View, estimate: pl.DataFrame, known: pl.DataFrame) -> dict[str, Any]:
     """A bin that was hardly swept has a huge interval, which must not flatten the rest."""
+    terms = view.terms
     well_swept = estimate.filter(pl.col("exposure") >= pl.max("exposure") / 50)
     top = 1.12 * np.append(well_swept["intensity_high"], known["intensity"]).max()
     return {
-        "title": f"Events per {view.terms.length_unit or 'unit of line'}, {view.terms.each}",
+        "title": f"{style.capital(terms.events)} per {terms.length_unit or 'unit of line'}, {terms.each}",
         "scale": alt.Scale(domain=[0, float(top) or 1], clamp=True, nice=False),
     }
-
-
-def _edges(view: View) -> Floats:
-    """Bins of a round width, so that each holds as many whole marks as the next, and more for more events."""
-    wanted = view.line.length / np.clip(2.5 * len(view.sweeps.positions) ** (1 / 3), 8, 64)
-    widths = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(wanted))
-    width = widths[np.abs(np.log(widths / wanted)).argmin()]
-    marks = np.arange(round(view.line.length / width)) * np.copysign(width, view.line.end - view.line.start)
-    return np.append(
-        view.line.fraction(np.round(view.line.start + marks, 10 - int(np.log10(width)))).clip(0), 1.0
-    )
 
 
 def _binned(view: View, edges: Floats) -> pl.DataFrame:

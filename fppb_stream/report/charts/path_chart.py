@@ -6,7 +6,7 @@ import altair as alt
 import polars as pl
 
 from fppb_stream.model.stretches import progress
-from fppb_stream.report.charts import bands, style
+from fppb_stream.report.charts import style
 from fppb_stream.report.view import View
 from fppb_stream.support.formatting import count
 
@@ -59,7 +59,7 @@ def _passing(view: View, rows: pl.DataFrame, place: str) -> pl.Series:
 
 def _legs(view: View, sweeps: pl.DataFrame) -> pl.DataFrame:
     """Straight runs from `position` at `time` to `endpoint` at `until`. A loop's join parts two."""
-    legs = bands.pieces(sweeps.with_columns(origin="start", end="endpoint"), view.line)
+    legs = style.pieces(sweeps.with_columns(origin="start", end="endpoint"), view.line)
     legs = legs.with_columns(position="start", start="origin")
     return legs.select(
         "position", time=_passing(view, legs, "position"), until=_passing(view, legs, "end"), endpoint="end"

@@ -38,7 +38,7 @@ def draw(view: View, logarithmic: bool | None = None) -> alt.LayerChart | None:
         x = style.time_axis(curves)
         axis = alt.Axis()
         scale = alt.Scale()
-    title = style.REGRET if name == "regret" else "Events found so far"
+    title = style.REGRET if name == "regret" else f"{style.capital(view.terms.events)} found so far"
     y = alt.Y(f"{name}:Q", title=title, scale=scale, axis=axis)
     shared = style.base(curves).encode(x, style.by_policy(view, last))
     layers = [

@@ -9,7 +9,7 @@ import polars as pl
 
 from fppb_stream.queries.truth import has_recorded_truth, intensity_in_round
 from fppb_stream.report.advice_text import plan_in_words
-from fppb_stream.report.charts import bands, style
+from fppb_stream.report.charts import style
 from fppb_stream.report.view import View
 from fppb_stream.support.formatting import count
 
@@ -28,7 +28,7 @@ def draw(view: View) -> alt.VConcatChart | None:
     colour = style.colour_of(view)
     along = style.place_axis(view, "Position")
     quiet = style.place_axis(view, None)
-    swept = bands.shaded(view, sweeps, colour, quiet)
+    swept = style.shaded(view, sweeps, colour, quiet)
     panels = [
         alt.LayerChart(layer=[swept, mark], width=style.WIDTH, height=110)
         for mark in _curves(view, number, sweeps, quiet)
@@ -42,7 +42,7 @@ def draw(view: View) -> alt.VConcatChart | None:
         style.legend("fate", {"found": colour, "missed": style.FAINT}).legend(None),
     )
     strip = alt.LayerChart(
-        layer=[bands.shaded(view, sweeps, colour, along), marks], width=style.WIDTH, height=56
+        layer=[style.shaded(view, sweeps, colour, along), marks], width=style.WIDTH, height=56
     )
     title = style.heading(f"Round {number:,}", _note(view, sweeps, events))
     return alt.VConcatChart(vconcat=[*panels, strip], spacing=10, title=title)
@@ -72,7 +72,7 @@ def _curves(view: View, number: int, sweeps: pl.DataFrame, along: dict[str, Any]
     x = alt.X("position:Q", **along)
     chance = alt.Y("probability:Q", title="Detection γ", scale=alt.Scale(domain=[0, 1]))
     if view.info.team.free_start:
-        levels = bands.pieces(sweeps.select("start", "end", "probability"), view.line).rename(
+        levels = style.pieces(sweeps.select("start", "end", "probability"), view.line).rename(
             {"start": "position"}
         )
         curves = [

@@ -9,25 +9,20 @@ from fppb_stream.report.view import View
 
 
 def draw(view: View) -> alt.LayerChart | None:
-    if not (cases := view.study.metadata.advice.get("sensitivity")):
+    if not (cases := view.whole_advice.get("sensitivity")):
         return None
     rows = pl.DataFrame(
         {
             "case": case["label"],
             "detection": case["detection"],
             "efficiency": float(case["efficiency"]),
-            "share": whole_percent(case["efficiency"]),
+            "share": f"{case['label']}: {whole_percent(case['efficiency'])}",
             "best": plan_in_words(case["stretches"], view.terms, 3) if case["stretches"] else "",
         }
         for case in cases
     )
-    y = alt.Y(
-        "case:N",
-        sort=None,
-        title=None,
-        axis=alt.Axis(labelLimit=280, labelPadding=6, ticks=False, domain=False),
-    )
-    title = "The advised plan's catch, as a share of the best plan's"
+    y = alt.Y("case:N", scale=alt.Scale(domain=rows["case"].to_list()), axis=None)
+    title = "The plan's catch, as a share of the best"
     x = alt.X(
         "efficiency:Q", title=title, scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format="%", tickCount=5)
     )
@@ -35,8 +30,8 @@ def draw(view: View) -> alt.LayerChart | None:
         y, tooltip=[alt.Tooltip("detection:N"), alt.Tooltip("best:N", title="best then")]
     )
     layers = [
-        shared.mark_bar(color=style.BLUE, height=20).encode(x),
-        shared.mark_text(align="left", dx=5, fontSize=12, color=style.INK).encode(x, text="share:N"),
+        shared.mark_bar(color=style.BLUE, height=12, yOffset=8).encode(x),
+        shared.mark_text(align="left", x=3, dy=-7, fontSize=12, color=style.INK).encode(text="share:N"),
     ]
     note = "Each bar takes another detection function to be the true one."
-    return style.titled(layers, "If detection were otherwise", note, width=420, height=30 * rows.height)
+    return style.titled(layers, "If detection were otherwise", note, height=34 * rows.height)

@@ -3,7 +3,7 @@
 import altair as alt
 import polars as pl
 
-from fppb_stream.report.charts import bands, style
+from fppb_stream.report.charts import style
 from fppb_stream.report.view import View
 
 _MOST_ROUNDS, _MOST_SWEEPS = 160, 1600
@@ -26,7 +26,7 @@ def draw(view: View) -> alt.LayerChart | None:
     along = style.place_axis(view, "Position")
     # Neighbours take turns at two shades, so that stretches which meet can be told apart.
     shade = alt.Opacity("shade:O", scale=alt.Scale(domain=[1, 0], range=[0.75, 0.45]), legend=None)
-    swept = style.base(bands.pieces(rows, view.line)).mark_rect(color=style.colour_of(view))
+    swept = style.base(style.pieces(rows, view.line)).mark_rect(color=style.colour_of(view))
     layers = [swept.encode(x, alt.X2("until"), alt.Y("start:Q", **along), alt.Y2("end"), shade)]
     notes = [
         f"The sweeps of {style.whose(view)}" + (f", in one round of every {step:,}." if step > 1 else ".")
@@ -34,5 +34,5 @@ def draw(view: View) -> alt.LayerChart | None:
     if view.plan.height:
         ends = style.base(view.plan.select(position=pl.col("start").append(pl.col("end"))))
         layers.append(ends.mark_rule(**style.DASHED).encode(alt.Y("position:Q", **along)))
-        notes.append(f"Dashed: the ends of {bands.plan_name(view)}.")
+        notes.append(f"Dashed: the ends of {style.plan_name(view)}.")
     return style.titled(layers, "The stretches over time", *notes)
