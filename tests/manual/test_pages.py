@@ -5,24 +5,56 @@ import re
 import shutil
 import subprocess
 import sys
+from decimal import Decimal
+from itertools import zip_longest
 
 import pytest
 from helpers import ROOT
-from manual.examples import BLOCK, refreshed
+from manual.examples import BLOCK
 from promises.listing import arguments, columns, flags, names, scenario_keys
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+NUMBER = r"-?\d+(?:,\d{3})*(?:\.\d+)?"
 
 
 def text(page):
     return (ROOT / page).read_text(encoding="utf-8")
 
 
-def wording(page):
-    """Figures are left out, since a seed repeats exactly only with the same library versions."""
-    return re.sub(
-        r"[-−]?\d[\d,.]*|\b[0-9a-f]{8}\b|[-─═╌]{2,}", " ", re.sub(r"-[0-9a-f]{8}\b", "", page)
-    ).split()
+def words(output):
+    """A folder's hash, the version and the width of a table are no part of a result."""
+    output = re.sub(r"-[0-9a-f]{8}\b|\b\d+\.\d+\.\d+\b|─+", " ", output)
+    return re.findall(rf"{NUMBER}|[^\W\d]+|\S", output)
+
+
+def agrees(shown, printed):
+    """Another machine may round otherwise, so a number may be off by 0.1%, or by one in its last decimal."""
+    if not (re.fullmatch(NUMBER, shown) and re.fullmatch(NUMBER, printed)):
+        return shown == printed
+    value = Decimal(shown.replace(",", ""))
+    last_decimal = Decimal(10) ** value.as_tuple().exponent if "." in shown else 0
+    return abs(Decimal(printed.replace(",", "")) - value) <= max(last_decimal, abs(value) / 1000)
+
+
+def same_output(shown, printed):
+    return all(agrees(*pair) for pair in zip_longest(words(shown), words(printed), fillvalue=""))
+
+
+@pytest.mark.parametrize(
+    ("printed", "same"),
+    [
+        ("caught 0.47 of 9,206 in 12 days: runs/a-24a61cda", True),
+        ("caught  0.48 of 9,210 in 12 days: runs/a-00ff00ff", True),
+        ("caught 0.49 of 9,206 in 12 days: runs/a-24a61cda", False),
+        ("caught -0.47 of 9,206 in 12 days: runs/a-24a61cda", False),
+        ("caught 0.47 of 9,306 in 12 days: runs/a-24a61cda", False),
+        ("caught 0.47 of 9,206 in 13 days: runs/a-24a61cda", False),
+        ("missed 0.47 of 9,206 in 12 days: runs/a-24a61cda", False),
+        ("caught 0.47 of 9,206 in 12 days", False),
+    ],
+)
+def test_outputs_are_compared_by_their_words_and_numbers(printed, same):
+    assert same_output("caught 0.47 of 9,206 in 12 days: runs/a-24a61cda", printed) == same
 
 
 @pytest.mark.slow
@@ -37,7 +69,11 @@ def test_examples_print_what_the_page_shows(page):
         [sys.executable, ROOT / "tests/manual/examples.py", page], capture_output=True, encoding="utf-8"
     )
     assert done.returncode == 0, done.stderr
-    assert wording(refreshed(text(page), json.loads(done.stdout))) == wording(text(page))
+    outputs = json.loads(done.stdout)
+    for printed, (kind, shown) in zip(outputs, BLOCK.findall(text(page))[1:], strict=False):
+        if kind == "text":
+            assert shown, "an example shows no output"
+            assert same_output(shown, printed), f"the page shows\n{shown}\nbut the example prints\n{printed}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -59,8 +95,8 @@ def test_the_readme_lists_every_page():
     [
         (["commands"], flags),
         (["tables"], columns),
-        (["python", "own-policy", "commands"], names),
-        (["python", "own-policy", "commands"], arguments),
+        (["python", "own-policy", "own-events", "commands"], names),
+        (["python", "own-policy", "own-events", "commands"], arguments),
         (["scenarios", "commands", "policies"], scenario_keys),
     ],
 )
