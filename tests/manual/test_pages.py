@@ -86,6 +86,15 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+def test_the_architecture_names_every_package_and_only_files_that_exist():
+    page = text("docs/architecture.md")
+    packages = [file.parent.name for file in ROOT.glob("fppb_stream/*/__init__.py")]
+    assert [package for package in packages if f"`{package}`" not in page] == []
+    files = [file.as_posix() for top in ("fppb_stream", "tests") for file in (ROOT / top).rglob("*.py")]
+    named = re.findall(r"`([\w/]+\.py)\b", page)
+    assert [name for name in named if not any(file.endswith(f"/{name}") for file in files)] == []
+
+
 def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in text("README.md")] == []
 
