@@ -36,7 +36,7 @@ def holds(interval: Any, truth: float) -> bool:
 def repeated(logs: int, trial: Trial) -> np.ndarray:
     rng = np.random.default_rng(20_261_221)
     with mock.patch(
-        "fppb_stream.advice.advise.backtest", return_value=NO_BACKTEST
+        "fppb_stream.advice.advise.backtest", lambda *_: NO_BACKTEST
     ):  # no figure here rests on it
         return np.array([trial(rng) for _ in range(int(os.environ.get("FPPB_LOGS", logs)))], np.float64)
 
