@@ -109,10 +109,9 @@ class Advice:
         for each in self.stretches:
             name = terms.stretch(each["start"], each["end"])
             name = f"{each['group']}, {name}" if "group" in each else name
-            rows.append(catch(name, each["reward"], each["reward_ci"]))
-        if len(self.stretches) != 1:
-            rows.append(catch("in all", self.reward, self.reward_ci))
-        rows.append(catch("to expect from now on", self.expected, self.expected_ci))
+            rows.append(row("td", name, amount(each["expected"]), ""))
+        rows = rows[:1] if self.roster else rows
+        rows.append(catch("to expect in all", self.expected, self.expected_ci))
         rows.append(catch(f"gain over {self.current}", self.expected_gain, self.expected_gain_ci))
         for phase in self.roster or []:
             plan = ", ".join(terms.stretch(each["start"], each["end"]) for each in phase["stretches"])

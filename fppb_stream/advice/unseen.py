@@ -95,9 +95,11 @@ def compared(estimates: list[LineEstimate], ours: list[Outcome], theirs: list[Ou
             shares = _shares(each, own.caught)
             due = shares * own.caught.sum()
             sums = [due, due - _shares(each, other.caught) * other.caught.sum(), shares * longer.sum()]
-            errors.append(
-                Errors.of_finds(values, blocks_of(each.sweeps)[each.sweeps.finders], np.column_stack(sums))
-            )
+            # Plans that differ at all may differ by a whole find, on ground where none happened to fall.
+            unseen = np.abs(values).max(axis=0, initial=0)
+            unseen[1] = max(unseen[:2]) if unseen[1] else 0.0
+            blocks = blocks_of(each.sweeps)[each.sweeps.finders]
+            errors.append(Errors.of_finds(values, blocks, np.column_stack(sums), unseen))
     return reduce(add, errors)
 
 

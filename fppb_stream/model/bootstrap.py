@@ -39,11 +39,13 @@ class Errors:
     """The change in each figure under each draw of a fitted detection function."""
 
     @classmethod
-    def of_finds(cls, values: Floats, blocks: Ints, due: Floats) -> Self:
-        """From what each find adds to each figure, its block, and what is due from each block."""
+    def of_finds(cls, values: Floats, blocks: Ints, due: Floats, unseen: Floats) -> Self:
+        """From what each find adds to each figure, its block, and what is due from each block.
+
+        `unseen` is what one more find might add, so that having found none is not certainty.
+        """
         sums = np.column_stack([np.bincount(blocks, column, len(due)) for column in values.T])
-        unseen = np.abs(values).max(axis=0, initial=0) ** 2
-        cumulants = [np.zeros(len(unseen)), (values**2).sum(axis=0) + unseen, 2 * (values**3).sum(axis=0)]
+        cumulants = [np.zeros(len(unseen)), (values**2).sum(axis=0) + unseen**2, 2 * (values**3).sum(axis=0)]
         return cls(sums - due, np.array(cumulants))
 
     def __add__(self, other: Self) -> Self:
