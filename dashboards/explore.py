@@ -137,9 +137,9 @@ def _(View, drawn, gallery, last_round, markup, page, policy, replication, scrub
     def _detail():
         upto = int(scrubber.value) if scrubber.value < last_round else None
         view = View.of(study, variant.value, policy.value, int(replication.value), upto)
-        return markup.note(*page.why_no_sweeps(view)) + markup.pictures(
-            view, ["endpoints", *gallery.OF_POLICY]
-        )
+        charts = ["map", "roster"] * bool(view.whole_advice.get("groups"))
+        charts += ["endpoints", *gallery.OF_POLICY]
+        return markup.note(*page.why_no_sweeps(view)) + markup.pictures(view, charts)
 
     drawn(_detail)
     return

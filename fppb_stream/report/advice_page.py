@@ -96,7 +96,8 @@ class AdvicePage:
         return [self._said(text) for text in advice_text.details(self._advice, *topics)]
 
     def _plan(self) -> str:
-        view, advice = self._view, self._advice
+        view = self._view
+        advice = self._advice
         if roster := advice.get("roster"):
             groups = dict.fromkeys(each.get("group") for phase in roster for each in phase["stretches"])
             charts = (pictures(View.of(view.study, group), ["roster"]) for group in list(groups)[:4])
@@ -142,10 +143,10 @@ class AdvicePage:
 
     def _gaps(self) -> str:
         """The parts of the line between the stretches, with how many events each had."""
-        view, terms = self._view, self._terms
-        ends = view.line.fraction(np.sort(view.plan.select("start", "end").to_numpy().ravel()))
-        marks = np.unique([0.0, *ends, 1.0])
-        swept = [view.line.fraction(row) for row in view.plan.select("start", "end").rows()]
+        view = self._view
+        terms = self._terms
+        swept = view.line.fraction(view.plan.select("start", "end").to_numpy())
+        marks = np.union1d(swept, [0.0, 1.0])
         gaps = []
         for near, far in pairwise(marks):
             middle = (near + far) / 2
@@ -174,7 +175,8 @@ class AdvicePage:
         return chart + note(*meanings) + paragraphs(self._details("backtest"))
 
     def _assumptions(self) -> Iterator[str]:
-        advice, terms = self._advice, self._terms
+        advice = self._advice
+        terms = self._terms
         events = terms.event.many
         if advice.get("forecast"):
             yield f"The {events} to come will follow a forecast, which smooths out chance clusters."
@@ -190,7 +192,8 @@ class AdvicePage:
         yield from self._details("detection")
 
     def _team(self) -> str:
-        advice, terms = self._advice, self._terms
+        advice = self._advice
+        terms = self._terms
         if advice.get("free_start"):
             start = "that may begin anywhere"
         else:
@@ -212,7 +215,9 @@ class AdvicePage:
             yield "A sweep may end only at the stops that were given."
 
     def _detection(self) -> Iterator[str]:
-        advice, terms, view = self._advice, self._terms, self._view
+        advice = self._advice
+        terms = self._terms
+        view = self._view
         yield from advice_text.assumption(advice, with_flags=False)
         if speed := advice.get("speed"):
             yield f"Each {terms.searcher.one} goes to and fro at {self._distance(speed)} an hour."

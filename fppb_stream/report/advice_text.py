@@ -63,7 +63,8 @@ def keeps_current(advice: AdviceKeys) -> bool:
 
 
 def answer(advice: AdviceKeys) -> str:
-    terms, stretches = terms_of(advice), advice.get("stretches")
+    terms = terms_of(advice)
+    stretches = advice.get("stretches")
     if advice.get("free_start") and not stretches:
         none = f"no {terms.event.many} where a sweep could find them"
         return f"No stretch can be advised, because the log has {none}."
@@ -115,7 +116,8 @@ def plan_in_words(stretches: Sequence[Mapping[str, Any]], terms: Terms, most: in
 
 def stretches_table(advice: AdviceKeys) -> TextTable:
     """A row for each searcher, if more than one goes out."""
-    terms, stretches = terms_of(advice), advice.get("stretches", [])
+    terms = terms_of(advice)
+    stretches = advice.get("stretches", [])
     grouped = any("group" in each for each in stretches)
     rows = [
         [
@@ -220,7 +222,8 @@ def _of_the_catch(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
 def _of_the_cover(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
     if "share_of_line" not in advice or not advice["stretches"]:
         return
-    line, events = advice["share_of_line"], advice["share_of_events"]
+    line = advice["share_of_line"]
+    events = advice["share_of_events"]
     whole = "all the lines" if len({each.get("group") for each in advice["covered"]}) > 1 else "the line"
     subject = "In a mean round the roster" if advice["roster"] else "The plan"
     if line > 1 - 1e-6:
@@ -245,7 +248,8 @@ def _of_the_gain(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
                 f"the plan saves {amount(saved)} (95%: {between(advice['wait_saved_ci'])})."
             )
     else:
-        gain, current = advice.get("expected_gain", advice["gain"]), advice.get("current_expected")
+        gain = advice.get("expected_gain", advice["gain"])
+        current = advice.get("current_expected")
         current = advice["current_reward"] if current is None else current
         share = f", or {gain / current:.0%}" if current > 0 else ""
         if 0 < 2 * current < gain:
@@ -350,7 +354,8 @@ def _of_detection(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
 
 def _of_the_groups(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
     if groups := advice.get("groups"):
-        best, tied = groups[0], sum(each["reward_ci"][1] >= groups[0]["reward_ci"][0] for each in groups[1:])
+        best = groups[0]
+        tied = sum(each["reward_ci"][1] >= groups[0]["reward_ci"][0] for each in groups[1:])
         rivals = f"; its interval overlaps that of {count(tied, 'other')}" * bool(tied)
         one = terms.searcher.one
         yield f"Of {count(len(groups), 'group')}, {best['group']} is the best for one {one}{rivals}."

@@ -85,7 +85,8 @@ class Form:
         return box("controls", "".join(cells))
 
     def _control(self, name: str, columns: Sequence[str], found: str | None) -> Any:
-        field, value = self.fields[name], self.values.get(name)
+        field = self.fields[name]
+        value = self.values.get(name)
 
         def keep(value: Any) -> None:
             self.set(**{name: uploads_of(value) if field.is_file else value})

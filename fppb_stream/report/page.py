@@ -137,7 +137,8 @@ def _evidence(view: View) -> str:
 
 
 def _groups(view: View) -> Iterator[str]:
-    study, advice = view.study, view.whole_advice
+    study = view.study
+    advice = view.whole_advice
     few = "; ".join(f"{each['group']} ({each['events']:,})" for each in advice["too_few"])
     warned = [
         [each["group"], warning]
@@ -209,7 +210,8 @@ def _regret(view: View) -> str:
 
 
 def _endpoint_slider(view: View) -> str:
-    known, terms = view.true_catches, view.terms
+    known = view.true_catches
+    terms = view.terms
     curve = (known if known.height and not view.info.stops else view.catches).select("endpoint", "catch")
     if curve.height < 2 or view.info.reactive:
         return ""

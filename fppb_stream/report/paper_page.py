@@ -21,7 +21,8 @@ from fppb_stream.store.manifest import REPORT
 from fppb_stream.support.errors import RunError
 from fppb_stream.support.formatting import count, figure
 
-_SIX, _THREE = printed.PRINTED[0], printed.TABLED[0]
+_SIX = printed.PRINTED[0]
+_THREE = printed.TABLED[0]
 
 
 class Experiments(NamedTuple):
@@ -64,7 +65,8 @@ def _figures(studies: Experiments) -> dict[str, Any]:
 
 
 def _comparison(studies: Experiments) -> Iterator[str]:
-    rounds, paths = studies.first.metadata.variant().rounds, studies.first.metadata.replications
+    rounds = studies.first.metadata.variant().rounds
+    paths = studies.first.metadata.replications
     yield tag(
         "p",
         f"This page repeats the two experiments of {printed.CREDIT}. Every printed number is theirs. "
@@ -86,9 +88,11 @@ def _comparison(studies: Experiments) -> Iterator[str]:
 
 
 def _experiments(studies: Experiments) -> TextTable:
-    rows, regrets = [], []
+    rows = []
+    regrets = []
     for number, (study, best) in enumerate(zip(studies, (printed.FIRST, printed.SECOND), strict=False), 1):
-        ours, name = _by_constant(summary_of(study)), f"Experiment {number}:"
+        ours = _by_constant(summary_of(study))
+        name = f"Experiment {number}:"
         slopes = _by_constant(growth_exponents(study.curves).collect())
         rows += [
             [f"{name} best endpoint", f"{best.endpoint:g}", *(f"{r['best_endpoint']:.4f}" for r in ours)],
@@ -97,7 +101,8 @@ def _experiments(studies: Experiments) -> TextTable:
             [f"{name} exponent of its growth", "about 2/3", *(figure(r["exponent"], 2) for r in slopes)],
         ]
         regrets.append(np.array([row["regret"] for row in ours]))
-    peak, more = f"{_lower_peak(studies.second):.4f}", regrets[1] / regrets[0] - 1
+    peak = f"{_lower_peak(studies.second):.4f}"
+    more = regrets[1] / regrets[0] - 1
     rows.append(["Experiment 2: the lower peak", f"{printed.LOWER_PEAK:g}", peak, peak])
     rows.append(["Regret of 2 over 1", f"about {printed.MORE_REGRET:+.0%}", *(f"{m:+.0%}" for m in more)])
     return TextTable(["", "printed", "ours, c = 6", "ours, c = 3"], rows, 1)
@@ -113,7 +118,8 @@ def _lower_peak(study: Folder) -> float:
 
 
 def _cells(study: Folder) -> TextTable:
-    right, error = pl.col("right"), pl.col("cif") / (20 * pl.col("right") - 10 * pl.col("right") ** 2) - 1
+    right = pl.col("right")
+    error = pl.col("cif") / (20 * pl.col("right") - 10 * pl.col("right") ** 2) - 1
     measures = [
         ("Cells", printed.CELLS, pl.len()),
         ("The narrowest is one part in", 1 / printed.NARROWEST, 1 / (right - pl.col("left")).min()),

@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 CREDIT = 'James A. Grant and Roberto Szechtman, "Filtered Poisson Process Bandit on a Continuum"'
-ROUNDS, PATHS = 50_000, 100
+ROUNDS = 50_000
+PATHS = 100
 CONSTANTS = {"lipschitz": 20, "max_rate": 20}
-PRINTED, TABLED = ("CIF-UCB, c = 6", 6), ("CIF-UCB, c = 3", 3)
-"""A label and a confidence constant: that of the paper's algorithm, and that which its Table 1 fits."""
+# Each is a label and a confidence constant: that of the paper's algorithm, and that which its Table 1 fits.
+PRINTED = ("CIF-UCB, c = 6", 6)
+TABLED = ("CIF-UCB, c = 3", 3)
 
 
 class Optimum(NamedTuple):
@@ -14,12 +16,15 @@ class Optimum(NamedTuple):
     reward: float
 
 
-FIRST, SECOND = Optimum(0.586, 4.61), Optimum(0.8, 4.8)
+FIRST = Optimum(0.586, 4.61)
+SECOND = Optimum(0.8, 4.8)
 LOWER_PEAK = 0.33
 MORE_REGRET = 0.10  # in the second experiment than in the first, roughly
 
 # Of Table 1:
-CELLS, NARROWEST, WORST_ERROR = 57, 1 / 128, 0.0062
+CELLS = 57
+NARROWEST = 1 / 128
+WORST_ERROR = 0.0062
 IMPLIED_REGRET = 10_675  # worked out: the fall in exposure after a cell gives the sweeps that ended there
 
 

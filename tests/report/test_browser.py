@@ -267,6 +267,9 @@ def test_your_log_from_coordinates_to_a_map_and_then_a_second_file(page, visit, 
     control(page, "x").select_option("B")
     control(page, "y").select_option("A")
     expect(page.locator(".answer")).to_be_in_viewport(ratio=1)
+    page.get_by_role("heading", name="1. The file").hover()
+    place = page.locator(".answer").bounding_box()
+    assert page.evaluate("at => !!document.elementFromPoint(at.x + 9, at.y + 9).closest('.answer')", place)
 
     enter(page, "searchers", "2.5")
     expect(page.get_by_text("“Searchers” is '2.5'; it should be a whole number")).to_be_in_viewport()
@@ -275,6 +278,10 @@ def test_your_log_from_coordinates_to_a_map_and_then_a_second_file(page, visit, 
         enter(page, key, value)
     expect(page.locator("code", has_text="--searchers=3")).to_contain_text("--x=B")
     expect(drawn(page, "Where to sweep")).to_be_attached()
+    enter(page, "crs", "EPSG:4326")
+    enter(page, "within", "150")
+    control(page, "reverse_route").click()
+    expect(page.locator("code", has_text="--reverse-route")).to_contain_text("--within=150")
     features = json.loads(downloaded(page, "Stretches as .geojson"))["features"]
     assert "Plan for 3 searchers" in downloaded(page, "Report")
     Path(name).write_text(log)

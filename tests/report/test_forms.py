@@ -85,6 +85,14 @@ def test_numbers_are_read_as_people_write_them():
     assert keywords["detection"] == 0.8
 
 
+def test_the_controls_for_a_workbook_and_for_a_log_of_sweeps_take_values():
+    book = Upload("book.xlsx", (ROOT / "tests/reading/cases/surveys-and-finds.xlsx").read_bytes())
+    assert "--sweeps-sheet=Surveys" in page_with(sheet="Finds", sweeps_sheet="Surveys").answer([book])
+    sweeps = Upload("sweeps.csv", b"n,a,b\n1,0,9\n2,2,7\n3,1,8\n")
+    shown = answer(b"n,km\n1,3\n1,4\n2,5\n3,4\n", round="n", sweeps=[sweeps], swept_from="a", swept="b")
+    assert "--sweeps=sweeps.csv" in shown
+
+
 def test_a_question_offers_its_likeliest_answer():
     shown = answer((ROOT / "scenarios/simulated-collisions.csv").read_bytes())
     assert "Most likely: “Trace the route through the events”" in shown

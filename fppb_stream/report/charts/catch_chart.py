@@ -9,13 +9,15 @@ from fppb_stream.support.formatting import figure
 
 
 def draw(view: View) -> alt.LayerChart | None:
-    estimate, truth = view.catches, view.true_catches
+    estimate = view.catches
+    truth = view.true_catches
     if estimate.is_empty() and truth.is_empty():
         return None
     colour = style.colour_of(view)
     x = alt.X("endpoint:Q", **style.place_axis(view, "Endpoint"))
     y = alt.Y("catch:Q", title=f"{style.capital(view.terms.events)} found {view.terms.each}")
-    layers, notes = [], []
+    layers = []
+    notes = []
     if estimate.height:
         shared = style.base(estimate).encode(x)
         layers += [

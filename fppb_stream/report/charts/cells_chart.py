@@ -56,7 +56,8 @@ def _worked_out(view: View) -> pl.DataFrame:
     from fppb_stream.policies.base import Problem
     from fppb_stream.policies.cif_ucb import CifUcb, CifUcbOptions
 
-    info, line = view.info, view.line
+    info = view.info
+    line = view.line
     told = Detection(info.assumed_detection or info.detection, line, info.parameters)
     limit = float(line.fraction(line.end if info.covered_to is None else info.covered_to))
     problem = Problem(line, told, info.rounds or None, limit=limit)

@@ -16,7 +16,8 @@ def draw(view: View) -> alt.LayerChart | None:
     shortest, longest = band["swept"]
     curve = pl.DataFrame({name: band[name] for name in ("length", "detection", "low", "high")})
     curve = curve.filter(pl.col("length") <= 1.5 * longest)
-    unit, colour = view.terms.length_unit, style.colour_of(view)
+    unit = view.terms.length_unit
+    colour = style.colour_of(view)
     x = alt.X(
         "length:Q", title="Length of the sweep" + f" ({unit})" * bool(unit), scale=alt.Scale(nice=False)
     )
@@ -24,7 +25,8 @@ def draw(view: View) -> alt.LayerChart | None:
         "title": "Detection, relative to a very short sweep",
         "scale": alt.Scale(domain=[0, 1.2], clamp=True),
     }
-    shared, y = style.base(curve).encode(x), alt.Y("detection:Q", **chance)
+    shared = style.base(curve).encode(x)
+    y = alt.Y("detection:Q", **chance)
     tried = style.base(pl.DataFrame({"length": [shortest], "longest": [longest]}))
     layers = [
         tried.mark_rect(color=style.FAINT, opacity=0.12).encode(x, alt.X2("longest")),

@@ -21,7 +21,8 @@ def draw(view: View) -> alt.LayerChart | None:
     known = _binned(view, edges) if has_recorded_truth(view.study, view.variant) else view.truth
     along = style.place_axis(view, "Position")
     rate = _rate_axis(view, estimate, known)
-    layers, notes = [], []
+    layers = []
+    notes = []
     if view.plan.height:
         layers += style.labelled_plan(view, along)
         notes.append(f"Shaded: {style.plan_name(view)}.")

@@ -30,13 +30,15 @@ from fppb_stream.support.arrays import Floats
 
 _LABEL = "#6b4700"
 _BAND = 26  # pixels across a stretch
-_BIN, _LARGEST = 9, 9.5  # pixels: the route that one circle stands for, and the radius of the largest
+_BIN = 9  # pixels of route that one circle stands for
+_LARGEST = 9.5  # pixels, the radius of the largest circle
 _MOST_LABELS = 24
 
 
 def draw(view: View, shared: bool = False, width: int = style.WIDTH) -> alt.LayerChart | None:
     """With `shared`, every group that has a stretch of the team is on the one map."""
-    routes, labels = read_routes(view.study.path), [view.variant]
+    routes = read_routes(view.study.path)
+    labels = [view.variant]
     if shared and view.study.metadata.advice.get("groups"):
         labels = (
             list(dict.fromkeys(each["group"] for each in view.study.metadata.advice["stretches"])) or labels
@@ -46,7 +48,8 @@ def draw(view: View, shared: bool = False, width: int = style.WIDTH) -> alt.Laye
     views = [view if label == view.variant else View.of(view.study, label) for label in labels]
     roads = [Road.of(each, routes[each.variant]) for each in views]
     layers, height = _layers(roads, width)
-    events, notes = sum(len(road.events) for road in roads), []
+    events = sum(len(road.events) for road in roads)
+    notes = []
     if any(each.plan.height for each in views):
         notes.append(f"Orange: {'the advised stretches' if len(views) > 1 else style.plan_name(view)}.")
     if events:
@@ -125,7 +128,8 @@ def _gathered(sheet: Sheet, road: Road) -> Iterator[tuple[complex, int, str]]:
         min(road.route.start, road.route.end), max(road.route.start, road.route.end), bins + 1
     )
     places = road.events.clip(edges[0], edges[-1])
-    numbers, sums = np.histogram(places, edges)[0], np.histogram(places, edges, weights=places)[0]
+    numbers = np.histogram(places, edges)[0]
+    sums = np.histogram(places, edges, weights=places)[0]
     filled = np.flatnonzero(numbers)
     for at, point in zip(filled, road.pixels(sheet, sums[filled] / numbers[filled]), strict=True):
         number = int(numbers[at])
@@ -154,7 +158,9 @@ def _events(sheet: Sheet, roads: Sequence[Road]) -> Iterator[Any]:
 def _marks(sheet: Sheet, road: Road) -> Iterator[Any]:
     low, high = sorted([road.route.start, road.route.end])
     step = round_step((high - low) / min(road.length(sheet) / 70, 14))
-    ticks, spots, words = [], [], list[str]()
+    ticks = []
+    spots = []
+    words = list[str]()
     for place in multiples(step, low, high + 0.002 * step):
         name = road.view.terms.number(place) if words else road.view.terms.place(place)
         point = road.pixels(sheet, [place])[0]
@@ -183,13 +189,17 @@ def _expected(view: View) -> pl.DataFrame:
 
 
 def _labels(sheet: Sheet, roads: Sequence[Road]) -> Iterator[Any]:
-    leaders, spots, names, rates = [], [], [], []
+    leaders = []
+    spots = []
+    names = []
+    rates = []
     stretches = [
         (catch, start, end, road) for road in roads for start, end, catch in _expected(road.view).rows()
     ]
     reach = range(26, 110 if len(stretches) <= 6 else 50, 7)  # long leaders would cross in a crowd
     for reward, start, end, road in sorted(stretches, key=lambda each: -each[0])[:_MOST_LABELS]:
-        line, terms = road.view.line, road.view.terms
+        line = road.view.line
+        terms = road.view.terms
         first, last = line.fraction([start, end])
         middle = float(line.position((first + last + (last < first)) / 2 % 1))
         group = road.view.variant[:30] + "…" * (len(road.view.variant) > 30)

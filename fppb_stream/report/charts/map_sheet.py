@@ -16,8 +16,10 @@ _MARGIN = np.array([46, 40])
 FOOT = 40  # pixels below the routes, for the key and the scale
 _LOWEST, _HIGHEST = 150, 430
 _DIRECTIONS = np.exp(2j * np.pi * np.arange(24) / 24)
-ROAD, GREY = "#4a4a4a", "#6e6c64"
-_GROUND, _GRID = "#f7f6f1", "#e3e1d8"
+ROAD = "#4a4a4a"
+GREY = "#6e6c64"
+_GROUND = "#f7f6f1"
+_GRID = "#e3e1d8"
 
 
 def round_step(least: float) -> float:
@@ -41,7 +43,8 @@ class Sheet:
         low, high = metres.min(axis=0), metres.max(axis=0)
         self.metres_per_pixel = float(max(*(high - low) / [width - 2 * _MARGIN[0], _HIGHEST], 1e-3))
         drawn = max((high - low)[1] / self.metres_per_pixel, _LOWEST)
-        self.width, self.height = width, round(drawn + 2 * _MARGIN[1] + FOOT)
+        self.width = width
+        self.height = round(drawn + 2 * _MARGIN[1] + FOOT)
         middle = np.array([width, self.height + FOOT]) / 2
         self._origin = (low + high) / 2 - middle * self.metres_per_pixel
         self._taken = np.empty((0, 4))  # boxes: x, y, half the width, half the height
@@ -140,7 +143,8 @@ def _panel(sheet: Sheet, height: int, colour: str) -> Any:
 
 
 def ground(sheet: Sheet) -> Iterator[Any]:
-    graticule, named = sheet.graticule(), dict[str, complex]()
+    graticule = sheet.graticule()
+    named = dict[str, complex]()
     yield _panel(sheet, sheet.height, _GROUND)
     yield lines_of(sheet, [line for _, line in graticule], color=_GRID, strokeWidth=0.8)
     yield _panel(sheet, FOOT, "white")
@@ -161,8 +165,10 @@ def ground(sheet: Sheet) -> Iterator[Any]:
 def scale_bar(sheet: Sheet, in_miles: bool) -> Iterator[Any]:
     metres = 55 * sheet.metres_per_pixel
     unit, size = ("mi", 1609.344) if in_miles else ("km", 1000) if metres > 500 else ("m", 1)
-    length, right = round_step(metres / size), sheet.width - 48 + 13j
-    left, north = right - length * size / sheet.metres_per_pixel, sheet.width - 20 + 6j
+    length = round_step(metres / size)
+    right = sheet.width - 48 + 13j
+    left = right - length * size / sheet.metres_per_pixel
+    north = sheet.width - 20 + 6j
     arrow = [north, north + 16j], [north - 3.5 + 10j, north + 16j, north + 3.5 + 10j]
     yield lines_of(sheet, [[left + 5j, left, right, right + 5j], *arrow], color=ROAD, strokeWidth=1.2)
     yield text_at(

@@ -10,7 +10,8 @@ from fppb_stream.report.charts import style
 from fppb_stream.report.view import View
 from fppb_stream.support.formatting import count
 
-_ROUNDS, _MOST_EVENTS = 12, 1500
+_ROUNDS = 12
+_MOST_EVENTS = 1500
 
 
 def draw(view: View) -> alt.LayerChart | None:

@@ -34,7 +34,8 @@ def draw(view: View) -> alt.LayerChart | alt.VConcatChart | None:
 
 def _bars(view: View, stretches: list[dict[str, Any]]) -> list[Any]:
     """Places are fractions here, so that several lines can share the chart."""
-    names, pieces = [], []
+    names = []
+    pieces = []
     for row, each in enumerate(stretches):
         start, end = view.study.line(each.get("group")).fraction([each["start"], each["end"]]).tolist()
         group = f"{each['group']}: " if "group" in each else ""

@@ -6,7 +6,8 @@ import polars as pl
 from fppb_stream.report.charts import style
 from fppb_stream.report.view import View
 
-_MOST_ROUNDS, _MOST_SWEEPS = 160, 1600
+_MOST_ROUNDS = 160
+_MOST_SWEEPS = 1600
 
 
 def draw(view: View) -> alt.LayerChart | None:

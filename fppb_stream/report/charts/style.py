@@ -16,7 +16,9 @@ from fppb_stream.report.view import View
 from fppb_stream.support.arrays import Floats
 
 WIDTH, HEIGHT = 640, 300
-INK, FAINT, BLUE = "#222222", "#9a9a9a", "#0072B2"
+INK = "#222222"
+FAINT = "#9a9a9a"
+BLUE = "#0072B2"
 DASHED: dict[str, Any] = {"color": INK, "strokeDash": [4, 4], "strokeWidth": 1.2}
 REGRET = "Regret (events)"
 _CLOCK = "utcFormat(datum.value * 3600000, '%H:%M')"
@@ -99,7 +101,8 @@ def by_policy(view: View, shown: pl.DataFrame) -> alt.Color:
 
 def place_axis(view: View, title: str | None, grid: bool = True) -> dict[str, Any]:
     """The whole line, running the way that sweeps do. With no title it has no labels either."""
-    line, terms = view.line, view.terms
+    line = view.line
+    terms = view.terms
     low, high = sorted([line.start, line.end])
     scale = alt.Scale(domain=[low, high], reverse=line.end < line.start, nice=False, zero=False)
     ticks: dict[str, Any] = {"tickCount": 10}
@@ -150,7 +153,8 @@ def dashed(view: View) -> str:
 
 def base(rows: pl.DataFrame) -> Any:
     """A chart of these rows. Six figures are plenty for a picture, and keep a page small."""
-    floats, labels = pl.col(pl.Float64).round_sig_figs(6), pl.col(pl.Categorical).cast(pl.String)
+    floats = pl.col(pl.Float64).round_sig_figs(6)
+    labels = pl.col(pl.Categorical).cast(pl.String)
     dates = pl.col(pl.Datetime).dt.to_string("%Y-%m-%dT%H:%M:%S%.3f")
     return alt.Chart(alt.InlineData(rows.with_columns(floats, labels, dates).to_dicts()))
 
@@ -173,7 +177,8 @@ def shaded(view: View, stretches: pl.DataFrame, colour: str, along: dict[str, An
 
 def labelled_plan(view: View, along: dict[str, Any]) -> list[Any]:
     """The view's plan, with its ends written over each stretch where there is room."""
-    terms, plan = view.terms, view.plan
+    terms = view.terms
+    plan = view.plan
     names = ["–".join(terms.ends(start, end)) for start, end, _ in plan.rows()]
     rows = pieces(plan.with_columns(name=pl.Series(names, dtype=pl.String)), view.line)
     widest = rows.sort((pl.col("end") - pl.col("start")).abs()).unique("name", keep="last")
