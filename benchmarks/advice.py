@@ -148,7 +148,7 @@ def fitted() -> None:
     def row(curve: str, name: str, intensity: np.ndarray, searchers: int | None) -> list[str]:
         world = World(intensity, CURVES[curve])
         best = world.best_catch(searchers) if searchers else world.catch(0 * GRID, GRID).max()
-        catches, held, widths = repeated(30, partial(fitted_trial, world, searchers)).T
+        catches, held, widths = repeated(15, partial(fitted_trial, world, searchers)).T
         return [
             curve,
             *shares(name, [catches.mean() / best, catches.min() / best, held.mean(), widths.mean()]),

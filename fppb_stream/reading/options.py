@@ -15,6 +15,7 @@ from fppb_stream.model.periods import read_period
 from fppb_stream.reading.flags import LogFlags
 from fppb_stream.reading.frames import Frame, is_frame
 from fppb_stream.support.errors import InputError, quoted
+from fppb_stream.support.paths import from_home
 
 FIT = "fit"
 """The route that is traced through the events themselves."""
@@ -59,7 +60,7 @@ class LogOptions(LogFlags, BaseModel):
         files = {"sweeps": self.sweeps, "route": self.route if self.route_is_a_file else None}
         return self.model_copy(
             update={
-                key: str((folder / Path(name).expanduser()).resolve())
+                key: str((folder / from_home(name)).resolve())
                 for key, name in files.items()
                 if isinstance(name, str)
             }

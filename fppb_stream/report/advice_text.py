@@ -252,7 +252,7 @@ def _of_the_gain(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
         current = advice.get("current_expected")
         current = advice["current_reward"] if current is None else current
         share = f", or {gain / current:.0%}" if current > 0 else ""
-        if 0 < 2 * current < gain:
+        if 0 < current < gain:
             share = f", for {figure(1 + gain / current, 2)} times the catch"
         interval = between(advice.get("expected_gain_ci") or advice["gain_ci"])
         yield f"The gain over {advice['current']} is {amount(gain)} {terms.each} (95%: {interval}){share}."
@@ -317,13 +317,16 @@ def _of_the_backtest(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
         _, low, high = leads.pop(ONE_PLAN)
         verdict = "pays" if high < 0 else "does worse" if low > 0 else "is not shown to pay"
         yield f"By the backtest, changing the plan with the time {verdict}."
-    for name, (lead, low, _) in sorted(leads.items(), key=lambda item: -item[1][0])[:2]:
-        if lead > 0.01 * ours[key]:
-            sure = "clearly beat ours" if low > 0 else "beat ours, though that could be chance"
-            if name == FORECAST:
-                yield f"The backtest favours a forecast, which {sure}: add --forecast."
-            else:
-                yield f"In the backtest, {name} {sure}."
+    ahead = {name: (lead, low) for name, (lead, low, _) in leads.items() if lead > 0.01 * ours[key]}
+    if FORECAST in ahead:
+        yield f"The backtest favours a forecast, which {_beat(ahead.pop(FORECAST)[1])}: add --forecast."
+    for names in ([name for name in ahead if (ahead[name][1] > 0) == clearly] for clearly in (True, False)):
+        if names:
+            yield f"In the backtest, {' and '.join(names)} {_beat(ahead[names[0]][1])}."
+
+
+def _beat(low: float) -> str:
+    return "clearly beat ours" if low > 0 else "beat ours, though that could be chance"
 
 
 def _lead(other: AdviceKeys, ours: AdviceKeys, key: str) -> tuple[float, float, float]:

@@ -14,6 +14,7 @@ from fppb_stream.scenario.dotted_keys import with_values
 from fppb_stream.scenario.scenario import Scenario
 from fppb_stream.store.manifest import VariantInfo
 from fppb_stream.support.errors import InputError, quoted
+from fppb_stream.support.paths import from_home
 
 _USUAL_ROUNDS = {"1d": "1h", "1y": "1mo"}  # for a cycle that is no whole number of days
 
@@ -66,7 +67,7 @@ def _own_detection(own: VariantInfo | None, given: dict[str, Any]) -> dict[str, 
 
 def own_variant(sources: Sequence[Source], where: str | None) -> VariantInfo | None:
     """The world of the study that is to be read as a log, if it is one."""
-    if missing := [path for path in sources if isinstance(path, Path) and not path.expanduser().exists()]:
+    if missing := [path for path in sources if isinstance(path, Path) and not from_home(path).exists()]:
         raise InputError(f"there is no file {missing[0]}")
     return stored_variant(sources[0], where) if isinstance(sources[0], Path) and sources[0].is_dir() else None
 

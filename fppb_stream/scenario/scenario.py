@@ -19,6 +19,7 @@ from fppb_stream.scenario.schema import Keys, Rates
 from fppb_stream.support import limits
 from fppb_stream.support.errors import InputError, quoted, suggest
 from fppb_stream.support.fingerprint import fingerprint
+from fppb_stream.support.paths import from_home
 from fppb_stream.support.shipped import shipped_scenarios
 from fppb_stream.support.text import decode
 from fppb_stream.support.validation import explain, plain_data
@@ -156,9 +157,7 @@ def code_of(scenario: Scenario) -> dict[str, Callable[..., Any]]:
 
 def log_paths(scenario: Scenario) -> list[Source]:
     logs = scenario._keys.events.log or []
-    return [
-        (scenario._folder / Path(log).expanduser()).resolve() if isinstance(log, str) else log for log in logs
-    ]
+    return [(scenario._folder / from_home(log)).resolve() if isinstance(log, str) else log for log in logs]
 
 
 def variants_of(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:

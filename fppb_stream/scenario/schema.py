@@ -29,6 +29,7 @@ from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.sources import sources_of
 from fppb_stream.support import limits
 from fppb_stream.support.errors import quoted
+from fppb_stream.support.paths import from_home
 from fppb_stream.support.validation import at_most
 
 _HOW_TO_WRITE_RATES = 'write a table of rates as { table = "rates.csv" }, perhaps with period = 7'
@@ -53,7 +54,7 @@ def _intensity(value: Any, info: ValidationInfo) -> Any:
     if period is not None and not (is_number(period) and 1e-6 <= period <= 1e12):
         raise ValueError(f"the period, {quoted(period)}, is not a number of rounds above 0")
     if isinstance(table, str):
-        table = RateTable((Path(info.context or ".") / Path(table).expanduser()).resolve())
+        table = RateTable((Path(info.context or ".") / from_home(table)).resolve())
     return Rates(table if isinstance(table, RateTable) else RateTable(Frame.of(table)), period)
 
 

@@ -11,6 +11,14 @@ WINDOWS = os.name == "nt"
 _PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
 
 
+def from_home(path: str | Path) -> Path:
+    """With a leading ~ as a home folder. One that is nobody's, as in ~notes.csv, is part of the name."""
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:
+        return Path(path)
+
+
 def is_one_of(path: Path, others: Iterable[object]) -> bool:
     """Whether it is one of these under any name: by a link, or in other letter case where that is ignored."""
     return path.exists() and any(

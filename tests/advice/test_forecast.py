@@ -58,7 +58,7 @@ def test_a_forecast_follows_a_hotspot_that_moved_and_the_backtest_says_to_use_it
     assert plain.stretches[0]["end"] < 30
     assert 60 < forecast.stretches[0]["start"] < 70 < forecast.stretches[0]["end"] < 80
     assert plain.expected < 0.1 * plain.reward
-    assert forecast.expected == pytest.approx(0.42, rel=0.15)  # the best of a normal curve, 6 km long
+    assert forecast.expected == pytest.approx(0.376, rel=0.1)  # exp(-0.7) of the middle 7 km
     assert "The backtest favours a forecast, which clearly beat ours" in text(plain)
 
 

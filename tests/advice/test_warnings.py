@@ -24,3 +24,8 @@ def test_drift_points_to_since_only_where_there_are_dates():
     dated = log.select("km", date=pl.date(2020, 1, 1) + pl.duration(days="day"))
     (undated,) = [w for w in fppb.advise(log, round="day", detection=1).warnings if "drifted" in w]
     assert "--" not in undated and any("--since" in w for w in fppb.advise(dated, detection=1).warnings)
+
+
+def test_a_file_may_be_named_with_a_tilde(cli):
+    Path("~log.csv").write_text("date,km\n2020-03-01,1\n2020-03-02,4\n")
+    assert cli("advise", "~log.csv", "--detection", 1, "--json").json["endpoint"] == 4

@@ -72,8 +72,14 @@ async def test_a_stream_that_fails_or_times_out_keeps_what_it_brought_and_a_retr
     with pytest.raises(ConnectionError):
         await agent.tell(sweep.id, trickle([1, 2], fail))
     assert agent.pending()[0].positions == [1, 2]
+
+    async def hang():
+        deadline.reschedule(0)
+        await asyncio.Event().wait()
+
     with pytest.raises(TimeoutError):
-        await asyncio.wait_for(agent.tell(sweep.id, trickle([1, 2, 2], asyncio.Event().wait)), 0.05)
+        async with asyncio.timeout(None) as deadline:
+            await agent.tell(sweep.id, trickle([1, 2, 2], hang))
     assert agent.pending()[0].positions == [1, 2, 2]
     assert await agent.tell(sweep.id, then)
     assert agent.status()[:3] == (1, total, 0)
