@@ -10,6 +10,7 @@ import pytest
 from helpers import assert_same_tables, run, scenario
 
 import fppb_stream as fppb
+from fppb_stream.advice.backtest import NO_BACKTEST
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support.arrays import offsets_of
 
@@ -87,7 +88,8 @@ def swept_log(sweeps):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("bursty", [False, True])
-def test_intervals_cover_when_the_searcher_mostly_stops_short(bursty):
+def test_intervals_cover_when_the_searcher_mostly_stops_short(bursty, monkeypatch):
+    monkeypatch.setattr("fppb_stream.advice.advise.backtest", lambda *_: NO_BACKTEST)
     rng, covered, widths = np.random.default_rng(0), [], []
     for _ in range(200):
         endpoints = np.where(rng.random(400) < 0.12, rng.uniform(0.4, 1, 400), rng.uniform(0.2, 0.4, 400))
@@ -98,9 +100,11 @@ def test_intervals_cover_when_the_searcher_mostly_stops_short(bursty):
         truths = BEST, reward, reward - catch(endpoints).mean()
         intervals = advice.endpoint_ci, advice.reward_ci, advice.gain_ci
         covered.append([low <= truth <= high for truth, (low, high) in zip(truths, intervals, strict=True)])
-    endpoint, reward, gain = np.mean(covered, axis=0)
-    assert (reward, gain) == pytest.approx((0.95, 0.95), abs=0.03)
-    assert endpoint > 0.92 and np.mean(widths) < 0.36  # it errs on the wide side, so its width is held down
+    endpoint, reward, gain = np.sum(covered, axis=0)
+    assert 184 <= reward <= 196  # 95% of the logs, give or take 3 points
+    assert 184 <= gain <= 196
+    assert endpoint > 184
+    assert np.mean(widths) < 0.36  # it errs on the wide side, so its width is held down
 
 
 def test_nothing_is_guessed_beyond_the_farthest_sweep(cli):
