@@ -208,9 +208,8 @@ def claim(starts: Any, ends: Any, place: int, loop: bool) -> tuple[float, float]
         start = 0.0 if start == 1 else start
         before = 0.0 if before == 1 else before
     alone = place == 0 and before == start and arrival == end  # the one before the first is the last
-    for other in range(
-        1, len(starts) - 1 if alone else 0
-    ):  # and where both are one point, any between must be too
+    # Where both are one point, any between must be too.
+    for other in range(1, len(starts) - 1 if alone else 0):
         length = ends[other] - starts[other] + (ends[other] < starts[other])
         alone = alone and length == 0 and starts[other] % 1 == start % 1
     if arrival == start and not alone:

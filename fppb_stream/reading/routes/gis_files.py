@@ -112,6 +112,10 @@ def _column(name: str, values: Any, dtype: str, decoded: Callable[[str], str] | 
     if values.dtype != object:
         return pl.Series(name, values, nan_to_null=True).cast(pl.Series(np.empty(0, dtype)).dtype)
     text = pl.Series(name, [value if isinstance(value, str) else None for value in values], pl.String)
+    if dtype.startswith("datetime"):  # an older pyogrio writes 2024/01/02 20:00:00-07
+        text = text.str.replace_all("/", "-").str.replace(" ", "T")
+        text = text.str.replace(r"(T.*)\+00$", "${1}Z").str.replace(r"(T.*[+-]\d\d):?(\d\d)$", "${1}:${2}")
+        text = text.str.replace(r"(T.*[+-]\d\d)$", "${1}:00")
     if dtype == "datetime64[D]":
         return text.str.to_date("%Y-%m-%d", strict=False)
     if dtype.startswith("datetime") and not text.str.contains(r"[+-]\d\d:\d\d$").any():
