@@ -12,7 +12,7 @@ from fppb_stream.advice.estimate import LineEstimate, with_forecasts
 from fppb_stream.advice.export_stretches import check_export, export_stretches
 from fppb_stream.advice.methods import Methods
 from fppb_stream.advice.next_plan import with_next_plan
-from fppb_stream.advice.plans import check_limits, fewest_searchers
+from fppb_stream.advice.plans import check_limits
 from fppb_stream.advice.practice import is_folder, practice_of
 from fppb_stream.advice.request import Current, Request, request_for
 from fppb_stream.advice.result import Advice
@@ -104,7 +104,7 @@ def advise_on(
 
 def _check_team(estimates: list[LineEstimate], methods: Methods) -> None:
     check_limits(estimates, methods.searchers)
-    needed = sum(fewest_searchers(each.setting) for each in estimates) * (methods.cycle or 1)
+    needed = sum(each.setting.plan_limits.fewest_searchers for each in estimates) * (methods.cycle or 1)
     if (methods.request.budget or needed) < needed:
         raise InputError(
             f"it takes {needed:,} sweeps to cover everything in every round; give --budget {needed}"
@@ -119,7 +119,7 @@ def _each_alone(
     ranked = []
     for done, each in enumerate(estimates):
         progress(done / (len(estimates) + 1))
-        methods = Methods(request, max(fewest_searchers(each.setting), 1))
+        methods = Methods(request, max(each.setting.plan_limits.fewest_searchers, 1))
         advice = advice_from([each], methods)
         worth = each.best_plans(range(1, 2))[0].reward if request.forecast else advice.reward
         ranked.append((worth, each, advice, methods))

@@ -84,22 +84,16 @@ def share_out(merits: Floats, count: int) -> list[int]:
     return shares[::-1]
 
 
-def fewest_searchers(setting: Setting) -> int:
-    """That a line must have."""
-    limits = setting.plan_limits
-    return math.ceil(1 / limits.longest - 1e-9) if limits.cover_all else 0
-
-
 def check_limits(estimates: list[LineEstimate], searchers: int) -> None:
     """Limits on a plan that cannot be met are refused, with what would do."""
     settings = [each.setting for each in estimates]
     whole = sum(setting.line.length for setting in settings)
-    if (needed := sum(map(fewest_searchers, settings))) > searchers:
+    if (needed := sum(setting.plan_limits.fewest_searchers for setting in settings)) > searchers:
         lines = "the line" if len(settings) == 1 else f"all {len(settings):,} lines"
         longer = f", or a --max-length of {_up(whole / searchers)}" * (len(settings) == 1)
         raise InputError(f"it takes {needed:,} searchers to cover {lines}; give --searchers {needed}{longer}")
     for setting in settings:
-        fewest = fewest_searchers(setting)
+        fewest = setting.plan_limits.fewest_searchers
         if fewest * setting.plan_limits.shortest > 1 + 1e-9:
             length = setting.line.length
             raise InputError(

@@ -1,4 +1,4 @@
-"""An intensity made from sweeps, which can find the best plan, value any other, and say how sure it is."""
+"""An intensity made from sweeps, which can value any plan and say how sure it is."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,5 +1,6 @@
 """The setting: the line, who sweeps it, how well they see, and what a plan may be."""
 
+import math
 from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -20,6 +21,11 @@ class PlanLimits(NamedTuple):
     cover_all: bool = False
     shortest: float = 0.0
     longest: float = 1.0
+
+    @property
+    def fewest_searchers(self) -> int:
+        """That the line must have."""
+        return math.ceil(1 / self.longest - 1e-9) if self.cover_all else 0
 
     def allow(self, plan: Plan) -> bool:
         sizes = lengths(plan.starts, plan.ends)

@@ -157,9 +157,8 @@ def _within_limits(
         return _plans(pieces_of(intensity, setting.team, stops), setting, chance, counts)
 
     events = intensity.knots[1:][np.diff(intensity.totals) > 0]
-    if (
-        bounds.cover_all
-    ):  # an event at a shared end is the first stretch's, so the second must begin before it
+    if bounds.cover_all:
+        # An event at a shared end is the first stretch's, so the second must begin before it.
         events = np.union1d(events, (events - _JUST_BEFORE).clip(0))
     if len(events) <= most and len(cuts := with_steps(events, counts[-1])) <= most:
         return best_among(cuts)
@@ -178,7 +177,7 @@ def _needed_cuts(setting: Setting, counts: range) -> Floats:
     """With these among its ends, a plan can cover the line within the limits whenever any can."""
     if not setting.plan_limits.cover_all:
         return np.array([0.0, 1.0])
-    fewest = math.ceil(1 / setting.plan_limits.longest - _ROUNDING)
+    fewest = setting.plan_limits.fewest_searchers
     sizes = {fewest, *counts} if setting.plan_limits.shortest else {fewest}
     return np.concatenate(
         [np.arange(size + 1) / size for size in sizes if size <= counts[-1]] or [[0.0, 1.0]]

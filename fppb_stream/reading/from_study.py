@@ -10,7 +10,7 @@ from fppb_stream.model.line import Line
 from fppb_stream.model.round_clock import CALENDAR_KEYS, RoundClock
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.reading.history import Audit, History, finds_in_order, times_in
-from fppb_stream.reading.options import LogOptions, flag
+from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.positions import Ends
 from fppb_stream.reading.rounds import outside
 from fppb_stream.reading.where.sql_text import Sql
@@ -20,6 +20,7 @@ from fppb_stream.store.routes import read_routes
 from fppb_stream.store.warm_start import check_rounds_fit, in_agents_rounds, read_warm_start
 from fppb_stream.support.arrays import Mask
 from fppb_stream.support.errors import InputError, quoted
+from fppb_stream.support.flags import flag
 
 _FLAGS = {"position", "time", "round", "swept", "swept_from", "where", "since", "until"}
 

@@ -15,6 +15,7 @@ from fppb_stream.model.periods import read_period
 from fppb_stream.reading.flags import LogFlags
 from fppb_stream.reading.frames import Frame, is_frame
 from fppb_stream.support.errors import InputError, quoted
+from fppb_stream.support.flags import flag
 from fppb_stream.support.paths import from_home
 
 FIT = "fit"
@@ -170,7 +171,3 @@ class LogOptions(LogFlags, BaseModel):
         if self.group is not None and not self.by:
             raise ValueError("--group chooses one value of a column; name the column with --by")
         return self
-
-
-def flag(key: str) -> str:
-    return f"--{key.replace('_', '-')}"

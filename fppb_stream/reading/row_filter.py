@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.reading.history import Audit
-from fppb_stream.reading.options import flag
 from fppb_stream.reading.table import LogFile, as_text
 from fppb_stream.support.arrays import Ints, Mask
 from fppb_stream.support.errors import InputError, Question, quoted
+from fppb_stream.support.flags import flag
 
 Members: TypeAlias = Ints | slice
 """The rows of one group."""

@@ -11,7 +11,7 @@ from fppb_stream.reading.formats.typed import frame_table
 from fppb_stream.reading.frames import Frame
 from fppb_stream.reading.groups import with_whole_names
 from fppb_stream.reading.history import Audit
-from fppb_stream.reading.options import LogOptions, flag
+from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.routes.point_tables import load_points_or_tables
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.sources import Source, sources_of
@@ -21,6 +21,7 @@ from fppb_stream.reading.values.numbers import is_blank
 from fppb_stream.reading.vocabulary import plain
 from fppb_stream.reading.where import derive, filtering
 from fppb_stream.support.errors import InputError, quoted
+from fppb_stream.support.flags import flag
 
 _INPUT = "derive:"
 _TWIN = "twin:"

@@ -9,10 +9,11 @@ from fppb_stream.reading.formats.columns import JOINED, ROAD, WHERE, WantedColum
 from fppb_stream.reading.formats.coordinate_columns import NEEDS_ROUTE, coordinates
 from fppb_stream.reading.formats.guessing import Column, Columns, Guess
 from fppb_stream.reading.history import Audit
-from fppb_stream.reading.options import FIT, flag
+from fppb_stream.reading.options import FIT
 from fppb_stream.reading.table import Rows
 from fppb_stream.reading.vocabulary import plain, words_of
 from fppb_stream.support.errors import InputError, Question, quoted, suggest
+from fppb_stream.support.flags import flag
 
 _PLAIN_NUMBER = re.compile(r"(?i)(km? ?)?-?\d[\d.,+]*( ?[a-z]+)?")
 _ROAD_COLUMNS = 3  # each is kept in memory until the positions are read
