@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from fppb_stream.support.errors import InputError
+from fppb_stream.reading.table import unreadable
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -38,8 +38,7 @@ class Frame:
         try:
             return cls(_rows_of(table))
         except UNCONVERTIBLE as error:
-            why = str(error).partition("\n")[0][:200]
-            raise InputError(f"this {type(table).__name__} cannot be read as a table: {why}") from None
+            raise unreadable(f"this {type(table).__name__}", error, "a table") from None
 
     @cached_property
     def digest(self) -> str:
@@ -104,11 +103,8 @@ def _from_pandas(table: Any) -> "pa.Table":
     """An index of dates, or one with a name, is a column. One that mixes numbers and text is text."""
     import pyarrow as pa
 
-    if (
-        table.index.dtype.kind == "M"
-        or hasattr(table.index, "freq")
-        or any(name is not None for name in table.index.names)
-    ):
+    dated = table.index.dtype.kind == "M" or hasattr(table.index, "freq")
+    if dated or any(name is not None for name in table.index.names):
         table = table.reset_index(allow_duplicates=True)
 
     def converted(column: Any) -> "pa.Array[Any]":

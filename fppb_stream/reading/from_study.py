@@ -12,7 +12,7 @@ from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.reading.history import Audit, History, finds_in_order, times_in
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.positions import Ends
-from fppb_stream.reading.rounds import outside
+from fppb_stream.reading.rounds import date_bounds, outside
 from fppb_stream.reading.where.sql_text import Sql
 from fppb_stream.store.folder import Folder, origin_of, sweeps_in
 from fppb_stream.store.manifest import VariantInfo
@@ -52,16 +52,13 @@ def read_stored(path: Path, options: LogOptions, ends: Ends, prefer_events: bool
             "was read; choose one with --where \"variant = 'NAME'\""
         )
     own = folder.line(str(chosen["variant"]))
-    line = Line(
-        own.start if ends.start is None else ends.start, own.end if ends.end is None else ends.end, own.unit
-    )
+    line = Line(*ends.or_else(own.start, own.end), own.unit)
     if table == "events" and (options.since or options.until):
         raise InputError(f"--since and --until choose among dated sweeps, and these are the events of {path}")
-    history = (
-        _events(folder, chosen, line, audit)
-        if table == "events"
-        else _sweeps(folder, chosen, line, options, audit)
-    )
+    if table == "events":
+        history = _events(folder, chosen, line, audit)
+    else:
+        history = _sweeps(folder, chosen, line, options, audit)
     return replace(history, route=read_routes(folder.path).get(str(chosen["variant"])))
 
 
@@ -96,9 +93,8 @@ def _no_match(folder: Folder) -> str:
 
 def _first(folder: Folder, table: str, where: str | None) -> dict[str, str | int]:
     if folder.kind == "agent":  # it has just the one, even when a warm start is all that it knows
-        return (
-            {"variant": "base", "policy": folder.policies[0], "replication": 1} if table == "rounds" else {}
-        )
+        only: dict[str, str | int] = {"variant": "base", "policy": folder.policies[0], "replication": 1}
+        return only if table == "rounds" else {}
     rows = _rows_of(folder, table)
     keys = [key for key in ("variant", "policy", "replication") if key in rows.collect_schema()]
     found = rows.select(keys).unique(maintain_order=True).collect()
@@ -123,9 +119,8 @@ def _rows_of(folder: Folder, table: str) -> pl.LazyFrame:
 
 def _events(folder: Folder, chosen: dict[str, str | int], line: Line, audit: Audit) -> History:
     info = folder.metadata.variant(str(chosen["variant"]))
-    events = (
-        _rows_of(folder, "events").filter(**chosen).select("round", "time", "position", "weight").collect()
-    )
+    columns = "round", "time", "position", "weight"
+    events = _rows_of(folder, "events").filter(**chosen).select(columns).collect()
     audit.rows = events.height
     if not info.rounds:
         raise InputError(f"{folder.path} has no sweeps to go on")
@@ -144,9 +139,8 @@ def _events(folder: Folder, chosen: dict[str, str | int], line: Line, audit: Aud
     finds = finds_in_order(
         rounds, each, total, audit, times=times, positions=fractions[kept], weights=weights
     )
-    dated = (
-        folder.rounds.filter(**chosen).select("round", "date").drop_nulls().unique().sort("round").collect()
-    )
+    own_rounds = folder.rounds.filter(**chosen)
+    dated = own_rounds.select("round", "date").drop_nulls().unique().sort("round").collect()
     dates = dated["date"].to_numpy() if dated.height == total else None
     evidence = Sweeps.of_every_event(**finds, dates=dates)
     return History(line, evidence, audit, swept=False, stored=True)
@@ -174,10 +168,8 @@ def _sweeps(
     audit.events = len(sweeps.positions)
     order = np.lexsort((sweeps.positions, sweeps.finders))
     sweeps = sweeps.replace(positions=sweeps.positions[order], weights=sweeps.weights[order])
-    unknown = np.where(sweeps.unfiltered, 1.0, np.nan)
-    return History(
-        line, sweeps.replace(probabilities=unknown), audit, swept=True, stored=True, first_round=first
-    )
+    sweeps = sweeps.replace(probabilities=np.where(sweeps.unfiltered, 1.0, np.nan))
+    return History(line, sweeps, audit, swept=True, stored=True, first_round=first)
 
 
 def _with_warm_start_and_dates(folder: Folder, own: Sweeps, options: LogOptions, audit: Audit) -> Sweeps:
@@ -238,7 +230,8 @@ def _in_dates(sweeps: Sweeps, options: LogOptions, path: Path, audit: Audit) -> 
     dates = pl.Series(np.array(sweeps.dates, "datetime64[us]"))
     if (options.since or options.until) and dates.len() and not dates.count():
         raise InputError(f"--since and --until need dates, and the sweeps in {path} have none")
-    for reason, left_out in outside(dates.dt.epoch("us").fill_null(-(2**62)).to_numpy(), options, None):
+    moments = dates.dt.epoch("us").fill_null(-(2**62)).to_numpy()
+    for reason, left_out in outside(moments, *date_bounds(options)).items():
         audit.skip(reason, int(finds[left_out & made].sum()))
         made &= ~left_out
     if not made.any():

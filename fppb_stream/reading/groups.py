@@ -8,9 +8,8 @@ import polars as pl
 
 from fppb_stream.reading.history import Audit, History
 from fppb_stream.reading.row_filter import Members, RowFilter
-from fppb_stream.reading.table import LogFile, as_text
+from fppb_stream.reading.values.cells import text_or_null
 from fppb_stream.reading.values.dates import in_order
-from fppb_stream.reading.values.numbers import is_blank
 from fppb_stream.reading.vocabulary import plain
 from fppb_stream.support import limits
 from fppb_stream.support.errors import InputError, quoted, suggest
@@ -46,15 +45,9 @@ class Groups:
         return replace(self.histories[name], audit=audit)
 
 
-def with_whole_names(table: LogFile) -> LogFile:
+def whole_names(parts: list[tuple[str, pl.Series]]) -> pl.Expr:
     """The columns of `--by road+state`, joined into one that has names like BR-101+SC."""
-    roles = [role for role in table.headings if role.partition(":")[0] == "by"]
-    if len(roles) < 2:
-        return table
-    names = pl.concat_str([_as_names(table.rows[role]) for role in roles], separator="+")
-    headings = {role: name for role, name in table.headings.items() if role not in roles}
-    headings["by"] = "+".join(table.headings[role] for role in roles)
-    return table._replace(headings=headings, rows=table.rows.drop(roles).with_columns(by=names))
+    return pl.concat_str([_as_names(column) for _, column in parts], separator="+")
 
 
 def group_names(rows: RowFilter) -> pl.Series:
@@ -64,7 +57,7 @@ def group_names(rows: RowFilter) -> pl.Series:
 
 def _as_names(column: pl.Series) -> pl.Series:
     """A column of whole numbers that has blanks is often stored as 101.0."""
-    names = as_text(column).str.replace(r"^(\d+)\.0$", "${1}").set(is_blank(column), None)
+    names = text_or_null(column).str.replace(r"^(\d+)\.0$", "${1}")
     unsafe = names.filter(names.str.contains(r"[\p{C}\u2028\u2029]")).unique().to_list()
     return names.replace(unsafe, list(map(one_line, unsafe))) if unsafe else names
 
@@ -89,13 +82,3 @@ def members_of(rows: RowFilter, names: pl.Series) -> dict[str, Members]:
             "if they are one, spell them alike in the log or with --derive"
         )
     return members
-
-
-def gathered(histories: dict[str, History], too_few: dict[str, int], rounds: int, audit: Audit) -> Groups:
-    """The whole log's audit gets the sum of the events, and a sign of any warning that a group has."""
-    if WHOLE not in histories:
-        audit.events = sum(history.audit.events for history in histories.values()) + sum(too_few.values())
-        if warned := [(name, h.audit.warnings[0]) for name, h in histories.items() if h.audit.warnings]:
-            more = f" ({len(warned) - 1:,} more groups have warnings of their own)" * (len(warned) > 1)
-            audit.warn(f"in group {quoted(warned[0][0])}, {warned[0][1]}{more}")
-    return Groups(histories, too_few, rounds, audit)

@@ -2,19 +2,19 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from fppb_stream.model.line import Line
 from fppb_stream.model.route import Route
-from fppb_stream.reading.groups import WHOLE, group_names, members_of
-from fppb_stream.reading.history import ENOUGH_EVENTS, Audit
+from fppb_stream.reading.groups import WHOLE, Groups, group_names, members_of
+from fppb_stream.reading.history import ENOUGH_EVENTS, Audit, History
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.pooled_lines import warn_of_pooled_lines
 from fppb_stream.reading.positions import Ends, Places, blanks, read_places
 from fppb_stream.reading.row_filter import Members, RowFilter
-from fppb_stream.support.arrays import Floats, Mask
+from fppb_stream.support.arrays import Floats, Ints, Mask
 from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.formatting import count
 
@@ -34,43 +34,37 @@ class Group:
     """None until it is known, and for a group that makes none."""
 
 
-@dataclass
 class Located:
-    rows: RowFilter
-    ends: Ends
-    places: Places
-    blank: Mask
-    """The rows that give no place."""
-    far: Mask
-    """Those that are too far from the route."""
-    routes: dict[str | None, Route]
-    _traced: bool = False
-    """Whether the routes were traced through the events."""
-    groups: dict[str, Group] = field(default_factory=dict)
-    _whole: Line | None = None
-    """That of all the groups together. Where an end was given, it says which way their lines run."""
-
-    @classmethod
-    def of(cls, rows: RowFilter, options: LogOptions, ends: Ends) -> "Located":
+    def __init__(self, rows: RowFilter, options: LogOptions, ends: Ends):
         names = group_names(rows) if options.by else None
         if names is not None:
             rows.skip(names.is_null(), "blank group")
-        places = read_places(rows, ends, options)
+        self.places = read_places(rows, ends, options)
         if ends.loop and rows.audit.clock and not ends.given:
             ends = ends._replace(start=0.0, end=24.0)
             rows.audit.note("the loop is the 24 hours of the day")
-        blank = blanks(rows, "position", places.positions) if rows.has("position") else None
-        if blank is not None and not options.route:
-            return cls(rows, ends, places, blank, np.zeros_like(blank), {})
-        from fppb_stream.reading.routes.placing import place_rows
+        self.rows = rows
+        self.ends = ends
+        self.blank = np.ones_like(rows.kept)
+        """The rows that give no place."""
+        self.far = np.zeros_like(rows.kept)
+        """Those that are too far from the route."""
+        self.routes: dict[str | None, Route] = {}
+        self.groups: dict[str, Group] = {}
+        self._traced = not options.route_is_a_file
+        """Whether the routes were traced through the events."""
+        self._whole: Line | None = None
+        """That of all the groups together. Where an end was given, it says which way their lines run."""
+        marks = self.places.positions if rows.has("position") else None
+        if marks is not None:
+            self.blank = blanks(rows, "position", marks)
+        if marks is None or options.route:
+            from fppb_stream.reading.routes.placing import place_rows
 
-        if blank is not None:
-            rows.reject(np.isnan(places.positions) & ~blank, "position", "is not a position")
-        rows.check_any()
-        marks = None if blank is None else places.positions
-        placed = place_rows(rows, options, marks=marks, groups=names, unit=ends.unit, loop=ends.loop)
-        places = places._replace(positions=placed.positions)
-        return cls(rows, ends, places, placed.blank, placed.far, placed.routes, not options.route_is_a_file)
+            rows.reject(np.isnan(self.places.positions) & ~self.blank, "position", "is not a position")
+            rows.check_any()
+            positions, self.blank, self.far, self.routes = place_rows(rows, options, marks, names, ends)
+            self.places = self.places._replace(positions=positions)
 
     def draw_lines(self) -> None:
         """Give each group its line, by the rows that are still in use."""
@@ -145,6 +139,21 @@ class Located:
                 group.audit.skipped = self.rows.skipped(own)
         self.rows.close()
 
+    def gathered(self, histories: dict[str, History], counts: Ints, finds: Mask, rounds: int) -> Groups:
+        """The whole log's audit gets the sum of the events, and a sign of any warning that a group has."""
+        audit = self.rows.audit
+        too_few = {
+            name: int(counts[group.members][finds[group.members]].sum())
+            for name, group in self.groups.items()
+            if name not in histories
+        }
+        if WHOLE not in histories:
+            audit.events = sum(each.audit.events for each in histories.values()) + sum(too_few.values())
+            if warned := [(name, h.audit.warnings[0]) for name, h in histories.items() if h.audit.warnings]:
+                more = f" ({len(warned) - 1:,} more groups have warnings of their own)" * (len(warned) > 1)
+                audit.warn(f"in group {quoted(warned[0][0])}, {warned[0][1]}{more}")
+        return Groups(histories, too_few, rounds, audit)
+
     def _warn_of_single_places(self) -> None:
         """A group whose many rows are all at one place may be the busiest spot in the log."""
         spots = []
@@ -171,7 +180,7 @@ def _line_through(ends: Ends, places: Places, audit: Audit, of_group: bool = Fal
         raise InputError("the log gives no place on the line; give --start and --end")
     low, high = float(every.min()), float(every.max())
     start, end = (high, low) if _runs_downward(ends, places, low, high) else (low, high)
-    start, end = start if ends.start is None else ends.start, end if ends.end is None else ends.end
+    start, end = ends.or_else(start, end)
     if start == end:
         raise InputError(
             f"every position in the log is {start:g}, which makes no line; give --start and --end"

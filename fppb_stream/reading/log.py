@@ -18,8 +18,7 @@ from fppb_stream.reading.positions import Ends
 from fppb_stream.reading.rounds import read_clock
 from fppb_stream.reading.rows import load_rows
 from fppb_stream.reading.sources import Log, Source, sources_of
-from fppb_stream.reading.sweeps.matching import borrow, to_borrow
-from fppb_stream.reading.sweeps.swept import read_swept
+from fppb_stream.reading.swept import borrow, read_swept, to_borrow
 from fppb_stream.reading.where import filtering
 from fppb_stream.support.errors import InputError, Question
 from fppb_stream.support.validation import explain
@@ -120,7 +119,7 @@ def _read_rows(sources: Sequence[Source], options: LogOptions, ends: Ends) -> Gr
     other_finds = filtering.apply(rows, options, shifts)
     if options.route:  # so that it is fitted to the rows between --since and --until
         clock = clock or read_clock(rows, options)
-    log = Located.of(rows, options, ends)
+    log = Located(rows, options, ends)
     if rows.of_sweeps:
         return read_swept(log, options, other_finds, clock)
     return read_every_event(log, options, clock)

@@ -59,13 +59,8 @@ class LogOptions(LogFlags, BaseModel):
     def located(self, folder: Path) -> Self:
         """With the files that it names found from this folder."""
         files = {"sweeps": self.sweeps, "route": self.route if self.route_is_a_file else None}
-        return self.model_copy(
-            update={
-                key: str((folder / from_home(name)).resolve())
-                for key, name in files.items()
-                if isinstance(name, str)
-            }
-        )
+        paths = {key: folder / from_home(name) for key, name in files.items() if isinstance(name, str)}
+        return self.model_copy(update={key: str(path.resolve()) for key, path in paths.items()})
 
     @field_validator("route", mode="before")
     @classmethod

@@ -5,18 +5,16 @@ values. A cause has no range of its own. A county or a speed limit has one, but 
 """
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from fppb_stream.reading.formats.columns import ROAD
-from fppb_stream.reading.formats.coordinate_columns import COORDINATE_NAMES
 from fppb_stream.reading.groups import group_names
 from fppb_stream.reading.row_filter import RowFilter
-from fppb_stream.reading.table import as_text, spread
-from fppb_stream.reading.values.numbers import is_blank
-from fppb_stream.reading.vocabulary import words_of
+from fppb_stream.reading.table import spread
+from fppb_stream.reading.values.cells import as_text, is_blank
+from fppb_stream.reading.vocabulary import COORDINATE_NAMES, words_of
 from fppb_stream.support.arrays import Floats, Ints
 from fppb_stream.support.errors import quoted
 from fppb_stream.support.text import one_line
@@ -45,17 +43,15 @@ def warn_of_pooled_lines(rows: RowFilter, positions: Floats) -> None:
     marks = pl.DataFrame({"index": used, "at": positions[used], "line": groups})
     named = {
         heading: _names(rows.column(role).gather(used))
-        for role, heading in rows.tables[0].headings.items()
+        for role, heading in rows.headings.items()
         if role.startswith(ROAD)
     }
     for heading, names in named.items():
         if any(map(_lie_apart, marks.with_columns(name=names).partition_by("line"))):
             others = _lines_among(marks.with_columns(line=pl.col("line") + "+" + names), rows, named)
             return _warn(rows, {heading: names} | others)
-    by_latitude = words_of(rows.audit.heading or "") & COORDINATE_NAMES - {
-        "x",
-        "y",
-    }  # it does not begin again
+    # A latitude does not begin again on each road, as its marks do.
+    by_latitude = words_of(rows.audit.heading or "") & (COORDINATE_NAMES - {"x", "y"})
     if not by_latitude and (columns := _lines_among(marks, rows, {})):
         _warn(rows, columns)
 
@@ -68,13 +64,12 @@ def _names(column: pl.Series) -> pl.Series:
 
 def _warn(rows: RowFilter, columns: Mapping[str, pl.Series]) -> None:
     heading, names = next(iter(columns.items()))
-    commonest = (
-        names.rename("name").drop_nulls().value_counts().sort("count", "name", descending=[True, False])
-    )
+    tally = names.rename("name").drop_nulls().value_counts()
+    commonest = tally.sort("count", "name", descending=[True, False])
     examples = ", ".join(map(quoted, commonest["name"].head(3))) + ", ..." * (commonest.height > 3)
     column = heading if heading.isidentifier() else '"{}"'.format(heading.replace('"', '""'))
     where = "{} = '{}'".format(column, commonest["name"][0].replace("'", "''"))
-    given = [rows.tables[0].headings["by"]] if rows.has("by") else []
+    given = [rows.headings["by"]] if rows.has("by") else []
     by = rows.audit.pooled_by = "+".join([*given, *columns])
     rows.audit.warnings.insert(
         0,
@@ -124,9 +119,8 @@ def _lines_among(
     glimpses = list(_glimpses(rows))
     if not glimpses:
         return {}
-    glimpsed = marks.drop_nulls("line").join(
-        pl.concat(glimpses, how="diagonal"), "index", maintain_order="left"
-    )
+    labels = pl.concat(glimpses, how="diagonal")
+    glimpsed = marks.drop_nulls("line").join(labels, "index", maintain_order="left")
     glimpsed = glimpsed[spread(glimpsed.height, _MOST_LABELLED_ROWS)]
     places = glimpsed["at"].to_numpy()
     lines = glimpsed["line"]
@@ -173,11 +167,8 @@ def _glimpses(rows: RowFilter) -> Iterator[pl.DataFrame]:
 
 def _codes(names: pl.Series) -> Ints:
     """From 1, with 0 for a blank."""
-    return (
-        (names.cast(pl.Enum(names.drop_nulls().unique())).to_physical().cast(pl.Int64) + 1)
-        .fill_null(0)
-        .to_numpy()
-    )
+    codes = names.cast(pl.Enum(names.drop_nulls().unique())).to_physical().cast(pl.Int64)
+    return (codes + 1).fill_null(0).to_numpy()
 
 
 def _explained(ranks: Ints, lines: Ints, names: Ints) -> float:
@@ -185,7 +176,7 @@ def _explained(ranks: Ints, lines: Ints, names: Ints) -> float:
     known = (lines > 0) & (names > 0)
     if known.sum() < max(_FEWEST_ROWS, len(known) / 2):
         return 0.0
-    each = _ranges(ranks[known], lines[known], names[known])
+    each = _Ranges(ranks[known], lines[known], names[known])
     if len(each.rows) < 2:
         return 0.0
     shortfall = 1 - each.range / each.by_chance
@@ -203,44 +194,37 @@ def _explained(ranks: Ints, lines: Ints, names: Ints) -> float:
     return float((confined_rows * each.range).sum())
 
 
-class _Ranges(NamedTuple):
+class _Ranges:
     """Of each name that has three marks or more on a line."""
 
-    rows: Ints
-    share: Floats
-    """Of its line's rows."""
-    range: Floats
-    by_chance: Floats
-    """The range of as many marks taken at random."""
-    error: Floats
-    """The standard deviation of that."""
-    shared: Floats
-    """The share of its inner marks that have another name's next to them."""
-    lines: int
+    def __init__(self, ranks: Ints, lines: Ints, names: Ints):
+        length = ranks.max() + 1
+        marks = lines * length + ranks  # with the lines end to end
+        every = np.sort(marks)
+        # Rows at one mark are often one event, with a row for each car or casualty, and so count once.
+        keys, copies = np.unique(marks + names * (every[-1] + 1), return_counts=True)
+        own_names, own = np.divmod(keys, every[-1] + 1)
+        own_lines = own // length
+        first = np.flatnonzero(np.diff(own_lines, prepend=0) | np.diff(own_names, prepend=0))
+        sizes = np.diff(first, append=len(own))
+        rows = np.add.reduceat(copies, first)
+        first, sizes, rows = (column[sizes >= 3] for column in (first, sizes, rows))
+        last = first + sizes - 1
 
-
-def _ranges(ranks: Ints, lines: Ints, names: Ints) -> _Ranges:
-    length = ranks.max() + 1
-    marks = lines * length + ranks  # with the lines end to end
-    every = np.sort(marks)
-    # Rows at one mark are often one event, with a row for each car or casualty, and so count once.
-    keys, copies = np.unique(marks + names * (every[-1] + 1), return_counts=True)
-    own_names, own = np.divmod(keys, every[-1] + 1)
-    own_lines = own // length
-    first = np.flatnonzero(np.diff(own_lines, prepend=0) | np.diff(own_names, prepend=0))
-    sizes = np.diff(first, append=len(own))
-    rows = np.add.reduceat(copies, first)
-    first, sizes, rows = (column[sizes >= 3] for column in (first, sizes, rows))
-    last = first + sizes - 1
-
-    below = np.searchsorted(every, own)
-    through = np.searchsorted(every, own, "right")
-    strays = (sizes * _SLIGHT).round().astype(np.int64)
-    on_line = np.bincount(lines)[own_lines[first]]
-    ranges = (through[last - strays] - below[first + strays]) / on_line
-    by_chance = (sizes - 1 - 2 * strays) / (sizes + 1)
-    error = np.sqrt(by_chance * (1 - by_chance) / (sizes + 2))
-    others_near = below[2:] - through[:-2] - copies[1:-1]
-    neighboured = np.append(0, np.cumsum(others_near > copies[1:-1] / 10))
-    shared = (neighboured[last - 1] - neighboured[first]) / (sizes - 2)
-    return _Ranges(rows, rows / on_line, ranges, by_chance, error, shared, len(np.unique(own_lines[first])))
+        below = np.searchsorted(every, own)
+        through = np.searchsorted(every, own, "right")
+        strays = (sizes * _SLIGHT).round().astype(np.int64)
+        on_line = np.bincount(lines)[own_lines[first]]
+        self.lines = len(np.unique(own_lines[first]))
+        self.rows: Ints = rows
+        self.share: Floats = rows / on_line
+        """Of its line's rows."""
+        self.range: Floats = (through[last - strays] - below[first + strays]) / on_line
+        self.by_chance: Floats = (sizes - 1 - 2 * strays) / (sizes + 1)
+        """The range of as many marks taken at random."""
+        self.error: Floats = np.sqrt(self.by_chance * (1 - self.by_chance) / (sizes + 2))
+        """The standard deviation of that."""
+        others_near = below[2:] - through[:-2] - copies[1:-1]
+        neighboured = np.append(0, np.cumsum(others_near > copies[1:-1] / 10))
+        self.shared: Floats = (neighboured[last - 1] - neighboured[first]) / (sizes - 2)
+        """The share of its inner marks that have another name's next to them."""

@@ -8,9 +8,9 @@ import polars as pl
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.row_filter import RowFilter
+from fppb_stream.reading.values.cells import is_blank
 from fppb_stream.reading.values.dates import DAY, in_zone, read_moments
-from fppb_stream.reading.values.marks import ends_of_ranges
-from fppb_stream.reading.values.numbers import is_blank, read_amounts, read_numbers, read_plain_numbers
+from fppb_stream.reading.values.numbers import ends_of_ranges, read_amounts, read_numbers, read_plain_numbers
 from fppb_stream.reading.values.times_of_day import TWELVE_HOURS, as_hours, names_a_time, on_a_12_hour_clock
 from fppb_stream.reading.vocabulary import plain
 from fppb_stream.support import limits
@@ -33,6 +33,10 @@ class Ends(NamedTuple):
     def given(self) -> list[float]:
         return [place for place in (self.start, self.end) if place is not None]
 
+    def or_else(self, start: float, end: float) -> tuple[float, float]:
+        """The start and end, with these for any that was not given."""
+        return start if self.start is None else self.start, end if self.end is None else self.end
+
 
 class Places(NamedTuple):
     """NaN where there is none."""
@@ -44,25 +48,25 @@ class Places(NamedTuple):
     starts: Floats | None = None
 
 
-def read_places(row_filter: RowFilter, ends: Ends, options: LogOptions) -> Places:
+def read_places(rows: RowFilter, ends: Ends, options: LogOptions) -> Places:
     """Positions and endpoints share a unit, so are read together."""
 
     def on_line(values: pl.Series) -> pl.Series:
         low, high = sorted(ends.given)
         return values.is_between(low, high)
 
-    roles = list(filter(row_filter.has, _ROLES))
-    audit = row_filter.audit
-    nowhere = np.full(len(row_filter.kept), np.nan)
+    roles = list(filter(rows.has, _ROLES))
+    audit = rows.audit
+    nowhere = np.full(len(rows.kept), np.nan)
     if not roles:
         return Places(nowhere, None, None)
-    what = " or ".join(map(row_filter.heading, roles))
-    column = row_filter.column(*roles)
-    headings = [table.headings[roles[0]] for table in row_filter.tables]
+    what = " or ".join(map(rows.heading, roles))
+    column = rows.column(*roles)
+    headings = [table.headings[roles[0]] for table in rows.tables]
     if len(names := set(map(plain, headings))) > 1:
         audit.warn(f"positions are from columns named {' and '.join(sorted(names))}, taken to share a unit")
-    audit.heading = row_filter.tables[0].headings.get("position")
-    column = _without_ranges(column, len(nowhere) if row_filter.has("position") else 0)
+    audit.heading = rows.headings.get("position")
+    column = _without_ranges(column, len(nowhere) if rows.has("position") else 0)
     plausible = on_line if len(ends.given) == 2 else None
     timely = names_a_time(headings[0])
     read, of_day = read_numbers(column, what, options.decimal, audit, plausible, named_as_time=timely)
@@ -79,18 +83,17 @@ def read_places(row_filter: RowFilter, ends: Ends, options: LogOptions) -> Place
         places = _in_zone(places, column, options, what) if options.timezone else places
         places, overnight = _past_midnight(places, ends, audit)
     by_role = dict(zip(roles, places.reshape(len(roles), -1), strict=True))
-    return Places(
-        by_role.get("position", nowhere), by_role.get("swept"), overnight, by_role.get("swept_from")
-    )
+    positions = by_role.get("position", nowhere)
+    return Places(positions, by_role.get("swept"), overnight, by_role.get("swept_from"))
 
 
 def _without_ranges(column: pl.Series, positions: int) -> pl.Series:
     """A sweep of 0-10 did not end at 5, so after the positions a range is left unread."""
     if column.dtype != pl.String or positions == column.len():
         return column
-    distinct = column.slice(positions).unique().drop_nulls()
-    ranges = distinct.filter(ends_of_ranges(distinct.str.strip_chars())[1].is_not_null())
     ends = column.slice(positions)
+    distinct = ends.unique().drop_nulls()
+    ranges = distinct.filter(ends_of_ranges(distinct.str.strip_chars())[1].is_not_null())
     return pl.concat([column.head(positions), ends.set(ends.is_in(ranges.implode()), None)])
 
 
@@ -116,50 +119,47 @@ def _past_midnight(hours: Floats, ends: Ends, audit: Audit) -> tuple[Floats, Mas
     return hours + 24 * overnight, overnight
 
 
-def blanks(row_filter: RowFilter, role: str, values: Floats) -> Mask:
+def blanks(rows: RowFilter, role: str, values: Floats) -> Mask:
     """Only where nothing could be read is the text looked at again."""
     unread = np.flatnonzero(np.isnan(values))
     blank = np.zeros(len(values), np.bool_)
-    blank[unread] = is_blank(row_filter.column(role).gather(unread)).to_numpy()
+    blank[unread] = is_blank(rows.column(role).gather(unread)).to_numpy()
     return blank
 
 
-def read_counts(row_filter: RowFilter, decimal: str | None) -> tuple[Ints, Mask]:
+def read_counts(rows: RowFilter, decimal: str | None) -> tuple[Ints, Mask]:
     """The events in each row, and which rows leave that blank."""
-    if not row_filter.has("count"):
-        return np.broadcast_to(np.int64(1), len(row_filter.kept)), np.zeros(len(row_filter.kept), np.bool_)
+    if not rows.has("count"):
+        return np.broadcast_to(np.int64(1), len(rows.kept)), np.zeros(len(rows.kept), np.bool_)
 
-    column = row_filter.column("count")
-    what = row_filter.heading("count")
-    counts = read_amounts(column, what, decimal, row_filter.audit).to_numpy()
-    blank = blanks(row_filter, "count", counts)
-    row_filter.reject(
-        ~blank & ~((counts >= 0) & (counts == counts.round())), "count", "is not a count of events"
-    )
-    counts = np.where(row_filter.kept & ~blank, counts, 0)
+    column = rows.column("count")
+    what = rows.heading("count")
+    counts = read_amounts(column, what, decimal, rows.audit).to_numpy()
+    blank = blanks(rows, "count", counts)
+    whole = (counts >= 0) & (counts == counts.round())
+    rows.reject(~blank & ~whole, "count", "is not a count of events")
+    counts = np.where(rows.kept & ~blank, counts, 0)
     if counts.max(initial=0) > limits.EVENTS_PER_ROUND:
         raise InputError(
-            f"{row_filter.cite(int(counts.argmax()), 'count')} is over the limit of "
+            f"{rows.cite(int(counts.argmax()), 'count')} is over the limit of "
             f"{limits.EVENTS_PER_ROUND:,} events a round; check --count"
         )
     return counts.astype(np.int64), blank
 
 
-def read_weights(row_filter: RowFilter, decimal: str | None, events: Mask) -> Floats | None:
+def read_weights(rows: RowFilter, decimal: str | None, events: Mask) -> Floats | None:
     """How much each event of a row matters. Only the rows that have `events` need say."""
-    if not row_filter.has("weight"):
+    if not rows.has("weight"):
         return None
-    column = row_filter.column("weight")
-    what = row_filter.heading("weight")
+    column = rows.column("weight")
+    what = rows.heading("weight")
     if column.dtype == pl.Boolean:
         column = column.cast(pl.Int8)
-    weights = read_plain_numbers(column, what, decimal, row_filter.audit).to_numpy()
-    row_filter.audit.weight = row_filter.tables[0].headings["weight"]
-    row_filter.skip(blanks(row_filter, "weight", weights) & events, "blank weight")
+    weights = read_plain_numbers(column, what, decimal, rows.audit).to_numpy()
+    rows.audit.weight = rows.headings["weight"]
+    rows.skip(blanks(rows, "weight", weights) & events, "blank weight")
     usable = (weights >= 0) & (weights <= _HEAVIEST)
-    row_filter.reject(
-        ~usable & events, "weight", f"is not a weight, which is a number from 0 to {_HEAVIEST:g}"
-    )
-    if (events := events & row_filter.kept).any() and not weights[events].any():
+    rows.reject(~usable & events, "weight", f"is not a weight, which is a number from 0 to {_HEAVIEST:g}")
+    if (events := events & rows.kept).any() and not weights[events].any():
         raise InputError(f"every weight in {what} is 0, so no event matters; check --weight")
     return weights

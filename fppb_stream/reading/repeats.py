@@ -30,12 +30,10 @@ def check_repeats(rows: RowFilter, times: Ints, positions: Floats, counts: Ints,
     repeated = np.zeros_like(rows.kept)
     example = None
     for (one, *one_span), (other, *other_span) in combinations(spans, 2):
-        common = pl.col("time").is_between(max(one_span[0], other_span[0]), min(one_span[1], other_span[1]))
-        if (
-            one_span[0] <= other_span[1]
-            and other_span[0] <= one_span[1]
-            and not repeated[files == other].all()
-        ):
+        first = max(one_span[0], other_span[0])
+        last = min(one_span[1], other_span[1])
+        if first <= last and not repeated[files == other].all():
+            common = pl.col("time").is_between(first, last)
             copies = _copies(of_file[one,].filter(common), of_file[other,].filter(common), every=skip)
             repeated[copies] = True
             if len(copies) and example is None:

@@ -2,25 +2,23 @@
 
 import math
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from fppb_stream.model.periods import Period, clock_units, last_moment, read_period
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.row_filter import RowFilter
-from fppb_stream.reading.table import as_text, spread
+from fppb_stream.reading.table import spread
+from fppb_stream.reading.values.cells import all_but_slips, as_text, is_blank
 from fppb_stream.reading.values.dates import DAY, PLAIN_CLOCK, in_order, in_zone, read_moments
-from fppb_stream.reading.values.numbers import is_blank, read_numbers
-from fppb_stream.reading.values.slips import all_but_slips
+from fppb_stream.reading.values.numbers import read_numbers
 from fppb_stream.reading.values.times_of_day import TWELVE_HOURS, on_a_12_hour_clock
 from fppb_stream.reading.vocabulary import DAYS, DAYS_OF_YEAR, SHORT_UNITS, words_of
-from fppb_stream.support.arrays import Floats, Ints, Mask
+from fppb_stream.support.arrays import Dates, Floats, Ints, Mask
 from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.formatting import count
 
@@ -44,7 +42,7 @@ class Numbered(NamedTuple):
     def place(self, rows: Mask, first_among: Mask) -> tuple[Ints, Floats]:
         return self.moments[rows], np.zeros(rows.sum())
 
-    def dates(self, numbers: Ints) -> NDArray[np.datetime64] | None:
+    def dates(self, numbers: Ints) -> Dates | None:
         return None
 
 
@@ -80,7 +78,7 @@ class Timeline:
         began = self._starts(numbers)
         return numbers, (moments - began) / (self._starts(numbers + 1) - began)
 
-    def dates(self, numbers: Ints) -> NDArray[np.datetime64] | None:
+    def dates(self, numbers: Ints) -> Dates | None:
         """When each of these periods began."""
         return (self._starts(numbers) + self.day_start).view("datetime64[us]") if self.dated else None
 
@@ -190,9 +188,8 @@ def _read_numbered(rows: RowFilter) -> Numbered:
     rows.audit.note(
         f"each of the {len(labels):,} values of {rows.heading('round')} is a round, in sorted order"
     )
-    return Numbered(
-        text.replace_strict(labels, range(len(labels)), default=0, return_dtype=pl.Int64).to_numpy()
-    )
+    places = text.replace_strict(labels, range(len(labels)), default=0, return_dtype=pl.Int64)
+    return Numbered(places.to_numpy())
 
 
 def _warn_of_others_rounds(numbers: Ints, used: Mask, rows: RowFilter) -> None:
@@ -224,7 +221,9 @@ def _skip_timeless(rows: RowFilter, unread: Mask, complaint: str) -> None:
 def _read_plain_clock(rows: RowFilter, options: LogOptions, length: float) -> Timeline:
     ticks = _read_ticks(rows, options)
     _skip_timeless(rows, np.isnan(ticks), "is not a number, as --every with no unit needs")
-    for reason, left_out in _beyond_bounds(ticks, options):
+    since = _tick("--since", options.since or "-inf")
+    until = _tick("--until", options.until or "inf")
+    for reason, left_out in outside(ticks, since, until).items():
         rows.skip(left_out, reason)
     days = _as_days(ticks, length)
     rows.audit.note(f"a round is {options.every} of the units of {rows.heading('time')}")
@@ -246,7 +245,8 @@ def _read_dates(rows: RowFilter, options: LogOptions, overnight: Mask | None) ->
     moments = walls = times["wall"].fill_null(0).to_numpy()
     if overnight is not None and not options.day_start:
         moments = walls - overnight * DAY
-    for reason, left_out in outside(moments, options, order):
+    since, until = date_bounds(options, order)
+    for reason, left_out in outside(moments, since, until).items():
         rows.skip(left_out, reason)
 
     kept = rows.kept
@@ -265,9 +265,8 @@ def _read_dates(rows: RowFilter, options: LogOptions, overnight: Mask | None) ->
     audit.note(f"a round is {audit.period}")
     if options.day_starts:
         audit.note(f"a day starts at {options.day_starts}, local time")
-    since = _bound(options, "since", order) - options.day_start if options.since else -_NEVER
-    until = _bound(options, "until", order) - options.day_start if options.until else _NEVER
-    return Timeline(moments, period, dated, walls, known, options.day_start, (since, until))
+    bounds = since - options.day_start, until - options.day_start
+    return Timeline(moments, period, dated, walls, known, options.day_start, bounds)
 
 
 def _without_daylight_saving(walls: Ints, offsets: pl.Series, kept: Mask) -> Ints:
@@ -304,15 +303,18 @@ def _are_firsts(clock: Ints) -> bool:
     return len(months) > 2 and bool(np.isin(clock, months.astype("datetime64[us]").view(np.int64)).all())
 
 
-def outside(clock: Ints, options: LogOptions, order: str | None) -> Iterator[tuple[str, Mask]]:
-    if options.since:
-        yield "before --since", clock < _bound(options, "since", order)
-    if options.until:
-        yield "after --until", clock > _bound(options, "until", order)
+def outside(times: Ints | Floats, since: float, until: float) -> dict[str, Mask]:
+    return {"before --since": times < since, "after --until": times > until}
+
+
+def date_bounds(options: LogOptions, order: str | None = None) -> tuple[int, int]:
+    """The first and the last microsecond that `--since` and `--until` include."""
+    since = _bound(options, "since", order) if options.since else -_NEVER
+    until = _bound(options, "until", order) if options.until else _NEVER
+    return since, until
 
 
 def _bound(options: LogOptions, flag: str, order: str | None) -> int:
-    """The first or the last microsecond that a flag includes."""
     text = str(getattr(options, flag))
     times, _, period, _ = read_moments([pl.Series([text])], f"--{flag}", options.date_order or order, Audit())
     if options.timezone:
@@ -330,11 +332,8 @@ def _read_ticks(rows: RowFilter, options: LogOptions) -> Floats:
     what = rows.heading("time")
     read = None if column.dtype.is_temporal() else read_numbers(column, what, options.decimal, rows.audit)
     written = column.filter(~is_blank(column)).cast(pl.String).head(1000)
-    if (
-        read is None
-        or read.of_day
-        or 2 * written.str.contains(r"\d[-/]\d|\pL{3}|\..*\.").sum() > written.len()
-    ):
+    like_dates = written.str.contains(r"\d[-/]\d|\pL{3}|\..*\.")
+    if read is None or read.of_day or 2 * like_dates.sum() > written.len():
         raise InputError(
             f"--every {options.every} has no unit, so is for a plain clock, but {what} holds dates or times; "
             "add one, as in 30m, 6h, 1d or 1w"
@@ -354,24 +353,18 @@ def _as_days(ticks: Floats, length: float) -> Ints:
     return days
 
 
-def _beyond_bounds(ticks: Floats, options: LogOptions) -> Iterator[tuple[str, Mask]]:
-    def bound(flag: str, text: str) -> float:
-        try:
-            return float(text)
-        except ValueError:
-            raise InputError(
-                f"{flag} {quoted(text)} is not a number, as the times of a plain clock are"
-            ) from None
-
-    if options.since:
-        yield "before --since", ticks < bound("--since", options.since)
-    if options.until:
-        yield "after --until", ticks > bound("--until", options.until)
+def _tick(flag: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(
+            f"{flag} {quoted(text)} is not a number, as the times of a plain clock are"
+        ) from None
 
 
 def _warn_if_not_days(clock: Ints, rows: RowFilter) -> None:
     """Plain numbers count days unless told otherwise, which seldom holds if they span years or are sparse."""
-    words = words_of(rows.tables[0].headings["time"])
+    words = words_of(rows.headings["time"])
     if words & _DAY_WORDS or not len(clock):
         return
     days = int(np.ptp(clock // DAY)) + 1

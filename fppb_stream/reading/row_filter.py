@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.reading.history import Audit
-from fppb_stream.reading.table import LogFile, as_text
+from fppb_stream.reading.table import LogFile
+from fppb_stream.reading.values.cells import as_text
 from fppb_stream.support.arrays import Ints, Mask
 from fppb_stream.support.errors import InputError, Question, quoted
 from fppb_stream.support.flags import flag
@@ -21,6 +22,8 @@ class RowFilter:
 
     def __init__(self, tables: Sequence[LogFile], skip_unreadable: bool, audit: Audit, listings: int = 0):
         self.tables = tables
+        self.headings = tables[0].headings
+        """The first file's name for the column in each role."""
         self.audit = audit
         self._lenient = skip_unreadable
         self.listings = tables[len(tables) - listings :]
@@ -35,10 +38,10 @@ class RowFilter:
         self._why = np.zeros(len(self.kept), np.uint8)
 
     def has(self, role: str) -> bool:
-        return role in self.tables[0].headings
+        return role in self.headings
 
     def heading(self, role: str) -> str:
-        return f"column {self.tables[0].headings[role]!r}"
+        return f"column {self.headings[role]!r}"
 
     @property
     def of_sweeps(self) -> bool:
@@ -81,6 +84,9 @@ class RowFilter:
         counts = np.bincount(self._why[members], minlength=len(self._reasons) + 1)
         return {reason: int(counts[code]) for reason, code in self._reasons.items() if counts[code]}
 
+    def skipped_sweeps(self) -> dict[str, int]:
+        return self.skipped(slice(self.audit.rows, None))
+
     def reject(self, rows: Mask | pl.Series, role: str, complaint: str, reason: str | None = None) -> None:
         """Stop at the first of these rows, unless the user chose to skip such rows."""
         bad = np.flatnonzero(np.asarray(rows, np.bool_) & self.kept)
@@ -105,7 +111,7 @@ class RowFilter:
         if (self.kept if among is None else self.kept & among).any():
             return
         of_sweeps = among is self.listed
-        skipped = self.skipped(slice(self.audit.rows, None)) if of_sweeps else self.audit.skipped
+        skipped = self.skipped_sweeps() if of_sweeps else self.audit.skipped
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in skipped.items())
         name = self.tables[-1 if of_sweeps else 0].name
         raise InputError(f"no rows of {name} are left to use: {reasons or 'it has only a header'}")

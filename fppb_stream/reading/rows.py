@@ -9,15 +9,15 @@ from fppb_stream.reading.formats.columns import ROAD, WantedColumns
 from fppb_stream.reading.formats.picking import Picker, unlike_twins
 from fppb_stream.reading.formats.typed import frame_table
 from fppb_stream.reading.frames import Frame
-from fppb_stream.reading.groups import with_whole_names
+from fppb_stream.reading.groups import whole_names
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.routes.point_tables import load_points_or_tables
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.sources import Source, sources_of
-from fppb_stream.reading.table import LogFile, Rows, Table, as_text, check_rows
-from fppb_stream.reading.values.date_parts import with_whole_dates
-from fppb_stream.reading.values.numbers import is_blank
+from fppb_stream.reading.table import LogFile, Rows, Table, check_rows
+from fppb_stream.reading.values.cells import as_text, is_blank
+from fppb_stream.reading.values.date_parts import whole_dates
 from fppb_stream.reading.vocabulary import plain
 from fppb_stream.reading.where import derive, filtering
 from fppb_stream.support.errors import InputError, quoted
@@ -55,15 +55,15 @@ def _resolved(sources: Sequence[Source]) -> list[Source]:
 
 
 def _load(sources: Sequence[Source], wanted: WantedColumns, audit: Audit) -> list[LogFile]:
-    tables = [table for source in sources for table in _tables(source, wanted, audit)]
+    read = partial(_select_columns, wanted=wanted, audit=audit)
+    tables = []
+    for source in sources:
+        if isinstance(source, Frame):
+            name = "the frame of sweeps" if wanted.of_sweeps else source.name
+            tables.append(read(frame_table(name, source.rows)))
+        else:
+            tables += load_points_or_tables(source, wanted, audit, read)
     return [table for table in tables if table.rows.height] or tables
-
-
-def _tables(source: Source, wanted: WantedColumns, audit: Audit) -> list[LogFile]:
-    read = partial(select_columns, wanted=wanted, audit=audit)
-    if isinstance(source, Frame):
-        return [read(frame_table("the frame of sweeps" if wanted.of_sweeps else source.name, source.rows))]
-    return load_points_or_tables(source, wanted, audit, read)
 
 
 def _check_clocks(tables: Sequence[LogFile]) -> None:
@@ -118,7 +118,7 @@ def _alike(tables: Sequence[LogFile]) -> list[LogFile]:
     ]
 
 
-def select_columns(table: Table, wanted: WantedColumns, audit: Audit) -> LogFile:
+def _select_columns(table: Table, wanted: WantedColumns, audit: Audit) -> LogFile:
     options = _with_usable_derivations(wanted.options, table.header)
     header = list(table.header)
     sample = table.sample
@@ -141,8 +141,12 @@ def select_columns(table: Table, wanted: WantedColumns, audit: Audit) -> LogFile
     derived = frozenset(header[len(table.header) :])
     labels = {ROAD + header[at].strip(): at for at in picker.labels if at < len(table.header)}
     glimpse = table.glimpse(labels) if labels else None
-    file = LogFile(table.name, headings, rows[["row", "ragged", *picked]], derived=derived, labels=glimpse)
-    return with_whole_names(with_whole_dates(file))
+    for role, join in (("time", whole_dates), ("by", whole_names)):
+        parts = [part for part in headings if part.partition(":")[0] == role]
+        if len(parts) > 1:
+            rows = rows.with_columns(join([(headings[part], rows[part]) for part in parts]).alias(role))
+            headings[role] = "+".join(map(headings.pop, parts))
+    return LogFile(table.name, headings, rows[["row", "ragged", *headings]], derived=derived, labels=glimpse)
 
 
 def _read(table: Table, columns: dict[str, int], twins: dict[int, list[int]]) -> pl.DataFrame:

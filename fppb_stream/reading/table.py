@@ -40,30 +40,6 @@ class LogFile(NamedTuple):
     """A glimpse of the columns that might name lines. Each is named `ROAD` and then its heading."""
 
 
-def as_text(column: pl.Series) -> pl.Series:
-    if column.dtype == pl.Duration:
-        column = column.dt.total_microseconds() / 3.6e9
-    elif column.dtype in (pl.Date, pl.Datetime):
-        column = _on_the_calendar(column)
-    try:
-        text = column.cast(pl.String)
-        return text.str.strip_chars() if text.str.contains(r"^\s|\s$").any() else text
-    except pl.exceptions.PolarsError:
-        raise InputError(f"the column for --{column.name} holds {column.dtype}, not plain values") from None
-
-
-def _on_the_calendar(moments: pl.Series) -> pl.Series:
-    """Polars panics at writing a year of more than six digits, so those become their bare numbers."""
-    ticks = moments.to_physical()
-    each_day = {"ms": 86_400e3, "us": 86_400e6, "ns": 86_400e9}.get(
-        getattr(moments.dtype, "time_unit", ""), 1
-    )
-    beyond = ((ticks / each_day).abs() > 10**7).fill_null(False)
-    if not beyond.any():
-        return moments
-    return ticks.cast(pl.String).zip_with(beyond, moments.set(beyond, None).cast(pl.String))
-
-
 def spread(rows: int, most: int = SAMPLE_ROWS) -> list[int]:
     """Rows for a sample: not just the first, as a column is blank until it comes into use."""
     return list(range(0, rows, max(-(-rows // most), 1) | 1))
@@ -76,3 +52,9 @@ def text_rows(frame: pl.DataFrame) -> list[list[str]]:
 def check_rows(name: str, rows: int) -> None:
     if rows > limits.LOG_ROWS:
         raise InputError(f"{name} has more than the limit of {limits.LOG_ROWS:,} rows")
+
+
+def unreadable(what: str, error: object, kind: str = "") -> InputError:
+    """A library's reason may run to pages, so only its beginning is given."""
+    why = str(error).partition("\n")[0][:200]
+    return InputError(f"{what} cannot be read{f' as {kind}' * bool(kind)}: {why}")

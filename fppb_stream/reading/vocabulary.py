@@ -42,6 +42,21 @@ RARER_POSITIONS = _words("""
 TELLING = ({*DATES, *FOREIGN_DATES, *TIMES}, {"round"}, {*POSITIONS, *RARER_POSITIONS, "distance"})
 """The names that mark a row as a header, in groups that mean the same."""
 
+COORDINATES = (
+    (
+        {"longitude", "longitud", "longitudine", "decimallongitude", "langengrad", "lon", "lng", "long"},
+        {"latitude", "latitud", "latitudine", "decimallatitude", "breitengrad", "lat"},
+    ),
+    ({"lange", "lengtegraad", "经度", "経度", "경도"}, {"breite", "breedtegraad", "纬度", "緯度", "위도"}),
+    (
+        {"easting", "eastings", "rechtswert", "utme", "east"},
+        {"northing", "northings", "hochwert", "utmn", "north"},
+    ),
+    ({"x", "xcoord", "coordx", "utmx"}, {"y", "ycoord", "coordy", "utmy"}),
+)
+"""The names of x and of y."""
+COORDINATE_NAMES = {name for pair in COORDINATES for names in pair for name in names}
+
 POSTS = set(_words("marker post pk kp stationing"))
 MARKS = POSTS | set(_words("miles rm time hour hora"))
 """They may well name a position, but do not set it apart from other numbers."""

@@ -13,7 +13,7 @@ import pytest
 import xlsxwriter
 
 from fppb_stream import read_log
-from fppb_stream.reading.formats import delimited
+from fppb_stream.reading.formats import text_files
 
 _rng = random.Random(0)
 ROWS = [
@@ -95,7 +95,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("stretch", [1 << 20, 700])
 def test_text(form, stretch, expected, monkeypatch):
-    monkeypatch.setattr(delimited, "_STRETCH", stretch)
+    monkeypatch.setattr(text_files, "_BLOCK", stretch)
     content = FORMS[form]
     Path("log").write_bytes(content if isinstance(content, bytes) else content.encode())
     read = history("log")

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from fppb_stream.reading.formats.coordinate_columns import COORDINATE_NAMES
 from fppb_stream.reading.options import COLUMNS, LogOptions
 from fppb_stream.reading.table import Rows
-from fppb_stream.reading.vocabulary import TELLING, plain
+from fppb_stream.reading.vocabulary import COORDINATE_NAMES, TELLING, plain
 
 WHERE = "where:"
 """The prefix of the columns that are kept for `--where`."""

@@ -45,6 +45,13 @@ _ROAD = re.compile(
 _ENOUGH_CELLS = 5  # for a column's values to speak for it
 NAMELESS = "only because no other column holds numbers"
 
+GEOMETRY = ("geometry longitude", "geometry latitude")
+"""The columns that a file's own points are given."""
+
+_WKT_POINT = re.compile(r"(?i)(srid=\d+;)?point\s*z?m?\s*\(.*\)")
+_EWKT_POINT = re.compile(r"(?i)srid=\d+;point.*")
+_TWO_DEGREES = re.compile(r"[(\[]?\s*-?\d{1,3}\.\d{3,}\s*[,; ]\s*-?\d{1,3}\.\d{3,}\s*[)\]]?")
+
 
 class Column(NamedTuple):
     name: str
@@ -168,10 +175,10 @@ def position(columns: Columns, blanks_expected: bool) -> Guess:
     if len(named) == 1 and (blanks_expected or not columns[named[0]].mostly_blank):
         return Guess("position", named)
     full = [] if blanks_expected else _named_position(_full(fitting))
+    if len(named) > 1 and len(full) == 1:
+        return Guess("position", full)
     if len(named) > 1:
-        return (
-            Guess("position", full) if len(full) == 1 else Guess("position", [], likeliest=(full or named)[0])
-        )
+        return Guess("position", [], likeliest=(full or named)[0])
     sparse = columns[named[0]]
     # Blanks that another column shares are likely to be the rows with no find.
     shared = any(c is not sparse and c.cells and c.blanks == sparse.blanks for c in columns.values())
@@ -213,7 +220,7 @@ def _by_numbers(fitting: Columns, numeric: list[int]) -> Guess:
 
 
 def _is_something_else(name: str) -> bool:
-    words = {word.rstrip("0123456789") for word in words_of(name)}
+    words = _bare_words(name)
     if words & says.MEASURES or ({"distance", "to"} <= words and not words & says.ORIGINS):
         return True
     other = words & says.OTHER_NUMBERS or any(word.endswith(says.OTHER_ENDINGS) for word in words)
@@ -222,9 +229,8 @@ def _is_something_else(name: str) -> bool:
 
 def _are_row_names(column: Column) -> bool:
     """As R and pandas write them, under the headings that they give them on reading them back."""
-    return (
-        column.name in ("X", "...1", "Unnamed: 0") and column.cells[0] in ("0", "1") and column.holds(_WHOLE)
-    )
+    unnamed = column.name in ("X", "...1", "Unnamed: 0")
+    return unnamed and column.cells[0] in ("0", "1") and column.holds(_WHOLE)
 
 
 def names_roads(heading: str) -> bool:
@@ -299,3 +305,29 @@ def _agree(values: Mapping[int, pl.Series], columns: Columns) -> bool:
 
 def _middle(days: pl.Series) -> float:
     return float(pl.select(pl.lit(days).cast(pl.Float64, strict=False).median()).item() or "inf")
+
+
+def coordinates(columns: Columns) -> list[int]:
+    """The x and y columns; one column twice if it holds both; or none, if none is obvious."""
+    own = [at for name in GEOMETRY for at, column in columns.items() if column.name == name]
+    if len(own) == 2:
+        return own
+    numeric = {at: c for at, c in columns.items() if not c.cells or c.holds(_DIGITS, 0)}
+    located = [at for at, column in columns.items() if column.holds(_EWKT_POINT)]
+    for pair in (
+        says.COORDINATES[:2] if len(located) == 1 else says.COORDINATES
+    ):  # x and y name no system, and those points do
+        called = [[at for at, c in numeric.items() if plain(c.name) in names] for names in pair]
+        worded = [[at for at, c in numeric.items() if _bare_words(c.name) & names] for names in pair]
+        for xs, ys in (called, worded):
+            if len(xs) == len(ys) == 1 and xs != ys:
+                return xs + ys
+    both = located or [
+        at for at, column in columns.items() if column.holds(_WKT_POINT) or column.holds(_TWO_DEGREES)
+    ]
+    return both * 2 if len(both) == 1 else []
+
+
+def _bare_words(name: str) -> set[str]:
+    """`lat84` is a latitude too."""
+    return {word.rstrip("0123456789") for word in words_of(name)}

@@ -1,25 +1,119 @@
-"""Each kind of file, as a table. The libraries for a kind are imported only when one is met."""
+"""From a path to the tables in it. Kinds of file are told apart by their content, and never by their names.
 
-import codecs
+The libraries for a kind are imported only when one is met.
+"""
+
+import bz2
+import gzip
 import io
-import re
+import lzma
+import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import chain
-from pathlib import Path
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, NamedTuple
 
 import polars as pl
 
-from fppb_stream.reading.formats import delimited, encodings, typed
 from fppb_stream.reading.formats.columns import WantedColumns
-from fppb_stream.reading.formats.grid import Grid
-from fppb_stream.reading.formats.unpacking import Content, contents
+from fppb_stream.reading.formats.text_files import text_table
+from fppb_stream.reading.formats.typed import arrow_table
 from fppb_stream.reading.history import Audit
-from fppb_stream.reading.table import LogFile, Table
+from fppb_stream.reading.table import LogFile, Table, unreadable
+from fppb_stream.support import limits
 from fppb_stream.support.errors import InputError
-from fppb_stream.support.text import WESTERN
 
-_HEADER_LINE = re.compile(r"[^\x00-\x1f]+[,;\t|][^\x00-\x08\x0a-\x1f]+\n")
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_BINARY = {
+    b"PAR1": "parquet",
+    b"ARROW1": "arrow",
+    b"\xff\xff\xff\xff": "arrows",
+    b"\xd0\xcf\x11\xe0": "workbook",
+}
+_LOG_SUFFIXES = {".csv", ".tsv", ".jsonl", ".ndjson", ".parquet", ".arrow", ".xlsx", ".gz"}
+_WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_PEEK = 16 << 20  # what an encoding is told by
+_BROKEN = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+
+
+class Content(NamedTuple):
+    name: str
+    form: str
+    """`text`, `workbook`, `parquet`, `arrow` or `arrows`."""
+    stream: "io.BufferedReader[Any]"
+
+
+class _SizeLimited(io.RawIOBase):
+    def __init__(self, source: IO[bytes], name: str, allowance: int):
+        self._source = source
+        self._name = name
+        self._allowance = allowance
+        self._left = allowance
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._source.read(len(buffer))
+        self._left -= len(data)
+        if self._left < 0:
+            raise _too_large(self._name, self._allowance)
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def _too_large(name: str, allowance: int) -> InputError:
+    return InputError(
+        f"{name} unpacks to more than the limit of {allowance:,} bytes; if it is sound, unpack it first"
+    )
+
+
+@contextmanager
+def contents(path: Path) -> Iterator[Iterator[Content]]:
+    try:
+        with io.BufferedReader(io.FileIO(path), _PEEK) as file:
+            allowance = max(limits.UNPACKED_BYTES, limits.UNPACKED_RATIO * path.stat().st_size)
+            yield _unpack(path.name, file, allowance, depth=0)
+    except FileNotFoundError:
+        raise InputError(f"there is no file {path}") from None
+    except _BROKEN as error:
+        raise InputError(f"{path} cannot be read: {error}") from None
+
+
+def _unpack(name: str, stream: "io.BufferedReader[Any]", allowance: int, depth: int) -> Iterator[Content]:
+    def inner(name: str, source: IO[bytes]) -> Iterator[Content]:
+        if depth > 2:
+            raise InputError(f"{name} is an archive within archives; unpack it first")
+        limited = io.BufferedReader(_SizeLimited(source, name, allowance), _PEEK)
+        return _unpack(name, limited, allowance, depth + 1)
+
+    start = stream.peek(8)
+    if module := next((module for magic, module in _COMPRESSED.items() if start.startswith(magic)), None):
+        yield from inner(name, module.open(stream))
+    elif start.startswith(b"PK\x03\x04"):
+        packed = io.BytesIO(stream.read())
+        archive = zipfile.ZipFile(packed)
+        if sum(member.file_size for member in archive.infolist()) > allowance:
+            raise _too_large(name, allowance)
+        if _WORKBOOK_MEMBERS & set(archive.namelist()):
+            packed.seek(0)
+            yield Content(name, "workbook", io.BufferedReader(packed))
+            return
+        for member in _logs_in(name, archive):
+            yield from inner(f"{name}/{member.filename}", archive.open(member))
+    else:
+        form = next((form for magic, form in _BINARY.items() if start.startswith(magic)), "text")
+        yield Content(name, form, stream)
+
+
+def _logs_in(name: str, archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    paths = {member: PurePosixPath(member.filename) for member in archive.infolist() if not member.is_dir()}
+    files = [member for member, path in paths.items() if not path.name.startswith(".")]
+    logs = [member for member in files if paths[member].suffix.lower() in _LOG_SUFFIXES] or files
+    if not logs or any(member.flag_bits & 1 for member in logs):
+        raise InputError(f"{name} is an archive that is empty or needs a password; unpack it first")
+    return logs
 
 
 def load_files(
@@ -42,58 +136,9 @@ def _load(content: Content, wanted: WantedColumns, audit: Audit, read: Callable[
                 f"--sweeps-sheet names a sheet, and {name} is no workbook; use --sweeps FILE alone"
             )
         if form == "text":
-            with text_table(content, wanted, audit) as table:
+            with text_table(name, stream, wanted, audit) as table:
                 return read(table)
-        from fppb_stream.reading.formats.arrow_files import arrow_table
-
         audit.note(f"read {name} as {'Parquet' if form == 'parquet' else 'Arrow'}")
         return read(arrow_table(name, form, stream.read()))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-        raise InputError(f"{name} cannot be read: {str(error).splitlines()[0][:200]}") from None
-
-
-@contextmanager
-def text_table(content: Content, wanted: WantedColumns, audit: Audit) -> Iterator[Table]:
-    name = content.name
-    given = wanted.options.encoding
-    typed_words = re.findall(r"[^\W_]+", " ".join([*wanted.named.values(), wanted.options.where or ""]))
-    encoding, sure = (given, True) if given else encodings.detect(content.stream.peek(1), typed_words)
-    errors = "strict" if given or encoding.startswith(("utf-16", "utf-32")) else "replace"
-    errors = WESTERN if encoding.startswith("utf-8") and not given else errors
-    spelt = "UTF-8 or Windows-1252" if errors == WESTERN else codecs.lookup(encoding).name.upper()
-    doubt = f"{name} was read as {spelt} text, which is a guess; if its names look wrong, add --encoding"
-    try:
-        yield _table(name, io.TextIOWrapper(content.stream, encoding, errors), spelt, wanted, audit)
-    except UnicodeError as error:
-        raise InputError(
-            f"{name} is not {encoding} text ({error}); name its encoding with --encoding"
-        ) from None
-    except InputError as error:
-        if not sure:
-            error.args = (f"{error}. {doubt}",)
-        raise
-    if not sure:
-        audit.warn(doubt)
-
-
-def _table(name: str, text: io.TextIOWrapper, spelt: str, wanted: WantedColumns, audit: Audit) -> Table:
-    start = delimited.next_stretch(name, text)
-    if not start.strip():
-        raise InputError(f"{name} is empty")
-    if start.lstrip().startswith("%PDF-"):
-        raise InputError(f"{name} is a PDF, not a table; ask for the same rows as CSV or as a workbook")
-    if start[:1000].count("\0") > 5 and not _HEADER_LINE.match(start):
-        raise InputError(f"{name} is not text, a workbook, Parquet or Arrow; save it as one of those")
-    if "".join(start[:200].split()).startswith(('{"', "{}", "[{")):
-        audit.note(f"read {name} as JSON")
-        return typed.frame_table(name, typed.json_records(name, start, text))
-    layout = delimited.sniff(start, wanted)
-    audit.note(f"read {name} as {spelt} text with {delimited.DELIMITERS[layout.delimiter]} between cells")
-    header = layout.sample[layout.header]
-    if delimited.has_row_names(start, layout):
-        audit.note(f"the first column of {name} has no heading, and was taken for R's row names")
-        header = ["", *header]
-    frames = delimited.cells(name, start, text, layout)
-    first = next(frames)
-    grid = Grid.of(name, header, layout.header, first)
-    return grid.table(lambda picked: grid.rows(chain([first], frames), picked, audit))
+        raise unreadable(name, error) from None

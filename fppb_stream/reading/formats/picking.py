@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from fppb_stream.reading import vocabulary
 from fppb_stream.reading.formats import guessing
 from fppb_stream.reading.formats.columns import JOINED, ROAD, WHERE, WantedColumns, parts_of
-from fppb_stream.reading.formats.coordinate_columns import NEEDS_ROUTE, coordinates
 from fppb_stream.reading.formats.guessing import Column, Columns, Guess
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import FIT
@@ -16,6 +15,10 @@ from fppb_stream.support.errors import InputError, Question, quoted, suggest
 from fppb_stream.support.flags import flag
 
 _PLAIN_NUMBER = re.compile(r"(?i)(km? ?)?-?\d[\d.,+]*( ?[a-z]+)?")
+_NEEDS_ROUTE = (
+    "has coordinates but no obvious positions along a line; give the road with --route FILE (GeoJSON, GPX, "
+    "KML or a Shapefile), or trace it through the events with --route fit, or name a column with --position"
+)
 _ROAD_COLUMNS = 3  # each is kept in memory until the positions are read
 
 
@@ -82,9 +85,8 @@ class Picker:
                 named |= zip(_roles(role, len(parts)), parts, strict=True)
         known = set(map(plain, named.values())).union(*vocabulary.TELLING) & names
         cells = [column.name.strip() for column in self._columns.values()]
-        if not known and (
-            any(map(guessing.DATE.fullmatch, cells)) or all(map(_PLAIN_NUMBER.fullmatch, cells))
-        ):
+        like_data = any(map(guessing.DATE.fullmatch, cells)) or all(map(_PLAIN_NUMBER.fullmatch, cells))
+        if like_data and not known:
             raise InputError(f"{self._file} seems to have no header; add a first row that names its columns")
         found = {role: self.find(name, role) for role, name in named.items()}
         lacking = {_whole(role) for role, at in found.items() if at is None}
@@ -134,12 +136,12 @@ class Picker:
 
     def _position(self) -> None:
         free = self._free()
-        located = coordinates(free)
+        located = guessing.coordinates(free)
         rows = self._rows_with_events()
         candidates = {at: _column(c.name, at, rows) for at, c in free.items() if at not in located}
         guess = guessing.position(candidates, blanks_expected="swept" in self.picked)
         if located and (not guess.columns or guess.doubt == guessing.NAMELESS):
-            raise Question(f"{self._file} {NEEDS_ROUTE}; {self._listed()}", route=FIT)
+            raise Question(f"{self._file} {_NEEDS_ROUTE}; {self._listed()}", route=FIT)
         self._take(guess, "--position")
 
     def _rows_with_events(self) -> Rows:
@@ -150,7 +152,7 @@ class Picker:
     def _coordinates(self) -> None:
         if "x" in self.picked:
             return
-        if not (found := coordinates(self._free())):
+        if not (found := guessing.coordinates(self._free())):
             if "position" in self.picked and self._options.route_is_a_file:
                 return
             raise InputError(

@@ -1,16 +1,14 @@
-"""Tables that carry their own types: frames, JSON, and what Arrow reads."""
+"""Tables that carry their own types: frames, and Parquet and Arrow files."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import zip_longest
-from typing import Any, TextIO
 
 import polars as pl
 
-from fppb_stream.reading.formats.delimited import next_stretch
-from fppb_stream.reading.frames import PANDAS_PERIOD, UNCONVERTIBLE
-from fppb_stream.reading.table import GLIMPSED_ROWS, SAMPLE_ROWS, Table, as_text, check_rows, spread
-from fppb_stream.support.errors import InputError, quoted
+from fppb_stream.reading.frames import PANDAS_PERIOD, UNCONVERTIBLE, from_arrow
+from fppb_stream.reading.table import GLIMPSED_ROWS, SAMPLE_ROWS, Table, check_rows, spread, unreadable
+from fppb_stream.reading.values.cells import as_text
 
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 _WEEKDAYS = ["SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT"]
@@ -20,14 +18,14 @@ _MICROSECONDS_IN |= {older: _MICROSECONDS_IN[unit] for older, unit in (("H", "h"
 
 
 def frame_table(name: str, frame: pl.DataFrame) -> Table:
-    check_rows(name, frame.height)
-    return typed_table(name, frame.columns, frame.height, lambda at, _: frame.to_series(at))
+    return _typed_table(name, frame.columns, frame.height, lambda at, _: frame.to_series(at))
 
 
-def typed_table(
+def _typed_table(
     name: str, header: Sequence[str], rows: int, column: Callable[[int, bool], pl.Series]
 ) -> Table:
     """`column` gives the one at a place: the whole of it, or at least its first rows."""
+    check_rows(name, rows)
 
     def as_texts(at: int, most: int) -> pl.Series:
         try:
@@ -48,8 +46,7 @@ def typed_table(
         try:
             return _plain(column(at, True))
         except UNCONVERTIBLE as error:
-            why = str(error).partition("\n")[0][:200]
-            raise InputError(f"column {header[at]!r} of {name} cannot be read: {why}") from None
+            raise unreadable(f"column {header[at]!r} of {name}", error) from None
 
     def select(picked: Mapping[str, int]) -> pl.DataFrame:
         columns = {at: whole(at) for at in set(picked.values())}
@@ -88,43 +85,35 @@ def _periods(ordinals: pl.Series, frequency: str) -> pl.Series:
     return (ordinals * _MICROSECONDS_IN[unit]).cast(pl.Datetime("us"))
 
 
-def json_records(name: str, start: str, text: TextIO) -> pl.DataFrame:
-    """An array of objects, or one a line. Python writes NaN, which Polars refuses, so there is a slow way."""
-    if start.lstrip().startswith("["):
-        return _array(name, start + text.read())
-    frames = []
-    stretch = start
-    before = 0
-    while stretch:
-        try:
-            frames.append(pl.read_ndjson(stretch.encode(), infer_schema_length=None))
-        except pl.exceptions.PolarsError:
-            lines = enumerate(stretch.split("\n"), before + 1)
-            frames.append(_as_strings(_object(name, number, line) for number, line in lines if line.strip()))
-        before += stretch.count("\n")
-        stretch = next_stretch(name, text)
-    return pl.concat(frames, how="diagonal_relaxed")
+def arrow_table(name: str, form: str, content: bytes) -> Table:
+    """`form` is `parquet`, `arrow` or `arrows`. Columns are read singly, so an unused one stops nothing."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
 
-
-def _array(name: str, text: str) -> pl.DataFrame:
+    source = pa.BufferReader(content)
     try:
-        return pl.read_json(text.encode(), infer_schema_length=None)
-    except pl.exceptions.PolarsError:
+        if form == "parquet":
+            file = pq.ParquetFile(source)
+            header = file.schema_arrow.names
+            rows = file.metadata.num_rows
+        else:
+            table = (pa.ipc.open_file if form == "arrow" else pa.ipc.open_stream)(source).read_all()
+            header = table.column_names
+            rows = table.num_rows
+    except (pa.ArrowException, OSError) as error:
+        raise unreadable(name, error) from None
+
+    def column(at: int, whole: bool) -> pl.Series:
+        heading = header[at]
         try:
-            return _as_strings(json.loads(text))
-        except (ValueError, AttributeError, RecursionError) as error:
-            raise InputError(f"{name} is not a JSON array of objects: {error}") from None
+            if form != "parquet":
+                return from_arrow(table[: None if whole else GLIMPSED_ROWS], at)
+            if whole or rows <= GLIMPSED_ROWS:
+                part = file.read([heading])
+            else:
+                part = next(file.iter_batches(GLIMPSED_ROWS, columns=[heading]))
+            return from_arrow(part, part.schema.get_all_field_indices(heading)[header[:at].count(heading)])
+        except (pa.ArrowException, OSError) as error:
+            raise ValueError(error) from None
 
-
-def _object(name: str, number: int, line: str) -> dict[str, Any]:
-    try:
-        return dict(json.loads(line).items())
-    except (ValueError, AttributeError, RecursionError):
-        raise InputError(
-            f"{name}, row {number}: {quoted(line)} is not a JSON object; a log has one on each line"
-        ) from None
-
-
-def _as_strings(records: Iterable[dict[str, Any]]) -> pl.DataFrame:
-    rows = [{key: None if value is None else str(value) for key, value in row.items()} for row in records]
-    return pl.from_dicts(rows, infer_schema_length=None)
+    return _typed_table(name, header, rows, column)

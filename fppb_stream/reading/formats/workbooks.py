@@ -1,21 +1,26 @@
 """The sheet of a workbook that is the log, as a table with each cell as a spreadsheet shows it."""
 
+import io
+import posixpath
 import re
+import struct
+import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import NamedTuple
+from xml.etree.ElementTree import ParseError
 
 import fastexcel
 import numpy as np
 import polars as pl
+from defusedxml import ElementTree
 
 from fppb_stream.reading import vocabulary
 from fppb_stream.reading.formats.columns import WantedColumns
 from fppb_stream.reading.formats.grid import Grid
 from fppb_stream.reading.formats.picking import Picker
-from fppb_stream.reading.formats.workbook_details import Merge, details_of
 from fppb_stream.reading.history import Audit
-from fppb_stream.reading.table import SAMPLE_ROWS, Table, text_rows
+from fppb_stream.reading.table import SAMPLE_ROWS, Table, text_rows, unreadable
 from fppb_stream.reading.vocabulary import plain, words_of
 from fppb_stream.support.errors import InputError, quoted, suggest
 
@@ -23,21 +28,45 @@ _ERRORS = {"NA": "#N/A", "Div0": "#DIV/0!", "Name": "#NAME?"}
 _ISO_DURATION = re.compile(r'DurationIso\("P(?:(\d+)D)?T(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?"\)')
 _DAYS_TO_1904 = 1462
 
+_MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+)(\d+):[A-Z]+(\d+)["']""")
+_ELAPSED = re.compile(r"(?i)\[(h+|m+|s+)\]")
+_BUILT_IN_ELAPSED = "46"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_SPANS_ROWS = re.compile(rb"""number-rows-spanned=["'](?!1["'])""")
+
+
+class Merge(NamedTuple):
+    """Counted from 0. A value that spans columns belongs to the first."""
+
+    column: int
+    top: int
+    bottom: int
+
+
+class Details(NamedTuple):
+    """What a workbook says of its cells that fastexcel leaves out."""
+
+    merges: tuple[Merge, ...] = ()
+    durations: tuple[tuple[int, int, float], ...] = ()
+    """The column, row and days of each cell that has a format like `[h]:mm`."""
+    from_1904: bool = False
+
 
 def workbook_table(name: str, content: bytes, wanted: WantedColumns, audit: Audit) -> Table:
     try:
         book = fastexcel.read_excel(content)
-        sheet = choose_sheet(name, book, wanted, audit)
+        sheet = _choose_sheet(name, book, wanted, audit)
         cells, left = _cells(book, sheet)
     except fastexcel.FastExcelError as error:
-        raise InputError(f"{name} cannot be read: {str(error).splitlines()[0][:200]}") from None
+        raise unreadable(name, error) from None
     audit.note(f"read sheet {sheet!r} of {name}")
     if len(book.sheet_names) > 1:
         name = f"sheet {sheet!r} of {name}"
     if cells.is_empty():
         raise InputError(f"{name} is empty")
     first_rows = text_rows(cells.head(SAMPLE_ROWS))
-    details = details_of(content, sheet)
+    details = _details_of(content, sheet)
     header_at = wanted.header_row(first_rows)
     merges = [merge._replace(column=merge.column - left) for merge in details.merges if merge.top > header_at]
     durations = [(at - left, row, _in_hours(days)) for at, row, days in details.durations if days >= 0]
@@ -133,7 +162,7 @@ class _Merit(NamedTuple):
     """Of the first ones, those that have a position."""
 
 
-def choose_sheet(name: str, book: fastexcel.ExcelReader, wanted: WantedColumns, audit: Audit) -> str:
+def _choose_sheet(name: str, book: fastexcel.ExcelReader, wanted: WantedColumns, audit: Audit) -> str:
     if wanted.sheet is not None:
         return _named(name, book, wanted.sheet)
     options = wanted.options
@@ -157,11 +186,10 @@ def _say_what_is_not_read(
     rivals = []
     of_finds_alone = not (wanted.options.lists_sweeps or wanted.options.swept)
     for sheet, merit in others.items():
+        like_sweeps = merit.likely and not merit.usable and words_of(sheet) & vocabulary.SWEEP_SHEETS
         if not merit.visible:
             audit.note(f"passed over the hidden sheet {sheet!r} of {name}")
-        elif (
-            merit.likely and not merit.usable and words_of(sheet) & vocabulary.SWEEP_SHEETS and of_finds_alone
-        ):
+        elif like_sweeps and of_finds_alone:
             audit.warn(
                 f"{name} also has {sheet!r}, not read; if it lists the sweeps, add --sweeps-sheet {sheet!r}"
             )
@@ -202,3 +230,102 @@ def _merit(book: fastexcel.ExcelReader, sheet: str, wanted: WantedColumns) -> _M
         header=wanted.header_score(header)[:2],
         rows=len(body),
     )
+
+
+def _details_of(content: bytes, sheet: str) -> Details:
+    if content.startswith(_OLD_EXCEL):
+        return _of_xls(content, sheet)
+    with (
+        suppress(zipfile.BadZipFile, KeyError, StopIteration, ValueError, ParseError),
+        zipfile.ZipFile(io.BytesIO(content)) as archive,
+    ):
+        if "content.xml" in archive.namelist():
+            return Details(tuple(_merges_of_ods(archive.read("content.xml"), sheet)))
+        return _of_xlsx(archive, sheet)
+    return Details()
+
+
+def _of_xls(content: bytes, sheet: str) -> Details:
+    import xlrd
+
+    with suppress(xlrd.XLRDError, xlrd.compdoc.CompDocError, struct.error, LookupError, AssertionError):
+        book = xlrd.open_workbook(
+            file_contents=content, formatting_info=True, on_demand=True, logfile=io.StringIO()
+        )
+        cells = book.sheet_by_name(sheet)
+        elapsed = {key for key, form in book.format_map.items() if _ELAPSED.search(form.format_str or "")}
+        styles = {at for at, style in enumerate(book.xf_list) if style.format_key in elapsed}
+        durations = (
+            (column, row, cell.value)
+            for row in range(cells.nrows if styles else 0)
+            for column, cell in enumerate(cells.row(row))
+            if cell.xf_index in styles and isinstance(cell.value, float)
+        )
+        merges = (Merge(left, top, below - 1) for top, below, left, _ in cells.merged_cells)
+        return Details(tuple(merges), tuple(durations), book.datemode == 1)
+    return Details()
+
+
+def _merges_of_ods(content: bytes, sheet: str) -> Iterator[Merge]:
+    """A cell does not give its place, and one element may stand for many rows or columns."""
+    if not _SPANS_ROWS.search(content):
+        return
+    name = None
+    row = 0
+    for event, element in ElementTree.iterparse(io.BytesIO(content), ("start", "end")):
+        if event == "start" and element.tag == f"{_ODS}table":
+            name = element.get(f"{_ODS}name")
+        elif event == "end" and element.tag == f"{_ODS}table-row":
+            column = 0
+            for cell in element if name == sheet else ():
+                if (rows := int(cell.get(f"{_ODS}number-rows-spanned", 1))) > 1:
+                    yield Merge(column, row, row + rows - 1)
+                column += int(cell.get(f"{_ODS}number-columns-repeated", 1))
+            row += int(element.get(f"{_ODS}number-rows-repeated", 1)) if name == sheet else 0
+            element.clear()
+
+
+def _of_xlsx(archive: zipfile.ZipFile, sheet: str) -> Details:
+    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    entry = next(each for each in book.iterfind(".//{*}sheet") if each.get("name") == sheet)
+    link = next(value for key, value in entry.items() if key.endswith("}id"))
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
+    cells = archive.read(posixpath.normpath(posixpath.join("/xl", target)).lstrip("/"))
+    merges = (
+        Merge(_column(letters.decode()), int(top) - 1, int(bottom) - 1)
+        for letters, top, bottom in _MERGE.findall(cells)
+        if top != bottom
+    )
+    from_1904 = any(each.get("date1904") in ("1", "true") for each in book.iterfind("{*}workbookPr"))
+    return Details(tuple(merges), tuple(_durations(cells, _elapsed_styles(archive))), from_1904)
+
+
+def _elapsed_styles(archive: zipfile.ZipFile) -> set[str]:
+    if "xl/styles.xml" not in archive.namelist():
+        return set()
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    formats = {_BUILT_IN_ELAPSED} | {
+        each.get("numFmtId")
+        for each in styles.iterfind("{*}numFmts/*")
+        if _ELAPSED.search(each.get("formatCode", ""))
+    }
+    return {
+        str(at) for at, each in enumerate(styles.iterfind("{*}cellXfs/*")) if each.get("numFmtId") in formats
+    }
+
+
+def _durations(cells: bytes, styles: set[str]) -> Iterator[tuple[int, int, float]]:
+    if not styles:
+        return
+    for _, element in ElementTree.iterparse(io.BytesIO(cells)):
+        if element.tag.endswith("}row"):
+            element.clear()
+        elif element.tag.endswith("}c") and element.get("s") in styles and element.get("t", "n") == "n":
+            place = re.fullmatch(r"([A-Z]+)(\d+)", element.get("r", ""))
+            if place and (days := element.findtext("{*}v")):
+                yield _column(place[1]), int(place[2]) - 1, float(days)
+
+
+def _column(letters: str) -> int:
+    return sum((ord(letter) - ord("@")) * 26**power for power, letter in enumerate(reversed(letters))) - 1

@@ -9,8 +9,7 @@ import pyproj
 
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.routes.features import WGS84
-from fppb_stream.reading.table import as_text
-from fppb_stream.reading.values.numbers import is_blank
+from fppb_stream.reading.values.cells import as_text, is_blank
 from fppb_stream.support.arrays import Floats, Mask
 from fppb_stream.support.errors import InputError, quoted
 

@@ -30,39 +30,6 @@ class Features(NamedTuple):
     warnings: Sequence[str] = ()
 
 
-class FeatureList:
-    """Gathers `Features` one at a time."""
-
-    def __init__(self) -> None:
-        self._properties: list[dict[str, Any]] = []
-        self._points: list[tuple[float, float, int]] = []
-        self._lines: list[tuple[Floats, int]] = []
-        self._outlines: list[tuple[Floats, int]] = []
-
-    def begin(self, properties: dict[str, Any]) -> None:
-        self._properties.append(properties)
-
-    def add_point(self, position: Sequence[Any]) -> None:
-        if len(position) and position[0] is not None:
-            self._points.append((float(position[0]), float(position[1]), len(self._properties) - 1))
-
-    def add_line(self, positions: Sequence[Sequence[Any]], outline: bool = False) -> None:
-        if positions:
-            vertices = np.array([(position[0], position[1]) for position in positions], np.float64)
-            (self._outlines if outline else self._lines).append((vertices, len(self._properties) - 1))
-
-    def finish(self, kind: str, crs: str | None) -> Features:
-        names = dict.fromkeys(name for row in self._properties for name in row)
-        columns = [_column(name, [row.get(name) for row in self._properties]) for name in names]
-        table = _table(columns, len(self._properties))
-        points = np.array(self._points, np.float64).reshape(-1, 3)
-        drawn = self._lines + self._outlines
-        lines = [line for line, _ in drawn]
-        rows = np.array([row for _, row in drawn], np.int64)
-        point_rows = points[:, 2].astype(np.int64)
-        return Features(kind, table, points[:, :2], point_rows, lines, rows, crs, len(self._outlines))
-
-
 def from_shapes(kind: str, columns: Sequence[pl.Series], shapes: Any, crs: str | None) -> Features:
     """`shapes` are Shapely's, one for each row of the columns."""
     import shapely
@@ -75,7 +42,7 @@ def from_shapes(kind: str, columns: Sequence[pl.Series], shapes: Any, crs: str |
     drawn = [*parts[lines], *shapely.get_exterior_ring(parts[polygons])]
     return Features(
         kind,
-        _table(columns, len(shapes)),
+        property_table(columns, len(shapes)),
         points=shapely.get_coordinates(parts[points]),
         point_rows=rows[points],
         lines=[shapely.get_coordinates(line) for line in drawn],
@@ -85,17 +52,5 @@ def from_shapes(kind: str, columns: Sequence[pl.Series], shapes: Any, crs: str |
     )
 
 
-def _table(columns: Sequence[pl.Series], rows: int) -> pl.DataFrame:
+def property_table(columns: Sequence[pl.Series], rows: int) -> pl.DataFrame:
     return pl.DataFrame(columns or {"feature": np.arange(1, rows + 1).astype(str)})
-
-
-def _column(name: str, values: list[Any]) -> pl.Series:
-    """Numbers if all its values are, and otherwise text."""
-    kinds = set(map(type, values)) - {type(None)}
-    if kinds == {int} and all(abs(value) < 2**63 for value in values if value):
-        return pl.Series(name, values, pl.Int64)
-    if float in kinds and kinds <= {int, float}:
-        return pl.Series(name, [None if value is None else float(value) for value in values], pl.Float64)
-    if kinds == {bool}:
-        return pl.Series(name, values, pl.Boolean)
-    return pl.Series(name, [None if value is None else str(value) for value in values], pl.String)

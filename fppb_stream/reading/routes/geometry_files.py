@@ -8,7 +8,7 @@ from typing import BinaryIO, NamedTuple
 
 import polars as pl
 
-from fppb_stream.reading.formats.unpacking import contents
+from fppb_stream.reading.formats.loading import contents
 from fppb_stream.reading.routes.features import Features
 from fppb_stream.support import limits
 from fppb_stream.support.errors import InputError
@@ -67,25 +67,20 @@ def _form(start: bytes, wanted: Wanted) -> str | None:
 
 def _read(file: _File, wanted: Wanted) -> Features | None:
     form = _form(file.content[:_SNIFFED], wanted)
-    if form == ".json":
-        from fppb_stream.reading.routes.geojson import read_geojson
-
-        return read_geojson(file.name, decode(file.content))
-    if form == ".xml":
-        from fppb_stream.reading.routes.gpx_kml import read_xml
-
-        return read_xml(file.name, file.content, file.sidecars)
-    if form == ".parquet":
-        from fppb_stream.reading.routes.geoparquet import read_geoparquet
-
-        return read_geoparquet(file.name, file.content)
     if form is None:
         raise InputError(f"{file.name} does not hold what its name says")
-    from fppb_stream.reading.routes.gis_files import read_gis
+    if form in (".json", ".xml"):
+        from fppb_stream.reading.routes.text_geometry import read_geojson, read_xml
 
-    return read_gis(
-        file.name, {form: file.content, **file.sidecars}, wanted.shape, wanted.layer, wanted.encoding
-    )
+        if form == ".json":
+            return read_geojson(file.name, decode(file.content))
+        return read_xml(file.name, file.content, file.sidecars)
+    from fppb_stream.reading.routes.gis_files import read_geoparquet, read_gis
+
+    if form == ".parquet":
+        return read_geoparquet(file.name, file.content)
+    parts = {form: file.content, **file.sidecars}
+    return read_gis(file.name, parts, wanted.shape, wanted.layer, wanted.encoding)
 
 
 def _unzipped(path: Path, wanted: Wanted) -> _File | None:

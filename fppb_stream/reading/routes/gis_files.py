@@ -1,9 +1,10 @@
-"""Shapefiles and GeoPackages, through pyogrio.
+"""Shapefiles and GeoPackages, through pyogrio; and GeoParquet.
 
 GDAL can follow a path or a file's content to other files and to URLs. So it sees only a copy, under a name
-of ours, of bytes that begin as one of these two formats does.
+of ours, of bytes that begin as a Shapefile or a GeoPackage does.
 """
 
+import json
 import re
 import sqlite3
 import tempfile
@@ -18,7 +19,9 @@ import polars as pl
 import shapely
 
 from fppb_stream.reading.formats.encodings import detect
-from fppb_stream.reading.routes.features import Features, from_shapes
+from fppb_stream.reading.frames import Frame
+from fppb_stream.reading.routes.features import WGS84, Features, from_shapes
+from fppb_stream.reading.table import check_rows, unreadable
 from fppb_stream.support.errors import InputError, missing_extra, quoted, suggest
 from fppb_stream.support.text import WESTERN
 
@@ -29,6 +32,8 @@ _UTF8_PAGES = (b"UTF-8", b"UTF8", b"65001")
 _UNSET_PAGES = (b"\x00", b"\x57")  # none, and "that of the computer which wrote it"
 _BYTES = "ISO-8859-1"  # every byte is a letter in it, so text can be decoded again afterwards
 _SAMPLED = 1 << 22
+
+_MALFORMED = (OSError, ValueError, LookupError, TypeError, AttributeError, RuntimeError)
 
 
 def read_gis(
@@ -56,8 +61,7 @@ def read_gis(
         except InputError:
             raise
         except (RuntimeError, ValueError, OSError, sqlite3.Error, shapely.errors.ShapelyError) as error:
-            why = str(error).replace(str(copy), name).splitlines()[0][:200]
-            raise InputError(f"{name} cannot be read as {_KINDS[suffix]}: {why}") from None
+            raise unreadable(name, str(error).replace(str(copy), name), _KINDS[suffix]) from None
 
 
 def _keep_plain_tables(name: str, copy: Path) -> None:
@@ -146,3 +150,49 @@ def _read_layer(copy: Path, layer: str, encoding: str | None) -> Features:
     shapes = shapely.from_wkb([] if geometry is None else geometry, on_invalid="ignore")
     crs = None if any(word in (meta["crs"] or "") for word in _UNDEFINED) else meta["crs"]
     return from_shapes(_KINDS[copy.suffix], columns, shapes, crs)
+
+
+def read_geoparquet(name: str, content: bytes) -> Features:
+    """Its metadata say which column holds shapes, and in which system."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        file = pq.ParquetFile(pa.BufferReader(content))
+        check_rows(name, file.metadata.num_rows)
+        geo = json.loads(file.metadata.metadata[b"geo"])
+        about = geo["columns"][geo["primary_column"]]
+        table = file.read()
+        shapes = _shapes(table[geo["primary_column"]].combine_chunks(), about["encoding"])
+        columns = Frame.of(table.drop_columns(list(geo["columns"]))).rows.get_columns()
+        features = from_shapes("GeoParquet", columns, shapes, _geoparquet_crs(about.get("crs", WGS84)))
+    except InputError:
+        raise
+    except (pa.ArrowException, shapely.errors.ShapelyError, *_MALFORMED) as error:
+        raise unreadable(name, error, "GeoParquet") from None
+    return features._replace(geodesic=about.get("edges") == "spherical")
+
+
+def _shapes(column: Any, encoding: str) -> Any:
+    """From well-known binary, or from GeoArrow's nested lists of x and y."""
+    import pyarrow as pa
+
+    values = getattr(column, "storage", column)
+    if encoding == "WKB":
+        return shapely.from_wkb(values.to_numpy(zero_copy_only=False), on_invalid="ignore")
+    offsets: list[Any] = []
+    while not pa.types.is_struct(values.type):
+        offsets.insert(0, values.offsets.to_numpy())
+        values = values.values
+    vertices = np.column_stack([values.field(axis).to_numpy(zero_copy_only=False) for axis in "xy"])
+    shapes = shapely.from_ragged_array(shapely.GeometryType[encoding.upper()], vertices, offsets or None)
+    return np.where(column.is_null().to_numpy(zero_copy_only=False), None, shapes)
+
+
+def _geoparquet_crs(described: dict[str, Any] | str | None) -> str | None:
+    """PROJJSON becomes well-known text, which is checked like that of any other file."""
+    if not isinstance(described, dict):
+        return described
+    import pyproj
+
+    return pyproj.CRS.from_json_dict(described).to_wkt()

@@ -158,9 +158,8 @@ class MeasuredLine:
 
     @cached_property
     def _sides_tree(self) -> shapely.STRtree:
-        vertices, owners = shapely.get_coordinates(
-            shapely.simplify(self.sides, _TOLERANCE), return_index=True
-        )
+        simple = shapely.simplify(self.sides, _TOLERANCE)
+        vertices, owners = shapely.get_coordinates(simple, return_index=True)
         segments = np.stack([vertices[:-1], vertices[1:]], axis=1)[np.diff(owners) == 0]
         return shapely.STRtree(shapely.linestrings(segments))
 

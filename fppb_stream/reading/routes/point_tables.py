@@ -10,15 +10,16 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.reading.formats.columns import WantedColumns
-from fppb_stream.reading.formats.coordinate_columns import COORDINATE_NAMES, GEOMETRY
+from fppb_stream.reading.formats.guessing import GEOMETRY
 from fppb_stream.reading.formats.loading import load_files
 from fppb_stream.reading.formats.typed import frame_table
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.routes.features import WGS84, Features
 from fppb_stream.reading.routes.geometry_files import Wanted, read_features
-from fppb_stream.reading.table import LogFile, Table, as_text
-from fppb_stream.reading.vocabulary import plain, words_of
+from fppb_stream.reading.table import LogFile, Table
+from fppb_stream.reading.values.cells import as_text
+from fppb_stream.reading.vocabulary import COORDINATE_NAMES, plain, words_of
 from fppb_stream.support.errors import InputError
 from fppb_stream.support.formatting import count
 

@@ -2,9 +2,7 @@
 
 import polars as pl
 
-from fppb_stream.reading.table import LogFile, as_text
-from fppb_stream.reading.values.numbers import is_blank
-from fppb_stream.reading.values.slips import all_but_slips
+from fppb_stream.reading.values.cells import all_but_slips, text_or_null
 from fppb_stream.reading.values.times_of_day import clock_text
 from fppb_stream.reading.vocabulary import DAYS, DAYS_OF_YEAR, MONTHS, WEEKS, YEARS, words_of
 
@@ -15,20 +13,13 @@ _WHOLE_DATE = r"\d[-/. ]+\w+[-/., ]+\d|^\pL+ \d+, \d|^\d{8}$"
 _NAMES = {"year": YEARS, "month": MONTHS, "week": WEEKS, "day": DAYS | DAYS_OF_YEAR}
 
 
-def with_whole_dates(table: LogFile) -> LogFile:
+def whole_dates(columns: list[tuple[str, pl.Series]]) -> pl.Expr:
     """The columns are a date, a year and month, or a year, month and day; and then any parts of a time."""
-    later = [role for role in table.headings if role.startswith("time:")]
-    if not later:
-        return table
-    parts = _in_order([(table.headings[role], _text(table.rows[role])) for role in ["time", *later]])
+    parts = _in_order([(heading, _text(column)) for heading, column in columns])
     split = 3 if _mostly(parts[0], r"^(\d{1,4}|\pL+\.?)$") else 1
     day = pl.concat_str(parts[:split], separator=" ").str.replace(_MIDNIGHT, "")
-    whole = pl.when(day.is_not_null()).then(
-        pl.concat_str(day, _clock(parts[split:]), separator=" ", ignore_nulls=True)
-    )
-    headings = {role: name for role, name in table.headings.items() if role not in later}
-    headings["time"] = "+".join(table.headings[role] for role in ["time", *later])
-    return table._replace(headings=headings, rows=table.rows.drop(later).with_columns(time=whole))
+    whole = pl.concat_str(day, _clock(parts[split:]), separator=" ", ignore_nulls=True)
+    return pl.when(day.is_not_null()).then(whole)
 
 
 def _in_order(named: list[tuple[str, pl.Series]]) -> list[pl.Series]:
@@ -69,7 +60,7 @@ def _mostly(part: pl.Series, pattern: str) -> bool:
 def _text(column: pl.Series) -> pl.Series:
     if column.dtype == pl.Duration:
         return clock_text(column.dt.total_microseconds() / 3.6e9)
-    return as_text(column).str.replace(_PADDING, "").set(is_blank(column), None)
+    return text_or_null(column).str.replace(_PADDING, "")
 
 
 def _clock(parts: list[pl.Series]) -> pl.Expr:

@@ -6,8 +6,7 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.reading.history import Audit
-from fppb_stream.reading.table import as_text
-from fppb_stream.reading.values.slips import all_but_slips, are_slips
+from fppb_stream.reading.values.cells import all_but_slips, are_slips, as_text
 from fppb_stream.reading.vocabulary import SHORT_UNITS, words_of
 from fppb_stream.support.arrays import Floats
 

@@ -9,8 +9,7 @@ from fppb_stream.reading.formats.columns import WHERE
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.vocabulary import plain
-from fppb_stream.reading.where.evaluation import Evaluation
-from fppb_stream.reading.where.literals import renamed
+from fppb_stream.reading.where.evaluation import Evaluation, as_written
 from fppb_stream.reading.where.sql_text import Sql, Tokens
 from fppb_stream.support.errors import InputError, quoted
 
@@ -100,7 +99,7 @@ def _with_text(sql: str, columns: Collection[str]) -> str:
         return ("||" in beside and not beside & _ARITHMETIC) or (alone and (first or function in _JOINS_TEXT))
 
     named = {at: name for at in tokens.places if (name := tokens.name(at)) and name in columns}
-    return tokens.replaced({at: renamed(name, WHERE) for at, name in named.items() if wants_text(at)})
+    return tokens.replaced({at: as_written(name) for at, name in named.items() if wants_text(at)})
 
 
 def _with_numbers(sql: str) -> str:

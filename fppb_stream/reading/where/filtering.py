@@ -9,8 +9,7 @@ from fppb_stream.reading.formats.columns import WHERE
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.row_filter import RowFilter
-from fppb_stream.reading.table import as_text
-from fppb_stream.reading.values.numbers import is_blank
+from fppb_stream.reading.values.cells import as_text, is_blank, text_or_null
 from fppb_stream.reading.where.evaluation import Evaluation
 from fppb_stream.reading.where.sql_text import Sql
 from fppb_stream.support.arrays import Ints, Mask
@@ -25,7 +24,7 @@ def columns_named(sql: str | None) -> list[str]:
     return Sql("--where", sql).columns() if sql else []
 
 
-def apply(row_filter: RowFilter, options: LogOptions, shifts: Ints | None) -> Mask:
+def apply(rows: RowFilter, options: LogOptions, shifts: Ints | None) -> Mask:
     """Skip the rows that fail the condition, but for those that still show a sweep, which are returned.
 
     A patrol that found only a fox is an empty sweep for `species = 'deer'`, and no sweep for `team = 'A'` if
@@ -33,50 +32,46 @@ def apply(row_filter: RowFilter, options: LogOptions, shifts: Ints | None) -> Ma
     `shifts` are the rows' rounds, where a day has several.
     """
     if not options.where:
-        return np.zeros(len(row_filter.kept), np.bool_)
+        return np.zeros(len(rows.kept), np.bool_)
 
-    solutions = [solved(table.rows, options, row_filter.audit) for table in row_filter.tables]
+    solutions = [solved(table.rows, options, rows.audit) for table in rows.tables]
     answers = pl.concat(answer for _, answer in solutions)
     failed = ~answers.fill_null(False).to_numpy()
     if answers.has_nulls() and re.search(r"(?i)!=|<>|\bNOT (?!NULL)", options.where):
-        row_filter.audit.note(
+        rows.audit.note(
             f"--where also leaves out {count(answers.null_count(), 'row')} with a blank, which is neither "
             "equal nor unequal to anything; IS NULL tests for one"
         )
-    of_finds = [
-        name
-        for name in columns_named(options.where)
-        if row_filter.of_sweeps and _of_finds(row_filter, name, shifts)
-    ]
+    names = columns_named(options.where)
+    of_finds = [name for name in names if rows.of_sweeps and _of_finds(rows, name, shifts)]
     shows_a_sweep = np.zeros_like(failed)
     if of_finds:
         regardless = pl.concat(condition.not_knowing(of_finds) for condition, _ in solutions)
         shows_a_sweep = failed & regardless.fill_null(True).to_numpy()
-    if row_filter.of_sweeps:
+    if rows.of_sweeps:
         by = f"finds by {', '.join(of_finds)}, and their sweeps still count" if of_finds else "whole sweeps"
-        row_filter.audit.note(f"--where chooses {by}")
-    row_filter.chosen &= ~failed | shows_a_sweep
-    row_filter.skip(failed & ~shows_a_sweep, REASON)
+        rows.audit.note(f"--where chooses {by}")
+    rows.chosen &= ~failed | shows_a_sweep
+    rows.skip(failed & ~shows_a_sweep, REASON)
     return shows_a_sweep
 
 
-def _of_finds(row_filter: RowFilter, name: str, shifts: Ints | None) -> bool:
+def _of_finds(rows: RowFilter, name: str, shifts: Ints | None) -> bool:
     """Whether a column of a log of sweeps tells of each find, and not of its whole sweep."""
-    headings = row_filter.tables[0].headings
-    clock = row_filter.clock_role
+    headings = rows.headings
+    clock = rows.clock_role
     roles = {role for role, heading in headings.items() if heading == headings[WHERE + name]}
     if roles & {*_OF_FINDS, clock, "swept", "swept_from"}:
         return bool(roles & _OF_FINDS)
-    column = row_filter.column(WHERE + name)
-    empty = is_blank(row_filter.column(row_filter.place_role))
-    values = as_text(column).set(is_blank(column), None)
+    empty = is_blank(rows.column(rows.place_role))
+    values = text_or_null(rows.column(WHERE + name))
     of_empty_sweeps = values.filter(empty).drop_nulls()
     if empty.any() and of_empty_sweeps.is_empty():
         return True
-    days = as_text(row_filter.column(clock)).str.replace(r"\d\d?:\d\d.*", "")
+    days = as_text(rows.column(clock)).str.replace(r"\d\d?:\d\d.*", "")
     sweep = {"when": days if shifts is None else pl.Series(shifts)}
-    apart = ("by", "swept_from") if row_filter.has("round") else ("by", "swept_from", "swept")
-    sweep |= {role: as_text(row_filter.column(role)) for role in apart if row_filter.has(role)}
+    apart = ("by", "swept_from") if rows.has("round") else ("by", "swept_from", "swept")
+    sweep |= {role: as_text(rows.column(role)) for role in apart if rows.has(role)}
     finds = pl.DataFrame(sweep | {"value": values}).filter(~empty).drop_nulls("value")
     varies = (finds.group_by(*sweep).agg(pl.n_unique("value"))["value"] > 1).any()
     worded = empty.any() and of_empty_sweeps.str.contains(_NOTHING).all()

@@ -91,9 +91,8 @@ class Sql:
             pl.sql_expr(f"({text}\n)")
         except pl.exceptions.PolarsError:
             last = tokens.places[-1]
-            if tokens.word(last - 1) != "AS" and tokens[last].lstrip("0123456789.") not in (
-                expression.meta.root_names()
-            ):
+            word = tokens[last].lstrip("0123456789.")
+            if tokens.word(last - 1) != "AS" and word not in expression.meta.root_names():
                 raise self.refusal(f"{tokens[last]} is left over at its end") from None
 
     def _check_comparisons(self, tokens: Tokens) -> None:
@@ -131,8 +130,7 @@ def _has_a_name(tokens: Tokens, start: int) -> bool:
     for at in tokens.places[start:]:
         if tokens.word(at) in _NEW_CLAUSE - {","}:
             break
-        if re.match(r'[^\W\d]|["`]|\d+[^\W\d]', tokens[at]) and tokens.word(at) not in (
-            ("IN", "NOT", "NULL", "LIKE", "ILIKE")
-        ):
+        keyword = tokens.word(at) in ("IN", "NOT", "NULL", "LIKE", "ILIKE")
+        if not keyword and re.match(r'[^\W\d]|["`]|\d+[^\W\d]', tokens[at]):
             return True
     return False

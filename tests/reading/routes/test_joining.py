@@ -6,7 +6,7 @@ import pytest
 from reading.routes.roads import ELLIPSOID, beside, degrees, km_along, placed, places, ring, said, winding
 
 from fppb_stream import InputError
-from fppb_stream.reading.routes import joining, strands
+from fppb_stream.reading.routes import joining
 
 ROAD, EVENTS = winding(), [3, 60, 150, 222, 333, 398]
 KM = km_along(ROAD)
@@ -157,7 +157,7 @@ def test_a_loop_whose_ends_are_apart_and_a_track_that_doubles_back_are_warned_of
 
 def test_limits_are_refused(monkeypatch):
     comb = [np.array([[x, 0], [x, 3000]]) for x in range(0, 300, 10)]
-    for module, limit in ((joining, "ROUTE_STRANDS"), (strands, "NEIGHBOURS"), (joining, "ROUTE_METRES")):
+    for limit in ("ROUTE_STRANDS", "NEIGHBOURS", "ROUTE_METRES"):
         with monkeypatch.context() as patch, pytest.raises(InputError, match="over the limit"):
-            patch.setattr(module, limit, 20)
+            patch.setattr(joining, limit, 20)
             placed([[0, 5], [0, 50]], *comb)

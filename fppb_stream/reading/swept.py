@@ -1,6 +1,4 @@
-"""A log that holds only what sweeps found: where each went, and what it found."""
-
-from collections.abc import Callable
+"""A log that holds only what sweeps found, with the sweeps in its own rows or in a second table."""
 
 import numpy as np
 import polars as pl
@@ -8,7 +6,8 @@ import polars as pl
 from fppb_stream.model.line import Line
 from fppb_stream.model.stretches import covers, lengths
 from fppb_stream.model.sweeps import Sweeps
-from fppb_stream.reading.groups import Groups, gathered, group_names
+from fppb_stream.reading.formats.columns import ROAD, WHERE
+from fppb_stream.reading.groups import Groups, group_names
 from fppb_stream.reading.history import History, finds_in_order, times_in
 from fppb_stream.reading.located import FAR, Group, Located
 from fppb_stream.reading.options import LogOptions
@@ -16,13 +15,14 @@ from fppb_stream.reading.positions import blanks, read_counts, read_weights
 from fppb_stream.reading.repeats import check_repeats
 from fppb_stream.reading.rounds import Clock, Numbered, Timeline, read_clock
 from fppb_stream.reading.row_filter import RowFilter
-from fppb_stream.reading.sweeps.matching import lend_roads, match_finds
-from fppb_stream.reading.table import as_text
-from fppb_stream.reading.values.numbers import is_blank
+from fppb_stream.reading.values.cells import as_text, text_or_null
 from fppb_stream.reading.where import filtering
-from fppb_stream.support.arrays import Floats, Mask
+from fppb_stream.support.arrays import Floats, Ints, Mask
 from fppb_stream.support.errors import InputError
 from fppb_stream.support.formatting import count
+
+_ROUND = ["group", "number"]
+_MOST_PAIRS = 20_000_000
 
 
 def read_swept(log: Located, options: LogOptions, other_finds: Mask, clock: Clock | None) -> Groups:
@@ -31,7 +31,11 @@ def read_swept(log: Located, options: LogOptions, other_finds: Mask, clock: Cloc
     counts, uncounted = read_counts(rows, options.decimal)
     empty = log.blank | ((counts == 0) & ~uncounted)
     _warn_of_failed_lookups(log)
-    clock = _check_stretches(log, empty, other_finds, lambda: clock or read_clock(rows, options))
+    _skip_idle_rows(log, empty, other_finds)
+    clock = clock or read_clock(rows, options)
+    if log.places.endpoints is not None:
+        _check_stretches(log, log.places.starts, log.places.endpoints, clock)
+    rows.check_any(rows.listed if rows.listings else None)
     log.draw_lines()
     starts, ends = _stretch_fractions(log)
 
@@ -51,22 +55,19 @@ def read_swept(log: Located, options: LogOptions, other_finds: Mask, clock: Cloc
     placed = _placed(log, clock, made, starts, ends, positions).with_columns(count=counts[made])
     placed = placed.with_columns(weight=1.0 if weights is None else weights[made])
     sweeps = _sweeps(placed, log)
-    finds = match_finds(placed.filter((rows.kept & ~empty)[made]), sweeps, rows, log.ends.loop)
-    lend_roads(rows, finds["index"].to_numpy(), sweeps["row"].gather(finds["sweep"]).to_numpy())
+    finds = _match_finds(placed.filter((rows.kept & ~empty)[made]), sweeps, rows, log.ends.loop)
+    _lend_roads(rows, finds["index"].to_numpy(), sweeps["row"].gather(finds["sweep"]).to_numpy())
     _say_how(log, clock, placed, sweeps, finds)
     observer = rows.tables[-1].headings.get("observer")
     log.close()
 
     histories = {}
-    too_few = {}
     sweeps_of, finds_of = (frame.partition_by("group", as_dict=True) for frame in (sweeps, finds))
     for code, (name, group) in enumerate(log.groups.items()):
         if group.line and (code,) in sweeps_of:
             own = finds_of.get((code,), finds.clear())
             histories[name] = _history(group, group.line, sweeps_of[code,], own, clock, observer)
-        else:
-            too_few[name] = int(counts[group.members][(rows.kept & ~empty)[group.members]].sum())
-    return gathered(histories, too_few, sweeps["number"].n_unique(), rows.audit)
+    return log.gathered(histories, counts, rows.kept & ~empty, sweeps["number"].n_unique())
 
 
 def _history(
@@ -132,8 +133,7 @@ def _placed(
     columns["day"] = clock.days(made) if isinstance(clock, Timeline) else numbers
     observer = pl.lit(None, pl.String)
     if rows.has("observer"):
-        names = rows.column("observer").filter(made)
-        observer = pl.lit(as_text(names).str.to_lowercase().set(is_blank(names), None))
+        observer = pl.lit(text_or_null(rows.column("observer").filter(made)).str.to_lowercase())
     return pl.DataFrame(columns, nan_to_null=True).with_columns(observer=observer)
 
 
@@ -152,7 +152,7 @@ def _say_how(
     rows = log.rows
     audit = log.rows.audit
     if rows.listings:
-        for reason, number in rows.skipped(slice(audit.rows, None)).items():
+        for reason, number in rows.skipped_sweeps().items():
             say = audit.note if "--" in reason else audit.warn
             say(f"left out {number:,} of the sweeps in {rows.listings[0].name}: {reason}")
     elif isinstance(clock, Timeline):
@@ -177,57 +177,51 @@ def _overlapping(sweeps: pl.DataFrame) -> int:
     return sweeps.filter(reach > following + 1e-9).n_unique(together)
 
 
-def _check_stretches(log: Located, empty: Mask, other_finds: Mask, read_clock: Callable[[], Clock]) -> Clock:
-    """Leave the rows that give a whole stretch, and the finds whose sweep is to be looked for among those."""
+def _skip_idle_rows(log: Located, empty: Mask, other_finds: Mask) -> None:
+    """Those that show neither a find nor a sweep, and so need no date."""
     rows = log.rows
-    starts, endpoints = log.places.starts, log.places.endpoints
     if rows.listings:
         rows.skip(other_finds & ~rows.listed, filtering.REASON)
         rows.skip(empty & ~rows.listed & ~log.blank, "zero count")
         rows.skip(empty & ~rows.listed, "blank position")
-    if endpoints is None:
-        return _with_sweeps_left(rows, read_clock())
-    endless = blanks(rows, "swept", endpoints)
-    startless = endless if starts is None else blanks(rows, "swept_from", starts)
-    rows.skip(log.blank & endless & startless, "blank endpoint")
-    clock = read_clock()
-    rows.reject(np.isnan(endpoints) & ~endless, "swept", "is not an endpoint", "unreadable endpoint")
+    if log.places.endpoints is not None:
+        idle = log.blank & blanks(rows, "swept", log.places.endpoints)
+        if log.places.starts is not None:
+            idle &= blanks(rows, "swept_from", log.places.starts)
+        rows.skip(idle, "blank endpoint")
+
+
+def _check_stretches(log: Located, starts: Floats | None, endpoints: Floats, clock: Clock) -> None:
+    """Leave the rows that give a whole stretch, and the finds whose sweep is to be looked for among those."""
+    rows = log.rows
+    unread = np.isnan(endpoints) & ~blanks(rows, "swept", endpoints)
+    rows.reject(unread, "swept", "is not an endpoint", "unreadable endpoint")
     if starts is not None:
-        rows.reject(np.isnan(starts) & ~startless, "swept_from", "is not a place", "unreadable start")
+        unread = np.isnan(starts) & ~blanks(rows, "swept_from", starts)
+        rows.reject(unread, "swept_from", "is not a place", "unreadable start")
     rows.check_any()
     if isinstance(clock, Numbered) and not rows.listings:
         starts, endpoints = _written_once(rows, clock, starts, endpoints)
         log.places = log.places._replace(starts=starts, endpoints=endpoints)
     if starts is not None:
         for role, own, other in (("swept", endpoints, starts), ("swept_from", starts, endpoints)):
-            rows.reject(
-                np.isnan(own) & ~np.isnan(other), role, "leaves a stretch with one end", "half a stretch"
-            )
+            halves = np.isnan(own) & ~np.isnan(other)
+            rows.reject(halves, role, "leaves a stretch with one end", "half a stretch")
     elif not rows.listings:
         rows.skip(np.isnan(endpoints), "blank endpoint")
-    return _with_sweeps_left(rows, clock)
-
-
-def _with_sweeps_left(rows: RowFilter, clock: Clock) -> Clock:
-    rows.check_any(rows.listed if rows.listings else None)
-    return clock
 
 
 def _written_once(
     rows: RowFilter, clock: Numbered, starts: Floats | None, endpoints: Floats
 ) -> tuple[Floats | None, Floats]:
     """What all of a round's rows agree on need be written in only one of them."""
-    keys = [pl.Series("number", clock.moments), *([group_names(rows)] if rows.has("by") else [])]
+    keys = _rounds_and_groups(rows, clock.moments, by_group=True)
 
     def shared(places: Floats) -> tuple[Floats, Floats]:
-        frame = pl.DataFrame(keys).with_columns(
-            at=pl.Series(np.where(rows.kept, places, np.nan), nan_to_null=True)
-        )
-        over = [key.name for key in keys]
-        low, high = frame.select(low=pl.min("at").over(over), high=pl.max("at").over(over))
-        return np.where(
-            np.isnan(places) & (low == high).fill_null(False).to_numpy(), high, places
-        ), high.to_numpy()
+        frame = keys.with_columns(at=pl.Series(np.where(rows.kept, places, np.nan), nan_to_null=True))
+        low, high = frame.select(low=pl.min("at").over(keys.columns), high=pl.max("at").over(keys.columns))
+        agreed = (low == high).fill_null(False).to_numpy()
+        return np.where(np.isnan(places) & agreed, high, places), high.to_numpy()
 
     endpoints, farthest = shared(endpoints)
     if starts is not None:
@@ -267,7 +261,112 @@ def _on_the_line(log: Located, places: Floats, role: str, reason: str) -> Floats
     fractions = log.fractions(places)
     lines = {group.line for group in log.groups.values()}
     span = "".join(f" from {line.start:g} to {line.end:g}" for line in lines if line and len(lines) == 1)
-    log.rows.reject(
-        (fractions < 0) | (fractions > 1), role, f"is off the line{span} (see --start and --end)", reason
-    )
+    off = (fractions < 0) | (fractions > 1)
+    log.rows.reject(off, role, f"is off the line{span} (see --start and --end)", reason)
     return fractions
+
+
+def _match_finds(finds: pl.DataFrame, sweeps: pl.DataFrame, rows: RowFilter, loop: bool) -> pl.DataFrame:
+    """A find that gives no stretch of its own belongs to one of its round's that covers it."""
+    columns = ["index", "group", "sweep", "position", "phase", "count", "weight"]
+    finds = finds.drop_nulls("position")
+    stated = finds.join(sweeps, [*_ROUND, "start", "end"]).select(columns)
+    loose = finds.filter(pl.col("end").is_null()).drop("start", "end")
+    if loose.is_empty():
+        return stated
+    roundless = _mask(rows, loose.join(sweeps, _ROUND, how="anti"))
+    if rows.listings:
+        _reject_sweepless(rows, roundless)
+    else:
+        rows.skip(roundless, "blank endpoint")
+    matched = _likeliest(_pairs(loose, sweeps, loop), rows)
+    uncovered = _mask(rows, loose.join(matched, "index", how="anti"))
+    rows.reject(uncovered, rows.place_role, "lies outside what was swept in its round", "outside the stretch")
+    return pl.concat([stated, matched.select(columns)])
+
+
+def _reject_sweepless(rows: RowFilter, finds: Mask) -> None:
+    of_group = " for its group" * rows.has("by")
+    lost = rows.skipped_sweeps()
+    why = "".join(f" ({number:,} of its rows left out: {reason})" for reason, number in lost.items())
+    complaint = f"is a find with no sweep{of_group} in {rows.listings[0].name}{why}"
+    rows.reject(finds, rows.clock_role, complaint, "no sweep")
+
+
+def _mask(rows: RowFilter, some: pl.DataFrame) -> Mask:
+    mask = np.zeros_like(rows.kept)
+    mask[some["index"].to_numpy()] = True
+    return mask
+
+
+def _pairs(finds: pl.DataFrame, sweeps: pl.DataFrame, loop: bool) -> pl.DataFrame:
+    """Each find, with each sweep of its round that covers it."""
+    sizes = finds.join(sweeps.group_by(_ROUND).len(), _ROUND)["len"].cast(pl.Int64)
+    if sizes.sum() > max(_MOST_PAIRS, 2 * finds.height):
+        raise InputError(
+            f"with up to {sizes.to_numpy().max():,} sweeps in a round, there are over {_MOST_PAIRS:,} ways "
+            f"to give the finds to them; name a column that both have for each sweep with --round"
+        )
+    pairs = finds.join(sweeps.drop("observer", "row"), _ROUND, suffix=" swept")
+    return pairs.filter(covers(pairs["start"], pairs["end"], pairs["position"], loop))
+
+
+def _likeliest(pairs: pl.DataFrame, rows: RowFilter) -> pl.DataFrame:
+    """One of the same day if there is one, and at a shared end the one that ends there. Others take turns."""
+    if pairs["index"].n_unique() == pairs.height:
+        return pairs
+    same_day = pl.col("day") == pl.col("day swept")
+    past_the_start = (pl.col("position") != pl.col("start")) | (pl.col("start") == 0)
+    merit = 2 * same_day + past_the_start
+    pairs = pairs.filter(merit == merit.max().over("index"))
+    pairs = pairs.sort(*_ROUND, "day", "position", "count", "weight", "phase", "index", "sweep")
+    pairs = pairs.with_columns(choices=pl.len().over("index"), nth=pl.int_range(pl.len()).over("index"))
+    if doubtful := pairs.filter(pl.col("choices") > 1)["index"].n_unique():
+        rows.audit.warn(
+            f"{doubtful:,} of the finds lie on more than one sweep of their round, and were shared among "
+            f"them; to say whose each is, give each sweep a label of its own and name that column with "
+            f"--round"
+        )
+    turn = pl.col("index").rle_id()
+    return pairs.filter(turn % pl.col("choices") == pl.col("nth"))
+
+
+def to_borrow(rows: RowFilter) -> list[str]:
+    return sorted(role for role in rows.tables[0].lacking if role == "by" or role.startswith(WHERE))
+
+
+def borrow(rows: RowFilter, clock: Clock) -> None:
+    """A find's sweeps are those of its round, and of its group if it names one. They must agree."""
+    roles = to_borrow(rows)
+    numbers = np.zeros(len(rows.kept), np.int64)
+    rows.check_any(rows.listed)
+    numbers[rows.kept] = clock.place(rows.kept, rows.kept)[0]
+    every = _rounds_and_groups(rows, numbers, by_group="by" not in roles)
+    on = every.columns
+    for role in roles:
+        column = rows.column(role).rename("value")
+        swept = every.with_columns(column).filter(rows.kept & rows.listed).group_by(on)
+        values = swept.agg(pl.first("value"), ways=pl.n_unique("value"))
+        lent = every.join(values, on, how="left", maintain_order="left")
+        _reject_sweepless(rows, lent["ways"].is_null().to_numpy() & every[on[-1]].is_not_null().to_numpy())
+        doubtful = np.flatnonzero(rows.kept & ~rows.listed & (lent["ways"].fill_null(1) > 1).to_numpy())
+        if len(doubtful):
+            raise InputError(
+                f"{rows.cite(int(doubtful[0]), rows.clock_role)} has sweeps that differ in "
+                f"{rows.heading(role)}, so it is not known which made this find; give the finds that column "
+                f"too, or join the tables by a label for each sweep with --round"
+            )
+        rows.replace(role, column.zip_with(pl.Series(rows.listed), lent["value"]))
+
+
+def _rounds_and_groups(rows: RowFilter, numbers: Ints, by_group: bool) -> pl.DataFrame:
+    keys = pl.DataFrame({"number": numbers})
+    return keys.with_columns(group_names(rows)) if by_group and rows.has("by") else keys
+
+
+def _lend_roads(rows: RowFilter, finds: Ints, their_sweeps: Ints) -> None:
+    """So that the warning about several roads sees them. Both are numbers of rows."""
+    for role in [role for role in rows.tables[0].lacking if role.startswith(ROAD)]:
+        sources = np.arange(len(rows.kept))
+        sources[finds] = their_sweeps
+        rows.replace(role, rows.column(role).gather(sources))
