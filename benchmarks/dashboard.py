@@ -1,4 +1,4 @@
-"""How long `fppb dashboard` takes to its first chart, over the time that importing our libraries takes.
+"""How long `fppb dashboard` takes to its first chart, and to its controls, over the time of our imports.
 
 The page is opened as soon as the port listens, in a Chromium that is running already and has nothing cached.
 """
@@ -28,7 +28,8 @@ def _listens(port: int) -> bool:
         return probe.connect_ex((_HOST, port)) == 0
 
 
-def _first_chart(browser: Browser, study: Path, address: str) -> float:
+def _waits(browser: Browser, study: Path, address: str) -> tuple[float, float]:
+    """Until a chart is shown, and until the controls are there as well."""
     with socket.create_server((_HOST, 0)) as free:
         port = free.getsockname()[1]
     page, command = browser.new_page(), [*FPPB, "dashboard", str(study), "--port", str(port)]
@@ -39,7 +40,9 @@ def _first_chart(browser: Browser, study: Path, address: str) -> float:
                 time.sleep(0.02)
             page.goto(f"http://{_HOST}:{port}{address}", wait_until="commit")
             page.locator("svg.marks, canvas.marks").first.wait_for(timeout=120_000)
-            return time.perf_counter() - start
+            to_chart = time.perf_counter() - start
+            page.locator(".ahead").wait_for(state="detached", timeout=120_000)
+            return to_chart, time.perf_counter() - start
         finally:
             page.close()
             server.kill()
@@ -54,9 +57,10 @@ def main() -> None:
         )
         rows = []
         for name, address in _PAGES.items():
-            wait = median(_first_chart(browser, study, address) for _ in range(TURNS))
-            rows.append([name, f"{wait:.2f}", f"{wait / floor:.1f}×"])
-    table(["page", "seconds to the first chart", "over the imports"], rows)
+            turns = [_waits(browser, study, address) for _ in range(TURNS)]
+            waits = map(median, zip(*turns, strict=True))
+            rows.append([name, *(f"{wait:.2f} s, {wait / floor:.1f}× the imports" for wait in waits)])
+    table(["page", "to the first chart", "to the controls"], rows)
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ def _():
 @app.cell
 def _(forms, fppb, markup, mo, os, pl):
     _none = markup.tag("p", "There is no study under runs/ yet. Bring your log, or try What if.")
-    mo.stop("FPPB_STUDY" not in os.environ, forms.shown(forms.heading("Explore", "Explore"), _none))
+    mo.stop("FPPB_STUDY" not in os.environ, forms.shown(markup.heading("Explore", "Explore"), _none))
     folder = os.environ["FPPB_STUDY"]
 
     def on_disk():
@@ -78,24 +78,16 @@ def _(View, folder, forms, fppb, markup, menu, mo, os, page, pl, written):
     except (fppb.InputError, OSError, pl.exceptions.PolarsError) as error:
         _gone = f"{folder} was moved or deleted; put it back, or run fppb dashboard on its new place"
         _why = forms.mistake(error if os.path.exists(folder) else _gone)
-        mo.stop(True, forms.shown(forms.heading("Explore", "Explore"), _why))
+        mo.stop(True, forms.shown(markup.heading("Explore", "Explore"), _why))
     variant = menu("Group" if study.kind == "advice" else "Variant", study.variants)
     _of_runs = len(study.variants) > 1 and study.kind != "advice"
-    forms.shown(forms.heading(_title, "Explore"), markup.box("row", variant.text * _of_runs))
+    forms.shown(markup.heading(_title, "Explore"), markup.box("row", variant.text * _of_runs))
     return study, variant
 
 
 @app.cell
-def _(View, drawn, markup, page, study, variant):
-    def _overview():
-        if study.kind == "advice":
-            view = View.of(study)
-            return page.findings(view) + markup.pictures(view, ["sensitivity"]) + page.ranking(view)
-        view = View.of(study, variant.value)
-        charts = ["sensitivity"] if view.whole_advice else ["map", "variants", "regret"]
-        return page.findings(view) + markup.pictures(view, charts)
-
-    drawn(_overview)
+def _(drawn, page, study, variant):
+    drawn(lambda: page.overview(study, variant.value))
     return
 
 

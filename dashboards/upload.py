@@ -43,7 +43,7 @@ def _(forms, markup, mo, set_afresh, set_logs, uploads):
     example = mo.ui.button(label="Try a simulated example", on_click=lambda _: _take(uploads.example()[0]))
     reset = mo.ui.button(label="Reset the settings", on_click=set_afresh)
     forms.shown(
-        forms.heading("Your log", "Your log"),
+        markup.heading("Your log", "Your log"),
         markup.note("Your files stay on this computer."),
         markup.tag("h2", "1. The file"),
         log_files.text,

@@ -110,7 +110,7 @@ def _(DEFAULTS, FIELDS, forms, markup, mo, set_changed):
     form = forms.Form(FIELDS, DEFAULTS, lambda: set_changed(None))
     run = mo.ui.button(label="Run", kind="success")
     forms.shown(
-        forms.heading("What if", "What if"),
+        markup.heading("What if", "What if"),
         markup.note(
             "Change the world, and run a small study of it. The intensity is a formula in the position x and "
             "the round t. Detection is one in the length swept, or in its fraction f of the line."

@@ -164,11 +164,5 @@ def shown(*parts: str, kind: str = "") -> mo.Html:
     return mo.Html(box(f"fppb {kind}", "".join(parts).replace("\n", "&#10;")))
 
 
-def heading(title: str, here: str) -> str:
-    pages = {"Your log": "/upload/", "Explore": "/", "What if": "/what-if/"}
-    links = [tag("a", name, f'href="{path}"') for name, path in pages.items() if name != here]
-    return box("heading", tag("h1", title) + f"<p>{' · '.join(links)}</p>")
-
-
 def folded(summary: str, content: str) -> str:
     return f"<details>{tag('summary', summary)}{content}</details>"

@@ -2,21 +2,17 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from html import escape
-from importlib.metadata import version
-from importlib.resources import files
 from pathlib import Path
 from string import Template
 from typing import Any
-from zlib import crc32
 
 from fppb_stream.report import gallery
 from fppb_stream.report.reproduce import shortened
 from fppb_stream.report.text_table import TextTable
 from fppb_stream.report.view import View
+from fppb_stream.report.web_files import asset, vega
 from fppb_stream.store.atomic import user_file
-from fppb_stream.support.cache import cache_folder
 
 _MOST_ROWS = 1000
 _PHONE = 340  # pixels
@@ -45,6 +41,12 @@ def box(kind: str, content: str) -> str:
 
 def section(heading: str, content: str, level: str = "h2") -> str:
     return content and tag(level, heading) + content
+
+
+def heading(title: str, here: str) -> str:
+    pages = {"Your log": "/upload/", "Explore": "/", "What if": "/what-if/"}
+    links = [tag("a", name, f'href="{path}"') for name, path in pages.items() if name != here]
+    return box("heading", tag("h1", title) + f"<p>{' · '.join(links)}</p>")
 
 
 def sentence(message: str) -> str:
@@ -117,24 +119,3 @@ def write_page(path: Path, title: str, parts: Iterable[str], names: Mapping[str,
     )
     with user_file(path) as draft:
         draft.write_text(page, "utf-8", "replace")
-
-
-def asset(name: str) -> str:
-    return (files("fppb_stream.report") / "assets" / name).read_text("utf-8")
-
-
-def vega() -> str:
-    """The script that draws charts. Bundling it takes longer than the rest of a report, so it is cached."""
-    folder = cache_folder(f"vega-{version('vl-convert-python')}")
-    for cached in folder.glob("*.js") if folder else []:
-        with suppress(OSError):
-            if str(crc32(content := cached.read_bytes())) == cached.stem:  # or else it is damaged
-                return content.decode()
-    import vl_convert
-
-    # With no snippet it would start a JavaScript engine, which dies under a limit on address space.
-    script = vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;")
-    if folder:
-        with suppress(OSError):
-            (folder / f"{crc32(script.encode())}.js").write_bytes(script.encode())
-    return script

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from copy import copy
+from functools import lru_cache
 from pathlib import Path
 
 import polars as pl
@@ -99,6 +100,21 @@ def findings(view: View, summary: pl.DataFrame | None = None) -> str:
         parts.append(tag("h2", "The policies compared") + tag("p", f"{sentences.headline(study)}.") + scores)
         parts.append(table(sentences.differences_table(study, view.variant)))
     return "".join(_explained(view, parts))
+
+
+def overview(study: Folder, variant: str) -> str:
+    """The findings and their main charts, for Explore. An advice has one overview for all its groups."""
+    shown = None if study.kind == "advice" else variant
+    return _overview(study.path.resolve(), shown, (study.metadata.identity, study.revision()))
+
+
+@lru_cache(maxsize=1)
+def _overview(folder: Path, variant: str | None, revision: object) -> str:
+    """The server and then the notebook ask for the same. `revision` says when the folder has changed."""
+    view = View.of(Folder(folder), variant)
+    charts = pictures(view, ["sensitivity"] if view.whole_advice else ["map", "variants", "regret"])
+    groups = ranking(view) if view.study.kind == "advice" else ""
+    return box("overview", findings(view) + charts + groups)
 
 
 def _explained(view: View, parts: list[str]) -> Iterator[str]:

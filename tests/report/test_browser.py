@@ -80,7 +80,11 @@ def page(browser):
 
 @pytest.fixture
 def visit(page, server):
-    yield lambda path: page.goto(server.address + path)
+    def visit(path):
+        page.goto(server.address + path)
+        expect(page.locator(".ahead")).to_have_count(0)
+
+    yield visit
     assert "Traceback" not in server.errors.read_text()
 
 
@@ -192,6 +196,21 @@ def test_explore(page, visit, server):
     expect(page.get_by_text("was moved or deleted")).to_be_visible()
     run(scenario(), policies=["fixed"], out=server.folder, detail=0)
     expect(page.get_by_text("This study kept only its totals")).to_be_visible()
+
+
+def test_explore_shows_the_findings_before_marimo_starts_and_keeps_the_readers_place(page, server):
+    run(scenario(rounds=30), policies=["fixed"], out=server.folder, overwrite=True)
+    page.route("**/assets/index-*.js", lambda route: None)  # held back until the route is removed
+    page.set_viewport_size(PHONE)
+    page.goto(server.address, wait_until="commit")
+    expect(page.locator(".ahead svg.marks")).to_be_visible()
+    expect(page.get_by_text("goes to 0.5858")).to_be_in_viewport()
+    page.get_by_role("heading", name="The policies compared").evaluate("part => part.scrollIntoView()")
+
+    page.unroute_all()
+    expect(page.locator(".ahead")).to_have_count(0)
+    expect(page.get_by_role("heading", name="The policies compared")).to_be_in_viewport()
+    expect(page.get_by_text("goes to 0.5858")).not_to_be_in_viewport()
 
 
 def test_explore_follows_a_live_agent(page, visit, server):

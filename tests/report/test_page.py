@@ -11,7 +11,7 @@ import pytest
 from helpers import ROOT, run
 
 import fppb_stream as fppb
-from fppb_stream.report import markup
+from fppb_stream.report import web_files
 from fppb_stream.report.reproduce import steps_to_reproduce
 
 OLDER = sorted(path.parent for path in ROOT.glob("tests/promises/format-[12]/*/manifest.json"))
@@ -173,7 +173,7 @@ def test_folders_of_older_formats_have_reports(folder):
 
 
 def test_a_damaged_cache_of_the_script_mends_itself(monkeypatch, tmp_path):
-    monkeypatch.setattr(markup, "cache_folder", lambda name: tmp_path)
+    monkeypatch.setattr(web_files, "cache_folder", lambda name: tmp_path)
     monkeypatch.setattr("vl_convert.javascript_bundle", lambda snippet: "the whole script")
     study = advised()
     whole, (cached,) = page_of(study), tmp_path.glob("*.js")
@@ -186,8 +186,8 @@ def test_a_damaged_cache_of_the_script_mends_itself(monkeypatch, tmp_path):
 def test_under_a_limit_on_address_space_there_is_a_report_and_one_message_about_images():
     program = (
         "import resource; resource.setrlimit(resource.RLIMIT_AS, (12 << 30, 12 << 30));"
-        "from fppb_stream import cli; from fppb_stream.report import markup;"
-        "markup.cache_folder = lambda name: None; cli.main()"
+        "from fppb_stream import cli; from fppb_stream.report import web_files;"
+        "web_files.cache_folder = lambda name: None; cli.main()"
     )
     folder = advised().path
     command = [sys.executable, "-c", program, "report", folder, "--charts", "pictures"]

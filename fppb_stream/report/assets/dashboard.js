@@ -30,3 +30,20 @@
   new MutationObserver(mark).observe(document.documentElement, changes);
   mark();
 })();
+
+// What the server sent ahead gives way once marimo shows the same, at the place that the reader has got to.
+(() => {
+  function giveWay() {
+    const ahead = document.querySelector(".ahead");
+    const live = document.querySelector(":is(.overview, .void):not(.ahead *)");
+    if (!ahead || !live || live.querySelector(".chart:empty")) return;
+    if (ahead.scrollTop) {
+      live.style.scrollMarginTop = `${ahead.querySelector(".overview").getBoundingClientRect().top}px`;
+      live.scrollIntoView();
+    }
+    ahead.remove();
+  }
+
+  new MutationObserver(giveWay).observe(document.documentElement, { subtree: true, childList: true });
+  giveWay();
+})();
