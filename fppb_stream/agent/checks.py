@@ -18,7 +18,7 @@ from fppb_stream.support.errors import InputError, quoted
 
 
 def number(value: object, what: str) -> float:
-    if isinstance(value, float | numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300:  # type: ignore[operator]
+    if isinstance(value, (float, numbers.Real)) and not isinstance(value, bool) and abs(value) < 1e300:  # type: ignore[operator]
         return float(value) + 0.0  # which makes -0.0 the same result as 0.0
     raise InputError(f"{what} is {'NaN' if value != value else quoted(value)}; it should be a finite number")
 
@@ -81,7 +81,7 @@ def _is_unicode(text: str) -> bool:
 
 
 def iterable(values: object, what: str = "positions") -> Iterable[Any]:
-    if not isinstance(values, Iterable) or isinstance(values, str | bytes | Mapping):
+    if not isinstance(values, Iterable) or isinstance(values, (str, bytes, Mapping)):
         hint = "; only Agent takes an async stream" * isinstance(values, AsyncIterable)
         kind = "numbers" if what == "positions" else what
         raise InputError(f"{what} is {quoted(values)}; it should be a list of {kind}{hint}")

@@ -2,12 +2,11 @@
 
 import hashlib
 import numbers
+import struct
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from time import time_ns
-
-import numpy as np
 
 from fppb_stream.agent import checks, records
 from fppb_stream.agent.learner import Learner
@@ -33,7 +32,7 @@ class Dispatcher:
         progress = self._progress()
         key = checks.label(key, "key")
         moment = self._clock.read(time)
-        if earlier := self._with_key(key):
+        if earlier := self._records.with_key(key):
             if not earlier.plan:
                 raise InputError(f"key {quoted(key)} was already used, to record sweep {earlier.sweep}")
             return self._reply(earlier)
@@ -43,15 +42,15 @@ class Dispatcher:
                 # The numbers of any searchers who stayed at home are passed over.
                 latest = progress.latest + -progress.latest % self._searchers
                 plan = self._learner.choose(round)
-                progress = progress._replace(
+                progress = progress.replace(
                     latest=latest, plans=progress.plans + 1, round=round, handed_out=0, rest_of_plan=plan
                 )
-            start, endpoint, *rest = progress.rest_of_plan
-            progress = progress._replace(
-                latest=progress.latest + 1, handed_out=progress.handed_out + 1, rest_of_plan=rest
-            )
-            record = self._new_sweep(progress.latest, key, round, start, endpoint, moment)
-            record = record._replace(plan=progress.plans, place=progress.handed_out, remaining=len(rest) // 2)
+            start, endpoint = progress.rest_of_plan[:2]
+            rest = progress.rest_of_plan[2:]
+            place = progress.handed_out + 1
+            progress = progress.replace(latest=progress.latest + 1, handed_out=place, rest_of_plan=rest)
+            record = self._new_sweep(progress.latest, round, start, endpoint, moment)
+            record = record.replace(key=key, plan=progress.plans, place=place, remaining=len(rest) // 2)
             self._records.commit(Entry(progress, record))
         self._trim_if_long()
         return self._reply(record)
@@ -114,10 +113,12 @@ class Dispatcher:
                 )
             return False
         record = _with_finds(record, positions, bool(replace))
-        self._check_earlier_finds(record, earlier)
+        checks.check_count(len(record.finds))
+        if earlier.finds:
+            self._check_earlier_finds(record)
         if earlier.state == "told":
             return self._correct(earlier, record, moment)
-        if not record.timed_by and any(value is not None for value in moment):
+        if not record.timed_by and time is not None:
             record = self._dated_by(moment, record)
         self._finish(record, positions or [], moment, self._records.progress)
         return True
@@ -135,7 +136,7 @@ class Dispatcher:
         moment = self._clock.read(time)
         start = self._setup.line.start if start is None else checks.number(start, "start")
         endpoint = checks.number(endpoint, "endpoint")
-        if earlier := self._with_key(key):
+        if earlier := self._records.with_key(key):
             first = earlier.first_start, earlier.first_endpoint, earlier.digest
             if earlier.plan or first != (start, endpoint, _digest(positions)):
                 raise InputError(
@@ -144,10 +145,11 @@ class Dispatcher:
             return self._reply(earlier)
         has_room = progress.rest_of_plan or 0 < self._records.last_searcher(progress.round) < self._searchers
         round, progress = self._in_round(moment, progress, is_new=not has_room)
-        progress = progress._replace(
+        progress = progress.replace(
             latest=progress.latest + 1, round=round if progress.origin is None else progress.round
         )
-        record = self._walked(self._new_sweep(progress.latest, key, round, start, endpoint, moment))
+        record = self._new_sweep(progress.latest, round, start, endpoint, moment)
+        record = self._walked(record.replace(key=key))
         self._check_finds(record, positions)
         self._finish(_with_finds(record, positions, replace=False), positions, moment, progress)
         return self._reply(record)
@@ -159,8 +161,8 @@ class Dispatcher:
             raise InputError(f"sweep {sweep} was already told, so it cannot be cancelled")
         if not record or record.state == "cancelled":
             return False
-        record = record._replace(state="cancelled", finds=[], withdrawn=record.finds)
-        self._records.commit(self._records.closing(record, self._records.progress))
+        record = record.replace(state="cancelled", finds=[], withdrawn=record.finds)
+        self._records.close_sweep(record, self._records.progress)
         self._trim_if_long()
         return True
 
@@ -195,7 +197,7 @@ class Dispatcher:
     def get(self, sweep: object) -> SweepRecord | None:
         """None for a number that was passed over, or that an older release cancelled."""
         latest = self._progress().latest
-        if isinstance(sweep, bool) or not isinstance(sweep, numbers.Integral):
+        if isinstance(sweep, bool) or not isinstance(sweep, (int, numbers.Integral)):
             raise InputError(f"sweep is {quoted(sweep)}; it should be the number that ask gave")
         if not 1 <= int(sweep) <= latest:
             hint = f"the latest is {latest}" if latest else "ask for one first"
@@ -213,11 +215,8 @@ class Dispatcher:
             or_else = " or never handed out" * (not record and self._searchers > 1)
             raise InputError(f"sweep {sweep} was cancelled{or_else}, so it can have no result")
         if record.state == "told" and record.digest is None:  # an older release kept none
-            return record._replace(digest=_digest(_positions(record)))
+            return record.replace(digest=_digest(_positions(record)))
         return record
-
-    def _with_key(self, key: str | None) -> SweepRecord | None:
-        return None if key is None else self._records.with_key(key)
 
     def _in_round(self, moment: Moment, progress: Progress, is_new: bool) -> tuple[int, Progress]:
         """The calendar's round or, until one is in use, the latest round or a new one."""
@@ -226,14 +225,13 @@ class Dispatcher:
         origin = (
             self._clock.origin_at(moment, progress.round + 1) if progress.origin is None else progress.origin
         )
-        return self._clock.round_at(moment, origin), progress._replace(origin=origin)
+        return self._clock.round_at(moment, origin), progress.replace(origin=origin)
 
     def _new_sweep(
-        self, sweep: int, key: str | None, round: int, start: float, endpoint: float, moment: Moment
+        self, sweep: int, round: int, start: float, endpoint: float, moment: Moment
     ) -> SweepRecord:
         searcher = self._records.last_searcher(round) + 1
-        record = SweepRecord.new(sweep, round, searcher, start, endpoint, time_ns() // 1000)
-        return _at(moment, record if key is None else record._replace(key=key))
+        return _at(moment, SweepRecord.new(sweep, round, searcher, start, endpoint, time_ns() // 1000))
 
     def _dated_by(self, moment: Moment, record: SweepRecord) -> SweepRecord:
         """A sweep that was asked for with no time takes that of its tell, which may be in another round."""
@@ -241,7 +239,7 @@ class Dispatcher:
             round = self._clock.round_at(moment, origin)
             if round != record.round:
                 searcher = self._records.last_searcher(round) + 1
-                record = record._replace(round=round, searcher=searcher, time=float(round))
+                record = record.replace(round=round, searcher=searcher, time=float(round))
         return _at(moment, record)
 
     def _walked(
@@ -264,17 +262,16 @@ class Dispatcher:
             length = planned
             planned_length = planned * self._setup.line.length
         probability = float(self._problem.detection.at(length)) if self._problem.knows_detection else None
-        return record._replace(
+        return record.replace(
             start=start, endpoint=endpoint, probability=probability, planned_length=planned_length
         )
 
     def _check_finds(self, record: SweepRecord, positions: Sequence[float]) -> None:
         checks.check_finds(self._problem, record.start, record.endpoint, record.probability, positions)
 
-    def _check_earlier_finds(self, record: SweepRecord, earlier: SweepRecord) -> None:
-        checks.check_count(len(record.finds))
+    def _check_earlier_finds(self, record: SweepRecord) -> None:
         try:
-            self._check_finds(record, [find.position for find in record.finds] if earlier.finds else [])
+            self._check_finds(record, [find.position for find in record.finds])
         except InputError as error:
             cause = str(error).partition(";")[0]
             raise InputError(
@@ -293,29 +290,28 @@ class Dispatcher:
         self, record: SweepRecord, positions: Sequence[float], moment: Moment, progress: Progress
     ) -> None:
         in_rounds = None if record.timed_by == "time" else max(record.round, progress.round) + 1.0
-        record = record._replace(
+        record = record.replace(
             state="told",
             digest=_digest(positions),
             reported=in_rounds if moment.time is None else moment.time,
             reported_date=moment.date,
         )
-        entry = self._records.closing(record, progress)
         with self._learner.ahead_of_records(progress.origin):
-            self._learner.learn(entry.apply_to({}))
-            self._records.commit(entry)
+            self._learner.learn(record)
+            self._records.close_sweep(record, progress)
         self._trim_if_long()
 
     def _correct(self, earlier: SweepRecord, record: SweepRecord, moment: Moment) -> bool:
         if _stretch(record) == _stretch(earlier) and _positions(record) == _positions(earlier):
             return False
-        record = record._replace(
+        record = record.replace(
             reported=earlier.reported if moment.time is None else moment.time,
             reported_date=earlier.reported_date if moment.date is None else moment.date,
         )
         progress = self._records.progress
         detections = progress.detections + len(record.finds) - len(earlier.finds)
         self._learner.forget_from(record.order)
-        self._records.commit(Entry(progress._replace(detections=detections), record))
+        self._records.commit(Entry(progress.replace(detections=detections), record))
         self._trim_if_long()
         return True
 
@@ -334,9 +330,9 @@ class Dispatcher:
 
 def _at(moment: Moment, record: SweepRecord) -> SweepRecord:
     if moment.date is not None:
-        return record._replace(date=moment.date, timed_by="date")
+        return record.replace(date=moment.date, timed_by="date")
     if moment.time is not None:
-        return record._replace(time=moment.time, timed_by="time")
+        return record.replace(time=moment.time, timed_by="time")
     return record
 
 
@@ -345,7 +341,7 @@ def _with_finds(record: SweepRecord, positions: Sequence[float] | None, replace:
     if positions is None:
         return record
     if not record.finds:
-        return record._replace(finds=[Find(position) for position in positions])
+        return record.replace(finds=[Find(position) for position in positions])
     unmatched = Counter(positions)
     kept = []
     withdrawn = list(record.withdrawn)
@@ -355,7 +351,7 @@ def _with_finds(record: SweepRecord, positions: Sequence[float] | None, replace:
             kept.append(find)
         else:
             (withdrawn if replace else kept).append(find)
-    return record._replace(
+    return record.replace(
         finds=kept + [Find(position) for position in unmatched.elements()], withdrawn=withdrawn
     )
 
@@ -374,5 +370,5 @@ def _positions(record: SweepRecord) -> list[float]:
 
 
 def _digest(positions: Sequence[float]) -> int:
-    content = np.array(sorted(positions), "<f8").tobytes()
+    content = struct.pack(f"<{len(positions)}d", *sorted(positions))
     return int.from_bytes(hashlib.blake2b(content, digest_size=8).digest(), "little", signed=True)

@@ -78,12 +78,11 @@ class Learner:
         yield
         self._current = True
 
-    def choose(self, round: int) -> list[float]:
+    def choose(self, round: int) -> tuple[float, ...]:
         """The start and end of each stretch of the next plan, in the line's units."""
         with self._compiler.for_work(plans=1):
             plan = self._planners[0].ask_plan(round)
-        places: list[float] = self._line.position(np.array(plan).T.ravel()).tolist()
-        return places
+        return tuple(self._line.position(plan).ravel("F").tolist())
 
     def learn(self, told: SweepRecord) -> None:
         with self._compiler.for_work(sweeps=1, finds=len(told.finds)):
@@ -203,10 +202,10 @@ class Learner:
             planner.ask_plan(round)
 
     def _tell(self, told: SweepRecord) -> None:
-        fraction = self._line.fraction
-        start = float(fraction(told.start))
-        endpoint = float(fraction(told.endpoint))
-        positions = np.sort(fraction(np.array([find.position for find in told.finds], np.float64)))
+        places = self._line.fraction([told.start, told.endpoint, *(find.position for find in told.finds)])
+        start, endpoint = places[:2].tolist()
+        positions = places[2:]
+        positions.sort()
         probability = math.nan if told.probability is None else told.probability
         length = None if told.planned_length is None else told.planned_length / self._line.length
         for planner in self._planners:

@@ -5,11 +5,12 @@ import logging
 import threading
 import weakref
 from collections import Counter
-from collections.abc import AsyncIterable, AsyncIterator, Callable, Iterable, Iterator, Mapping
+from collections.abc import AsyncIterable, AsyncIterator, Callable, Coroutine, Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from datetime import date
+from functools import wraps
 from pathlib import Path
-from typing import Any, Self, TypeAlias, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self, TypeAlias, TypeVar
 
 from fppb_stream.agent import checks, protocol
 from fppb_stream.agent.dispatcher import Dispatcher
@@ -27,6 +28,7 @@ from fppb_stream.support.validation import plain_data
 __all__ = ["Agent", "Status", "Sweep", "SyncAgent"]
 
 T = TypeVar("T")
+P = ParamSpec("P")
 Time: TypeAlias = str | date | float | None
 """ISO 8601 or a `datetime`, or a number on a clock of one's own."""
 Label: TypeAlias = str | int | None
@@ -85,17 +87,6 @@ class _LiveAgent:
             self._closed = False
             self._dispatcher()
         return self
-
-    def _close(self) -> None:
-        with self._turn:
-            self._closed = True
-            if self._open and self._open[1].alive:
-                dispatcher, release = self._open
-                try:
-                    dispatcher.settle()
-                finally:
-                    release()
-            self._open = None
 
     def _call(self, request: Callable[..., T], *arguments: Any) -> T:
         with self._turn:
@@ -179,99 +170,6 @@ class _Stream:
         return list(self._seen.elements())
 
 
-class Agent(_LiveAgent):
-    """Places are in the line's units. With a `state` folder, whatever a call returns is already on the disk.
-
-    A keyword that is left out is as the folder has it, or else has its usual default. Each request takes
-    effect in one step with no `await` inside it, so tasks may share an agent.
-    """
-
-    async def __aenter__(self) -> Self:
-        return self._enter()
-
-    async def __aexit__(self, *error: object) -> None:
-        await self.close()
-
-    async def close(self) -> None:
-        """Give the folder up."""
-        self._close()
-
-    async def ask(self, *, key: Label = None, time: Time = None) -> Sweep:
-        """The next sweep, or the one that this `key` got before. A team's come one stretch at a time."""
-        return self._call(Dispatcher.ask, key, time)
-
-    async def detect(
-        self,
-        sweep: int,
-        position: float,
-        *,
-        id: Label = None,
-        attributes: Mapping[str, Any] | None = None,
-        time: Time = None,
-    ) -> bool:
-        """Give one find, before or after its sweep is told. False if the sweep has had this `id`."""
-        return self._call(Dispatcher.detect, sweep, position, id, attributes, time)
-
-    async def tell(
-        self,
-        sweep: int,
-        positions: Iterable[float] | AsyncIterable[float] | None = None,
-        *,
-        start: float | None = None,
-        endpoint: float | None = None,
-        replace: bool = False,
-        aborted: bool | None = None,
-        time: Time = None,
-    ) -> bool:
-        """End a sweep with any further finds, or `replace` all its finds. False if it is a repeat.
-
-        Give its `start` or `endpoint` if not as asked, and say if it was `aborted` there.
-        """
-        if not isinstance(positions, AsyncIterable):
-            return self._tell(sweep, positions, start, endpoint, replace, aborted, time)
-        with self._stream(sweep, start, endpoint, replace) as stream:
-            async for position in positions:
-                if stream.add(position):
-                    asyncio.get_running_loop().call_soon(stream.keep)  # which runs when the stream next waits
-            return self._call(Dispatcher.tell, sweep, stream.all(), start, endpoint, replace, aborted, time)
-
-    async def record(
-        self,
-        start: float | None = None,
-        endpoint: float | None = None,
-        positions: Iterable[float] | AsyncIterable[float] = (),
-        *,
-        key: Label = None,
-        time: Time = None,
-    ) -> Sweep:
-        """Give a finished sweep that nobody asked for. By default it set out from the line's start."""
-        found = checks.listed([each async for each in _each(positions)])
-        return self._call(Dispatcher.record, start, endpoint, found, key, time)
-
-    async def cancel(self, sweep: int, *, time: Time = None) -> bool:
-        """Give up a sweep that will have no result. False if it is a repeat."""
-        return self._call(Dispatcher.cancel, sweep, time)
-
-    async def answer(self, request: Request) -> Reply:
-        """The reply to one request of JSON Lines, given as a dict or as its text."""
-        return self._call(protocol.answer, request)
-
-    async def consume(
-        self,
-        requests: AsyncIterable[Request] | Iterable[Request],
-        on_reply: Callable[[Reply], object] | None = None,
-    ) -> list[Reply]:
-        """Answer a stream of requests. A bad one gets an `error`, and stops nothing.
-
-        The replies are returned, and the errors logged as they come, unless `on_reply` takes each instead.
-        """
-        replies: list[Reply] = []
-        async for request in _each(requests, "requests"):
-            self._consume(request, on_reply, replies)
-            await asyncio.sleep(0)  # a stream that is always ready must not starve the other tasks
-        return replies
-
-
 class SyncAgent(_LiveAgent):
     """`Agent`, with no `await`. It needs no event loop, so it suits a notebook. Threads may share it."""
 
@@ -283,7 +181,15 @@ class SyncAgent(_LiveAgent):
 
     def close(self) -> None:
         """Give the folder up."""
-        self._close()
+        with self._turn:
+            self._closed = True
+            if self._open and self._open[1].alive:
+                dispatcher, release = self._open
+                try:
+                    dispatcher.settle()
+                finally:
+                    release()
+            self._open = None
 
     def ask(self, *, key: Label = None, time: Time = None) -> Sweep:
         """The next sweep, or the one that this `key` got before. A team's come one stretch at a time."""
@@ -348,6 +254,91 @@ class SyncAgent(_LiveAgent):
         replies: list[Reply] = []
         for request in checks.iterable(requests, "requests"):
             self._consume(request, on_reply, replies)
+        return replies
+
+
+def _awaitable(
+    method: Callable[Concatenate[Any, P], T],
+) -> Callable[Concatenate[Any, P], Coroutine[Any, Any, T]]:
+    @wraps(method)
+    async def awaitable(self: Any, /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        return method(self, *arguments, **keywords)
+
+    awaitable.__qualname__ = f"Agent.{method.__name__}"
+    return awaitable
+
+
+class Agent(_LiveAgent):
+    """Places are in the line's units. With a `state` folder, whatever a call returns is already on the disk.
+
+    A keyword that is left out is as the folder has it, or else has its usual default. Each request takes
+    effect in one step with no `await` inside it, so tasks may share an agent.
+    """
+
+    async def __aenter__(self) -> Self:
+        return self._enter()
+
+    async def __aexit__(self, *error: object) -> None:
+        await self.close()
+
+    close = _awaitable(SyncAgent.close)
+    ask = _awaitable(SyncAgent.ask)
+    detect = _awaitable(SyncAgent.detect)
+    cancel = _awaitable(SyncAgent.cancel)
+    answer = _awaitable(SyncAgent.answer)
+
+    async def tell(
+        self,
+        sweep: int,
+        positions: Iterable[float] | AsyncIterable[float] | None = None,
+        *,
+        start: float | None = None,
+        endpoint: float | None = None,
+        replace: bool = False,
+        aborted: bool | None = None,
+        time: Time = None,
+    ) -> bool:
+        """End a sweep with any further finds, or `replace` all its finds. False if it is a repeat.
+
+        Give its `start` or `endpoint` if not as asked, and say if it was `aborted` there.
+        """
+        if not isinstance(positions, AsyncIterable):
+            return self._tell(sweep, positions, start, endpoint, replace, aborted, time)
+        with self._stream(sweep, start, endpoint, replace) as stream:
+            async for position in positions:
+                if stream.add(position):
+                    asyncio.get_running_loop().call_soon(stream.keep)  # which runs when the stream next waits
+            return self._call(Dispatcher.tell, sweep, stream.all(), start, endpoint, replace, aborted, time)
+
+    async def record(
+        self,
+        start: float | None = None,
+        endpoint: float | None = None,
+        positions: Iterable[float] | AsyncIterable[float] = (),
+        *,
+        key: Label = None,
+        time: Time = None,
+    ) -> Sweep:
+        """Give a finished sweep that nobody asked for. By default it set out from the line's start."""
+        found = []
+        async for position in _each(positions):
+            found.append(checks.number(position, "a position"))
+            checks.check_count(len(found))
+        return self._call(Dispatcher.record, start, endpoint, found, key, time)
+
+    async def consume(
+        self,
+        requests: AsyncIterable[Request] | Iterable[Request],
+        on_reply: Callable[[Reply], object] | None = None,
+    ) -> list[Reply]:
+        """Answer a stream of requests. A bad one gets an `error`, and stops nothing.
+
+        The replies are returned, and the errors logged as they come, unless `on_reply` takes each instead.
+        """
+        replies: list[Reply] = []
+        async for request in _each(requests, "requests"):
+            self._consume(request, on_reply, replies)
+            await asyncio.sleep(0)  # a stream that is always ready must not starve the other tasks
         return replies
 
 

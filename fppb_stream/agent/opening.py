@@ -21,25 +21,38 @@ from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.reading.history import History
 from fppb_stream.reading.sources import Log, sources_of
 from fppb_stream.store.archive import Archive
-from fppb_stream.store.atomic import is_vacant, lock_folder, sync
+from fppb_stream.store.atomic import checksum_of, is_vacant, lock_folder, sync, write_whole
 from fppb_stream.store.journal import JOURNAL, DurableJournal, Head, Journal, Progress, damaged
-from fppb_stream.store.manifest import (
-    MANIFEST,
-    Manifest,
-    installed_versions,
-    make_tables,
-    read_manifest,
-    write_manifest,
-)
+from fppb_stream.store.manifest import MANIFEST, Manifest, installed_versions, read_manifest, write_manifest
+from fppb_stream.store.older_formats import upgrade
+from fppb_stream.store.parts import make_tables
 from fppb_stream.store.routes import write_routes
-from fppb_stream.store.upgrade import upgrade
-from fppb_stream.store.warm_start import (
-    check_rounds_fit,
-    encode_warm_start,
-    read_warm_start,
-    write_warm_start,
-)
+from fppb_stream.store.warm_start import WARM_START, check_rounds_fit, encode_warm_start, read_warm_start
 from fppb_stream.support.errors import InputError
+
+
+class WarmLog:
+    """A log that an agent begins from, and what its folder keeps of it."""
+
+    def __init__(self, log: History, setup: Setup):
+        self.sweeps = _warm_sweeps(log, setup)
+        self._log = log
+        self._content = encode_warm_start(self.sweeps)
+
+    def about(self) -> dict[str, Any]:
+        """For the manifest."""
+        log = self._log
+        checksum = checksum_of(self._content)
+        return {
+            "digest": log.digest(),
+            "checksum": checksum,
+            "rounds": log.rounds,
+            "log": log.audit.as_json(),
+        }
+
+    def write(self, folder: Path) -> None:
+        write_whole(folder / WARM_START, self._content)
+        write_routes(folder, {"base": self._log.route})
 
 
 def open_agent(
@@ -48,7 +61,7 @@ def open_agent(
     """`held` takes the folder's lock, and the records."""
     if folder is None:
         setup = Setup(given)
-        warm = warm_sweeps(log, setup) if log else None
+        warm = _warm_sweeps(log, setup) if log else None
         scratch = Path(tempfile.gettempdir(), f"fppb-{uuid.uuid4().hex}")  # made only if the agent runs long
         held.callback(shutil.rmtree, scratch, ignore_errors=True)
         records = Records(Journal(), Archive(scratch, setup.label, setup.line), watched=False)
@@ -73,12 +86,8 @@ def _open_folder(
     folder: Path, given: Mapping[str, Any], log: History | None, held: ExitStack
 ) -> tuple[Setup, Sweeps | None]:
     setup = None if _existing(folder) else Setup(given)  # a mistake must leave no folder behind
-    warm = warm_sweeps(log, setup) if log and setup else None
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        held.callback(lock_folder(folder).release)
-    except (PermissionError, NotADirectoryError, FileNotFoundError) as error:
-        raise InputError(f"{folder} cannot be written to: {error.strerror}; choose another --state") from None
+    warm = WarmLog(log, setup) if log and setup else None
+    held.callback(lock_folder(folder, "--state").release)
     if manifest := _existing(folder):
         if log and not manifest.scenario.get("every"):  # then these say only how the log was read
             given = {key: value for key, value in given.items() if key not in CALENDAR_KEYS}
@@ -89,12 +98,12 @@ def _open_folder(
                 f"the agent in {folder} did not begin from this log; a warm start needs a new folder, "
                 "and without one the agent carries on from all that it knows"
             )
-        warm = read_warm_start(folder, stored.checksum) if stored else None
+        sweeps = read_warm_start(folder, stored.checksum) if stored else None
         upgrade(folder, manifest)
-        return setup, warm
+        return setup, sweeps
     setup = setup or Setup(given)
-    _create(folder, setup, log, warm)
-    return setup, warm
+    _create(folder, setup, warm)
+    return setup, warm.sweeps if warm else None
 
 
 def _note_versions(folder: Path) -> None:
@@ -122,23 +131,12 @@ def _existing(folder: Path) -> Manifest | None:
     return manifest if manifest.complete or (folder / JOURNAL).exists() else None
 
 
-def _create(folder: Path, setup: Setup, log: History | None, warm: Sweeps | None) -> None:
-    content = b""
-    origin = None
-    if log and warm:
-        content, checksum = encode_warm_start(warm)
-        origin = {
-            "digest": log.digest(),
-            "checksum": checksum,
-            "rounds": log.rounds,
-            "log": log.audit.as_json(),
-        }
-    manifest = setup.manifest(origin)
+def _create(folder: Path, setup: Setup, warm: WarmLog | None) -> None:
+    manifest = setup.manifest(warm.about() if warm else None)
     write_manifest(folder, manifest)
     make_tables(folder)
-    if content:
-        write_warm_start(folder, content)
-    write_routes(folder, {"base": log.route if log else None})
+    if warm:
+        warm.write(folder)
     DurableJournal(folder).begin(Head(uuid.uuid4().hex, Progress()), [])
     write_manifest(folder, manifest.changed(complete=True))
     sync(folder.resolve().parent)
@@ -186,7 +184,7 @@ def _keys_of_folder(folder: Path, where: str | None, line: Line, live: bool) -> 
     return keys
 
 
-def warm_sweeps(log: History, setup: Setup) -> Sweeps:
+def _warm_sweeps(log: History, setup: Setup) -> Sweeps:
     if log.audit.weight:
         raise InputError("--weight is for advise alone; to an agent every event counts as one")
     if (log.line.start, log.line.end) != (setup.line.start, setup.line.end):

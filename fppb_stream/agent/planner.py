@@ -7,7 +7,7 @@ import numbers
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +36,10 @@ class Planner:
         self._compiled = self.policy if isinstance(self.policy, CompiledPolicy) else None
         if hasattr(self.policy, "start"):
             self._call(self.policy.start, "as it started", problem, seeds.generator(Stream.POLICY))
-        self._round_passed = _how_round_is_passed(self.policy.choose)
+        self._round: inspect.Parameter | None = None
+        """The parameter by which `choose` takes the round, if it has one."""
+        with suppress(ValueError):  # some functions that are written in C have no signature
+            self._round = inspect.signature(self.policy.choose).parameters.get("round")
 
     def ask(self, round: int | None = None) -> float:
         """In the paper's case, the endpoint of sweep number `asked`, which this counts up."""
@@ -127,13 +130,8 @@ class Planner:
         for round in self._next_rounds(max(asked - self.asked, 0), plan_rounds).tolist():
             self.ask_plan(round)
 
-    @property
-    def leads(self) -> bool:
-        """Whether the policy can say which plan looks best."""
-        return hasattr(self._compiled, "leading_plan")
-
     def leading_plan(self, round: int | None = None) -> Plan | None:
-        """The plan that looks best for a round, by default the next, if the policy `leads` and has finds."""
+        """The plan that looks best for a round, by default the next, if the policy can say and has finds."""
         leading_plan = getattr(self._compiled, "leading_plan", lambda round: None)
         return leading_plan(self.asked + 1 if round is None else round)
 
@@ -145,10 +143,10 @@ class Planner:
 
     def _choice(self, round: int) -> object:
         choose: Callable[..., object] = self.policy.choose
-        if self._round_passed:
-            choose = (
-                partial(choose, round=round) if self._round_passed == "by name" else partial(choose, round)
-            )
+        if self._round is not None and self._round.kind is self._round.POSITIONAL_ONLY:
+            choose = partial(choose, round)
+        elif self._round is not None:
+            choose = partial(choose, round=round)
         return self._call(choose, f"round {round}")
 
     def _call(self, method: Callable[..., object], when: str, *arguments: object) -> object:
@@ -195,13 +193,3 @@ class Planner:
 
     def _refusal(self, choice: object, reason: str) -> InputError:
         return InputError(f"policy {self._label} chose {quoted(choice)} in round {self.asked + 1}{reason}")
-
-
-def _how_round_is_passed(choose: Callable[..., object]) -> Literal["by name", "by position"] | None:
-    try:
-        parameter = inspect.signature(choose).parameters.get("round")
-    except ValueError:  # some functions that are written in C have no signature
-        return None
-    if parameter is None:
-        return None
-    return "by position" if parameter.kind is parameter.POSITIONAL_ONLY else "by name"

@@ -38,9 +38,8 @@ def serve(answer: Callable[[bytes], Reply], requests: IO[bytes], replies: IO[byt
 
 def answer(dispatcher: Dispatcher, request: Request) -> Reply:
     try:
-        return _perform(
-            dispatcher, *_checked(_parsed(request) if isinstance(request, str | bytes) else request)
-        )
+        op, keys = _checked(_parsed(request) if isinstance(request, str | bytes) else request)
+        return _perform(dispatcher, op, keys)
     except InputError as error:
         return {"error": str(error)}
     except OSError as error:
@@ -94,12 +93,7 @@ def _perform(dispatcher: Dispatcher, op: str, keys: dict[str, Any]) -> Reply:
             return status._asdict() | vars(status)
         case "pending":
             return {"pending": [_as_json(sweep) for sweep in dispatcher.pending()]}
-        case "detect":
-            dispatcher.detect(**keys)
-        case "tell":
-            dispatcher.tell(**keys)
-        case "cancel":
-            dispatcher.cancel(**keys)
+    getattr(dispatcher, op)(**keys)  # detect, tell or cancel
     return {"ok": True, "sweep": int(keys["sweep"])}
 
 

@@ -33,7 +33,7 @@ class Records:
         self._outdated_parts: set[int] = set()
         self.loaded = False
         """False if `load` must be called before anything else is trusted."""
-        self._begin(Head("", Progress()))
+        self._begin(Head("", Progress()), [])
 
     def load(self) -> None:
         """Nothing is changed until everything has been found sound."""
@@ -41,9 +41,7 @@ class Records:
             self.loaded = False
             head, entries = self._journal.read()
             try:
-                self._begin(head)
-                for entry in entries:
-                    self._apply(entry)
+                self._begin(head, entries)
                 self._outdated_parts = self._checked_parts()
             except BaseException:
                 self._unpublished = set()
@@ -67,7 +65,9 @@ class Records:
         with self._writing:
             return self._recent.get(sweep) or self._archive.find(sweep)
 
-    def with_key(self, key: str) -> SweepRecord | None:
+    def with_key(self, key: str | None) -> SweepRecord | None:
+        if key is None:
+            return None
         with self._writing:
             return self._recent[self._keys[key]] if key in self._keys else self._archive.find_key(key)
 
@@ -90,29 +90,29 @@ class Records:
     def add_finds(self, record: SweepRecord, finds: list[Find]) -> None:
         progress = self.progress
         if record.state == "told":
-            progress = progress._replace(
+            progress = progress.replace(
                 detections=progress.detections + len(finds), part_bytes=progress.part_bytes + bytes_of(finds)
             )
         self.commit(Entry(progress, record.sweep if record.sweep in self._recent else record, finds))
 
-    def closing(self, record: SweepRecord, progress: Progress) -> Entry:
-        """The entry that gives a sweep, now told or cancelled, its place among the closed ones."""
+    def close_sweep(self, record: SweepRecord, progress: Progress) -> None:
+        """Give a sweep, now told or cancelled, its place among the closed ones."""
         if progress.part_bytes >= PART_BYTES:
-            progress = progress._replace(part=progress.part + 1, part_bytes=0)
+            progress = progress.replace(part=progress.part + 1, part_bytes=0)
         told = record.state == "told"
-        record = record._replace(
+        record = record.replace(
             order=progress.closed,
             part=progress.part,
             plans_made=progress.plans,
             plan_rounds=tuple(self.plan_rounds) if told else (),
         )
-        progress = progress._replace(
+        progress = progress.replace(
             closed=progress.closed + 1,
             sweeps=progress.sweeps + told,
             detections=progress.detections + len(record.finds),
             part_bytes=progress.part_bytes + SWEEP_BYTES + bytes_of(record.finds),
         )
-        return Entry(progress, record)
+        self.commit(Entry(progress, record))
 
     def commit(self, entry: Entry) -> None:
         with self._writing:
@@ -152,14 +152,12 @@ class Records:
             entries = [Entry(self.progress, record) for record in self.pending.values()]
             self.loaded = False
             self._journal.begin(head, entries)
-            self._begin(head)
-            for entry in entries:
-                self._apply(entry)
+            self._begin(head, entries)
             self.records_since_trim = 0
             self._journal.open()
             self.loaded = True
 
-    def _begin(self, head: Head) -> None:
+    def _begin(self, head: Head, entries: list[Entry]) -> None:
         self._unpublished = set()
         self._outdated_parts = set()
         self.head = head
@@ -174,6 +172,8 @@ class Records:
         self._known: dict[int, dict[object, Find]] = {}
         self._searchers: dict[int, int] = {}
         self._archived_searchers: dict[int, int] = {}
+        for entry in entries:
+            self._apply(entry)
 
     def _apply(self, entry: Entry) -> None:
         record = entry.apply_to(self._recent)

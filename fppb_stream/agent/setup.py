@@ -65,7 +65,7 @@ class Setup:
     def resumed(cls, manifest: Manifest, given: Mapping[str, Any], folder: object) -> "Setup":
         """What is left out is as it was."""
         stored = dict(manifest.scenario)
-        label = next(iter(manifest.variant().policies))
+        label = manifest.first_policy
         own = "fingerprint" in stored["policy"]
         if own and "policy" not in given:
             raise InputError(f"the agent in {folder} runs your own {label}; pass it as policy")
@@ -107,9 +107,8 @@ class Setup:
     def manifest(self, warm_start: dict[str, Any] | None) -> Manifest:
         keys = self._keys.model_dump(exclude={"policy"}, exclude_defaults=True)
         keys |= self._keys.model_dump(include=_FIRST_KEYS) | {"policy": self.policy.table()}
-        info = self._keys.stored(replace(self.problem, first_phase=0)) | {
-            "policies": {self.label: self._settings}
-        }
+        info = self._keys.stored(replace(self.problem, first_phase=0))
+        info |= {"policies": {self.label: self._settings}}
         content = {"scenario": keys, "warm_start": warm_start, "variants": {"base": info}}
         return new_manifest("agent", digest(content), complete=False, **content)
 

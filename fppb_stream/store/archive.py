@@ -5,9 +5,9 @@ the same name. So whenever a reader looks, no file has gone and no row is there 
 """
 
 import json
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from functools import cache
+from dataclasses import fields
+from functools import cache, partial
 from itertools import chain
 from operator import attrgetter
 from pathlib import Path
@@ -22,6 +22,7 @@ from fppb_stream.store.atomic import checksum_of, sync, write_whole
 from fppb_stream.store.journal import Find, SweepRecord, damaged, finds_from
 from fppb_stream.store.parts import EMPTY_PART, list_parts, to_bytes
 from fppb_stream.store.schemas import SCHEMAS
+from fppb_stream.support.arrays import group_of, offsets_of
 from fppb_stream.support.paths import when_free
 
 PART_BYTES = 16 << 20
@@ -38,6 +39,7 @@ _LEDGER = pa.schema(
     }
 )
 _SCHEMAS = {"ledger": _LEDGER, "rounds": SCHEMAS["rounds"], "detections": SCHEMAS["detections"]}
+_RECORD_FIELDS = [field.name for field in fields(SweepRecord)]
 _CHECKSUM = b"crc32="
 _BLANK = b"00000000"
 
@@ -170,13 +172,12 @@ class Archive:
         return self._first(numbers, pl.col("key") == key) if numbers else None
 
     def last_searcher(self, round: int) -> int:
-        ledgers = (
-            self.part(number).ledger for number, index in self._indexes.items() if round in index.rounds
-        )
-        return max(
-            (rows.filter(round=round)["searcher"].to_numpy().max(initial=0).item() for rows in ledgers),
-            default=0,
-        )
+        last = 0
+        for number, index in self._indexes.items():
+            if round in index.rounds:
+                searchers = self.part(number).ledger.filter(round=round)["searcher"]
+                last = max([last, *searchers])
+        return last
 
     def _first(self, numbers: Sequence[int], condition: pl.Expr) -> SweepRecord | None:
         for number in reversed(numbers):
@@ -198,24 +199,21 @@ class Archive:
         return pl.read_ipc(content, columns=columns)
 
     def _rows_of(self, records: Sequence[SweepRecord]) -> Part:
-        ledger = _columns(records, SweepRecord)
+        ledger = _columns([vars(record).values() for record in records], _RECORD_FIELDS)
         ledger["withdrawn"] = [json.dumps(finds) if finds else None for finds in ledger["withdrawn"]]
         ledger["plan_rounds"] = _lists(ledger["plan_rounds"])
 
         told = [record for record in records if record.state == "told"]
         counts = [len(record.finds) for record in told]
         keys = {"variant": "base", "policy": self._policy, "replication": 1}
-        rounds = _frame("rounds", _columns(told, SweepRecord) | keys | {"detected": counts}, len(told))
+        columns = _columns([vars(record).values() for record in told], _RECORD_FIELDS)
+        rounds = frame_of("rounds", columns | keys | {"detected": counts})
 
-        along = (
-            sorted(record.finds, key=attrgetter("position"), reverse=self._descending) for record in told
-        )
-        finds = list(chain.from_iterable(along))
-        finders = rounds.select("sweep", "round", "searcher")[
-            np.repeat(np.arange(len(told)), np.array(counts, int))
-        ]
-        detections = _frame("detections", _columns(finds, Find) | keys | finders.to_dict(), len(finds))
-        return Part(_frame("ledger", ledger, len(records)), rounds, detections)
+        along = partial(sorted, key=attrgetter("position"), reverse=self._descending)
+        finds = [find for record in told for find in along(record.finds)]
+        finders = rounds.select("sweep", "round", "searcher")[group_of(offsets_of(np.array(counts, int)))]
+        detections = frame_of("detections", _columns(finds, Find._fields) | keys | finders.to_dict())
+        return Part(frame_of("ledger", ledger), rounds, detections)
 
 
 def bytes_of(finds: Iterable[Find]) -> int:
@@ -223,12 +221,8 @@ def bytes_of(finds: Iterable[Find]) -> int:
     return sum(FIND_BYTES + len(find.id or "") + len(find.attributes or "") for find in finds)
 
 
-def ledger_of(columns: dict[str, Any]) -> pl.DataFrame:
-    return _frame("ledger", columns, len(columns["sweep"]))
-
-
-def _columns(rows: Sequence[Any], kind: Any) -> dict[str, Any]:
-    return defaultdict(tuple, zip(kind._fields, zip(*rows, strict=True), strict=False))
+def _columns(rows: Sequence[Iterable[Any]], names: Sequence[str]) -> dict[str, Any]:
+    return dict(zip(names, zip(*rows, strict=True), strict=True)) if rows else dict.fromkeys(names, ())
 
 
 def _lists(lists: Sequence[Sequence[int]]) -> pl.Series:
@@ -243,8 +237,9 @@ def _no_rows(table: str) -> pl.DataFrame:
     return pl.DataFrame(pa.Table.from_batches([], _SCHEMAS[table]))
 
 
-def _frame(table: str, columns: dict[str, Any], height: int) -> pl.DataFrame:
+def frame_of(table: str, columns: dict[str, Any]) -> pl.DataFrame:
     """A single value fills its column, and a column that is left out is null."""
+    height = len(columns["sweep"])
     made = {}
     for name, kind in _no_rows(table).schema.items():
         values = columns.get(name)
@@ -260,12 +255,13 @@ def _frame(table: str, columns: dict[str, Any], height: int) -> pl.DataFrame:
 def _record_of(found: Part, number: int) -> SweepRecord:
     """Of a part that has been cut down to one sweep."""
     ledger, rounds, detections = (rows.with_columns(pl.col(pl.Datetime).cast(pl.Int64)) for rows in found)
-    fields = ledger.row(0, named=True)
-    fields |= rounds.row(0, named=True) if rounds.height else {}
-    fields["withdrawn"] = finds_from(json.loads(fields["withdrawn"] or "[]"))
-    fields["finds"] = finds_from(detections.select("position", "id", "attributes", "date", "time").rows())
-    fields["part"] = number
-    return SweepRecord._make(fields.get(name) for name in SweepRecord._fields)
+    row = ledger.row(0, named=True)
+    row |= rounds.row(0, named=True) if rounds.height else {}
+    row["withdrawn"] = finds_from(json.loads(row["withdrawn"] or "[]"))
+    row["finds"] = finds_from(detections.select("position", "id", "attributes", "date", "time").rows())
+    row["part"] = number
+    known: dict[str, Any] = {name: row.get(name) for name in _RECORD_FIELDS}
+    return SweepRecord(**known)
 
 
 def _sealed(rows: pa.Table) -> bytes:

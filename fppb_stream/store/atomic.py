@@ -126,15 +126,18 @@ def write_whole(path: Path, content: bytes) -> None:
         draft.write_bytes(content)
 
 
-def lock_folder(folder: Path) -> FileLock:
-    """Take the folder's lock, which the system gives back however its holder dies."""
-    lock = FileLock(folder / LOCK, thread_local=False)
+def lock_folder(folder: Path, flag: str) -> FileLock:
+    """Make the folder that a flag names, and take its lock, which is freed however its holder dies."""
     try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder / LOCK, thread_local=False)
         lock.acquire(blocking=False)
     except Timeout:
         raise InputError(
             f"{folder} is in use by another run or agent; wait for that to end, or choose another folder"
         ) from None
+    except (PermissionError, NotADirectoryError, FileNotFoundError) as error:
+        raise InputError(f"{folder} cannot be written to: {error.strerror}; choose another {flag}") from None
     return lock
 
 

@@ -14,9 +14,7 @@ from fppb_stream.store import older_formats
 from fppb_stream.store.archive import Archive
 from fppb_stream.store.journal import JOURNAL, DurableJournal, SweepRecord
 from fppb_stream.store.manifest import MANIFEST, read_manifest
-from fppb_stream.store.older_formats import OlderAgent
-from fppb_stream.store.parts import list_parts
-from fppb_stream.store.scanning import check_parts, scan_parts
+from fppb_stream.store.parts import check_parts, list_parts, scan_parts
 from fppb_stream.store.schemas import FORMAT, SCHEMAS, SUMMARY_TABLES, no_rows, schemas_of
 from fppb_stream.support.arrays import offsets_of
 from fppb_stream.support.errors import InputError, quoted, suggest
@@ -117,11 +115,11 @@ class Folder:
         manifest = read_manifest(self._home)  # the agent may have upgraded its folder
         older_formats.check_not_upgrading(self._home)
         if manifest.format < FORMAT:
-            return OlderAgent(self._home, manifest).tables()[table]
+            return older_formats.OlderAgent(self._home, manifest).tables()[table]
         records: dict[int, SweepRecord] = {}
         for entry in DurableJournal(self._home).read()[1]:
             entry.apply_to(records)
-        archive = Archive(self._home, self.policies[0], self.line())
+        archive = Archive(self._home, manifest.first_policy, self.line())
         overruled = {record.part for record in records.values() if record.part}
         rows = {
             archive.path(table, number): getattr(archive.overruled(number, records.values()), table).lazy()

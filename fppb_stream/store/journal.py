@@ -13,11 +13,13 @@ import time
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, Self, TypeVar
 
 import pyarrow as pa
+from pydantic_core import to_json
 
 from fppb_stream.store.atomic import sync_descriptor, write_whole
 from fppb_stream.support.errors import InputError
@@ -27,7 +29,6 @@ T = TypeVar("T")
 JOURNAL = "journal.arrows"
 _MARK = b"\xf7pp\xb5"
 _SCHEMA = pa.schema({"entry": pa.string(), "check": pa.binary(8)})
-_to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 class Find(NamedTuple):
@@ -46,17 +47,27 @@ class Find(NamedTuple):
         return (self.position, self.streamed) if self.streamed else self.id
 
 
-class SweepRecord(NamedTuple):
+class _Value:
+    """It is copied several times in each request, which a named tuple takes five times as long to do."""
+
+    def replace(self, **changes: Any) -> Self:
+        copy = object.__new__(type(self))
+        copy.__dict__ = self.__dict__ | changes
+        return copy
+
+
+@dataclass(kw_only=True)
+class SweepRecord(_Value):
     """All that is known of a sweep. Places are in the line's units, and dates in microseconds of UTC."""
 
     # As it was asked for or recorded, which never changes:
     sweep: int
-    key: str | None
-    plan: int
+    key: str | None = None
+    plan: int = 0
     """The number of its plan, or 0 if nobody asked for it."""
     place: int
     """In its plan, from 1."""
-    remaining: int
+    remaining: int = 0
     first_round: int
     first_start: float
     first_endpoint: float
@@ -69,7 +80,7 @@ class SweepRecord(NamedTuple):
     endpoint: float
     date: int
     time: float
-    finds: list[Find]
+    finds: list[Find] = field(default_factory=list)
     timed_by: Literal["date", "time"] | None = None
     """Which of the two a request gave, if any did."""
     state: Literal["pending", "told", "cancelled"] = "pending"
@@ -91,16 +102,11 @@ class SweepRecord(NamedTuple):
     reported_date: int | None = None
 
     @classmethod
-    def new(
-        cls, sweep: int, round: int, searcher: int, start: float, endpoint: float, date: int
-    ) -> "SweepRecord":
+    def new(cls, sweep: int, round: int, searcher: int, start: float, endpoint: float, date: int) -> Self:
         """Pending, and of no plan."""
         return cls(
             sweep=sweep,
-            key=None,
-            plan=0,
             place=searcher,
-            remaining=0,
             first_round=round,
             first_start=start,
             first_endpoint=endpoint,
@@ -110,11 +116,11 @@ class SweepRecord(NamedTuple):
             endpoint=endpoint,
             date=date,
             time=float(round),
-            finds=[],
         )
 
 
-class Progress(NamedTuple):
+@dataclass
+class Progress(_Value):
     """How far an agent has got."""
 
     latest: int = 0
@@ -124,7 +130,7 @@ class Progress(NamedTuple):
     """That of the latest plan. With no calendar, a recorded sweep may have begun a later one."""
     handed_out: int = 0
     """How many stretches of the latest plan have been."""
-    rest_of_plan: Sequence[float] = []
+    rest_of_plan: Sequence[float] = ()
     """The start and end of each of its other stretches."""
     closed: int = 0
     """The sweeps that were told or cancelled."""
@@ -157,7 +163,7 @@ class Entry(NamedTuple):
         if isinstance(self.sweep, int):
             record = records[self.sweep]
         else:
-            record = records[self.sweep.sweep] = self.sweep._replace(finds=list(self.sweep.finds))
+            record = records[self.sweep.sweep] = self.sweep.replace(finds=list(self.sweep.finds))
         record.finds.extend(self.finds)
         return record
 
@@ -290,11 +296,7 @@ def _next_row(
 
 
 def _encode(row: Head | Entry) -> bytes:
-    fields = {
-        name: value._asdict() if isinstance(value, Progress | SweepRecord) else value
-        for name, value in row._asdict().items()
-    }
-    text = _to_json(fields).encode()
+    text = to_json(row._asdict())
     padding = bytes(-len(text) % 8)
     return b"".join([_before_text(len(text)), text, padding, check_of(text)])
 

@@ -17,8 +17,7 @@ from fppb_stream.model.setting import Setting
 from fppb_stream.model.setting_options import SettingOptions
 from fppb_stream.model.stretches import Team
 from fppb_stream.store.atomic import write_whole
-from fppb_stream.store.parts import EMPTY_PART, encode
-from fppb_stream.store.schemas import FORMAT, schemas_of
+from fppb_stream.store.schemas import FORMAT
 from fppb_stream.support.errors import InputError, quoted, suggest
 from fppb_stream.support.paths import when_free
 from fppb_stream.support.version import __version__
@@ -159,6 +158,11 @@ class Manifest(_Section):
         return RoundClock.of(self.scenario if self.kind == "agent" else {})
 
     @property
+    def first_policy(self) -> str:
+        """Its label. A live agent has no other."""
+        return next(iter(self.variant().policies))
+
+    @property
     def replications(self) -> int:
         return int(self.scenario.get("replications", 1))
 
@@ -203,13 +207,6 @@ def new_manifest(kind: str, identity: str, **content: Any) -> Manifest:
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     write_whole(folder / MANIFEST, json.dumps(manifest.as_json(), indent=1, allow_nan=False).encode())
-
-
-def make_tables(folder: Path, format: int = FORMAT) -> None:
-    for table in schemas_of(format):
-        (folder / table).mkdir(exist_ok=True)
-        if not (folder / table / EMPTY_PART).exists():
-            write_whole(folder / table / EMPTY_PART, encode(table, [], format))
 
 
 def read_manifest(folder: Path) -> Manifest:

@@ -1,6 +1,5 @@
 """The sweeps that a live agent began from."""
 
-import io
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +10,11 @@ import pyarrow as pa
 from fppb_stream.model.periods import read_period
 from fppb_stream.model.round_clock import RoundClock
 from fppb_stream.model.sweeps import Sweeps
-from fppb_stream.store.atomic import checksum_of, write_whole
+from fppb_stream.store.atomic import checksum_of
 from fppb_stream.store.journal import damaged
 from fppb_stream.support.errors import InputError
 
-_WARM_START = "warm-start.arrow"
+WARM_START = "warm-start.arrow"
 _FIELDS = {
     "endpoint": "ends",
     "probability": "probabilities",
@@ -28,24 +27,20 @@ _FIELDS = {
 }
 
 
-def encode_warm_start(sweeps: Sweeps) -> tuple[bytes, str]:
-    """A log's sweeps, in fractions of the line, and their checksum."""
+def encode_warm_start(sweeps: Sweeps) -> bytes:
+    """A log's sweeps, in fractions of the line."""
     positions = pa.LargeListArray.from_arrays(_to_arrow(sweeps.offsets), _to_arrow(sweeps.positions))
     held = {column: getattr(sweeps, field) for column, field in _FIELDS.items()}
     columns = {column: _to_arrow(values) for column, values in held.items()}
     rows = pa.Table.from_arrays([*columns.values(), positions], [*columns, "positions"])
-    sink = io.BytesIO()
+    sink = pa.BufferOutputStream()
     with pa.ipc.new_file(sink, rows.schema) as writer:
         writer.write_table(rows)
-    return sink.getvalue(), checksum_of(sink.getvalue())
-
-
-def write_warm_start(folder: Path, content: bytes) -> None:
-    write_whole(folder / _WARM_START, content)
+    return bytes(sink.getvalue())
 
 
 def read_warm_start(folder: Path, checksum: str) -> Sweeps:
-    path = folder / _WARM_START
+    path = folder / WARM_START
     if not path.is_file() or checksum_of(content := path.read_bytes()) != checksum:
         raise damaged(path, "it is missing, or its checksum is wrong")
     rows = pa.ipc.open_file(content).get_batch(0)

@@ -16,10 +16,9 @@ from typing import NamedTuple, TypeAlias
 import polars as pl
 
 from fppb_stream.store.atomic import is_vacant, lock_folder, sync
-from fppb_stream.store.manifest import MANIFEST, REPORT, Manifest, make_tables, read_manifest, write_manifest
-from fppb_stream.store.parts import EMPTY_PART, convert_parts, list_parts, stem_in
+from fppb_stream.store.manifest import MANIFEST, REPORT, Manifest, read_manifest, write_manifest
+from fppb_stream.store.parts import EMPTY_PART, check_parts, convert_parts, list_parts, make_tables, stem_in
 from fppb_stream.store.routes import ROUTES
-from fppb_stream.store.scanning import check_parts
 from fppb_stream.store.schemas import DETAIL_TABLES, FORMAT, SCHEMAS, SUMMARY_TABLES, schemas_of
 from fppb_stream.support.errors import InputError
 from fppb_stream.support.paths import when_free
@@ -39,13 +38,11 @@ class Stored(NamedTuple):
 
 
 class StudyWriter:
-    def __init__(self, folder: Path):
+    def __init__(self, folder: Path, manifest: Manifest, overwrite: bool, is_stale: IsStale):
         self.folder = folder
         self.resumed: Manifest | None = None
         """The manifest of the study that was there, if this run goes on with it."""
         self._staging = folder / _STAGING / uuid.uuid4().hex  # a killed run's workers may still use theirs
-
-    def begin(self, manifest: Manifest, overwrite: bool, is_stale: IsStale) -> None:
         old = _existing(self.folder, manifest, overwrite)
         if old and (overwrite or old.identity == _BEING_REPLACED or is_stale(old)):
             self._clear(old)
@@ -66,9 +63,8 @@ class StudyWriter:
     def publish(self, staged: Path) -> None:
         if self._manifest.format != FORMAT:
             convert_parts(staged, self._manifest.format)
-        for table in filter(
-            schemas_of(self._manifest.format).__contains__, (*DETAIL_TABLES, *SUMMARY_TABLES)
-        ):
+        tables = schemas_of(self._manifest.format)
+        for table in [table for table in (*DETAIL_TABLES, *SUMMARY_TABLES) if table in tables]:
             for part in reversed(list_parts(staged / table)):
                 if table == "events" and part.name.endswith(_FIRST):
                     sync(self.folder / table)
@@ -115,15 +111,9 @@ def claim(
 ) -> Iterator[StudyWriter]:
     """Hold a folder for this study: a new one, one to resume, or one to replace."""
     _existing(folder, manifest, overwrite)  # before the lock's file is put in a folder that may not be ours
+    lock = lock_folder(folder, "--out")
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = lock_folder(folder)
-    except (PermissionError, NotADirectoryError, FileNotFoundError) as error:
-        raise InputError(f"{folder} cannot be written to: {error.strerror}; choose another --out") from None
-    try:
-        writer = StudyWriter(folder.resolve())
-        writer.begin(manifest, overwrite, is_stale)
-        yield writer
+        yield StudyWriter(folder.resolve(), manifest, overwrite, is_stale)
     finally:
         shutil.rmtree(folder / _STAGING, ignore_errors=True)
         lock.release()

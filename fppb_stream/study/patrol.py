@@ -20,7 +20,7 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from fppb_stream.agent.consumer import Columns, Consumer, Flush, Logbook, Message, Question
-from fppb_stream.agent.opening import read_warm_log, warm_sweeps
+from fppb_stream.agent.opening import WarmLog, read_warm_log
 from fppb_stream.agent.planner import Planner
 from fppb_stream.agent.setup import Setup
 from fppb_stream.engines.reactive import LiveEmitter, PatrolView
@@ -31,7 +31,6 @@ from fppb_stream.model.curve import CurveSpec
 from fppb_stream.model.detection import UNKNOWN
 from fppb_stream.model.seeds import Seeds
 from fppb_stream.model.setting_options import DECLARED, split_options, takes_setting
-from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.policies.cif_ucb import CifUcb
 from fppb_stream.reading.history import History
 from fppb_stream.reading.sources import Log
@@ -39,9 +38,7 @@ from fppb_stream.scenario.dotted_keys import with_values
 from fppb_stream.store.atomic import is_vacant
 from fppb_stream.store.manifest import MANIFEST, Manifest, default_folder, new_manifest, read_manifest
 from fppb_stream.store.parts import PartWriter, list_parts, stem_of
-from fppb_stream.store.routes import write_routes
 from fppb_stream.store.schemas import SCHEMAS, to_batch
-from fppb_stream.store.warm_start import encode_warm_start, write_warm_start
 from fppb_stream.store.writer import claim
 from fppb_stream.study.study import Study
 from fppb_stream.support.errors import InputError, RunError, quoted
@@ -97,9 +94,8 @@ class Patrol(PatrolView):
         self._planner = _RoundPlanner(told, seeds, env, every)
         self._record = _Record(truth, told, out, overwrite)
         if log:
-            warm = warm_sweeps(log, told)
-            self._planner.warm_up(warm)
-            self._record.warm_start = log, warm
+            self._record.warm_start = WarmLog(log, told)
+            self._planner.warm_up(self._record.warm_start.sweeps)
         self._ground = Ground(env, truth.problem.detection, truth.team.loop)
         self._emitter = LiveEmitter(self._ground, truth.line, seeds)
         self._agent = Consumer(self._planner, Logbook(truth.line, _expected, self._write))
@@ -276,17 +272,13 @@ class _Record:
         weakref.finalize(self, shutil.rmtree, self._parts, ignore_errors=True)
         self._writers = {table: PartWriter(self._parts, table, stem_of(0, 1)) for table in SCHEMAS}
         self._rounds = 0
-        self.warm_start: tuple[History, Sweeps] | None = None
+        self.warm_start: WarmLog | None = None
 
     def write(self, table: str, rows: Columns) -> None:
         if table == "rounds":
             self._rounds = max(self._rounds, int(rows["round"].max(initial=0)))
-        keys = {
-            "variant": "base",
-            "policy": self._told.label,
-            "reacts_to": self._told.label,
-            "replication": 1,
-        }
+        label = self._told.label
+        keys = {"variant": "base", "policy": label, "reacts_to": label, "replication": 1}
         self._writers[table].write(to_batch(table, **keys | rows))
 
     def publish(self, dropped: Any, every: float | None) -> Study:
@@ -296,12 +288,10 @@ class _Record:
         if not (self._parts / "curves").exists():
             self.write("curves", self._curves(np.sort(dropped)))
             self._writers["curves"].flush()
-        content, origin = self._encoded_warm_start()
-        manifest = self._manifest(origin, every)
+        manifest = self._manifest(every)
         with claim(self._out, manifest, self._overwrite) as store:
             if self.warm_start:
-                write_warm_start(store.folder, content)
-                write_routes(store.folder, {"base": self.warm_start[0].route})
+                self.warm_start.write(store.folder)
             staged = store.staging(stem_of(0, 1))
             shutil.copytree(self._parts, staged)
             store.publish(staged)
@@ -340,15 +330,7 @@ class _Record:
         columns["dropped"] = np.searchsorted(dropped.clip(max=self._rounds), marks, "right")
         return {"round": marks} | columns | (stretches if self._truth.team.count == 1 else {})
 
-    def _encoded_warm_start(self) -> tuple[bytes, dict[str, Any] | None]:
-        if not self.warm_start:
-            return b"", None
-        log, sweeps = self.warm_start
-        content, checksum = encode_warm_start(sweeps)
-        about = {"digest": log.digest(), "rounds": log.rounds, "log": log.audit.as_json()}
-        return content, about | {"checksum": checksum}
-
-    def _manifest(self, warm_start: dict[str, Any] | None, every: float | None) -> Manifest:
+    def _manifest(self, every: float | None) -> Manifest:
         """That of a simulation of one replication, whose events came from no formula."""
         truth, told = (setup.manifest(None).as_json() for setup in (self._truth, self._told))
         keywords = truth["scenario"]
@@ -363,5 +345,6 @@ class _Record:
         keys |= {"parameters": keywords["parameters"], "policies": [told["scenario"]["policy"]]}
         scenario = {"name": "patrol", "replications": 1, "events": {}, "vary": {}}
         scenario = with_values(scenario, {key: value for key, value in keys.items() if value is not None})
+        warm_start = self.warm_start.about() if self.warm_start else None
         content = {"scenario": scenario, "variants": {"base": info}, "warm_start": warm_start}
         return new_manifest("simulation", self._identity, complete=False, **content)

@@ -1,4 +1,5 @@
 import asyncio
+import itertools
 import shutil
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 from helpers import run, scenario
 
 import fppb_stream as fppb
+from fppb_stream.support import limits
 
 ROAD = {"detection": "exp(-f)", "start": 0, "end": 120}
 
@@ -103,6 +105,14 @@ async def test_a_bad_position_in_a_stream_costs_no_other(agent, bad, cause):
         with pytest.raises(fppb.InputError, match=cause):
             await agent.tell(sweep.id, positions)
         assert agent.pending()[-1].positions == [1, 2]
+
+
+async def test_a_record_whose_positions_never_end_is_refused_at_the_limit(agent, monkeypatch):
+    monkeypatch.setattr(limits, "EVENTS_PER_ROUND", 5)
+    positions = itertools.repeat(1, 100)
+    with pytest.raises(fppb.InputError, match="limit of 5 detections"):
+        await agent.record(0, 50, trickle(positions))
+    assert len(list(positions)) == 94
 
 
 async def test_a_repeat_counts_once_and_a_different_result_is_an_error(agent):

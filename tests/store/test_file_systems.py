@@ -101,7 +101,7 @@ def test_a_damaged_part_is_named_and_the_advice_mends_it(cli, table, damage):
 
 
 def test_damage_deep_in_a_large_table_is_named_when_a_scan_fails(cli, monkeypatch):
-    monkeypatch.setattr("fppb_stream.store.scanning._DECODED_BYTES", 0)
+    monkeypatch.setattr("fppb_stream.store.parts._DECODED_BYTES", 0)
     part = min(run(SMALL, out="study").path.glob("rounds/v*.arrow"))
     part.write_bytes(part.read_bytes().replace(b"\x04\x22\x4d\x18", b"oops"))
     status, _, err = cli("query", "study", "SELECT * FROM rounds")

@@ -75,7 +75,7 @@ def test_only_the_same_study_is_resumed_and_only_a_study_is_overwritten():
 
 
 def test_two_runs_cannot_write_one_folder():
-    lock = lock_folder(run(MADE, out="study").path)
+    lock = lock_folder(run(MADE, out="study").path, "--out")
     with pytest.raises(fppb.InputError, match="in use"):
         run(MADE, out="study")
     lock.release()

@@ -15,7 +15,7 @@ from polars.testing import assert_frame_equal
 
 import fppb_stream as fppb
 from fppb_stream.model.line import Line
-from fppb_stream.store import older_formats, upgrade
+from fppb_stream.store import older_formats
 from fppb_stream.store.folder import sweeps_in
 from fppb_stream.store.manifest import write_manifest
 from fppb_stream.store.older_formats import OlderEntry, Op
@@ -83,7 +83,7 @@ def test_a_study_that_is_overwritten_takes_the_newest_format():
 
 @pytest.mark.parametrize("format", [1, 2])
 def test_an_older_agent_is_upgraded_with_every_row_as_it_was_and_takes_every_request(format, monkeypatch):
-    monkeypatch.setattr(upgrade, "PART_BYTES", 400)
+    monkeypatch.setattr(older_formats, "PART_BYTES", 400)
     shutil.copytree(ROOT / f"tests/promises/format-{format}/agent", "old")
     Path("old/rounds/notes.txt").write_text("mine")
     study = fppb.Study("old")
@@ -118,7 +118,7 @@ def test_an_upgrade_that_is_cut_short_at_any_step_is_finished_by_the_next_start(
 
         with monkeypatch.context() as patch, suppress(KeyboardInterrupt):
             patch.setattr(Path, "replace", failing)
-            upgrade.upgrade(Path(folder), fppb.Study(folder).metadata)
+            older_formats.upgrade(Path(folder), fppb.Study(folder).metadata)
             break
         with fppb.SyncAgent(state=folder) as agent:
             assert [sweep.id for sweep in agent.pending()] == [4, 6]
