@@ -34,9 +34,8 @@ def _causes(history: History) -> Iterator[str]:
     calendar = history.calendar()
     if calendar is None or len(sweeps.positions) < _FEWEST_EVENTS:
         return
-    length = (
-        30 * _DAY * calendar.period.size if calendar.period.unit == "mo" else calendar.period.microseconds
-    )
+    period = calendar.period
+    length = 30 * _DAY * period.size if period.unit == "mo" else period.microseconds
     moments = sweeps.dates.astype("datetime64[us]").astype(np.int64)
     if history.swept:
         # A class of sweeps gets a level of its own, so only their lengths' effect on detection is left out.
@@ -45,7 +44,7 @@ def _causes(history: History) -> Iterator[str]:
         moments = moments[sweeps.finders] + (sweeps.times % 1 * length).round().astype(np.int64)
     days = moments // _DAY + 3  # from a Monday
     months = moments.astype("datetime64[us]").astype("datetime64[M]").astype(np.int64)
-    resolution = length if history.swept or calendar.period.unit == "mo" else 0
+    resolution = length if history.swept or period.unit == "mo" else 0
     rings = {
         "time of day": (moments % _DAY // (4 * _HOUR), days, 6, 8 * _HOUR),
         "day of the week": (days % 7, days // 7, 7, _DAY),
@@ -54,8 +53,7 @@ def _causes(history: History) -> Iterator[str]:
     if history.audit.clock or history.audit.no_shifts:
         del rings["time of day"]
     for cause, (phases, cycles, size, longest_round) in rings.items():
-        if (
-            resolution <= longest_round
-            and PhaseTable(sweeps, phases, cycles, size, not history.swept).plainly_differ()
-        ):
+        if resolution > longest_round:
+            continue
+        if PhaseTable(sweeps, phases, cycles, size, not history.swept).plainly_differ():
             yield cause

@@ -3,7 +3,7 @@
 import html
 import itertools
 import tomllib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -128,7 +128,7 @@ class Scenario:
         return f"Scenario({self.to_dict()!r})"
 
     def _repr_html_(self) -> str:
-        return html_of(self.to_dict())
+        return _html_of(self.to_dict())
 
     def _keep_what_was_read(self) -> None:
         """Copies share it, as a stream can be read only once."""
@@ -151,10 +151,6 @@ def policies_of(scenario: Scenario) -> Sequence[PolicySpec]:
     return scenario._policies
 
 
-def code_of(scenario: Scenario) -> dict[str, Callable[..., Any]]:
-    return scenario._keys.code
-
-
 def log_paths(scenario: Scenario) -> list[Source]:
     logs = scenario._keys.events.log or []
     return [(scenario._folder / from_home(log)).resolve() if isinstance(log, str) else log for log in logs]
@@ -167,7 +163,7 @@ def variants_of(scenario: Scenario) -> Iterator[tuple[str, dict[str, Any]]]:
         yield ",".join(f"{key}={spell(value)}" for key, value in settings.items()) or "base", settings
 
 
-def html_of(keys: Mapping[str, Any]) -> str:
+def _html_of(keys: Mapping[str, Any]) -> str:
     """From `Scenario.to_dict()`. Each row has the dotted key that `replace` takes."""
     shown = {key: value for key, value in keys.items() if key not in ("name", "description")}
     shown["policies"] = ", ".join(policy.get("label", policy["name"]) for policy in keys["policies"])

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,17 +13,17 @@ from fppb_stream.events.rate_table import TabulatedSource
 from fppb_stream.events.thinning import ThinnedSource
 from fppb_stream.model.route import Route
 from fppb_stream.policies.base import Policy
+from fppb_stream.policies.compiled import CompiledPolicy
 from fppb_stream.policies.fixed import Fixed
 from fppb_stream.report.sentences import limits_of_sweep_log
 from fppb_stream.scenario.checks import check_detection_on_groups, misleading_arguments
 from fppb_stream.scenario.cycle_note import cycle_note
 from fppb_stream.scenario.histories import Histories
 from fppb_stream.scenario.replayed import SweepLog
-from fppb_stream.scenario.scenario import Scenario, code_of, keys_of, policies_of, variants_of
+from fppb_stream.scenario.scenario import Scenario, keys_of, policies_of, variants_of
 from fppb_stream.scenario.stand_ins import stored_curves, table_digests
 from fppb_stream.scenario.world import World
 from fppb_stream.store.manifest import Manifest, default_folder, digest, identity_of, new_manifest
-from fppb_stream.study.cost import Cost
 from fppb_stream.study.own_code import UNREPEATABLE, OwnCode
 from fppb_stream.study.reuse import Change, changes_in
 from fppb_stream.study.tasks import Variant
@@ -34,6 +34,31 @@ from fppb_stream.support.formatting import count
 EngineName: TypeAlias = Literal["auto", "stream", "batch"]
 _MOST_NAMED = 20
 _NEGLIGIBLE = 0.05  # a share of unswept ground that the intervals allow for
+
+
+class Cost(NamedTuple):
+    """Rough seconds for one replication of a variant, used only to share out the work."""
+
+    batch: float
+    stream: float
+
+    @classmethod
+    def of(cls, world: World, policies: Mapping[str, Policy]) -> "Cost":
+        """The figures are microseconds a round."""
+        events = world.source.mean_count
+        sweeps = world.team.count
+        drawing = events * (3 if isinstance(world.source, ProcessSource) else 0 if world.intensity else 0.2)
+        plain = 20 * sweeps * sum(not isinstance(policy, CompiledPolicy) for policy in policies.values())
+        learns_plans = world.team.free_start or not world.problem.knows_detection
+        setup = 0.015 if learns_plans or world.lifetime else 0.002  # mostly the search for best plans
+
+        def seconds(each: float) -> float:
+            return len(policies) * setup + 1e-6 * world.rounds * (drawing + plain + len(policies) * each)
+
+        batch = seconds((0.6 * sweeps + 0.02 * events) * (3 if world.lifetime else 1))
+        stream = seconds(20 * sweeps + 2 * events)
+        resampling = batch if world.log else 0.0
+        return cls(batch + resampling, stream + resampling)
 
 
 class PreparedStudy:
@@ -112,7 +137,7 @@ class PreparedStudy:
         labels = [spec.label for spec in policies_of(varied if "policies" in settings else self.scenario)]
         specs = dict(zip(labels, policies_of(varied), strict=True))
         code = {f"policy {name}": own for name, spec in specs.items() if (own := spec.code) is not None}
-        code |= code_of(varied)
+        code |= keys_of(varied).code
         history = self._histories.of(varied)
         variant = Variant(len(self.variants), label, keys_of(varied), specs, history, code, self.leaks)
         world, policies = variant.build()

@@ -2,7 +2,9 @@
 
 import asyncio
 import logging
+import sys
 import threading
+import time
 from collections.abc import Callable, Container, Mapping
 from contextlib import closing, suppress
 from pathlib import Path
@@ -16,8 +18,6 @@ from fppb_stream.scenario.scenario import Scenario, log_paths, variants_of
 from fppb_stream.store.manifest import Manifest
 from fppb_stream.store.routes import write_routes
 from fppb_stream.store.writer import StudyWriter, claim
-from fppb_stream.study.cluster import DaskWorkers
-from fppb_stream.study.notebook import NotebookProgress, in_jupyter
 from fppb_stream.study.options import FEWEST_REPLICATIONS, Options, Precision, RunOptions
 from fppb_stream.study.own_code import leak_warning
 from fppb_stream.study.prepare import PreparedStudy
@@ -25,11 +25,14 @@ from fppb_stream.study.reuse import mixture_warnings, reuse_note
 from fppb_stream.study.schedule import PieceJoiner, schedule
 from fppb_stream.study.study import Study
 from fppb_stream.study.tasks import Task
-from fppb_stream.study.workers import Coordinator, LocalWorkers, Workers
+from fppb_stream.study.workers import Coordinator, DaskWorkers, LocalWorkers, Workers
 from fppb_stream.support.errors import InputError
 from fppb_stream.support.formatting import count
 from fppb_stream.support.paths import is_one_of
 from fppb_stream.support.text import printable
+
+_QUIET_SECONDS = 1.0
+_REFRESH_SECONDS = 0.25
 
 
 class Cancelled(Exception):
@@ -69,7 +72,7 @@ class Runner:
         self.stop = threading.Event()
         self.warnings: list[str] = []
         """They are stored with the results, and told as they arise."""
-        self._bar = NotebookProgress() if given.progress is None and in_jupyter() else None
+        self._bar = _NotebookProgress() if given.progress is None and _in_jupyter() else None
         self._share = 0.0
 
     def run(self) -> Study:
@@ -95,17 +98,13 @@ class Runner:
         return study
 
     def _tell_of_process(self, study: Study) -> None:
+        passed_some = (pl.col("expected") > 0) | (pl.col("regret") > 0)
         totals = study.curves.group_by("variant", "replication").agg(pl.max("dropped"))
         if dropped := totals.select(pl.sum("dropped")).collect().item():
             self._tell(
                 f"warning: events.process emitted {count(dropped, 'event')} off the line, which were dropped"
             )
-        elif (
-            not study.curves.filter((pl.col("expected") > 0) | (pl.col("regret") > 0))
-            .head(1)
-            .collect()
-            .height
-        ):
+        elif study.curves.filter(passed_some).head(1).collect().is_empty():
             self._tell(
                 "warning: no sweep passed any event; check that events.process calls emit, and that its "
                 "processes run in the env that it is given"
@@ -203,3 +202,28 @@ def replay(log: Log, **flags: Any) -> Study:
     """Put a recorded log before some policies. The keywords are the flags of `fppb replay`."""
     options = {key: flags.pop(key) for key in list(flags) if key in RunOptions.__annotations__}
     return run(log_scenario(log, **flags), **cast(RunOptions, options))
+
+
+def _in_jupyter() -> bool:
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel")
+
+
+class _NotebookProgress:
+    """It appears only once a run has taken a second, and needs no widgets."""
+
+    def __init__(self) -> None:
+        self._began = time.monotonic()
+        self._due = self._began + _QUIET_SECONDS
+        self._handle: Any = None
+
+    def show(self, share: float, last: bool = False) -> None:
+        if (now := time.monotonic()) < self._due and not (last and self._handle):
+            return
+        self._due = now + _REFRESH_SECONDS
+        text = f"{share:.0%} in {now - self._began:.0f} s"
+        views = {"text/plain": text, "text/html": f'<progress value="{share:.3f}"></progress> {text}'}
+        if self._handle is None:
+            self._handle = sys.modules["IPython"].display.display(views, raw=True, display_id=True)
+        else:
+            self._handle.update(views, raw=True)

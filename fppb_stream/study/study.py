@@ -1,5 +1,7 @@
 """A study, read back."""
 
+from collections.abc import Sequence
+from html import escape
 from typing import Literal
 
 import polars as pl
@@ -7,7 +9,9 @@ import polars as pl
 from fppb_stream.queries import comparisons
 from fppb_stream.queries.factors import factors_of
 from fppb_stream.store.folder import Folder
-from fppb_stream.study.notebook import as_html
+from fppb_stream.support.formatting import count
+
+_MOST_ROWS = 12
 
 
 class Study(Folder):
@@ -30,7 +34,30 @@ class Study(Folder):
         return comparisons.differences_of(self, between)
 
     def _repr_html_(self) -> str:
-        return as_html(self)
+        """A short table, for a notebook."""
+        from fppb_stream.report import sentences
+
+        headings, rows, labels = sentences.summary_table(self, self.summary())
+        title = (
+            sentences.headline(self) if self.kind in ("simulation", "replay") else f"An {self.kind}'s folder"
+        )
+        body = "".join(_row("td", row, labels) for row in rows[:_MOST_ROWS])
+        table = f"<table><thead>{_row('th', headings, labels)}</thead><tbody>{body}</tbody></table>" * bool(
+            rows
+        )
+        notes = [f"summary() has all {count(len(rows), 'row')}"] * (len(rows) > _MOST_ROWS)
+        notes += [*sentences.caveats(self), f"stored in {self.path}"]
+        # The classes keep MathJax from reading a label's dollar signs as a formula.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>{table}'
+            f"<p>{'<br>'.join(map(escape, notes))}</p></div>"
+        )
 
     def __repr__(self) -> str:
         return f"<Study {str(self.path)!r}: {self.kind}{'' if self.complete else ', incomplete'}>"
+
+
+def _row(tag: str, cells: Sequence[str], labels: int) -> str:
+    styles = ["text-align: left"] * labels + ["text-align: right"] * (len(cells) - labels)
+    pairs = zip(styles, map(escape, cells), strict=True)
+    return "<tr>" + "".join(f'<{tag} style="{style}">{text}</{tag}>' for style, text in pairs) + "</tr>"

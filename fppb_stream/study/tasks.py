@@ -16,9 +16,8 @@ from fppb_stream.events.process import reacts
 from fppb_stream.policies.base import Policy
 from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.reading.history import History
-from fppb_stream.scenario.best_by_round import best_by_round
 from fppb_stream.scenario.schema import Keys
-from fppb_stream.scenario.world import World, build_world
+from fppb_stream.scenario.world import World, best_by_round, build_world
 from fppb_stream.store.parts import PART_ROWS, PartWriter, stem_of
 from fppb_stream.store.schemas import DETAIL_TABLES, SCHEMAS, SUMMARY_TABLES, to_batch
 from fppb_stream.study.own_code import OwnCode
@@ -103,9 +102,8 @@ def perform(task: Task, folder: Path, advance: Callable[[float], None] = lambda 
 
     def write(run: Run, table: str, columns: Columns) -> None:
         if table in writers:
-            writers[table].write(
-                to_batch(table, variant=run.variant.label, replication=run.replication, **columns)
-            )
+            keys = {"variant": run.variant.label, "replication": run.replication}
+            writers[table].write(to_batch(table, **keys, **columns))
 
     def advance_one(share: float) -> None:
         advance(share / len(task.runs))

@@ -7,26 +7,33 @@ import signal
 import sys
 import threading
 import time
+import uuid
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, TypeAlias
 
 import loky
 
+from fppb_stream.store.atomic import sync
 from fppb_stream.study.pickling import Unpicklable, call_packed, pack
-from fppb_stream.study.tasks import Task, perform
-from fppb_stream.support.errors import RunError
+from fppb_stream.study.tasks import Parts, Task, perform, perform_remotely
+from fppb_stream.support.errors import InputError, RunError, missing_extra
+from fppb_stream.support.version import __version__
 
 _ATTEMPTS = 3
 _WORTH_A_POOL = 2.0  # seconds of work; starting the workers takes about one
 _PATIENCE = 0.5  # seconds that the user's code, whose speed cannot be guessed, runs before a pool joins in
 _STOP_PAUSE = 0.05
 _STOP_TRIES = 6
+_CONNECT_SECONDS = 10
+_WORKERS_SECONDS = 60
 
 
 @dataclass
@@ -43,14 +50,6 @@ class Coordinator:
     tell: Callable[[str], None]
     modules: set[str]
     """The user's own, that the tasks need."""
-
-
-class Workers(Protocol):
-    size: int
-
-    def work(self, tasks: Sequence[Task], coordinator: Coordinator) -> None: ...
-
-    def close(self) -> None: ...
 
 
 class LocalWorkers:
@@ -201,3 +200,78 @@ class TaskThread:
         if self._stopped:
             raise KeyboardInterrupt
         self._advance(share * self._task.seconds)
+
+
+class DaskWorkers:
+    """Parts come back over the wire, so no disk need be shared."""
+
+    def __init__(self, address: str):
+        try:
+            import distributed
+        except ImportError:
+            raise missing_extra("--cluster", "cluster") from None
+        self._address = address
+        try:
+            self._client: Any = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"--cluster {address} cannot be reached ({error}); is `dask scheduler` running?"
+            ) from None
+        self.size = max(sum(self._client.nthreads().values()), 1)
+
+    def work(self, tasks: Sequence[Task], coordinator: Coordinator) -> None:
+        import distributed
+
+        if not tasks:  # nor then is there any need of workers
+            return
+        waiting = iter(tasks)
+        running: dict[Any, Task] = {}
+        try:
+            while True:
+                if not running or not any(future.done() for future in running):
+                    self._await_workers()
+                for task in islice(waiting, max(3 * self.size - len(running), 0)):
+                    packed = pack(task, coordinator.modules, remote=True)
+                    with warnings.catch_warnings(action="ignore"):  # of a long log's size
+                        key = f"fppb-{uuid.uuid4().hex}"
+                        running[self._client.submit(_perform_on_cluster, packed, __version__, key=key)] = task
+                if not running:
+                    return
+                coordinator.check()
+                with suppress(TimeoutError), self._client.as_current():
+                    distributed.wait(list(running), timeout=0.5, return_when="FIRST_COMPLETED")
+                for future in [future for future in running if future.done()]:
+                    _deliver(running.pop(future), coordinator, *future.result())
+        except (distributed.KilledWorker, distributed.comm.core.CommClosedError, CancelledError) as error:
+            raise RunError(f"the cluster at {self._address} failed: {error}") from None
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _await_workers(self) -> None:
+        try:
+            self._client.wait_for_workers(1, timeout=_WORKERS_SECONDS)
+        except TimeoutError:
+            raise RunError(
+                f"the cluster has no workers; start some with: dask worker {self._address}"
+            ) from None
+        self.size = max(sum(self._client.nthreads().values()), 1)
+
+
+def _perform_on_cluster(packed: bytes, version: str) -> tuple[Parts, set[str]]:
+    if version != __version__:
+        raise RunError(f"a worker has fppb-stream {__version__} and this machine {version}; install the same")
+    return call_packed(perform_remotely, packed)
+
+
+def _deliver(task: Task, coordinator: Coordinator, parts: Parts, changed: set[str]) -> None:
+    folder = coordinator.staging(task.stem)
+    for (table, name), content in parts.items():
+        (folder / table).mkdir(parents=True, exist_ok=True)
+        (folder / table / name).write_bytes(content)
+        sync(folder / table / name)
+    coordinator.publish(task, folder, changed)
+    coordinator.advance(task.seconds)
+
+
+Workers: TypeAlias = LocalWorkers | DaskWorkers
