@@ -9,12 +9,19 @@ import numpy as np
 import polars as pl
 
 from fppb_stream.model.periods import Period, clock_units, last_moment, read_period
-from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.row_filter import RowFilter
 from fppb_stream.reading.table import spread
 from fppb_stream.reading.values.cells import all_but_slips, as_text, is_blank
-from fppb_stream.reading.values.dates import DAY, PLAIN_CLOCK, in_order, in_zone, read_moments
+from fppb_stream.reading.values.dates import (
+    DAY,
+    PLAIN_CLOCK,
+    Moments,
+    in_order,
+    in_zone,
+    read_moment,
+    read_moments,
+)
 from fppb_stream.reading.values.numbers import read_numbers
 from fppb_stream.reading.values.times_of_day import TWELVE_HOURS, on_a_12_hour_clock
 from fppb_stream.reading.vocabulary import DAYS, DAYS_OF_YEAR, SHORT_UNITS, words_of
@@ -234,7 +241,8 @@ def _read_dates(rows: RowFilter, options: LogOptions, overnight: Mask | None) ->
     audit = rows.audit
     what = rows.heading("time")
     columns = [table.rows["time"] for table in rows.tables]
-    written, dated, natural, order = read_moments(columns, what, options.date_order, audit)
+    read = read_moments(columns, what, options.date_order, audit)
+    written, dated, natural, _ = read
     known = written["wall"].is_not_null().to_numpy()
     _skip_timeless(rows, ~known, "is not a date")
     times = written
@@ -245,7 +253,7 @@ def _read_dates(rows: RowFilter, options: LogOptions, overnight: Mask | None) ->
     moments = walls = times["wall"].fill_null(0).to_numpy()
     if overnight is not None and not options.day_start:
         moments = walls - overnight * DAY
-    since, until = date_bounds(options, order)
+    since, until = date_bounds(options, read)
     for reason, left_out in outside(moments, since, until).items():
         rows.skip(left_out, reason)
 
@@ -307,18 +315,16 @@ def outside(times: Ints | Floats, since: float, until: float) -> dict[str, Mask]
     return {"before --since": times < since, "after --until": times > until}
 
 
-def date_bounds(options: LogOptions, order: str | None = None) -> tuple[int, int]:
+def date_bounds(options: LogOptions, log: Moments | None = None) -> tuple[int, int]:
     """The first and the last microsecond that `--since` and `--until` include."""
-    since = _bound(options, "since", order) if options.since else -_NEVER
-    until = _bound(options, "until", order) if options.until else _NEVER
+    since = _bound(options, "since", log) if options.since else -_NEVER
+    until = _bound(options, "until", log) if options.until else _NEVER
     return since, until
 
 
-def _bound(options: LogOptions, flag: str, order: str | None) -> int:
+def _bound(options: LogOptions, flag: str, log: Moments | None) -> int:
     text = str(getattr(options, flag))
-    times, _, period, _ = read_moments([pl.Series([text])], f"--{flag}", options.date_order or order, Audit())
-    if options.timezone:
-        times = in_zone(times, options.timezone)
+    times, _, period, _ = read_moment(text, f"--{flag}", options.date_order, options.timezone, log)
     if (moment := times["wall"][0]) is None:
         raise InputError(f"--{flag} {quoted(text)} is not a date; write it like 2024-01-31")
     if ":" in text:

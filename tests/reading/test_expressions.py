@@ -1,12 +1,13 @@
 """`--where` keeps the rows that were meant or stops, and `--derive` makes columns."""
 
+from datetime import date
 from pathlib import Path
 
 import polars as pl
 import pytest
 from reading.logs import places, read
 
-from fppb_stream import InputError
+from fppb_stream import InputError, read_log
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.where import derive
 
@@ -96,6 +97,42 @@ def test_where_points_out_rows_that_it_narrowly_misses():
     lines = "date,km", "2024-01-09 10:00,1", "2024-01-09 11:00,2", "2024-01-10 10:00,3"
     assert "midnight" in read(*lines, where="date <= '2024-01-10'").audit.warnings[0]
     assert places(read(*lines, where="CAST(date AS DATE) <= '2024-01-10'")) == [1, 2, 3]
+
+
+AROUND_SPRING = (
+    "date,km",
+    "2024-03-08T20:00:00-07:00,1",
+    "2024-03-09T20:00:00-07:00,2",
+    "2024-03-10T20:00:00-06:00,3",
+    "2024-03-11T20:00:00-06:00,4",
+)
+
+
+@pytest.mark.parametrize(
+    ("flags", "kept"),
+    [
+        ({"where": "date >= 2024-03-09T20:00:00-07:00"}, [2, 3, 4]),
+        ({"where": "date BETWEEN 2024-03-09 20:00 -0700 AND 2024-03-10 20:00:00-06"}, [2, 3]),
+        ({"where": "date = 2024-03-10T03:00:00Z"}, [2]),
+        ({"where": "date = '2024-03-11T02:00:00Z'"}, [3]),
+        ({"where": "date = '2024-03-11T02:00:00Z'", "timezone": "Asia/Tokyo"}, [3]),
+        ({"where": "date = '2024-03-10 20:00'"}, [3]),
+        ({"since": "2024-03-10T03:00Z"}, [2, 3, 4]),
+        ({"until": "2024-03-11T01:59Z"}, [1, 2]),
+    ],
+)
+def test_a_time_with_an_offset_is_one_moment_on_any_clock(flags, kept):
+    assert places(read(*AROUND_SPRING, start=0, end=8, **flags)) == kept
+
+
+def test_an_offset_says_nothing_to_a_log_that_has_none():
+    lines = "date,km", "2024-03-08 20:00,1", "2024-03-09 20:00,2"
+    assert places(read(*lines, where="date = '2024-03-09T20:00-07:00'", start=0, end=8)) == [2]
+
+
+def test_the_order_of_dates_holds_for_a_value_beside_a_column_of_true_dates():
+    log = pl.DataFrame({"date": [date(2024, month, 3) for month in (1, 2, 3)], "km": [1, 2, 3]})
+    assert places(read_log(log, where="date > '01/03/2024'", date_order="dmy", start=0, end=8)) == [3]
 
 
 @pytest.mark.parametrize("typed", ["caf\u00e9", "cafe\u0301"])

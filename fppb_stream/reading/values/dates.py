@@ -93,6 +93,19 @@ def read_moments(columns: Sequence[pl.Series], what: str, order: str | None, aud
     return moments[0]._replace(times=pl.concat([part.times for part in moments]))
 
 
+def read_moment(text: str, flag: str, order: str | None, zone: str | None, log: Moments | None) -> Moments:
+    """One that an option gives, on the clock of the zone, or else on that of the log's nearest time."""
+    read = read_moments([pl.Series([text])], flag, order or (log.order if log else None), Audit())
+    if zone:
+        return read._replace(times=in_zone(read.times, zone))
+    wall, offset = read.times.row(0)
+    if log is None or wall is None or offset is None:
+        return read
+    on_each_clock = wall + (pl.col("offset") - offset) * 10**6
+    nearest = log.times.drop_nulls().bottom_k(1, by=(pl.col("wall") - on_each_clock).abs())
+    return read._replace(times=nearest.with_columns(wall=on_each_clock)) if nearest.height else read
+
+
 def in_zone(times: pl.DataFrame, zone: str) -> pl.DataFrame:
     """Times with an offset are moved to the zone. Those without are taken to be in it already."""
     instant = (pl.col("wall") - pl.col("offset") * 10**6).cast(pl.Datetime("us", "UTC"))

@@ -19,7 +19,7 @@ from fppb_stream.reading.formats.columns import WHERE
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.values.cells import all_but_slips, as_text, is_blank
-from fppb_stream.reading.values.dates import DAY, Moments, in_zone, read_moments, readings
+from fppb_stream.reading.values.dates import DAY, Moments, in_zone, read_moment, read_moments, readings
 from fppb_stream.reading.values.numbers import read_numbers
 from fppb_stream.reading.values.times_of_day import TWELVE_HOURS, clock_text, hours_of_day, on_a_12_hour_clock
 from fppb_stream.reading.vocabulary import plain
@@ -160,7 +160,7 @@ def _typed(column: pl.Series, text: pl.Series, options: LogOptions, audit: Audit
             moments = moments._replace(times=in_zone(moments.times, options.timezone))
         if 2 * (wall := moments.times["wall"]).count() >= (~blank).sum():
             ways = [wall.cast(pl.Datetime("us")), iso_text(wall)]
-            return Comparable(ways, partial(_as_date, moments, options.timezone, audit))
+            return Comparable(ways, partial(_as_date, moments, options, audit))
     with suppress(InputError):  # such as 12 km, K112+450 or 5-10
         if 2 * read_numbers(sample, what, options.decimal, Audit()).values.count() > sample.len():
             return as_numbers()
@@ -220,11 +220,10 @@ def _as_time(literal: Literal) -> str | None:
     return spelt and f"'{spelt}'"
 
 
-def _as_date(column: Moments, zone: str | None, audit: Audit, literal: Literal) -> str | None:
+def _as_date(column: Moments, options: LogOptions, audit: Audit, literal: Literal) -> str | None:
     """A month or a year is taken whole, as by `--until`. A day is its midnight, as in SQL."""
-    read = read_moments([pl.Series([literal.text])], literal.flag, column.order, Audit())
-    times = in_zone(read.times, zone) if zone else read.times
-    if (moment := times["wall"][0]) is None or not read.dated:
+    read = read_moment(literal.text, literal.flag, options.date_order, options.timezone, column)
+    if (moment := read.times["wall"][0]) is None or not read.dated:
         if literal.ordering or not literal.in_quotes:
             raise literal.mismatch("dates", "write it in quotes, like '2024-01-31'")
         return None

@@ -12,7 +12,8 @@ ORDERING = {"<", "<=", ">", ">="}
 COMPARING = {*ORDERING, "=", "==", "!=", "<>"}
 
 _COMMENT = r"--[^\n]*|/\*.*?\*/"
-_FIGURES = r"\d+(?:[-/:.+]\d+)*(?:[ T]\d\d?:\d\d[\d:.]*)?(?!\w)"  # a number, or an unquoted date or time
+_TIME = r"[ T]\d\d?:\d\d[\d:.]*(?:Z| ?[-+]\d\d(?::?\d\d)?)?"
+_FIGURES = rf"\d+(?:[-/:.+]\d+)*(?:{_TIME})?(?!\w)"  # a number, or an unquoted date or time
 _QUOTED = r"""'(?:[^']|'')*'|"(?:[^"]|"")*"|`[^`]*`"""
 _TOKEN = re.compile(rf"{_COMMENT}|({_QUOTED}|{_FIGURES}|\w+|[<>=!]+|\|\||\S)", re.DOTALL)
 _NEW_CLAUSE = {"AND", "OR", ",", "WHEN", "THEN", "ELSE"}
