@@ -2,10 +2,9 @@ import marimo
 
 app = marimo.App(width="medium", app_title="Explore a study")
 
-
-@app.cell
-def _():
+with app.setup:
     import os
+    from pathlib import Path
 
     import marimo as mo
     import polars as pl
@@ -16,11 +15,9 @@ def _():
     from fppb_stream.report.text_table import TextTable
     from fppb_stream.report.view import View, logged_replications
 
-    return TextTable, View, forms, fppb, gallery, logged_replications, markup, mo, os, page, pl, preview
-
 
 @app.cell
-def _(forms, fppb, markup, mo, os, pl):
+def _():
     _none = markup.tag("p", "There is no study under runs/ yet. Bring your log, or try What if.")
     mo.stop("FPPB_STUDY" not in os.environ, forms.shown(markup.heading("Explore", "Explore"), _none))
     folder = os.environ["FPPB_STUDY"]
@@ -59,17 +56,15 @@ def _(clock, on_disk, set_written, written):
     _ = clock.value
     if on_disk() != written():
         set_written(on_disk())
-    return
 
 
 @app.cell
-def _(clock, forms, markup):
+def _(clock):
     forms.shown(markup.box("row follow", clock.text))
-    return
 
 
 @app.cell
-def _(View, folder, forms, fppb, markup, menu, mo, os, page, pl, written):
+def _(folder, menu, written):
     written()
     try:
         study = fppb.Study(folder)
@@ -77,7 +72,7 @@ def _(View, folder, forms, fppb, markup, menu, mo, os, page, pl, written):
         _title = page.title_of(View.of(study))
     except (fppb.InputError, OSError, pl.exceptions.PolarsError) as error:
         _gone = f"{folder} was moved or deleted; put it back, or run fppb dashboard on its new place"
-        _why = forms.mistake(error if os.path.exists(folder) else _gone)
+        _why = forms.mistake(error if Path(folder).exists() else _gone)
         mo.stop(True, forms.shown(markup.heading("Explore", "Explore"), _why))
     variant = menu("Group" if study.kind == "advice" else "Variant", study.variants)
     _of_runs = len(study.variants) > 1 and study.kind != "advice"
@@ -86,13 +81,12 @@ def _(View, folder, forms, fppb, markup, menu, mo, os, page, pl, written):
 
 
 @app.cell
-def _(drawn, page, study, variant):
+def _(drawn, study, variant):
     drawn(lambda: page.overview(study, variant.value))
-    return
 
 
 @app.cell
-def _(chosen, forms, logged_replications, markup, menu, mo, pl, study, variant):
+def _(chosen, menu, study, variant):
     def _keep(value):
         chosen["round"] = value if value < last_round else None
 
@@ -125,7 +119,7 @@ def _(chosen, forms, logged_replications, markup, menu, mo, pl, study, variant):
 
 
 @app.cell
-def _(View, drawn, gallery, last_round, markup, page, policy, replication, scrubber, study, variant):
+def _(drawn, last_round, policy, replication, scrubber, study, variant):
     def _detail():
         upto = int(scrubber.value) if scrubber.value < last_round else None
         view = View.of(study, variant.value, policy.value, int(replication.value), upto)
@@ -134,11 +128,10 @@ def _(View, drawn, gallery, last_round, markup, page, policy, replication, scrub
         return markup.note(*page.why_no_sweeps(view)) + markup.pictures(view, charts)
 
     drawn(_detail)
-    return
 
 
 @app.cell
-def _(forms, markup, mo):
+def _():
     sql = mo.ui.text_area(
         "SELECT policy, COUNT(*) AS sweeps, AVG(endpoint) AS endpoint FROM rounds GROUP BY policy",
         label="SQL over curves, rounds, detections, events, cells, best_stretches, factors and summary",
@@ -150,7 +143,7 @@ def _(forms, markup, mo):
 
 
 @app.cell
-def _(TextTable, forms, fppb, markup, preview, run, sql, study):
+def _(run, sql, study):
     _ = run.value
     try:
         _headings, _cells, _, _total = preview(fppb.analysis.query(study, sql.value))
@@ -161,7 +154,6 @@ def _(TextTable, forms, fppb, markup, preview, run, sql, study):
     except (fppb.InputError, OSError) as error:
         _result = forms.mistake(error)
     forms.shown(_result)
-    return
 
 
 if __name__ == "__main__":

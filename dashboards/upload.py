@@ -2,19 +2,15 @@ import marimo
 
 app = marimo.App(width="full", app_title="Advice on your log")
 
-
-@app.cell
-def _():
+with app.setup:
     import marimo as mo
 
     from fppb_stream.report import forms, markup, uploads
     from fppb_stream.report.log_page import LogPage
 
-    return LogPage, forms, markup, mo, uploads
-
 
 @app.cell
-def _(mo):
+def _():
     # Each is set only to have the cells that read it run again.
     changed, set_changed = mo.state(None, allow_self_loops=True)
     mended, set_mended = mo.state(None)
@@ -25,7 +21,7 @@ def _(mo):
 
 
 @app.cell
-def _(forms, markup, mo, set_afresh, set_logs, uploads):
+def _(set_afresh, set_logs):
     def _take(files):
         """What was entered before the first log is for that log. Any later one starts afresh."""
         if taken:
@@ -50,11 +46,10 @@ def _(forms, markup, mo, set_afresh, set_logs, uploads):
         markup.box("row", example.text + reset.text),
         kind="asking",
     )
-    return
 
 
 @app.cell
-def _(LogPage, afresh, set_changed, set_mended):
+def _(afresh, set_changed, set_mended):
     afresh()
     page = LogPage(lambda: set_changed(None), lambda: set_mended(None))
     return (page,)
@@ -66,35 +61,30 @@ def _(changed, logs, page, preview, set_preview):
     changed()
     if (_preview := page.preview(logs())) != preview():
         set_preview(_preview)
-    return
 
 
 @app.cell
-def _(forms, mended, page, preview):
+def _(mended, page, preview):
     mended()
     forms.shown(page.columns(preview()), kind="asking")
-    return
 
 
 @app.cell
-def _(forms, page):
+def _(page):
     forms.shown(page.form.grid(["route"]), kind="asking")
-    return
 
 
 @app.cell
-def _(forms, mended, page):
+def _(mended, page):
     mended()
     forms.shown(page.questions(), kind="asking")
-    return
 
 
 @app.cell
-def _(changed, forms, logs, markup, mo, page):
+def _(changed, logs, page):
     changed()
     mo.output.replace(forms.shown(markup.note("Working out the plan…"), kind="answering"))
     mo.output.replace(forms.shown(page.answer(logs()), kind="answering"))
-    return
 
 
 if __name__ == "__main__":

@@ -2,9 +2,7 @@ import marimo
 
 app = marimo.App(width="medium", app_title="What if")
 
-
-@app.cell
-def _():
+with app.setup:
     import tempfile
     from typing import Annotated, Any, Literal
 
@@ -19,26 +17,6 @@ def _():
     from fppb_stream.support.flags import Help
     from fppb_stream.support.jit import interpreted
 
-    return (
-        Annotated,
-        Any,
-        Help,
-        Literal,
-        SettingFlags,
-        View,
-        findings,
-        forms,
-        fppb,
-        interpreted,
-        markup,
-        mo,
-        tempfile,
-        with_values,
-    )
-
-
-@app.cell
-def _(Annotated, Any, Help, Literal, SettingFlags, forms):
     _Policy = Literal["thompson", "thompson:half_life=100", "cif-ucb", "elimination", "fixed"]
 
     class StudyFlags:
@@ -72,41 +50,37 @@ def _(Annotated, Any, Help, Literal, SettingFlags, forms):
     }
     _fields = forms.fields_of([SettingFlags, StudyFlags], _labels)
     FIELDS = {name: _fields[name] for name in DEFAULTS}
-    return DEFAULTS, FIELDS
+
+
+@app.function
+def scenario_of(form):
+    """With the policies that it leaves out, which are only for one searcher from the line's start."""
+    keys = form.keywords()
+    if "policies" not in keys:
+        raise fppb.InputError("tick at least one of the --policies")
+    if blank := [name for name, value in DEFAULTS.items() if value and name not in keys]:
+        raise fppb.InputError(f"{blank[0]} is empty; fill it in, with {DEFAULTS[blank[0]]} for example")
+    for name, most in (("rounds", 100_000), ("replications", 100)):
+        if keys[name] > most:
+            raise fppb.InputError(f"{name} is over this page's limit of {most:,}; use fppb run for more")
+    free = keys["searchers"] != 1 or "free_start" in keys or "loop" in keys
+    left_out = [name for name in keys["policies"] if free and name in ("cif-ucb", "elimination")]
+    keys |= {"free_start": free, "policies": [name for name in keys["policies"] if name not in left_out]}
+    if not keys["policies"]:
+        raise fppb.InputError("these --policies need one searcher from the line's start; tick another")
+    values = {FIELDS[name].help.key: value for name, value in keys.items()}
+    return fppb.Scenario(with_values({"name": "what-if"}, values)), left_out
 
 
 @app.cell
-def _(DEFAULTS, FIELDS, fppb, with_values):
-    def scenario_of(form):
-        """With the policies that it leaves out, which are only for one searcher from the line's start."""
-        keys = form.keywords()
-        if "policies" not in keys:
-            raise fppb.InputError("tick at least one of the --policies")
-        if blank := [name for name, value in DEFAULTS.items() if value and name not in keys]:
-            raise fppb.InputError(f"{blank[0]} is empty; fill it in, with {DEFAULTS[blank[0]]} for example")
-        for name, most in (("rounds", 100_000), ("replications", 100)):
-            if keys[name] > most:
-                raise fppb.InputError(f"{name} is over this page's limit of {most:,}; use fppb run for more")
-        free = keys["searchers"] != 1 or "free_start" in keys or "loop" in keys
-        left_out = [name for name in keys["policies"] if free and name in ("cif-ucb", "elimination")]
-        keys |= {"free_start": free, "policies": [name for name in keys["policies"] if name not in left_out]}
-        if not keys["policies"]:
-            raise fppb.InputError("these --policies need one searcher from the line's start; tick another")
-        values = {FIELDS[name].help.key: value for name, value in keys.items()}
-        return fppb.Scenario(with_values({"name": "what-if"}, values)), left_out
-
-    return (scenario_of,)
-
-
-@app.cell
-def _(mo):
+def _():
     changed, set_changed = mo.state(None)
     savable, set_savable = mo.state(True)
     return changed, savable, set_changed, set_savable
 
 
 @app.cell
-def _(DEFAULTS, FIELDS, forms, markup, mo, set_changed):
+def _(set_changed):
     form = forms.Form(FIELDS, DEFAULTS, lambda: set_changed(None))
     run = mo.ui.button(label="Run", kind="success")
     forms.shown(
@@ -122,13 +96,12 @@ def _(DEFAULTS, FIELDS, forms, markup, mo, set_changed):
 
 
 @app.cell
-def _(form, mo, savable, scenario_of):
+def _(form, savable):
     mo.stop(not savable())
     save = mo.download(
         lambda: scenario_of(form)[0].to_toml().encode(), "what-if.toml", label="Save as a scenario file"
     )
     mo.output.replace(save)
-    return
 
 
 @app.cell
@@ -139,7 +112,7 @@ def _(form, run):
 
 
 @app.cell
-def _(as_run, changed, form, forms, fppb, markup, savable, scenario_of, set_savable):
+def _(as_run, changed, form, savable, set_savable):
     changed()
     try:
         scenario_of(form)
@@ -149,11 +122,10 @@ def _(as_run, changed, form, forms, fppb, markup, savable, scenario_of, set_sava
     if savable() == bool(_mistake):  # a button that is made again would lose a click that is on its way
         set_savable(not _mistake)
     forms.shown(_mistake or markup.note("The form has changed since this run.") * (form.values != as_run))
-    return
 
 
 @app.cell
-def _(View, as_run, findings, form, forms, fppb, interpreted, markup, mo, scenario_of, tempfile):
+def _(as_run, form):
     try:
         _scenario, _left_out = scenario_of(form)
     except fppb.InputError:  # it is shown above
@@ -173,7 +145,6 @@ def _(View, as_run, findings, form, forms, fppb, interpreted, markup, mo, scenar
     except fppb.InputError as error:
         _parts = [form.mistake(error)]
     mo.output.replace(forms.shown(*_parts))
-    return
 
 
 if __name__ == "__main__":
