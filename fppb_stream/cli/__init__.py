@@ -9,12 +9,14 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from fppb_stream.cli import advise, agent, dashboard, paper, query, replay, report, run, scenarios
+from fppb_stream.cli import terminal
+from fppb_stream.cli.advise import advise
+from fppb_stream.cli.agent import agent
+from fppb_stream.cli.commands import dashboard, paper, query, replay, report, run, scenarios
 from fppb_stream.cli.help import GroupedCommand
 from fppb_stream.model.setting_flags import SettingFlags
 from fppb_stream.support.errors import InputError, Question, RunError, reworded
 from fppb_stream.support.flags import declared, flag
-from fppb_stream.support.text import printable
 from fppb_stream.support.version import __version__
 
 app = typer.Typer(
@@ -24,8 +26,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for module in (advise, replay, run, agent, report, dashboard, query, scenarios, paper):
-    app.command(cls=GroupedCommand)(getattr(module, module.__name__.rpartition(".")[2]))
+for command in (advise, replay, run, agent, report, dashboard, query, scenarios, paper):
+    app.command(cls=GroupedCommand)(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -72,16 +74,14 @@ def _in_flags(message: str) -> str:
 
 
 def _command_that_answers(question: Question) -> str:
-    from fppb_stream.cli.terminal import command_line
-
     words = sys.argv[1:]
     if not question.answers or words[0] not in ("advise", "replay", "agent"):  # the others have no such flags
         return ""
     end = words.index("--") if "--" in words else len(words)
-    command = command_line("fppb", *words[:end], *question.flags, *words[end:])
+    command = terminal.command_line("fppb", *words[:end], *question.flags, *words[end:])
     return f"\nThis command has the likeliest answers; check them, and paste it:\n{command}"
 
 
 def _fail(message: str, status: int) -> NoReturn:
-    print(f"error: {printable(message)}", file=sys.stderr)
+    terminal.tell(f"error: {message}")
     sys.exit(status)

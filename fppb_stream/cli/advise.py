@@ -1,6 +1,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fppb_stream.cli import terminal
 from fppb_stream.cli.flags import (
     LINE,
     LOG,
@@ -9,29 +10,30 @@ from fppb_stream.cli.flags import (
     PLAN_LIMITS,
     Flags,
     Logs,
-    flag,
     given,
+    option,
     switch,
     taking,
 )
+from fppb_stream.support.errors import InputError
 
 if TYPE_CHECKING:
     from fppb_stream.advice.result import Advice
 
 _GROUPS_SHOWN = 10
 _OWN: Flags = {
-    "current": flag(
+    "current": option(
         str,
         "Y|A..B,...|DIR",
         "Today's endpoint or stretches, or an earlier advice (default: as in the log).",
     ),
-    "policy": flag(
+    "policy": option(
         str, "NAME[:key=value,...]", "It picks the next sweep (default: an agent's own, or thompson)."
     ),
-    "seed": flag(int, "N", "The seed of the resampling and of the next sweep.", 0),
-    "export": flag(Path, "FILE", "Write the stretches to a .csv, .geojson or .gpx file."),
+    "seed": option(int, "N", "The seed of the resampling and of the next sweep.", 0),
+    "export": option(Path, "FILE", "Write the stretches to a .csv, .geojson or .gpx file."),
     "forecast": switch("--forecast", "Plan for what is to come, and not for the events as they fell."),
-    "budget": flag(int, "N", "With --cycle, so many sweeps a cycle in all, at most --searchers at once."),
+    "budget": option(int, "N", "With --cycle, so many sweeps a cycle in all, at most --searchers at once."),
 }
 
 
@@ -42,7 +44,6 @@ def advise(logs: Logs, **flags: Any) -> None:
     from fppb_stream.advice.request import request_for
     from fppb_stream.advice.saving import Inputs, save_advice
     from fppb_stream.policies.registry import PolicySpec
-    from fppb_stream.support.errors import InputError
 
     unsaved = []
 
@@ -69,7 +70,6 @@ def advise(logs: Logs, **flags: Any) -> None:
 
 
 def _show(advice: "Advice", unsaved: list[str], as_json: bool, export: Path | None) -> None:
-    from fppb_stream.cli import terminal
     from fppb_stream.report.advice_text import advice_sentences, groups_table, other_warnings
 
     warnings = advice.warnings if as_json else other_warnings(advice.warnings)

@@ -3,17 +3,21 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from fppb_stream.cli.flags import LINE, LOG, Flags, flag, given, taking
+from fppb_stream.cli import terminal
+from fppb_stream.cli.flags import LINE, LOG, Flags, given, option, taking
 from fppb_stream.support.errors import InputError
+from fppb_stream.support.flags import flag
 
 _OWN: Flags = {
-    "state": flag(Path, "DIR", "The agent's folder. Without one, nothing outlives the process."),
-    "scenario": flag(str, "FILE", "Take the line, the searchers and the first policy from this."),
-    "policy": flag(
+    "state": option(Path, "DIR", "The agent's folder. Without one, nothing outlives the process."),
+    "scenario": option(str, "FILE", "Take the line, the searchers and the first policy from this."),
+    "policy": option(
         str, "NAME[:key=value,...]", "The policy (default thompson), or your own: my_module.Scout."
     ),
-    "seed": flag(int, "N", "The seed of its choices."),
-    "warm_start": flag(list[str], "LOG", "Begin from this log, read with the flags below; repeat for more."),
+    "seed": option(int, "N", "The seed of its choices."),
+    "warm_start": option(
+        list[str], "LOG", "Begin from this log, read with the flags below; repeat for more."
+    ),
 }
 
 
@@ -57,9 +61,7 @@ def _keys(flags: dict[str, Any]) -> dict[str, Any]:
     if flags["warm_start"]:
         keys = _with_warm_start(keys, flags["warm_start"], reading)
     elif reading:
-        raise InputError(
-            f"--{min(reading).replace('_', '-')} says how to read a log, but there is no --warm-start"
-        )
+        raise InputError(f"{flag(min(reading))} says how to read a log, but there is no --warm-start")
     if flags["state"] and predates_lifetimes(flags["state"]):
         keys["mean_lifetime"] = flags["mean_lifetime"]
     return keys
@@ -75,8 +77,7 @@ def _with_scenario(keys: dict[str, Any], file: str) -> dict[str, Any]:
 
 def _with_warm_start(keys: dict[str, Any], logs: list[str], flags: dict[str, Any]) -> dict[str, Any]:
     from fppb_stream.agent.opening import read_warm_log
-    from fppb_stream.cli.terminal import show_audit
 
     log, keys = read_warm_log(logs, keys, live=True, **flags)
-    show_audit(log.audit.as_json())
+    terminal.show_audit(log.audit.as_json())
     return keys | {"warm_start": log}

@@ -10,19 +10,15 @@ import typer
 from fppb_stream.advice.names import NameFlags
 from fppb_stream.model.setting_flags import SettingFlags
 from fppb_stream.reading.flags import LogFlags
-from fppb_stream.support.errors import InputError, quoted
-from fppb_stream.support.flags import declared
+from fppb_stream.support.flags import declared, flag
 
 F = TypeVar("F", bound=Callable[..., None])
 Flags: TypeAlias = dict[str, tuple[Any, Any]]
 """The annotation and the default of each."""
 
 
-def flag(
-    kind: Any, metavar: str | None, help: str, default: Any = None, name: str | None = None
-) -> tuple[Any, Any]:
-    option = typer.Option(*[name] if name else [], metavar=metavar, help=help, show_default=False)
-    return Annotated[kind | None, option], default
+def option(kind: Any, metavar: str | None, help: str, default: Any = None) -> tuple[Any, Any]:
+    return Annotated[kind | None, typer.Option(metavar=metavar, help=help, show_default=False)], default
 
 
 def switch(name: str, help: str) -> tuple[Any, Any]:
@@ -36,9 +32,9 @@ def _declared(options: type, advice_only: bool = False) -> Flags:
             continue
         kinds = [each for each in (kind, *get_args(kind)) if each in (int, float, list[str])]
         if kind is bool:
-            flags[name] = switch(f"--{name.replace('_', '-')}", help.text)
+            flags[name] = switch(flag(name), help.text)
         else:
-            flags[name] = flag(kinds[0] if kinds else str, help.metavar, help.text)
+            flags[name] = option(kinds[0] if kinds else str, help.metavar, help.text)
     return flags
 
 
@@ -47,27 +43,27 @@ PLAN_LIMITS = _declared(SettingFlags, advice_only=True)
 LOG = _declared(LogFlags)
 NAMES = _declared(NameFlags)
 OUTPUT: Flags = {
-    "out": flag(Path, "DIR", "The study's folder (default: under runs/)."),
+    "out": option(Path, "DIR", "The study's folder (default: under runs/)."),
     "overwrite": switch("--overwrite", "Replace the study in that folder."),
     "json": switch("--json", "Print one JSON object."),
 }
 RUN: Flags = {
-    "policy": flag(
+    "policy": option(
         list[str],
         "NAME[:key=value,...]",
         "thompson, cif-ucb, elimination, fixed, oracle or my_module.Class; repeat for more.",
     ),
-    "rounds": flag(int, "N", "The horizon."),
-    "replications": flag(int, "N", "How many times to run it."),
-    "seed": flag(int, "N", "The seed of all randomness."),
-    "set": flag(list[str], "KEY=VALUE", "Set a scenario key, such as parameters.fade=2; repeat for more."),
-    "engine": flag(str, "auto|stream|batch", "The engine (default auto). Results are the same.", "auto"),
-    "detail": flag(str, "N|all", "Replications to log in full (default 1).", "1"),
-    "log_replication": flag(list[int], "N", "Log this replication in full too; repeat for more."),
-    "precision": flag(str, "5%|EVENTS", "Add replications until every interval of regret is this narrow."),
-    "max_replications": flag(int, "N", "The budget for --precision (default 1000).", 1000),
-    "jobs": flag(int, "N", "Worker processes (default: all cores)."),
-    "cluster": flag(str, "ADDRESS", "Run on this Dask scheduler."),
+    "rounds": option(int, "N", "The horizon."),
+    "replications": option(int, "N", "How many times to run it."),
+    "seed": option(int, "N", "The seed of all randomness."),
+    "set": option(list[str], "KEY=VALUE", "Set a scenario key, such as parameters.fade=2; repeat for more."),
+    "engine": option(str, "auto|stream|batch", "The engine (default auto). Results are the same.", "auto"),
+    "detail": option(str, "N|all", "Replications to log in full (default 1).", "1"),
+    "log_replication": option(list[int], "N", "Log this replication in full too; repeat for more."),
+    "precision": option(str, "5%|EVENTS", "Add replications until every interval of regret is this narrow."),
+    "max_replications": option(int, "N", "The budget for --precision (default 1000).", 1000),
+    "jobs": option(int, "N", "Worker processes (default: all cores)."),
+    "cluster": option(str, "ADDRESS", "Run on this Dask scheduler."),
     **OUTPUT,
 }
 
@@ -102,22 +98,7 @@ def given(flags: dict[str, Any], *groups: Flags) -> dict[str, Any]:
     return chosen
 
 
-def scenario_changes(flags: dict[str, Any]) -> dict[str, Any]:
-    """What `--policy` and `--set` change, in that order."""
-    from fppb_stream.policies.spelling import read_value
-
-    pairs = [text.partition("=") for text in flags["set"] or []]
-    for key, equals, _ in pairs:
-        if not equals:
-            raise InputError(f"--set {quoted(key)} should look like dotted.key=VALUE")
-    policies = {"policies": flags["policy"]} if flags["policy"] else {}
-    return policies | {key.strip(): read_value(value.strip()) for key, _, value in pairs}
-
-
 Logs = Annotated[
     list[str],
     typer.Argument(metavar="LOG", help="One or more files, or a study's folder.", show_default=False),
-]
-StudyFolder = Annotated[
-    Path | None, typer.Argument(metavar="[DIR]", help="A study (default: the newest in runs/).")
 ]

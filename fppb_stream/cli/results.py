@@ -12,9 +12,9 @@ from typing import Any
 import polars as pl
 
 from fppb_stream.cli import terminal
-from fppb_stream.cli.flags import scenario_changes
 from fppb_stream.cli.progress import ProgressBar
 from fppb_stream.policies.registry import PolicySpec
+from fppb_stream.policies.spelling import read_value
 from fppb_stream.queries.plans import best_stretches_of
 from fppb_stream.report import sentences
 from fppb_stream.report.view import View
@@ -22,7 +22,7 @@ from fppb_stream.scenario.scenario import Scenario
 from fppb_stream.store.folder import naming_damage
 from fppb_stream.study.run import Runner
 from fppb_stream.study.study import Study
-from fppb_stream.support.errors import InputError, RunError
+from fppb_stream.support.errors import InputError, RunError, quoted
 
 _AS_NAMED = ("rounds", "replications", "seed", "out", "overwrite", "engine", "detail", "jobs", "cluster")
 _GROUPS_SHOWN = 10
@@ -60,6 +60,18 @@ def _policy_from(spelling: str) -> PolicySpec:
         raise
 
 
+def _scenario_changes(flags: dict[str, Any]) -> dict[str, Any]:
+    """What `--policy` and `--set` change, in that order."""
+    policies = [_policy_from(spelling) for spelling in flags["policy"] or []]
+    changes: dict[str, Any] = {"policies": policies} if policies else {}
+    for text in flags["set"] or []:
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"--set {quoted(key)} should look like dotted.key=VALUE")
+        changes[key.strip()] = read_value(value.strip())
+    return changes
+
+
 @_showing_tracebacks()
 def run_and_show(scenario: Scenario, flags: dict[str, Any]) -> None:
     options: Any = {name: flags[name] for name in (*_AS_NAMED, "precision", "max_replications")}
@@ -67,8 +79,7 @@ def run_and_show(scenario: Scenario, flags: dict[str, Any]) -> None:
     bar = ProgressBar()
     options["progress"] = bar.show
     with redirect_stdout(sys.stderr):  # what a user's policy prints is no part of the results
-        policies = [_policy_from(spelling) for spelling in flags["policy"] or []]
-        runner = Runner(scenario, options, scenario_changes(flags | {"policy": policies}), terminal.tell)
+        runner = Runner(scenario, options, _scenario_changes(flags), terminal.tell)
         if runner.prepared.audit:
             terminal.show_audit(runner.prepared.audit)
         with _explaining_stops(runner.folder, flags["overwrite"]), bar:
