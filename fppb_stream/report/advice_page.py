@@ -14,7 +14,7 @@ from fppb_stream.report.markup import box, bullets, note, paragraphs, pictures, 
 from fppb_stream.report.text_table import TextTable
 from fppb_stream.report.view import View, study_audit
 from fppb_stream.support.errors import reworded
-from fppb_stream.support.formatting import figure
+from fppb_stream.support.formatting import count, figure
 
 _MOST_GAPS = 8
 _ALTERNATIVES = {
@@ -75,19 +75,17 @@ class AdvicePage:
 
     def body(self) -> str:
         compared = paragraphs(self._details("gain", "moves")) + self._backtest()
-        return "".join(
-            [
-                self._plan(),
-                section("What it covers and leaves", paragraphs(self._cover())),
-                section("How it compares", compared),
-                section("What it assumes", bullets(self._assumptions())),
-            ]
+        return (
+            self._plan()
+            + section("What it covers and leaves", paragraphs(self._cover()))
+            + section("How it compares", compared)
+            + section("What it assumes", bullets(self._assumptions()))
         )
 
-    def cautions(self, level: str = "h2") -> str:
+    def cautions(self) -> str:
         warnings = sentences.warnings_of(self._view.study) + self._advice["warnings"]
         kept = [each for each in advice_text.other_warnings(warnings) if each not in self.voiding]
-        return section("Cautions", bullets(sentence(self._said(each)) for each in kept), level)
+        return section("Cautions", bullets(sentence(self._said(each)) for each in kept))
 
     def _said(self, text: str) -> str:
         return reworded(text, self._words)
@@ -117,7 +115,7 @@ class AdvicePage:
         rows = []
         for number, each in enumerate(stretches, 1):
             ends = terms.places(each["start"], each["end"])
-            catch = [amount(each.get("expected", each["reward"]))] if catches else []
+            catch = [amount(advice_text.catch_on(each))] if catches else []
             rows.append([str(number), *[each.get("group", "")] * grouped, *ends, self._length(each), *catch])
         rate = [f"{terms.events} {terms.each}"] * catches
         return TextTable(
@@ -138,10 +136,10 @@ class AdvicePage:
     def _cover(self) -> Iterator[str]:
         yield from self._details("cover")
         if not (self._advice.get("roster") or self._advice.get("groups")) and (gaps := self._gaps()):
-            yield f"It leaves out {gaps}."
+            yield f"It leaves out {advice_text.listed(gaps)}."
         yield from self._details("team", "groups")
 
-    def _gaps(self) -> str:
+    def _gaps(self) -> list[str]:
         """The parts of the line between the stretches, with how many events each had."""
         view = self._view
         terms = self._terms
@@ -151,15 +149,15 @@ class AdvicePage:
         for near, far in pairwise(marks):
             middle = (near + far) / 2
             if far - near > 1e-6 and not any((middle - a) % 1 < (b - a) + (b < a) for a, b in swept):
-                inside = (view.sweeps.positions > near - (near == 0)) & (
-                    view.sweeps.positions < far + (far == 1)
-                )
+                places = view.sweeps.positions
+                inside = (places > near - (near == 0)) & (places < far + (far == 1))
                 stretch = terms.stretch(*view.line.position([near, far]).tolist())
                 gaps.append((far - near, f"{stretch} ({terms.event.counted(int(inside.sum()))} in the log)"))
         longest = sorted(gaps, reverse=True)[:_MOST_GAPS]
         names = [gap[1] for gap in gaps if gap in longest]
-        names += [f"{len(gaps) - _MOST_GAPS:,} shorter parts"] * (len(gaps) > _MOST_GAPS)
-        return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+        if len(gaps) > _MOST_GAPS:
+            names.append(count(len(gaps) - _MOST_GAPS, "shorter part"))
+        return names
 
     def _backtest(self) -> str:
         chart = pictures(self._view, ["backtest"])
@@ -167,11 +165,8 @@ class AdvicePage:
             short = "backtest" in self._advice
             return note("The log is too short for a backtest.") if short else ""
         tried = [each["plan"] for each in self._advice["backtest"]]
-        meanings = [
-            _ALTERNATIVES[name].format(events=self._terms.event.many)
-            for name in tried
-            if name in _ALTERNATIVES
-        ]
+        events = self._terms.event.many
+        meanings = [_ALTERNATIVES[name].format(events=events) for name in tried if name in _ALTERNATIVES]
         return chart + note(*meanings) + paragraphs(self._details("backtest"))
 
     def _assumptions(self) -> Iterator[str]:
@@ -226,12 +221,9 @@ class AdvicePage:
         elif advice.get("detection_source", "given") == "given" and self._stretches:
             longest = max(self._stretches, key=self._fraction)
             chance = view.study.detection(longest.get("group"))([self._fraction(longest)])[0]
+            events = f"{chance:.0%} of the {terms.event.many}"
             if advice.get("respond_within"):
-                outcome = (
-                    f"reaches {chance:.0%} of the {terms.event.many} within {advice_text.target_time(advice)}"
-                )
+                outcome = f"reaches {events} within {advice_text.target_time(advice)}"
             else:
-                outcome = (
-                    f"finds {chance:.0%} of the {terms.event.many} that it passes, by the detection given"
-                )
+                outcome = f"finds {events} that it passes, by the detection given"
             yield f"On a stretch of {self._length(longest)}, a sweep {outcome}."

@@ -38,11 +38,24 @@ def expected_of(advice: AdviceKeys) -> tuple[float, Sequence[float]]:
 
 def advice_sentences(advice: AdviceKeys) -> list[str]:
     """All of it, for a terminal."""
-    rows = [f"  {', '.join(row[:-1])}: {row[-1]}" for row in stretches_table(advice).rows]
+    return [*assumption(advice), answer(advice), *_plan_rows(advice), *details(advice)]
+
+
+def _plan_rows(advice: AdviceKeys) -> Iterator[str]:
+    """One for each shift of a roster, or else for each searcher if more than one goes out."""
+    terms = terms_of(advice)
     if advice.get("roster"):
-        each = terms_of(advice).each_round
-        rows = [f"  {when}: {plan} ({catch} {each})" for when, plan, catch in roster_table(advice).rows]
-    return [*assumption(advice), answer(advice), *rows, *details(advice)]
+        for when, plan, catch in roster_table(advice).rows:
+            yield f"  {when}: {plan} ({catch} {terms.each_round})"
+    elif len(advice.get("stretches", [])) > 1:
+        for each in advice["stretches"]:
+            group = f"{each['group']}, " if "group" in each else ""
+            yield f"  {group}{terms.stretch(each['start'], each['end'])}: {amount(catch_on(each))}"
+
+
+def catch_on(stretch: AdviceKeys) -> float:
+    """What to expect of a stretch, which likewise was once only its catch on the log."""
+    return float(stretch.get("expected", stretch["reward"]))
 
 
 def assumption(advice: AdviceKeys, with_flags: bool = True) -> list[str]:
@@ -72,9 +85,9 @@ def answer(advice: AdviceKeys) -> str:
     outcome = f"to catch {catch}"
     if advice.get("detection_source") == "speed" and advice["expected_wait"] is not None:
         outcome = f"to reach {catch} after a mean wait of {_minutes(advice['expected_wait'])}"
-    if not keeps_current(advice):
-        return f"{_plan_to_sweep(advice, terms)}, {outcome}."
     change = _plan_to_sweep(advice, terms)
+    if not keeps_current(advice):
+        return f"{change}, {outcome}."
     return (
         f"Keep the current plan, {advice['current'].replace('the current plan', 'as it stands')}: the best "
         f"change ({change[0].lower()}{change[1:]}, {outcome}) is not shown to pay."
@@ -107,28 +120,15 @@ def plan_in_words(stretches: Sequence[Mapping[str, Any]], terms: Terms, most: in
     if len(stretches) > most:
         groups = len({each["group"] for each in stretches if "group" in each})
         return f"{len(stretches)} stretches" + f" in {count(groups, 'group')}" * bool(groups)
-    *others, last = (
+    return listed(
         terms.stretch(each["start"], each["end"]) + (f" of {each['group']}" if "group" in each else "")
         for each in stretches
     )
+
+
+def listed(names: Iterable[str]) -> str:
+    *others, last = names
     return f"{', '.join(others)} and {last}" if others else last
-
-
-def stretches_table(advice: AdviceKeys) -> TextTable:
-    """A row for each searcher, if more than one goes out."""
-    terms = terms_of(advice)
-    stretches = advice.get("stretches", [])
-    grouped = any("group" in each for each in stretches)
-    rows = [
-        [
-            *[each.get("group")] * grouped,
-            terms.stretch(each["start"], each["end"]),
-            amount(each.get("expected", each["reward"])),
-        ]
-        for each in stretches
-    ]
-    headings = [*["group"] * grouped, "stretch", f"{terms.events} {terms.each}"]
-    return TextTable(headings, rows if len(rows) > 1 and not advice.get("roster") else [], 1 + grouped)
 
 
 def roster_table(advice: AdviceKeys) -> TextTable:
@@ -142,27 +142,17 @@ def roster_table(advice: AdviceKeys) -> TextTable:
 
 def groups_table(advice: AdviceKeys, most: int | None = None) -> TextTable:
     """Each group's own best stretch for one searcher, best first."""
-    rows = [
-        [
-            str(rank),
-            group["group"],
-            own_stretch(group),
-            *_catch(group),
-            f"{group['log']['events']:,}",
-        ]
-        for rank, group in enumerate((advice.get("groups") or [])[:most], 1)
-    ]
+    rows = []
+    for rank, group in enumerate((advice.get("groups") or [])[:most], 1):
+        expected, interval = expected_of(group)
+        figures = [amount(expected), between(interval), f"{group['log']['events']:,}"]
+        rows.append([str(rank), group["group"], own_stretch(group), *figures])
     catch = f"{terms_of(advice).events} {terms_of(advice).each}"
     return TextTable(["rank", "group", "best stretch", catch, "95% interval", "in the log"], rows, 3)
 
 
 def own_stretch(group: AdviceKeys) -> str:
     return "".join(terms_of(group).stretch(each["start"], each["end"]) for each in group["stretches"]) or "-"
-
-
-def _catch(advice: AdviceKeys) -> list[str]:
-    expected, interval = expected_of(advice)
-    return [amount(expected), between(interval)]
 
 
 def whole_percent(share: float) -> str:
@@ -190,10 +180,7 @@ def details(advice: AdviceKeys, *topics: str) -> list[str]:
 def audit_lines(audit: Mapping[str, Any]) -> list[str]:
     """How a log was read."""
     skipped = "".join(f"; skipped {rows:,} ({reason})" for reason, rows in audit["skipped"].items())
-    return [
-        *audit["notes"],
-        f"{count(audit['rows'], 'row')} gave {count(audit['events'], 'event')}{skipped}",
-    ]
+    return [*audit["notes"], f"{count(audit['rows'], 'row')} gave {count(audit['events'], 'event')}{skipped}"]
 
 
 def is_by_wait(advice: AdviceKeys) -> bool:
@@ -281,7 +268,7 @@ def _of_the_team(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
         spare = (advice["budget"] or 0) - sum(len(phase["stretches"]) for phase in roster)
         if spare > 0:
             most = f"with at most {advice['searchers']} out at once (--searchers)"
-            yield f"{spare:,} of the budget's sweeps are not used, {most}."
+            yield f"{spare:,} of the budget's sweeps {'is' if spare == 1 else 'are'} not used, {most}."
     elif advice.get("stretches") and (idle := advice["searchers"] - len(advice["stretches"])) > 0:
         team = terms.searcher.counted(advice["searchers"])
         yield f"{idle} of the {team} would add nothing, and can stay at home."
@@ -302,11 +289,8 @@ def _of_the_backtest(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
     others = [each for each in others if key in each]
     if key not in ours:
         return
-    own = (
-        f"gave a wait of {_minutes(ours[key])}"
-        if key == "mean_wait"
-        else f"caught {amount(ours[key])} {terms.each}"
-    )
+    score = amount(ours[key])
+    own = f"caught {score} {terms.each}" if key == "caught" else f"gave a wait of {score} minutes"
     rivals = ", ".join(f"{each['plan']} {amount(each[key])}" for each in others)
     yield (
         f"In a backtest from {count(len(advice['backtest_origins']), 'origin')}, with each plan made from "

@@ -95,9 +95,10 @@ def chart(
     if name not in NAMES:
         raise InputError(f"there is no chart {quoted(name)}; {suggest(name, NAMES)}")
     # With no policy named, it is the first that has such a chart.
-    for each in (
-        [policy] if policy or name not in OF_POLICY else study.metadata.variant(variant).policies or [None]
-    ):
+    policies: list[str | None] = [policy]
+    if not policy and name in OF_POLICY:
+        policies = [*study.metadata.variant(variant).policies] or policies
+    for each in policies:
         if drawn := draw(View.of(study, variant, each, replication, upto), [name]):
             return drawn[name]
     raise InputError(f"the study has no data for the chart {name!r} with these choices")

@@ -86,6 +86,7 @@ _LABELS = {
     "skip_repeats": ("Skip rows that several files repeat", ""),
 }
 FIELDS = fields_of([SettingFlags, LogFlags, NameFlags, _OwnFlags], _LABELS)
+_ORDERED = list(dict.fromkeys([*_LABELS, *FIELDS]))
 _DEFAULTS = {"searchers": "1", "free_start": True, "forecast": True}
 
 # Each step's heading, its controls, and a fold with more. Any other option goes in a last fold.
@@ -113,11 +114,11 @@ class LogPage:
 
     def preview(self, logs: Sequence[Upload]) -> Preview | None:
         """None if the file cannot be read, which the answer explains."""
+        if not logs:
+            return None
         try:
-            names = ["sheet", "encoding", "every", "day_starts", "route", "trace"]
-            return (
-                uploads.preview(logs, self._with_example(logs, self.form.keywords(names))) if logs else None
-            )
+            choices = self.form.keywords(["sheet", "encoding", "every", "day_starts", "route", "trace"])
+            return uploads.preview(logs, _with_example(logs, choices))
         except _MISTAKES:
             return None
 
@@ -131,7 +132,7 @@ class LogPage:
             return self.form.grid(names, list(dict.fromkeys(preview.table.headings)), preview.found)
 
         first = ["time", "x", "y"] if "x" in preview.found else ["time", "position"]
-        others = [name for name in _ordered(FIELDS) if FIELDS[name].is_column and name not in (*first, "by")]
+        others = [name for name in _ORDERED if FIELDS[name].is_column and name not in (*first, "by")]
         rest = folded("The first rows, and more columns", markup.table(preview.table) + menus(others))
         return menus(first) + rest + road + menus(["by"])
 
@@ -142,7 +143,7 @@ class LogPage:
             parts.append(title and tag("h2", title) + self.form.grid(plain.split()))
             parts.append(hidden and folded(fold, self.form.grid(hidden.split())))
             placed |= {*plain.split(), *hidden.split()}
-        others = [name for name in _ordered(FIELDS) if name not in placed and not FIELDS[name].is_column]
+        others = [name for name in _ORDERED if name not in placed and not FIELDS[name].is_column]
         return "".join(parts) + folded("More about reading the log", self.form.grid(others))
 
     def answer(self, logs: Sequence[Upload]) -> str:
@@ -159,12 +160,8 @@ class LogPage:
         except _MISTAKES as error:
             return above + self.form.mistake(error)
 
-    def _with_example(self, logs: Sequence[Upload], choices: dict[str, Any]) -> dict[str, Any]:
-        example, route = uploads.example()
-        return {"route": route} | choices if logs == example else choices
-
     def _choices(self, logs: Sequence[Upload]) -> dict[str, Any]:
-        choices = self._with_example(logs, self.form.keywords())
+        choices = _with_example(logs, self.form.keywords())
         if hour := choices.pop("hour", None):
             date = choices.get("time") or uploads.preview(logs, choices).found.get("time", "")
             choices["time"] = "+".join(dict.fromkeys([*filter(None, date.split("+")), hour]))
@@ -177,15 +174,10 @@ class LogPage:
             audit = view.whole_advice["log"]
             mend = self._button("Plan each road on its own", by=audit["pooled_by"]) if page.voiding else ""
             command = uploads.command_for(study)
-            files = {f"stretches{suffix}": content for suffix, content in uploads.exports_of(study).items()}
-            downloads = [
-                mo.download(lambda: uploads.report_on(logs, choices), "report.html", label="Report"),
-                *(
-                    mo.download(files[name], name, label=f"Stretches as .{name.split('.')[1]}")
-                    for name in files
-                ),
-                mo.download(f"{command}\n".encode(), "command.txt", label="Command"),
-            ]
+            downloads = [mo.download(lambda: uploads.report_on(logs, choices), "report.html", label="Report")]
+            for suffix, content in uploads.exports_of(study).items():
+                downloads.append(mo.download(content, f"stretches{suffix}", label=f"Stretches as {suffix}"))
+            downloads.append(mo.download(f"{command}\n".encode(), "command.txt", label="Command"))
             self._alive += downloads
             reading = [reworded(line, self.form.words) for line in advice_text.audit_lines(audit)]
             repeat = tag("p", "This gives the same advice, in the folder that has your files:")
@@ -221,6 +213,6 @@ class LogPage:
         return f"<p>{button.text}</p>"
 
 
-def _ordered(names: Iterable[str]) -> list[str]:
-    known = list(_LABELS)
-    return sorted(names, key=lambda name: known.index(name) if name in known else len(known))
+def _with_example(logs: Sequence[Upload], choices: dict[str, Any]) -> dict[str, Any]:
+    example, route = uploads.example()
+    return {"route": route} | choices if logs == example else choices

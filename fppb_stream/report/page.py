@@ -92,14 +92,18 @@ def findings(view: View, summary: pl.DataFrame | None = None) -> str:
         page = AdvicePage(view)
         basis = page.basis() if study.kind == "advice" else note(sentences.told_so_far(view))
         return basis + page.void() + page.answer() + page.body() + page.cautions()
-    summary = summary_of(study) if summary is None else summary
     warnings = paragraphs(map(markup.sentence, sentences.warnings_of(study)), 'class="warning"')
-    parts = [box("answer", paragraphs(sentences.conclusion(view, summary))), warnings]
-    if study.kind != "agent":
-        scores = table(sentences.summary_table(study, summary.filter(variant=view.variant)))
-        parts.append(tag("h2", "The policies compared") + tag("p", f"{sentences.headline(study)}.") + scores)
-        parts.append(table(sentences.differences_table(study, view.variant)))
-    return "".join(_explained(view, parts))
+    if not view.is_run:  # a live agent that has found nothing yet
+        return _explained(view, [box("answer", tag("p", sentences.told_so_far(view))), warnings])
+    summary = summary_of(study) if summary is None else summary
+    scores = table(sentences.summary_table(study, summary.filter(variant=view.variant)))
+    parts = [
+        box("answer", paragraphs(sentences.conclusion(view, summary))),
+        warnings,
+        tag("h2", "The policies compared") + tag("p", f"{sentences.headline(study)}.") + scores,
+        table(sentences.differences_table(study, view.variant)),
+    ]
+    return _explained(view, parts)
 
 
 def overview(study: Folder, variant: str) -> str:
@@ -117,24 +121,25 @@ def _overview(folder: Path, variant: str | None, revision: object) -> str:
     return box("overview", findings(view) + charts + groups)
 
 
-def _explained(view: View, parts: list[str]) -> Iterator[str]:
+def _explained(view: View, parts: list[str]) -> str:
     """Each part, and after it the meaning of the terms that it is the first to use."""
     left = dict(_TERMS)
+    explained = ""
     for part in parts:
         used = [term for term in left if re.search(rf"(?i)(?<!\w){term}", re.sub("<.*?>", " ", part))]
         if "polic" in left and any(left[term].startswith("The policy") for term in used):
             used = [term for term in left if term in (*used, "polic")]
         meanings = [left.pop(term).replace("events", view.terms.event.many) for term in used]
-        yield part + box("note terms", bullets(meanings))
+        explained += part + box("note terms", bullets(meanings))
+    return explained
 
 
 def _sections(view: View) -> Iterator[str]:
     study = view.study
     if study.kind == "advice":
         yield findings(view)
-        yield tag("h2", "Method", 'class="appendix"') + paragraphs(
-            advice_text.details(view.whole_advice, "evidence")
-        )
+        evidence = paragraphs(advice_text.details(view.whole_advice, "evidence"))
+        yield tag("h2", "Method", 'class="appendix"') + evidence
         yield from _groups(view) if view.whole_advice.get("groups") else [_evidence(view)]
         yield section("How much detection matters", pictures(view, ["sensitivity", "detection"]), "h3")
     else:
@@ -166,7 +171,7 @@ def _groups(view: View) -> Iterator[str]:
     yield few and tag("p", f"These are not ranked, as their events are too few or at one place: {few}.")
     yield section("Warnings about single groups", table(TextTable(["group", "warning"], warned, 2)), "h3")
     names = dict.fromkeys([*(each["group"] for each in advice["stretches"]), *study.variants])
-    panes = [(name, one_group(View.of(study, name))) for name in list(names)[:_MOST_VIEWS]]
+    panes = [(name, _one_group(View.of(study, name))) for name in list(names)[:_MOST_VIEWS]]
     yield section("One group at a time", _menu_note(study, len(panes)) + chooser("Group", panes), "h3")
 
 
@@ -174,7 +179,7 @@ def ranking(view: View) -> str:
     return pictures(view, ["groups"]) + table(advice_text.groups_table(view.whole_advice))
 
 
-def one_group(view: View) -> str:
+def _one_group(view: View) -> str:
     stretch = advice_text.own_stretch(view.advice)
     catch = view.terms.rate(advice_text.expected_of(view.advice)[0])
     words = f"One {view.terms.searcher.one} does best here on {stretch}, and catches about {catch}."
@@ -209,7 +214,7 @@ def _variant(view: View, summary: pl.DataFrame) -> Iterator[str]:
 
 
 def why_no_sweeps(view: View) -> list[str]:
-    if view.study.kind not in ("simulation", "replay") or view.rounds.height:
+    if not view.is_run or view.rounds.height:
         return []
     if not view.study.complete:
         return ["No replication that is logged in full has finished yet."]

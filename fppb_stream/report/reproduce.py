@@ -10,6 +10,7 @@ from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.policies.spelling import spell
 from fppb_stream.scenario.scenario import toml_of
 from fppb_stream.store.folder import Folder
+from fppb_stream.support.flags import flag
 
 _CODE = " What has a fingerprint was a Python object: pass it again, or name it with --policy."
 _OF_A_PROCESS = (
@@ -77,17 +78,11 @@ def _advise(scenario: dict[str, Any], own: dict[str, Any]) -> str:
         flags.pop("free_start", None)  # it goes without saying
     if "fingerprint" not in scenario["policies"][0]:
         flags["policy"] = PolicySpec.of(scenario["policies"][0]).label
-    words = [
-        "fppb",
-        "advise",
-        *(_quoted("./" * log.startswith("-") + log) for log in flags.pop("log")),
-    ]
+    words = ["fppb", "advise", *(_quoted("./" * log.startswith("-") + log) for log in flags.pop("log"))]
     for key, value in (flags | {"seed": scenario["seed"]}).items():
         for each in value if key == "derive" else [value]:
             if each is not None and each is not False and each != "":
-                words.append(
-                    f"--{key.replace('_', '-')}" + ("" if each is True else f"={_quoted(spell(each))}")
-                )
+                words.append(flag(key) if each is True else f"{flag(key)}={_quoted(spell(each))}")
     return " ".join(words)
 
 

@@ -1,6 +1,7 @@
 """Results in plain words and small tables, the same in a terminal, a report and a dashboard."""
 
 from collections.abc import Callable, Mapping
+from operator import itemgetter
 from typing import Any, TypeAlias
 
 import polars as pl
@@ -9,7 +10,7 @@ from fppb_stream.advice.terms import Terms
 from fppb_stream.policies.registry import PolicySpec
 from fppb_stream.queries.comparisons import differences_of
 from fppb_stream.queries.plans import plans_elsewhere, typical_plan
-from fppb_stream.report.advice_text import answer, assumption, details, other_warnings, plan_in_words
+from fppb_stream.report.advice_text import other_warnings, plan_in_words
 from fppb_stream.report.text_table import TextTable
 from fppb_stream.report.view import View, study_audit, study_terms
 from fppb_stream.store.folder import Folder
@@ -17,6 +18,7 @@ from fppb_stream.store.manifest import Manifest
 from fppb_stream.support.formatting import count, figure
 
 Row: TypeAlias = Mapping[str, Any]
+Columns: TypeAlias = dict[str, Callable[[Row], str]]
 _WORTH_TELLING = 0.005  # of the line
 
 
@@ -77,18 +79,14 @@ def limits_of_sweep_log(manifest: Manifest) -> list[str]:
 
 def warnings_of(study: Folder) -> list[str]:
     """Everything that a reader should know, each once. That detection was assumed is said before all else."""
-    found = [
-        *caveats(study),
-        *study.metadata.advice.get("warnings", []),
-        *study_audit(study).get("warnings", []),
-    ]
-    return other_warnings(found)
+    of_advice = study.metadata.advice.get("warnings", [])
+    return other_warnings([*caveats(study), *of_advice, *study_audit(study).get("warnings", [])])
 
 
 def summary_table(study: Folder, summary: pl.DataFrame) -> TextTable:
     labels = ["variant", "policy"] if summary["variant"].n_unique() > 1 else ["policy"]
     terms = study_terms(study)
-    columns: dict[str, Callable[[Row], str]] = {
+    columns: Columns = {
         "detected": lambda row: with_margin(row, "detected"),
         "regret": lambda row: with_margin(row, "regret"),
         "efficiency": lambda row: "-" if row["efficiency"] is None else f"{row['efficiency']:.2%}",
@@ -97,11 +95,14 @@ def summary_table(study: Folder, summary: pl.DataFrame) -> TextTable:
         columns["final_endpoint"] = lambda row: _place_and_range(row, "final_endpoint", terms)
         if len(labels) > 1:
             columns["best_endpoint"] = lambda row: _place_and_range(row, "best_endpoint", terms)
-    shown = [name for name in columns if summary[name].count()]
-    rows = [
-        [*(row[k] for k in labels), *(columns[name](row) for name in shown)] for row in summary.to_dicts()
-    ]
-    return TextTable([*labels, *(name.replace("_", " ") for name in shown)], rows, len(labels))
+    shown = {name.replace("_", " "): spell for name, spell in columns.items() if summary[name].count()}
+    return _table(summary, labels, shown)
+
+
+def _table(rows: pl.DataFrame, labels: list[str], columns: Columns) -> TextTable:
+    spellers: list[Callable[[Row], str]] = [*map(itemgetter, labels), *columns.values()]
+    cells = [[spell(row) for spell in spellers] for row in rows.to_dicts()]
+    return TextTable([*labels, *columns], cells, len(labels))
 
 
 def _place_and_range(row: Row, name: str, terms: Terms) -> str:
@@ -120,35 +121,19 @@ def differences_table(study: Folder, variant: str | None = None) -> TextTable:
     """A replay shows only the interval that allows for the luck of its log."""
     differences = differences_of(study)
     differences = differences if variant is None else differences.filter(variant=variant)
-    labels = ["variant"] * (differences["variant"].n_unique() > 1) + ["policy", "baseline"]
-    columns: dict[str, Callable[[Row], str]] = {"more detected": lambda row: with_margin(row, "detected")}
+    labels = ["variant"] * (differences["variant"].n_unique() > 1) + ["policy", "paired against"]
+    columns: Columns = {"more detected": lambda row: with_margin(row, "detected")}
     if study.kind == "replay":
         columns = {"more detected, with the log's luck": _overall}
     elif differences["regret"].count():
         columns["more regret"] = lambda row: with_margin(row, "regret")
-    rows = [
-        [*(row[k] for k in labels), *(spell(row) for spell in columns.values())]
-        for row in differences.to_dicts()
-    ]
-    return TextTable([*labels[:-1], "paired against", *columns], rows, len(labels))
+    return _table(differences.rename({"baseline": "paired against"}), labels, columns)
 
 
 def _overall(pair: Row) -> str:
     if pair["overall_high"] is None:
         return f"{figure(pair['detected'])} (no verdict)"
     return f"{figure(pair['detected'])} ± {figure(pair['overall_high'] - pair['detected'], 2)}"
-
-
-def conclusion(view: View, summary: pl.DataFrame) -> list[str]:
-    """Of a run or a live agent: where, how much, which policy, and how sure."""
-    return _of_an_agent(view) if view.study.kind == "agent" else _of_a_run(view, summary)
-
-
-def _of_an_agent(view: View) -> list[str]:
-    """What `advise` says of its folder."""
-    if not view.advice:
-        return [told_so_far(view)]
-    return [*assumption(view.advice), answer(view.advice), *details(view.advice), told_so_far(view)]
 
 
 def told_so_far(view: View) -> str:
@@ -158,7 +143,8 @@ def told_so_far(view: View) -> str:
     return f"{view.policy} was told of {told}{after}."
 
 
-def _of_a_run(view: View, summary: pl.DataFrame) -> list[str]:
+def conclusion(view: View, summary: pl.DataFrame) -> list[str]:
+    """Of a run: where, how much, which policy, and how sure."""
     rows = summary.filter(variant=view.variant)
     if rows.is_empty():
         return ["No replication has finished yet."]

@@ -33,6 +33,7 @@ from fppb_stream.support.validation import explain
 _SHOWN_ROWS = 4
 _UNSAFE = re.compile(r'[\x00-\x1f<>:"|?*]' if os.name == "nt" else r"[\x00-\x1f]")
 _LONGEST_NAME = 255  # bytes
+_NEEDED_TO_OPEN = ("sheet", "encoding", "every", "day_starts")
 _FILES = ("route", "sweeps")
 
 
@@ -64,12 +65,9 @@ def preview(logs: Sequence[Upload], choices: Mapping[str, Any]) -> Preview:
         return LogFile(table.name, {}, pl.DataFrame())
 
     with _scratch() as folder:
-        options = {
-            key: choices[key] for key in ("sheet", "encoding", "every", "day_starts") if key in choices
-        }
-        options |= (
-            {"route": "route"} if choices.get("route") else {"route": FIT} if choices.get("trace") else {}
-        )
+        options = {key: choices[key] for key in _NEEDED_TO_OPEN if key in choices}
+        if choices.get("route") or choices.get("trace"):
+            options["route"] = "route" if choices.get("route") else FIT
         try:
             wanted = WantedColumns(LogOptions.model_validate(options), ())
         except ValidationError as error:

@@ -69,6 +69,11 @@ class View:
         return study_terms(self.study, self.variant)
 
     @property
+    def is_run(self) -> bool:
+        """A simulation or a replay, which has replications, and as a rule a truth to compare with."""
+        return self.study.kind in ("simulation", "replay")
+
+    @property
     def lifetime(self) -> float | None:
         """The mean, where events linger. At 0 nothing can be found, and there is nothing to allow for."""
         return self.info.mean_lifetime or None
@@ -94,25 +99,21 @@ class View:
         columns = rows.collect_schema()
         if name == "events" and self.info.reactive:
             rows = rows.filter(reacts_to=self.policy or "")
-        rows = rows if every_policy or "policy" not in columns else rows.filter(policy=self.policy or "")
-        return (
-            rows if self.upto is None or "round" not in columns else rows.filter(pl.col("round") <= self.upto)
-        )
+        if "policy" in columns and not every_policy:
+            rows = rows.filter(policy=self.policy or "")
+        if "round" in columns and self.upto is not None:
+            rows = rows.filter(pl.col("round") <= self.upto)
+        return rows
 
     @cached_property
     def rounds(self) -> pl.DataFrame:
-        columns = (
-            "round",
-            "searcher",
-            "time",
-            "reported",
-            "date",
-            "start",
-            "endpoint",
-            "probability",
-            "planned_length",
-        )
-        return self.table("rounds").select(columns).sort("round", "searcher").collect()
+        when = ("round", "searcher", "time", "reported", "date")
+        where = ("start", "endpoint", "probability", "planned_length")
+        return self.table("rounds").select(*when, *where).sort("round", "searcher").collect()
+
+    @cached_property
+    def events(self) -> pl.DataFrame:
+        return self.table("events").select("round", "position").collect()
 
     @cached_property
     def finds(self) -> pl.DataFrame:
@@ -122,10 +123,9 @@ class View:
     def _recorded(self) -> Sweeps:
         """An advice on a log of every event has no sweeps, so there each round is one that misses nothing."""
         if self.policy is None:
-            events = self.table("events").select("round", "position").collect()
             rounds = min(self.upto or self.info.rounds, self.info.rounds)
-            offsets = offsets_of(np.bincount(events["round"].to_numpy() - 1, minlength=rounds))
-            return Sweeps.of_every_event(offsets, self.line.fraction(events["position"].to_numpy()))
+            offsets = offsets_of(np.bincount(self.events["round"].to_numpy() - 1, minlength=rounds))
+            return Sweeps.of_every_event(offsets, self.line.fraction(self.events["position"].to_numpy()))
         own = sweeps_in(self.rounds, self.finds, self.line)
         warm = self.study.metadata.warm_start
         return read_warm_start(self.study.path, warm.checksum).joined(own) if warm else own
@@ -174,7 +174,7 @@ class View:
     @cached_property
     def plan(self) -> pl.DataFrame:
         """The `start`, `end` and `reward` of the advised stretches, or of the best ones that are known."""
-        if self.study.kind in ("simulation", "replay"):
+        if self.is_run:
             return self.table("best_stretches").select(*_PLAN).collect()
         return pl.DataFrame(self._advised() if self.advice else [], _PLAN)
 

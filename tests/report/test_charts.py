@@ -134,6 +134,14 @@ def test_a_stretch_across_the_join_is_drawn_in_two_pieces():
     assert np.array(drawn) == pytest.approx(np.array([(0, 2 / 3, 1), (0.1, 0, 1), (0.8, 0, 2 / 3)]), abs=1e-3)
 
 
+def test_the_plans_chart_cuts_only_a_name_that_is_too_long():
+    roads = ["A" * 28, "B" * 29]
+    log = pl.DataFrame({"day": range(1, 61), "road": roads * 30, "km": [10, 10, 20, 20] * 15})
+    study = advised(log, round="day", by="road", detection="exp(-length/200)", searchers=2, policy="fixed")
+    names = sorted(row["name"].partition(": ")[0] for row in rows_of(fppb.analysis.chart(study, "plan"), 0))
+    assert names == ["A" * 28, "B" * 28 + "…"]
+
+
 def test_the_rosters_chart_puts_each_event_and_stretch_in_its_own_phase():
     days = pl.date_range(date(2024, 1, 3), date(2024, 6, 30), eager=True)  # from a Wednesday
     log = pl.DataFrame({"date": days}).select(

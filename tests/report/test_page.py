@@ -116,6 +116,13 @@ def test_the_table_has_both_ends_and_the_gaps_have_their_events():
     assert "leaves out km 0 to 20 (2 events in the log) and km 30 to 60 (3 events in the log)" in words
 
 
+def test_beyond_eight_gaps_the_rest_are_counted():
+    rows = "".join(f"{day},{km}\n" for day in range(1, 6) for at in range(10, 90, 10) for km in (at, at + 1))
+    Path("log.csv").write_text(f"day,km\n{rows}")
+    study = advised("log.csv", round="day", searchers=8, start=0, end=90, policy="fixed")
+    assert " in the log) and 1 shorter part." in words_of(study)
+
+
 @pytest.mark.parametrize(
     ("every", "dates"), [("1d", ["2024-01-10", "2024-03-05"]), ("1mo", ["2024-01-01", "2024-03-31"])]
 )

@@ -22,7 +22,7 @@ def draw(view: View) -> alt.VConcatChart | None:
     along = style.place_axis(view, "Position", grid=False)
     colour = style.colour_of(view)
     quiet = style.place_axis(view, None, grid=False)
-    shared = style.base(cells.gather_every(cells.height // _MOST_CELLS + 1).with_columns(zero=0))
+    shared = style.base(style.thinned_to(_MOST_CELLS, cells).with_columns(zero=0))
     tips = [f"{name}:Q" for name in cells.columns]
 
     def panel(column: str, title: str, x: alt.X) -> alt.Chart:

@@ -34,7 +34,7 @@ def draw(view: View) -> alt.LayerChart | None:
         shared.mark_line(color=colour, strokeWidth=2).encode(y),
     ]
     notes = [f"Fitted to {style.whose(view)}, with a 95% band.", "Grey: the lengths that were swept."]
-    if view.study.kind in ("simulation", "replay") and (known := view.study.detection(view.variant)).at(0.0):
+    if view.is_run and (known := view.study.detection(view.variant)).at(0.0):
         true = known(curve["length"].to_numpy() / view.line.length) / known.at(0.0)
         layers.append(
             style.base(curve.select("length", detection=true)).mark_line(**style.DASHED).encode(x, y)

@@ -32,15 +32,10 @@ def draw(view: View) -> alt.LayerChart | None:
         shared.mark_line(strokeWidth=1.5, point=few).encode(alt.Y("endpoint:Q", **place)),
     ]
     note = "Median and range in each period"
-    note += f", in replication {view.replication}" * (view.study.kind in ("simulation", "replay"))
+    note += f", in replication {view.replication}" * view.is_run
     note += f", to round {view.upto:,}." if view.upto else "."
-    best = (
-        replace(view, upto=None)
-        .table("curves")
-        .select(pl.col("best_endpoint").head(1))
-        .drop_nulls()
-        .collect()
-    )
+    curves = replace(view, upto=None).table("curves")
+    best = curves.select("best_endpoint").head(1).drop_nulls().collect()
     if best.height:
         rule = style.base(best).mark_rule(color=style.INK, strokeDash=[4, 4])
         layers.append(rule.encode(alt.Y("best_endpoint:Q", **place)))

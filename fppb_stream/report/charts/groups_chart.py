@@ -14,21 +14,13 @@ def draw(view: View) -> alt.LayerChart | None:
     advice = view.study.metadata.advice
     if not (groups := advice.get("groups")):
         return None
-    chosen = {each["group"] for each in advice["stretches"]}
+    chosen = [each["group"] for each in advice["stretches"]]
     rows = pl.DataFrame(
-        [
-            (each["group"], expected_of(each)[0], *expected_of(each)[1], each["group"] in chosen)
-            for each in groups[:_MOST_GROUPS]
-        ],
-        {
-            "group": pl.String,
-            "catch": pl.Float64,
-            "low": pl.Float64,
-            "high": pl.Float64,
-            "chosen": pl.Boolean,
-        },
+        [(each["group"], expected_of(each)[0], *expected_of(each)[1]) for each in groups[:_MOST_GROUPS]],
+        {"group": pl.String, "catch": pl.Float64, "low": pl.Float64, "high": pl.Float64},
         orient="row",
     )
+    rows = rows.with_columns(chosen=pl.col("group").is_in(chosen))
     y = alt.Y("group:N", sort=None, title=None, axis=alt.Axis(labelLimit=220, grid=True, ticks=False))
     colour = alt.Color(
         "chosen:N", scale=alt.Scale(domain=[True, False], range=[style.PLAN, style.BLUE]), legend=None

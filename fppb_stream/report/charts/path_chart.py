@@ -82,4 +82,4 @@ def _events(view: View, first: int, since: float) -> pl.DataFrame:
         "time", "position", until=pl.coalesce("passed", "expires", "time"), fate=fate
     )
     every = rows.with_columns(pl.col("until").clip(upper_bound=1e300)).collect()  # some lie for ever
-    return every.gather_every(every.height // _MOST_EVENTS + 1)
+    return style.thinned_to(_MOST_EVENTS, every)

@@ -25,8 +25,8 @@ def draw(view: View) -> alt.LayerChart | alt.VConcatChart | None:
         notes.append("Orange: the stretch. Grey: the whole of its line, each at its own scale.")
         return style.titled(bars, "The plan on each line", *notes, height=_ROW * len(shown))
     own = view if groups == {view.variant} else View.of(view.study, groups.pop())
-    strip = alt.LayerChart(layer=bars, width=style.WIDTH, height=_ROW * len(shown))
-    events = alt.LayerChart(layer=_events(own), width=style.WIDTH, height=90)
+    strip = style.panel(bars, _ROW * len(shown))
+    events = style.panel(_events(own), 90)
     notes.append(f"Orange: the stretches. Blue: the {view.terms.event.many} in the log.")
     title = style.heading("The plan along the line", *notes)
     return alt.VConcatChart(vconcat=[strip, events], spacing=4, title=title)
@@ -38,8 +38,8 @@ def _bars(view: View, stretches: list[dict[str, Any]]) -> list[Any]:
     pieces = []
     for row, each in enumerate(stretches):
         start, end = view.study.line(each.get("group")).fraction([each["start"], each["end"]]).tolist()
-        group = f"{each['group']}: " if "group" in each else ""
-        name = group[:28] + "…: " * (len(group) > 28) + view.terms.stretch(each["start"], each["end"])
+        group = f"{style.cut_short(each['group'], 28)}: " if "group" in each else ""
+        name = group + view.terms.stretch(each["start"], each["end"])
         names.append({"row": row, "name": name, "start": 0.0, "end": 1.0})
         parts = [(start, end)] if start <= end else [(start, 1.0), (0.0, end)]
         pieces += [{"row": row, "start": near, "end": far} for near, far in parts]

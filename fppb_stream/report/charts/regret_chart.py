@@ -28,12 +28,8 @@ def draw(view: View, logarithmic: bool | None = None) -> alt.LayerChart | None:
         x = alt.X("round:Q", title="Round", scale=alt.Scale(type="log", nice=False), axis=axis)
         scale = alt.Scale(type="log", nice=False, padding=8)
     else:
-        dates = (
-            view.table("rounds")
-            .select("round", "date")
-            .unique("round")
-            .filter(pl.col("round").is_in(curves["round"].to_list()))
-        )
+        dates = view.table("rounds").select("round", "date").unique("round")
+        dates = dates.filter(pl.col("round").is_in(curves["round"].to_list()))
         curves = curves.join(dates.collect(), "round", "left", maintain_order="left")
         x = style.time_axis(curves)
         axis = alt.Axis()
@@ -68,9 +64,6 @@ def suits_logarithms(view: View) -> bool:
 
 def _reference(curve: pl.DataFrame) -> pl.DataFrame:
     shape = pl.col("round").log() * pl.col("round") ** (2 / 3)
-    scaled = (
-        curve.filter(pl.col("round") > 2)
-        .sort("round")
-        .with_columns(regret=shape * (pl.col("regret") / shape).last())
-    )
+    later = curve.filter(pl.col("round") > 2).sort("round")
+    scaled = later.with_columns(regret=shape * (pl.col("regret") / shape).last())
     return scaled.filter(pl.col("regret") > 0).select("^(round|date|regret)$")

@@ -60,7 +60,7 @@ def draw(view: View) -> alt.LayerChart | None:
 
 
 def _counts(view: View, cycle: int) -> pl.DataFrame:
-    found = view.finds if view.policy else view.table("events").select("round", "position").collect()
+    found = view.finds if view.policy else view.events
     phases = (found["round"].to_numpy() - 1 + view.info.first_phase) % cycle
     edges = style.bin_edges(view, most=min(48, 6000 // cycle))
     fractions = view.line.fraction(found["position"].to_numpy())

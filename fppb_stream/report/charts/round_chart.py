@@ -19,7 +19,7 @@ _MOST_EVENTS = 1000
 
 def draw(view: View) -> alt.VConcatChart | None:
     """The round that the view goes up to; by default, whichever of the last few found the most."""
-    if view.study.kind not in ("simulation", "replay") or view.rounds.is_empty():
+    if not view.is_run or view.rounds.is_empty():
         return None
     last = view.rounds["round"][-1]
     recent = view.finds.filter(pl.col("round") > last - _ROUNDS)["round"]
@@ -30,21 +30,14 @@ def draw(view: View) -> alt.VConcatChart | None:
     along = style.place_axis(view, "Position")
     quiet = style.place_axis(view, None)
     swept = style.shaded(view, sweeps, colour, quiet)
-    panels = [
-        alt.LayerChart(layer=[swept, mark], width=style.WIDTH, height=110)
-        for mark in _curves(view, number, sweeps, quiet)
-    ]
-    marks = style.base(events.gather_every(events.height // _MOST_EVENTS + 1)).mark_circle(
-        size=70, opacity=0.85
-    )
+    panels = [style.panel([swept, curve], 110) for curve in _curves(view, number, sweeps, quiet)]
+    marks = style.base(style.thinned_to(_MOST_EVENTS, events)).mark_circle(size=70, opacity=0.85)
     marks = marks.encode(
         alt.X("position:Q", **along),
         alt.Y("fate:N", title=None, scale=alt.Scale(domain=["found", "missed"])),
         style.legend("fate", {"found": colour, "missed": style.FAINT}).legend(None),
     )
-    strip = alt.LayerChart(
-        layer=[style.shaded(view, sweeps, colour, along), marks], width=style.WIDTH, height=56
-    )
+    strip = style.panel([style.shaded(view, sweeps, colour, along), marks], 56)
     title = style.heading(f"Round {number:,}", _note(view, sweeps, events))
     return alt.VConcatChart(vconcat=[*panels, strip], spacing=10, title=title)
 
@@ -59,13 +52,8 @@ def _events(view: View, number: int, sweeps: pl.DataFrame) -> pl.DataFrame:
     lying = (pl.col("expires") > began) & (pl.col("found").fill_null(number) >= number)
     there = pl.when(pl.col("expires").is_null()).then(pl.col("round") == number).otherwise(lying)
     fate = pl.when(pl.col("found") == number).then(pl.lit("found")).otherwise(pl.lit("missed"))
-    return (
-        events.join(found, "event", "left")
-        .filter(there)
-        .sort("event")
-        .select("position", fate=fate)
-        .collect()
-    )
+    rows = events.join(found, "event", "left").filter(there).sort("event")
+    return rows.select("position", fate=fate).collect()
 
 
 def _curves(view: View, number: int, sweeps: pl.DataFrame, along: dict[str, Any]) -> list[Any]:
@@ -73,17 +61,13 @@ def _curves(view: View, number: int, sweeps: pl.DataFrame, along: dict[str, Any]
     x = alt.X("position:Q", **along)
     chance = alt.Y("probability:Q", title="Detection γ", scale=alt.Scale(domain=[0, 1]))
     if view.info.team.free_start:
-        levels = style.pieces(sweeps.select("start", "end", "probability"), view.line).rename(
-            {"start": "position"}
-        )
-        curves = [
-            style.base(levels).mark_rule(color=style.INK, strokeWidth=2).encode(x, alt.X2("end"), chance)
-        ]
+        levels = style.pieces(sweeps.select("start", "end", "probability"), view.line)
+        rules = style.base(levels.rename({"start": "position"})).mark_rule(color=style.INK, strokeWidth=2)
+        curves = [rules.encode(x, alt.X2("end"), chance)]
     else:
         grid = np.linspace(0, 1, 401)
-        rows = pl.DataFrame(
-            {"position": view.line.position(grid), "probability": view.study.detection(view.variant)(grid)}
-        )
+        detection = view.study.detection(view.variant)
+        rows = pl.DataFrame({"position": view.line.position(grid), "probability": detection(grid)})
         curves = [style.base(rows).mark_line(color=style.INK).encode(x, chance)]
     if view.truth.height and not has_recorded_truth(view.study, view.variant):
         rates = intensity_in_round(view.info, number)

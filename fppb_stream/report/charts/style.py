@@ -65,6 +65,10 @@ def capital(words: str) -> str:
     return words[:1].upper() + words[1:]
 
 
+def cut_short(name: str, most: int) -> str:
+    return name[:most] + "…" * (len(name) > most)
+
+
 def heading(title: str, *notes: str) -> alt.TitleParams:
     return alt.Title(title, subtitle=textwrap.wrap(" ".join(notes), 115) or alt.Undefined)
 
@@ -73,6 +77,10 @@ def titled(
     layers: Sequence[Any], title: str, *notes: str, width: int = WIDTH, height: int = HEIGHT
 ) -> alt.LayerChart:
     return alt.LayerChart(layer=layers, title=heading(title, *notes), width=width, height=height)
+
+
+def panel(layers: Sequence[Any], height: int) -> alt.LayerChart:
+    return alt.LayerChart(layer=layers, width=WIDTH, height=height)
 
 
 def colours(view: View) -> dict[str, str]:
@@ -144,11 +152,8 @@ def whose(view: View) -> str:
 
 
 def dashed(view: View) -> str:
-    return (
-        "Dashed: every recorded event."
-        if has_recorded_truth(view.study, view.variant)
-        else "Dashed: the truth."
-    )
+    recorded = has_recorded_truth(view.study, view.variant)
+    return "Dashed: every recorded event." if recorded else "Dashed: the truth."
 
 
 def base(rows: pl.DataFrame) -> Any:
@@ -156,7 +161,12 @@ def base(rows: pl.DataFrame) -> Any:
     floats = pl.col(pl.Float64).round_sig_figs(6)
     labels = pl.col(pl.Categorical).cast(pl.String)
     dates = pl.col(pl.Datetime).dt.to_string("%Y-%m-%dT%H:%M:%S%.3f")
-    return alt.Chart(alt.InlineData(rows.with_columns(floats, labels, dates).to_dicts()))
+    # At every step Altair copies a list row by row, but passes a tuple on.
+    return alt.Chart(alt.InlineData(tuple(rows.with_columns(floats, labels, dates).to_dicts())))
+
+
+def thinned_to(most: int, rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.gather_every(rows.height // most + 1)
 
 
 def pieces(stretches: pl.DataFrame, line: Line) -> pl.DataFrame:
@@ -193,7 +203,7 @@ def labelled_plan(view: View, along: dict[str, Any]) -> list[Any]:
 
 def plan_name(view: View) -> str:
     """For a subtitle."""
-    if view.study.kind in ("simulation", "replay"):
+    if view.is_run:
         return "the best single plan"
     if view.whole_advice.get("roster"):
         return "the best plan that is the same in every round"

@@ -97,7 +97,8 @@ def _points(view: View, rows: pl.DataFrame) -> Any:
     shapes = dict(zip(style.colours(view), cycle(_SHAPES), strict=False))
     present = [policy for policy in shapes if policy in rows["policy"]]
     scale = alt.Scale(domain=present, range=[shapes[policy] for policy in present])
-    points = alt.Chart().mark_point(size=55, filled=True, opacity=1)
+    crowded = rows["level"].n_unique() > _MOST_LEVELS
+    points = alt.Chart().mark_point(size=8 if crowded else 55, filled=True, opacity=1)
     return points.encode(
         style.by_policy(view, rows), alt.Shape("policy:N", scale=scale), tooltip=["variant:N", "mean:Q"]
     )
@@ -108,12 +109,8 @@ def _curves(view: View, rows: pl.DataFrame, factor: str, measure: dict[str, Any]
     y = alt.Y("mean:Q", **measure)
     shared = alt.Chart().encode(x, style.by_policy(view, rows))
     band = shared.mark_area(opacity=0.2).encode(alt.Y("low:Q", **measure), alt.Y2("high"))
-    points = _points(view, rows).encode(x, y).mark_point(filled=True, opacity=1, size=_point_size(rows))
+    points = _points(view, rows).encode(x, y)
     return [band, shared.mark_line().encode(y), points]
-
-
-def _point_size(rows: pl.DataFrame) -> int:
-    return 55 if rows["level"].n_unique() <= _MOST_LEVELS else 8
 
 
 def _dots(view: View, rows: pl.DataFrame, factor: str, measure: dict[str, Any]) -> list[Any]:
