@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fppb_stream.support.arrays import Floats, Ints
+from fppb_stream.support.arrays import Floats, Ints, Mask
 
 TIE = 1e-12  # totals that differ by less than this share are equal
 _LARGE_TEAM = 8
+_SLACK = 1e-6  # a bound may be too low by this share, since a detection function may rise by rounding
 
 
 class Candidates(NamedTuple):
@@ -66,6 +67,36 @@ def schedule_on_loop(candidates: Candidates, count: int, tolerance: float = TIE)
                 if (hopeful := side & (bounds > greatest * (1 + tolerance))).any():
                     heapq.heappush(waiting, (-bounds[hopeful].max(), int(cuts[hopeful][0]), cuts[hopeful]))
     return schedule
+
+
+def may_be_best(first: Ints, last: Ints, sure: Floats, hoped: Floats, twice: Floats, counts: range) -> Mask:
+    """Which pairs of blocks may hold the ends of a run in a best schedule of one of these sizes.
+
+    The whole run from block `first` to block `last` is worth `sure`, and none with its ends in them is worth
+    more than `hoped`. If two runs share a block, their hopes have counted at least so much of it `twice`.
+    """
+    mirror = len(twice) - 1
+    most = counts[-1]
+    known = _following(first, last, sure, np.full(len(twice), np.inf), most - 1)
+    after = _following(first, last, hoped, twice, most - 1)
+    before = _following(mirror - last, mirror - first, hoped, twice[::-1], most - 1)
+    kept = np.zeros(len(first), np.bool_)
+    for count in counts:
+        enough = (sure + known[count - 1][last]).max() * (1 - _SLACK)
+        for earlier in range(count):
+            kept |= before[earlier][::-1][first] + hoped + after[count - 1 - earlier][last] >= enough
+    return kept
+
+
+def _following(first: Ints, last: Ints, values: Floats, twice: Floats, most: int) -> list[Floats]:
+    """The best total of 0, 1, 2... runs that follow one which ends in each block."""
+    tables = [np.zeros(len(twice))]
+    for _ in range(most):
+        beginning = np.zeros(len(twice) + 1)
+        np.maximum.at(beginning, first, values + tables[-1][last])
+        onward = np.maximum.accumulate(beginning[::-1])[::-1]
+        tables.append(np.maximum(onward[1:], onward[:-1] - twice))
+    return tables
 
 
 class _Table(NamedTuple):

@@ -11,7 +11,14 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fppb_stream.model.intensity import Intensity
-from fppb_stream.model.scheduling import TIE, Candidates, Schedule, schedule_on_line, schedule_on_loop
+from fppb_stream.model.scheduling import (
+    TIE,
+    Candidates,
+    Schedule,
+    may_be_best,
+    schedule_on_line,
+    schedule_on_loop,
+)
 from fppb_stream.model.setting import NO_LIMITS, Setting
 from fppb_stream.model.stretches import NO_PLAN, Plan, Team
 from fppb_stream.support.arrays import Floats, Ints, Mask, offsets_of, some_of
@@ -29,6 +36,9 @@ _MOST_CUTS = 600
 _JUST_BEFORE = 1e-6
 _ROUNDING = 1e-9
 _CLOSE_ENOUGH = 5e-5  # for the cut of a loop, where the plan is not exact anyway
+_SMALL_TEAM = 3  # for a larger one, bounds by blocks are too loose to rule much out
+_FEW_PIECES = 96  # so few take less time to weigh than to rule out
+_MOST_PAIRS = 1 << 15  # of blocks
 _CELLS = 1 << 16  # an intensity is cut this finely by place, and again by its events
 
 
@@ -179,9 +189,8 @@ def _needed_cuts(setting: Setting, counts: range) -> Floats:
         return np.array([0.0, 1.0])
     fewest = setting.plan_limits.fewest_searchers
     sizes = {fewest, *counts} if setting.plan_limits.shortest else {fewest}
-    return np.concatenate(
-        [np.arange(size + 1) / size for size in sizes if size <= counts[-1]] or [[0.0, 1.0]]
-    )
+    cuts = [np.arange(size + 1) / size for size in sizes if size <= counts[-1]]
+    return np.concatenate(cuts or [[0.0, 1.0]])
 
 
 def _candidates(
@@ -222,9 +231,8 @@ def _candidates(
         if splittable:
             middle = spans[:, None] // 2 + np.arange(count)
             half = np.nan_to_num(rights[middle] - starts + (middle >= size)).clip(0, 1)
-            gains = (chance(half.ravel()).reshape(half.shape) - chances) * (
-                totals[1:][middle] - totals[:count]
-            )
+            better_chances = chance(half.ravel()).reshape(half.shape)
+            gains = (better_chances - chances) * (totals[1:][middle] - totals[:count])
             better &= (gains <= merger * whole) | (spans[:, None] == 0)
         kept.append((better, last[better].astype(np.int32) + 1, values[better]))
         inner = np.maximum(inside[-1], values[-1])
@@ -286,9 +294,49 @@ def _by_start(by_spans: list[tuple[Mask, Ints, Floats]], size: int) -> Candidate
     return Candidates(offsets, ends, values)
 
 
+def _possible_cuts(pieces: Pieces, setting: Setting, chance: Chance, counts: range) -> Ints:
+    """Cuts among which a best plan on a line is sure to have its ends, by branch and bound.
+
+    The stretches from one block of pieces to another are bounded together. A pair of blocks is dropped if no
+    plan with it could match one that is known, and the blocks of the other pairs are made smaller.
+    """
+    size = len(pieces.lefts)
+    shortest = max(setting.plan_limits.shortest - _ROUNDING, 0)
+    longest = setting.plan_limits.longest + _ROUNDING
+    step = 4 ** math.ceil(math.log(size / 64, 4))  # pieces in a block
+    first, last = np.triu_indices(math.ceil(size / step))
+    while True:
+        edges = np.append(np.arange(0, size, step), size)
+        blocks = pieces.merged(edges)
+        events = blocks.totals[1:][last] - blocks.totals[first]
+        outer = blocks.rights[last] - blocks.lefts[first]
+        inner = pieces.rights[edges[:-1]][last] - pieces.lefts[edges[1:] - 1][first]
+        worst, best = chance(np.append(outer, inner.clip(min(shortest, 1)))).reshape(2, -1)
+        sure = worst * events * ((outer >= shortest) & (outer <= longest))
+        hoped = best * events * ((outer >= shortest) & (inner <= longest))
+        twice = best.min() * np.diff(blocks.totals)
+        kept = may_be_best(first, last, sure, hoped, twice, counts)
+        first = first[kept]
+        last = last[kept]
+        ends = np.zeros(len(twice), np.bool_)
+        ends[first] = ends[last] = True
+        if step == 1 or ends.sum() * step <= _FEW_PIECES or len(first) * 16 > _MOST_PAIRS:
+            own = np.flatnonzero(np.repeat(ends, step)[:size])
+            return np.unique(np.concatenate([[0, size], own, own + 1]))
+        step //= 4
+        first = (4 * first[:, None] + np.arange(16) // 4).ravel()
+        last = (4 * last[:, None] + np.arange(16) % 4).ravel()
+        real = (first <= last) & (last * step < size)
+        first = first[real]
+        last = last[real]
+
+
 def _plans(
     pieces: Pieces, setting: Setting, chance: Chance, counts: range, tolerance: float = TIE
 ) -> list[Plan]:
+    can_narrow = not (setting.team.loop or pieces.at_stops or setting.plan_limits.cover_all)
+    if can_narrow and counts[-1] <= _SMALL_TEAM and len(pieces.lefts) > _FEW_PIECES:
+        pieces = pieces.merged(_possible_cuts(pieces, setting, chance, counts))
     candidates = _candidates(pieces, setting, chance, counts[0])[0]
 
     def plan(schedule: Schedule) -> Plan:

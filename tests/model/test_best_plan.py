@@ -129,3 +129,27 @@ def test_what_a_large_team_leaves_unweighed_costs_it_nothing(fade, loop, monkeyp
     monkeypatch.setattr(module, "_merger_loss", lambda chance, searchers: np.inf)
     monkeypatch.setattr("fppb_stream.model.scheduling._LARGE_TEAM", 99)
     assert quick.reward == pytest.approx(solver.best_plan(events, setting).reward, rel=1e-9)
+
+
+@pytest.mark.parametrize("limits", [PlanLimits(), PlanLimits(shortest=0.1, longest=0.3)])
+@pytest.mark.parametrize("fade", FADES)
+def test_ruling_out_blocks_leaves_a_small_team_the_very_same_plan(fade, limits, monkeypatch):
+    rng = np.random.default_rng(0)
+    knots = np.repeat(np.linspace(0, 1, 201), 2)
+    smooth = np.convolve(rng.gamma(0.3, size=401), np.ones(20), "same")
+    lumpy = rng.gamma(0.05, size=401)
+    tied = np.arange(401) // 100 % 2
+    worlds = [
+        Intensity.from_totals(knots, np.append(0.0, each.cumsum()), True) for each in (smooth, lumpy, tied)
+    ]
+    worlds.append(Intensity.from_points(np.sort(rng.beta(2, 3, 300)), np.ones(300)))
+    setting = Setting(Line(), fade, team=Team(free_start=True), plan_limits=limits)
+
+    def plans():
+        teams = range(1, 2), range(1, 3), range(3, 4)
+        found = [solver.best_plans(world, setting, counts) for world in worlds for counts in teams]
+        return [np.array(plan).tolist() for each in found for plan in each]
+
+    quick = plans()
+    monkeypatch.setattr(module, "_SMALL_TEAM", 0)
+    assert quick == plans()
