@@ -1,22 +1,25 @@
 """The backtest: each way to a plan is given the log up to an origin, and is scored on what came next."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fppb_stream.advice.estimate import LineEstimate
-from fppb_stream.advice.practice import Practice
+from fppb_stream.advice.estimate import LineEstimate, with_forecasts
+from fppb_stream.advice.methods import Methods
+from fppb_stream.advice.plans import Split, contenders, on_all_lines
+from fppb_stream.advice.practice import equal_lengths, equal_workloads, hotspot_windows, practice_of
 from fppb_stream.advice.result import stretches_of
 from fppb_stream.advice.roster import Roster
+from fppb_stream.advice.terms import FORECAST, ONE_PLAN
 from fppb_stream.advice.unseen import Outcome, can_plan, catch_in, compared, mean_wait, outcome_of
 from fppb_stream.model.bootstrap import span
 from fppb_stream.model.stretches import NO_PLAN
 from fppb_stream.support.arrays import Floats
 
-Method: TypeAlias = Callable[[list[LineEstimate]], Roster]
-
-ADVISED, TODAY = "advised", "today's plan"
+_ADVISED = "advised"
 _ORIGINS = 4
 _FEWEST_EVENTS = 5
 
@@ -29,30 +32,25 @@ class Backtest(NamedTuple):
 NO_BACKTEST = Backtest([], [])
 
 
-def backtest(
-    estimates: list[LineEstimate], methods: Mapping[str, Method], today: Practice | None
-) -> Backtest:
-    """The first of the methods is ours. A log that is too short for this has no results."""
+def backtest(estimates: list[LineEstimate], methods: Methods) -> Backtest:
+    """The first result is ours. A log that is too short for this has none."""
     dated = all(each.sweeps.dated for each in estimates)
     clocks = [_clock(each, dated) for each in estimates]
-    origins = _origins(estimates, clocks, dated)
-    rosters: dict[str, list[Roster]] = {name: [] for name in methods}
+    rosters: dict[str, list[Roster]] = {}
     used = []
-    for origin in origins:
-        past = {
-            at: each.during(clocks[at] < origin)
-            for at, each in enumerate(estimates)
-            if clocks[at][0] < origin
-        }
-        past = {at: each for at, each in past.items() if can_plan(each)}
-        if past:
+    for origin in _origins(estimates, clocks, dated):
+        begun = [at for at, clock in enumerate(clocks) if clock[0] < origin]
+        past = {at: estimates[at].during(clocks[at] < origin) for at in begun}
+        lines = [at for at in begun if can_plan(past[at])]
+        if lines:
             used.append(origin)
-            for name, method in methods.items():
-                rosters[name].append(_on_all_lines(method(list(past.values())), list(past), len(estimates)))
+            for name, roster in _rivals([past[at] for at in lines], methods).items():
+                rosters.setdefault(name, []).append(_on_all_lines(roster, lines, len(estimates)))
     if not used:
         return NO_BACKTEST
-    if today:
-        rosters[TODAY] = [today.roster] * len(used)
+    practice = practice_of(estimates, methods.request.current, methods.counts)
+    if practice.stated or not practice.roster:
+        rosters["today's plan"] = [practice.roster] * len(used)
     lines = [at for at, clock in enumerate(clocks) if clock[-1] >= used[0]]
     later = [estimates[at].during(clocks[at] >= used[0]) for at in lines]
     windows = [np.searchsorted(used, _clock(each, dated), "right")[each.sweeps.finders] - 1 for each in later]
@@ -62,9 +60,37 @@ def backtest(
         ]
         for name, own in rosters.items()
     }
-    results = [_result(name, later, own, outcomes[ADVISED]) for name, own in outcomes.items()]
-    plans = [_origin(*pair, estimates, dated) for pair in zip(used, rosters[ADVISED], strict=True)]
+    results = [_result(name, later, own, outcomes[_ADVISED]) for name, own in outcomes.items()]
+    plans = [_origin(*pair, estimates, dated) for pair in zip(used, rosters[_ADVISED], strict=True)]
     return Backtest(results, plans)
+
+
+def _rivals(past: list[LineEstimate], methods: Methods) -> dict[str, Roster]:
+    """By name, ours first. Detection and the forecast are fitted to the past alone."""
+    request = methods.request.fitted_to([(each.sweeps, each.line) for each in past], with_doubt=False)
+    if request.fit or methods.request.fit:
+        past = [each.under(request.detection_on(each.line)) for each in past]
+    methods = replace(methods, request=request)
+
+    def evenly(make: Callable[[list[LineEstimate], int], Split], lines: list[LineEstimate]) -> Roster:
+        splits = {count: make(lines, count) for count in set(methods.counts) if count}
+        return [splits.get(count, [NO_PLAN] * len(lines)) for count in methods.counts]
+
+    roughly = partial(methods.split, exact=False)
+    chosen = contenders(past, 2 * methods.searchers + 4)
+    forecasts = with_forecasts([past[at] for at in chosen])
+    forecast = _on_all_lines(evenly(roughly, forecasts), chosen, len(past))
+    if methods.cycle:
+        rivals = {_ADVISED: _on_all_lines(methods.roster(forecasts), chosen, len(past)), ONE_PLAN: forecast}
+    elif request.forecast:
+        rivals = {_ADVISED: forecast, "the log's best": evenly(roughly, past)}
+    else:
+        rivals = {_ADVISED: evenly(roughly, past), FORECAST: forecast}
+    rivals["equal lengths"] = evenly(equal_lengths, past)
+    rivals["equal workloads"] = evenly(equal_workloads, past)
+    if not past[0].setting.plan_limits.cover_all:
+        rivals["hotspot windows"] = evenly(hotspot_windows, past)
+    return rivals
 
 
 def _clock(estimate: LineEstimate, dated: bool) -> Floats:
@@ -91,11 +117,7 @@ def _origins(estimates: list[LineEstimate], clocks: list[Floats], dated: bool) -
 
 
 def _on_all_lines(roster: Roster, lines: list[int], size: int) -> Roster:
-    whole = [[NO_PLAN] * size for _ in roster]
-    for split, own in zip(whole, roster, strict=True):
-        for line, plan in zip(lines, own, strict=True):
-            split[line] = plan
-    return whole
+    return [on_all_lines(split, lines, size) for split in roster]
 
 
 def _result(name: str, later: list[LineEstimate], own: list[Outcome], ours: list[Outcome]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The estimate for one line of a log, with what an advice works out from it more than once."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -15,7 +15,6 @@ from fppb_stream.model.estimate import Estimate
 from fppb_stream.model.forecast import Forecast, borrowing
 from fppb_stream.model.intensity import Intensity
 from fppb_stream.model.line import Line
-from fppb_stream.model.marks import resolution
 from fppb_stream.model.pooled import bins_of, tally
 from fppb_stream.model.setting import Setting
 from fppb_stream.model.stretches import Plan
@@ -32,6 +31,7 @@ class LineEstimate(Estimate):
     group: str | None = None
     """The line's name, with `--by`."""
     forecast: Forecast | None = None
+    _plans: dict[tuple[range, bool], list[Plan]] = field(default_factory=dict, init=False)
 
     @property
     def line(self) -> Line:
@@ -50,33 +50,32 @@ class LineEstimate(Estimate):
         """How many plans were swept. Where events linger, a catch is by the period and not by the sweep."""
         if self.setting.mean_lifetime is None:
             return int(self.sweeps.outings[-1]) + 1
-        return len(np.unique(self.sweeps.rounds))
+        return self.periods
+
+    @property
+    def periods(self) -> int:
+        """How many days, weeks or other periods have a sweep."""
+        return int(np.count_nonzero(np.diff(self.sweeps.rounds))) + 1
 
     @cached_property
     def outlook(self) -> Intensity:
         """What plans are made for: the forecast, or else the events as they fell."""
         return self.forecast.intensity(self.sweeps.weights > 0) if self.forecast else self.intensity
 
-    @cached_property
-    def resolution(self) -> float:
-        """To which many marks were rounded, as a fraction of the line."""
-        return resolution(self.sweeps.positions, self.line) / self.line.length
-
     @property
     def for_plans(self) -> Setting:
         """Sweeps end where there is evidence, and a forecast has no stretch finer than the marks."""
         limits = self.setting.plan_limits
         if self.forecast:
-            finest = min(max(self.resolution, self.forecast.grid.width), limits.longest)
+            finest = min(self.forecast.finest, limits.longest)
             limits = limits._replace(shortest=max(limits.shortest, finest))
         return replace(self.setting, limit=self.reach, plan_limits=limits)
 
     def best_plans(self, counts: range, exact: bool = True) -> list[Plan]:
         """For teams of each of these sizes, with their catches on the `outlook`."""
-        known = vars(self).setdefault("_plans", {})
-        if (counts, exact) not in known:
-            known[counts, exact] = best_plans(self.outlook, self.for_plans, counts, exact)
-        return list(known[counts, exact])
+        if (counts, exact) not in self._plans:
+            self._plans[counts, exact] = best_plans(self.outlook, self.for_plans, counts, exact)
+        return list(self._plans[counts, exact])
 
     def foreseen(self, starts: Floats, ends: Floats) -> Plan:
         """These stretches, with their catches on the `outlook`."""
@@ -85,13 +84,12 @@ class LineEstimate(Estimate):
     def under(self, detection: Detection) -> Self:
         other = super().under(detection)
         if other.sweeps is self.sweeps:
-            vars(other).update(outlook=self.outlook, resolution=self.resolution)
-        elif self.forecast:
-            forecast = Forecast.of(other.sweeps, other.setting)
-            other = replace(
-                other, forecast=replace(forecast, prior=self.forecast.prior, level=self.forecast.level)
-            )
-        return other
+            return other._knowing(outlook=self.outlook)
+        if self.forecast is None:
+            return other
+        forecast = Forecast.of(other.sweeps, other.setting)
+        forecast = replace(forecast, prior=self.forecast.prior, level=self.forecast.level)
+        return replace(other, forecast=forecast)
 
     def during(self, kept: Mask) -> Self:
         """It has no forecast, since nothing of the other sweeps may reach it."""
@@ -108,10 +106,7 @@ class LineEstimate(Estimate):
     @cached_property
     def folds(self) -> list[Self]:
         """The estimate without each fold."""
-        folds = [self.without(self.fold_of == fold) for fold in range(FOLDS)]
-        for each in folds if self.forecast else ():
-            vars(each)["resolution"] = self.resolution
-        return folds
+        return [self.without(self.fold_of == fold) for fold in range(FOLDS)]
 
     @cached_property
     def halves(self) -> tuple[Self, Self]:

@@ -33,19 +33,16 @@ def check_export(path: Path, logs: Iterable[object], options: LogOptions) -> Non
     files = [Path(name) for name in (*logs, options.route, options.sweeps) if isinstance(name, str | Path)]
     if path.suffix.lower() not in _WRITERS:
         raise InputError(f"--export writes a .csv, a .geojson or a .gpx file, and {path} is none of them")
-    if (
-        path.suffix.lower() != ".csv"
-        and not options.route
-        and not any((file / ROUTES).is_file() for file in files)
-    ):
+    has_route = options.route or any((file / ROUTES).is_file() for file in files)
+    if path.suffix.lower() != ".csv" and not has_route:
         raise InputError(
             "--export needs to know where the line is on the Earth; add --route FILE, or --route fit if the "
             "log has coordinates; a .csv file needs no route"
         )
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(
-            f"{path} cannot be written: {'it is a' if path.is_dir() else 'there is no such'} folder"
-        )
+    if path.is_dir():
+        raise InputError(f"{path} cannot be written: it is a folder")
+    if not path.parent.is_dir():
+        raise InputError(f"{path} cannot be written: there is no such folder")
     if path.exists() and any(file.exists() and path.samefile(file) for file in files):
         raise InputError(f"{path} is being read, and --export would replace it; choose another name")
 
@@ -77,9 +74,8 @@ def _placed(stretch: Mapping[str, Any], lines: Lines, terms: Terms, mapped: bool
     line, route = lines[stretch.get("group")]
     if mapped and route is None:
         raise InputError("--export needs a route, and this log has none; add --route FILE or --route fit")
-    name = ": ".join(
-        [*(stretch[key] for key in ("label", "group") if key in stretch), terms.stretch(start, end)]
-    )
+    labels = [stretch[key] for key in ("label", "group") if key in stretch]
+    name = ": ".join([*labels, terms.stretch(start, end)])
     expected = stretch.get("expected", stretch["reward"])
     properties = {"name": name, "stretch": stretch["stretch"], "start": start, "end": end, "unit": line.unit}
     properties |= {"reward": stretch["reward"], "expected": expected}

@@ -27,6 +27,18 @@ def rescored(estimates: list[LineEstimate], split: Split) -> Split:
     return [each.scored(plan.starts, plan.ends) if len(plan.ends) else plan for each, plan in pairs]
 
 
+def foreseen_catch(estimates: list[LineEstimate], split: Split) -> float:
+    """On the outlook."""
+    pairs = zip(estimates, split, strict=True)
+    return sum(each.foreseen(plan.starts, plan.ends).reward for each, plan in pairs if len(plan.ends))
+
+
+def on_all_lines(split: Split, lines: Sequence[int], size: int) -> Split:
+    """A split among some `lines` as one among all."""
+    plans = dict(zip(lines, split, strict=True))
+    return [plans.get(line, NO_PLAN) for line in range(size)]
+
+
 def best_split(estimates: list[LineEstimate], searchers: int, exact: bool = True) -> Split:
     return best_splits(estimates, range(searchers, searchers + 1), exact)[0]
 
@@ -37,15 +49,20 @@ def best_splits(estimates: list[LineEstimate], counts: range, exact: bool = True
         return [[plan] for plan in estimates[0].best_plans(counts, exact)]
     most = counts[-1]
     chosen = contenders(estimates, most, exact)
-    options = [[NO_PLAN, *estimates[at].best_plans(range(1, most + 1), exact)] for at in chosen]
-    merits = np.array(
-        [merits_of(plans, estimates[at].setting) for at, plans in zip(chosen, options, strict=True)]
-    )
-    splits = [[NO_PLAN] * len(estimates) for _ in counts]
-    for split, count in zip(splits, counts, strict=True):
-        for at, plans, share in zip(chosen, options, share_out(merits, count), strict=True):
-            split[at] = plans[share]
-    return splits
+    lines = [estimates[at] for at in chosen]
+    options = [[NO_PLAN, *each.best_plans(range(1, most + 1), exact)] for each in lines]
+    return [on_all_lines(best_of(lines, options, count), chosen, len(estimates)) for count in counts]
+
+
+def best_of(estimates: list[LineEstimate], options: list[list[Plan]], searchers: int) -> Split:
+    """`options` has each line's best plans for 0, 1, 2... searchers."""
+    merits = [merits_of(plans, each.setting) for each, plans in zip(estimates, options, strict=True)]
+    shares = share_out(np.array(merits), searchers)
+    return [plans[share] for plans, share in zip(options, shares, strict=True)]
+
+
+def merit_of(estimates: list[LineEstimate], split: Split) -> float:
+    return sum(float(merits_of([plan], each.setting)[0]) for each, plan in zip(estimates, split, strict=True))
 
 
 def contenders(estimates: list[LineEstimate], most: int, exact: bool = False) -> list[int]:
@@ -112,23 +129,20 @@ def check_limits(estimates: list[LineEstimate], searchers: int) -> None:
 
 def check_split(estimates: list[LineEstimate], split: Split) -> None:
     """With stops, only the solver can tell whether the limits can be met."""
-    if any(
-        merits_of([plan], each.setting)[0] == -math.inf for each, plan in zip(estimates, split, strict=True)
-    ):
+    if merit_of(estimates, split) == -math.inf:
         raise InputError(
             "no plan between these --stops covers the whole line within the limits; make both ends of the "
             "line stops, and add more stops or --searchers"
         )
     setting = estimates[0].setting
-    if (
-        setting.stops is not None
-        and (nearest := np.diff(setting.stops).min(initial=1)) > setting.plan_limits.longest
-    ):
+    nearest = 0 if setting.stops is None else np.diff(setting.stops).min(initial=1)
+    if nearest > setting.plan_limits.longest:
         would_do = _up(nearest * setting.line.length)
         raise InputError(f"no two --stops are within --max-length of each other; {would_do} would do")
 
 
 def _up(length: float) -> str:
+    """Rounded up to four figures."""
     scale = 10.0 ** (3 - math.floor(math.log10(length)))
     return f"{math.ceil(length * scale - 1e-6) / scale:g}"
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fppb_stream.advice.estimate import LineEstimate
-from fppb_stream.advice.plans import Split, rescored, reward_of
+from fppb_stream.advice.plans import Split, foreseen_catch, rescored, reward_of
 from fppb_stream.advice.request import Current
 from fppb_stream.advice.roster import Roster
 from fppb_stream.model.line import read_place
@@ -47,8 +47,7 @@ class Practice(NamedTuple):
         """Its catch on the outlook."""
         if not (self.roster and estimates[0].forecast):
             return self.catch(estimates)
-        pairs = zip(estimates, self.roster[0], strict=True)
-        return sum(each.foreseen(plan.starts, plan.ends).reward for each, plan in pairs if len(plan.ends))
+        return foreseen_catch(estimates, self.roster[0])
 
 
 def sweeps_made(estimate: LineEstimate) -> tuple[Sweeps, int]:
@@ -83,9 +82,7 @@ def is_folder(current: Current) -> bool:
 
 def _plan(starts: Any, ends: Any) -> Plan:
     order = np.argsort(starts, kind="stable")
-    return Plan(
-        np.asarray(starts, np.float64)[order], np.asarray(ends, np.float64)[order], np.zeros(len(order))
-    )
+    return Plan(*np.array([starts, ends, np.zeros(len(order))]).take(order, axis=1))
 
 
 def _stated(estimate: LineEstimate, current: Current) -> Practice:
@@ -136,10 +133,9 @@ def _of_an_advice(estimates: list[LineEstimate], folder: Path) -> Practice:
     names = {each.group for each in estimates}
     named = {each.get("group") for plan in plans for each in plan}
     if None not in names and (lost := named - names):
-        which = (
-            "was not made with --by" if None in lost else f"sweeps {quoted(min(lost))}, which this log lacks"
-        )
-        raise InputError(f"the advice in {folder} {which}")
+        if None in lost:
+            raise InputError(f"the advice in {folder} was not made with --by")
+        raise InputError(f"the advice in {folder} sweeps {quoted(min(lost))}, which this log lacks")
     if None in names and len(named) > 1:
         raise InputError(f"the advice in {folder} is for several lines; give the same --by")
     roster = [[_on_line(each, plan, folder) for each in estimates] for plan in plans]
@@ -167,9 +163,8 @@ def equal_lengths(estimates: list[LineEstimate], searchers: int) -> Split:
     split = []
     for each, count in zip(estimates, counts.tolist(), strict=True):
         stops = each.setting.stops if len(estimates) == 1 and count > 1 else None
-        split.append(
-            _plan(*equal_shares(replace(each.setting.team, count=count), stops)) if count else NO_PLAN
-        )
+        team = each.setting.team
+        split.append(_plan(*equal_shares(replace(team, count=count), stops)) if count else NO_PLAN)
     return split
 
 
@@ -181,19 +176,16 @@ def equal_workloads(estimates: list[LineEstimate], searchers: int) -> Split:
         counts += 1
     while counts.sum() < searchers:
         counts[np.argmax(totals / (counts + 1))] += 1
-    split = []
-    for each, count in zip(estimates, counts.tolist(), strict=True):
-        events = each.intensity
-        inner = events.knots[
-            np.searchsorted(events.totals, events.total * np.arange(1, count) / max(count, 1))
-        ]
-        cuts = (
-            np.unique(_at_stops(each, np.concatenate([[0.0], inner, [1.0]])))
-            if count > 1
-            else np.array([0.0, 1.0])
-        )
-        split.append(_plan(cuts[:-1], cuts[1:]) if count else NO_PLAN)
-    return split
+    return [_equal_workloads(each, count) for each, count in zip(estimates, counts.tolist(), strict=True)]
+
+
+def _equal_workloads(estimate: LineEstimate, searchers: int) -> Plan:
+    if searchers < 2:
+        return _plan([0.0], [1.0]) if searchers else NO_PLAN
+    events = estimate.intensity
+    inner = events.knots[np.searchsorted(events.totals, events.total * np.arange(1, searchers) / searchers)]
+    cuts = np.unique(_at_stops(estimate, np.concatenate([[0.0], inner, [1.0]])))
+    return _plan(cuts[:-1], cuts[1:])
 
 
 def hotspot_windows(estimates: list[LineEstimate], searchers: int) -> Split:
@@ -209,20 +201,17 @@ def hotspot_windows(estimates: list[LineEstimate], searchers: int) -> Split:
 def _windows(estimate: LineEstimate, most: int) -> list[tuple[float, float, float]]:
     setting = estimate.setting
     events = estimate.intensity
-    sizes = (
-        np.geomspace(1e-4, 1, 800).clip(setting.plan_limits.shortest, setting.plan_limits.longest).clip(max=1)
-    )
+    limits = setting.plan_limits
+    sizes = np.geomspace(1e-4, 1, 800).clip(limits.shortest, limits.longest)
     worth = sizes * setting.long_run(sizes)
     size = sizes[np.argmax(worth >= worth.max() * (1 - 1e-9))]
     starts = np.zeros(1)
     if setting.team.free_start:
-        starts = np.union1d(
-            some_of(estimate.pooled.places[estimate.pooled.found > 0], 5000), np.linspace(0, 1, 201)
-        )
+        busy = estimate.pooled.places[estimate.pooled.found > 0]
+        starts = np.union1d(some_of(busy, 5000), np.linspace(0, 1, 201))
     starts = starts % 1 if setting.team.loop and size < 1 else starts.clip(max=1 - size)
-    ends = _at_stops(
-        estimate, np.where(starts + size > 1 + 1e-12, starts + size - 1, (starts + size).clip(max=1))
-    )
+    ends = starts + size
+    ends = _at_stops(estimate, np.where(ends > 1 + 1e-12, ends - 1, ends.clip(max=1)))
     starts = _at_stops(estimate, starts) if setting.team.free_start else starts
     spans = lengths(starts, ends)
     catches = np.where(spans > 0, setting.long_run(spans) * events.within(starts, ends), -1.0)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -48,6 +49,10 @@ class Request:
     def keys(self) -> Keys:
         return keys_of(self.scenario)
 
+    @cached_property
+    def options(self) -> SettingOptions:
+        return self.keys.options
+
     def fitted_to(self, logs: Sequence[tuple[Sweeps, Line]], with_doubt: bool = True) -> "Request":
         """If detection was not given, and the sweeps show how it fades. Several lines share one curve."""
         if self.detection_source not in ("assumed", "fitted"):
@@ -64,13 +69,13 @@ class Request:
         return self.keys.events.lifetime.average if self.keys.events.lifetime else None
 
     def detection_on(self, line: Line) -> Detection:
-        return Detection(self.fit.points(line), line) if self.fit else self.keys.options.detection_on(line)
+        return Detection(self.fit.points(line), line) if self.fit else self.options.detection_on(line)
 
     def written(self, line: Line) -> Any:
         """The detection function, as a formula or a table of points."""
         if self.fit:
             return self.fit.points(line)
-        spec = self.keys.options.detection_spec
+        spec = self.options.detection_spec
         return self.detection_on(line).as_points() if callable(spec) else spec
 
     def estimate(self, history: History, options: SettingOptions, group: str | None = None) -> LineEstimate:

@@ -104,17 +104,18 @@ class Advice:
         def catch(name: str, value: float, interval: tuple[float, float]) -> str:
             return row("td", name, amount(value), between(interval))
 
+        def named(stretch: dict[str, Any]) -> str:
+            name = terms.stretch(stretch["start"], stretch["end"])
+            return f"{stretch['group']}, {name}" if "group" in stretch else name
+
         terms = Terms.of(self.unit, self.log)
         rows = [row("th", "sweep", f"catch {terms.each}", "95% interval")]
-        for each in self.stretches:
-            name = terms.stretch(each["start"], each["end"])
-            name = f"{each['group']}, {name}" if "group" in each else name
-            rows.append(row("td", name, amount(each["expected"]), ""))
-        rows = rows[:1] if self.roster else rows
+        if not self.roster:
+            rows += [row("td", named(each), amount(each["expected"]), "") for each in self.stretches]
         rows.append(catch("to expect in all", self.expected, self.expected_ci))
         rows.append(catch(f"gain over {self.current}", self.expected_gain, self.expected_gain_ci))
         for phase in self.roster or []:
-            plan = ", ".join(terms.stretch(each["start"], each["end"]) for each in phase["stretches"])
+            plan = ("; " if self.groups else ", ").join(map(named, phase["stretches"]))
             rows.append(row("td", f"{phase['label']}: {plan or 'nobody'}", amount(phase["expected"]), ""))
         warnings = "".join(f"<p>Warning: {html.escape(warning)}.</p>" for warning in self.warnings)
         return f"<table>{''.join(rows)}</table>{warnings}"

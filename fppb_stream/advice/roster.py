@@ -1,17 +1,17 @@
 """A roster: a plan for each phase of a cycle, and how many go out in it."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from fppb_stream.advice.estimate import LineEstimate
-from fppb_stream.advice.plans import Split, contenders, merits_of, share_out
+from fppb_stream.advice.plans import Split, best_of, contenders, merit_of, merits_of, on_all_lines, share_out
 from fppb_stream.model.best_plan import best_plans
 from fppb_stream.model.catch import scored
 from fppb_stream.model.cycles import Calendar
 from fppb_stream.model.phases import PhaseTable
 from fppb_stream.model.stretches import NO_PLAN, Plan
-from fppb_stream.support.arrays import Floats
+from fppb_stream.support.arrays import Floats, Mask
 
 Roster: TypeAlias = list[Split]
 """By phase. A roster of one is the same in every round."""
@@ -25,37 +25,21 @@ _DAY = np.timedelta64(1, "D")
 def best_roster(estimates: list[LineEstimate], searchers: int, budget: int | None) -> Roster:
     """With a budget, so many sweeps are shared among the phases, at most `searchers` at once."""
     chosen = contenders(estimates, searchers + 3)
-    tables = [_table(estimates[at]) for at in chosen]
+    lines = [estimates[at] for at in chosen]
+    tables = [_table(each) for each in lines]
     levels = [table.levels() for table in tables]
     if len(tables) > 1:
         usual = np.average(levels, axis=0, weights=[table.found.sum() + 1e-9 for table in tables])
         levels = [table.levels(usual) for table in tables]
-    options = [
-        _options(estimates[at], table, level, searchers)
-        for at, table, level in zip(chosen, tables, levels, strict=True)
-    ]
-
-    def split_of(phase: int, count: int) -> Split:
-        own = [plans[phase] for plans in options]
-        merits = np.array(
-            [merits_of(plans, estimates[at].setting) for at, plans in zip(chosen, own, strict=True)]
-        )
-        split = [NO_PLAN] * len(estimates)
-        for at, plans, share in zip(chosen, own, share_out(merits, count), strict=True):
-            split[at] = plans[share]
-        return split
-
-    phases = range(len(levels[0]))
-    if budget is None:
-        return [split_of(phase, searchers) for phase in phases]
-    splits = [[split_of(phase, count) for count in range(searchers + 1)] for phase in phases]
-    merits = np.array([[_merit(split, estimates, chosen) for split in by_count] for by_count in splits])
-    counts = share_out(merits, min(budget, searchers * len(phases)))
-    return [by_count[count] for by_count, count in zip(splits, counts, strict=True)]
-
-
-def _merit(split: Split, estimates: list[LineEstimate], chosen: list[int]) -> float:
-    return sum(float(merits_of([split[at]], estimates[at].setting)[0]) for at in chosen)
+    by_line = [_options(*each, searchers) for each in zip(lines, tables, levels, strict=True)]
+    by_phase = [list(options) for options in zip(*by_line, strict=True)]
+    counts = [searchers] * len(by_phase)
+    if budget is not None:
+        sizes = range(searchers + 1)
+        merits = [[merit_of(lines, best_of(lines, options, size)) for size in sizes] for options in by_phase]
+        counts = share_out(np.array(merits), min(budget, sum(counts)))
+    splits = [best_of(lines, options, count) for options, count in zip(by_phase, counts, strict=True)]
+    return [on_all_lines(split, chosen, len(estimates)) for split in splits]
 
 
 def _table(estimate: LineEstimate) -> PhaseTable:
@@ -79,7 +63,7 @@ def _options(estimate: LineEstimate, table: PhaseTable, levels: Floats, searcher
     return options
 
 
-def _of_their_own(estimate: LineEstimate, phases: Any, counts: range, common: list[Plan]) -> list[Plan]:
+def _of_their_own(estimate: LineEstimate, phases: Mask, counts: range, common: list[Plan]) -> list[Plan]:
     """For phases that are alike."""
     assert estimate.forecast
     sweeps = estimate.sweeps

@@ -84,7 +84,7 @@ def _manifest(advice: Advice, inputs: Inputs) -> Manifest:
 def _variant(estimate: LineEstimate, request: Request) -> dict[str, Any]:
     return {
         "rounds": int(estimate.sweeps.rounds[-1]) + 1,
-        **request.keys.options.stored(estimate.setting),
+        **request.options.stored(estimate.setting),
         "detection": request.written(estimate.line),
         "policies": {_PRACTICE: {}} if estimate.history.swept else {},
     }
@@ -109,7 +109,7 @@ def _tables(estimate: LineEstimate) -> Iterator[tuple[str, dict[str, Any]]]:
         "date": history.dates,
         "endpoint": line.position(sweeps.ends),
         "probability": sweeps.probabilities,
-        "detected": np.diff(sweeps.offsets),
+        "detected": sweeps.counts,
         "searcher": searchers,
         "start": line.position(sweeps.starts),
     }

@@ -40,16 +40,13 @@ class Terms:
     @classmethod
     def of(cls, unit: str, audit: Mapping[str, Any]) -> "Terms":
         """Folders of format 1 have the period and the clock only among their notes."""
-        notes, heading = "\n".join(audit.get("notes", [])), (audit.get("heading") or "").lower()
-        named = (name for name, words in _HEADINGS.items() if re.search(words, heading.replace("_", " ")))
+        notes = "\n".join(audit.get("notes", []))
+        heading = (audit.get("heading") or "").lower().replace("_", " ")
+        named = (name for name, words in _HEADINGS.items() if re.search(words, heading))
         clock = audit.get("clock", "holds times of day" in notes)
         period = audit.get("period", "".join(re.findall(r"^a round is (\d*[a-z]+)$", notes, re.MULTILINE)))
-        return cls(
-            unit or ("" if clock else next(named, "")),
-            clock,
-            _span(period),
-            bool(audit.get("weight")),
-        )
+        unit = unit or ("" if clock else next(named, ""))
+        return cls(unit, clock, _span(period), bool(audit.get("weight")))
 
     def named(self, names: Mapping[str, str]) -> "Terms":
         """With the user's own words."""

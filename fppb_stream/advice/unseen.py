@@ -14,7 +14,7 @@ from fppb_stream.advice.practice import Practice, sweeps_made
 from fppb_stream.advice.roster import Roster
 from fppb_stream.model.bootstrap import Errors, Interval, blocks_of, span
 from fppb_stream.model.catch import bins_between, chances_at, waits_at
-from fppb_stream.model.diagnostics import has_trend
+from fppb_stream.model.diagnostics import has_trend, shuffles
 from fppb_stream.model.pooled import covered, exposure_at
 from fppb_stream.model.stretches import Plan
 from fppb_stream.support.arrays import Floats, Ints
@@ -163,6 +163,7 @@ def expectation(
     wait_luck = 0.25 * max((wait or 0) - (mean_wait(estimates, seen) or 0), 0)
     margins = np.sign(margins) * np.hypot(margins, [luck, luck, wait_luck])
     margins[:, 0] = np.sign(margins[:, 0]) * np.maximum(np.abs(margins[:, 0]), drift)
+    saved = None if wait is None or current_wait is None else span(current_wait - wait - margins[:, 2])
     return Expectation(
         catch=catch,
         catch_ci=span((catch + margins[:, 0]).clip(0)),
@@ -170,9 +171,7 @@ def expectation(
         gain_ci=span(catch - current + margins[:, 1]),
         wait=wait,
         current_wait=current_wait,
-        wait_saved_ci=None
-        if wait is None or current_wait is None
-        else span(current_wait - wait - margins[:, 2]),
+        wait_saved_ci=saved,
     )
 
 
@@ -202,7 +201,8 @@ def _memory(caught: Floats, shares: Floats, horizon: int) -> tuple[Floats, float
     foretold the rest of the log.
     """
     ages = np.arange(_PERIODS)[::-1]
-    if not has_trend((caught - shares * caught.sum())[:, None], np.random.default_rng(0)):
+    surplus = caught - shares * caught.sum()
+    if not has_trend(surplus[:, None], shuffles(_PERIODS, np.random.default_rng(0))):
         return np.ones(_PERIODS), 0.0
     origins = np.arange(_PERIODS // 3, _PERIODS - horizon + 1)[:, None]
     since = origins - np.arange(_PERIODS)
@@ -240,6 +240,6 @@ def holdout(
 
 def can_plan(estimate: LineEstimate) -> bool:
     stops = estimate.setting.stops
-    return bool(
-        estimate.sweeps.weights.any() and (stops is None or stops[0] <= covered(estimate.sweeps)[1][-1])
-    )
+    if not estimate.sweeps.weights.any():
+        return False
+    return stops is None or bool(stops[0] <= covered(estimate.sweeps)[1][-1])

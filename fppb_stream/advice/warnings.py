@@ -10,6 +10,7 @@ from fppb_stream.advice.request import Request
 from fppb_stream.advice.terms import WAS_ASSUMED
 from fppb_stream.model.bootstrap import Interval
 from fppb_stream.model.diagnostics import Dispersion, goes_with
+from fppb_stream.model.marks import resolution
 from fppb_stream.model.pooled import covered
 from fppb_stream.model.stretches import Plan, lengths
 from fppb_stream.scenario.cycle_note import cycle_note
@@ -37,24 +38,16 @@ def of_the_method(request: Request, estimate: LineEstimate) -> Iterator[str]:
 
 def of_the_data(estimate: LineEstimate, spread: Dispersion, changes: list[str]) -> Iterator[str]:
     if spread.far_from_poisson:
-        how = (
-            "events come in bursts; the intervals allow for that"
-            if spread.ratio > 1
-            else "they are more even"
-        )
+        bursts = "events come in bursts; the intervals allow for that"
+        how = bursts if spread.ratio > 1 else "they are more even"
         yield f"counts are far from Poisson, with {figure(spread.ratio)} times its variance: {how}"
     if changes:
-        hint = (
-            ""
-            if estimate.history.dates is None
-            else "; --forecast follows the change, and --since cuts the old part off"
-        )
         what = " and ".join(_CHANGES[change] for change in changes)
-        plan = (
-            "; the forecast allows for that"
-            if estimate.forecast
-            else f", so this plan is for its average{hint}"
-        )
+        plan = ", so this plan is for its average"
+        if estimate.forecast:
+            plan = "; the forecast allows for that"
+        elif estimate.sweeps.dated:
+            plan += "; --forecast follows the change, and --since cuts the old part off"
         yield f"{what} drifted during the log{plan}"
     if not estimate.setting.cycle:
         yield from cycle_note(estimate.history)
@@ -73,14 +66,11 @@ def of_the_marks(estimate: LineEstimate, plan: Plan) -> Iterator[str]:
     sizes = lengths(plan.starts, plan.ends)
     if estimate.forecast or not len(sizes) or sizes.min() > 0.05:
         return
-    if sizes.min() < estimate.resolution * (1 - 1e-9) or not sizes.min():
+    step = resolution(estimate.sweeps.positions, estimate.line)
+    if sizes.min() < step / estimate.line.length * (1 - 1e-9) or not sizes.min():
         shortest = estimate.named(plan.starts[sizes.argmin()], plan.ends[sizes.argmin()])
-        step = f"{figure(estimate.resolution * estimate.line.length)} {estimate.terms.length_unit}".rstrip()
-        why = (
-            f"many marks are rounded to {step}"
-            if estimate.resolution
-            else "the events are few, or their marks rounded"
-        )
+        rounded = f"many marks are rounded to {figure(step)} {estimate.terms.length_unit}".rstrip()
+        why = rounded if step else "the events are few, or their marks rounded"
         yield (
             f"{why}, so a stretch as short as {shortest} seems to catch more than it would; "
             "--forecast allows for that, and --min-length forbids it"
@@ -116,7 +106,7 @@ def of_the_coverage(estimate: LineEstimate, endpoint_ci: Interval | None) -> Ite
 def of_the_fit(estimate: LineEstimate, plan: Plan) -> Iterator[str]:
     if estimate.fit is None:
         return
-    (shortest, longest) = estimate.fit.swept
+    shortest, longest = estimate.fit.swept
     unit = estimate.terms.length_unit
     sizes = lengths(plan.starts, plan.ends) * estimate.line.length
     if ((sizes < 0.8 * shortest) | (sizes > 1.1 * longest)).any():

@@ -71,7 +71,7 @@ class Errors:
         signs = np.array([[-1.0], [1.0]])
         step = signs * _Z - skew / 6  # Wilson and Hilferty's quantiles of a gamma distribution
         by_counts = mean + np.sqrt(variance) * (step + skew * step**2 / 6 + skew**2 * step**3 / 108)
-        doubts = signs * np.quantile(self.doubts, [0.025, 0.975], axis=0)
+        doubts = signs * (np.quantile(self.doubts, [0.025, 0.975], axis=0) if self.doubts.any() else 0)
         return np.asarray(signs * np.hypot(np.maximum(by_blocks, signs * by_counts), doubts.clip(0)))
 
 
@@ -126,13 +126,18 @@ class Blocks:
         ]
         return Errors(self._residuals @ chances, np.array(cumulants))
 
-    def draws(self, rng: np.random.Generator, size: int) -> Floats:
-        """Draws of the bins' masses, by kind, draw and bin: the same two kinds that `Errors` sums up."""
+    def running_totals(self, bins: Ints, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
+        """Draws of the masses up to these bins, a row each, of the two kinds that `Errors` sums up."""
+        counts = self.found.sum(axis=0) / self.unit
+        busy = np.union1d(0, np.flatnonzero(counts))  # most bins are empty, and add nothing
+        columns = np.searchsorted(busy, bins, side="right") - 1
         blocks = len(self.found)
         tails = np.sqrt(blocks / rng.chisquare(max(blocks - 1, 3), (size, 1)))
-        by_blocks = self.masses + (rng.standard_normal((size, blocks)) * tails) @ self._residuals
-        counts = self.found.sum(axis=0) / self.unit
-        drawn = np.zeros((size, len(counts)))
-        drawn[:, counts > 0] = rng.gamma(counts[counts > 0], size=(size, np.count_nonzero(counts)))
-        drawn[np.arange(size), rng.choice(len(counts), size, p=self._unseen)] += rng.exponential(size=size)
-        return np.array([by_blocks, drawn * self.unit / self.total_exposure])
+        masses = self.masses[busy] + (rng.standard_normal((size, blocks)) * tails) @ self._residuals[:, busy]
+        by_blocks = masses.cumsum(axis=1).take(columns, axis=1)
+        worth = self.unit / self.total_exposure
+        masses = rng.gamma(counts[busy], size=masses.shape) * worth[busy]
+        by_counts = masses.cumsum(axis=1).take(columns, axis=1)
+        unseen = rng.choice(len(counts), (size, 1), p=self._unseen)
+        by_counts += (unseen <= bins) * (rng.exponential(size=(size, 1)) * worth[unseen])
+        return by_blocks, by_counts

@@ -50,9 +50,8 @@ class FormulaCurve:
         places = np.minimum(*ends), np.maximum(*ends)
         scale = self.line.length
         lengths = (left * scale, right * scale) if "length" in self.formula.uses else places
-        return self.formula.bounds(
-            x=places, y=places, f=(left, right), length=lengths, t=times or (left, right)
-        )
+        fractions = left, right
+        return self.formula.bounds(x=places, y=places, f=fractions, length=lengths, t=times or fractions)
 
 
 class PointCurve:

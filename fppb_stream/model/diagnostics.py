@@ -1,5 +1,6 @@
 """Whether a log looks like one steady Poisson process."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support.arrays import Floats, Ints
 
 _SHUFFLES = 999
+_AT_ONCE = 37  # of them; the first few settle most tests
 _GRID = np.linspace(0, 1, 257)[1:]
 _MOST_ROWS = 4000
 
@@ -28,10 +30,9 @@ class Dispersion(NamedTuple):
 
 def dispersion(sweeps: Sweeps, pooled: Pooled, mean_lifetime: float | None = None) -> Dispersion:
     """Pearson's statistic, each sweep's count against what the pooled estimate expects of it."""
-    counts = np.diff(sweeps.offsets).astype(np.float64)
-    expected = sweeps.probabilities * Intensity.from_points(pooled.places, pooled.masses).within(
-        sweeps.starts, sweeps.ends
-    )
+    counts = sweeps.counts.astype(np.float64)
+    intensity = Intensity.from_points(pooled.places, pooled.masses)
+    expected = sweeps.probabilities * intensity.within(sweeps.starts, sweeps.ends)
     if mean_lifetime is not None and not sweeps.unfiltered.all():
         # A sweep's share depends on those before it, so it takes a row of a table; a long log shares rows.
         rows = np.arange(len(counts)) * min(len(counts), _MOST_ROWS) // len(counts)
@@ -50,25 +51,36 @@ def drift(blocks: Blocks, rng: np.random.Generator) -> list[str]:
     """Which of the `rate` and the `pattern` along the line changed over the log, each tested at 1%."""
     expected = blocks.expected
     levels = blocks.found.sum(axis=1, keepdims=True) / expected.sum(axis=1, keepdims=True).clip(1e-300)
-    surpluses = {
-        "rate": (blocks.found - expected).sum(axis=1, keepdims=True),
-        "pattern": np.cumsum(blocks.found - levels * expected, axis=1)[:, :: len(blocks.places) // 32 + 1],
+    rate = (blocks.found - expected).sum(axis=1, keepdims=True)
+    pattern = np.cumsum(blocks.found - levels * expected, axis=1)[:, :: len(blocks.places) // 32 + 1]
+    # The first test's are all drawn, so that the second's do not depend on when it stops.
+    changed = {
+        "rate": has_trend(rate, list(shuffles(len(rate), rng))),
+        "pattern": has_trend(pattern, shuffles(len(pattern), rng)),
     }
-    return [name for name, surplus in surpluses.items() if has_trend(surplus, rng)]
+    return [name for name in changed if changed[name]]
 
 
-def has_trend(surplus: Floats, rng: np.random.Generator) -> bool:
-    """Whether the running sum over blocks strays farther in their real order than in shuffled ones."""
+def shuffles(size: int, rng: np.random.Generator) -> Iterator[Ints]:
+    """Orders of so many blocks, a row each, some at a time."""
+    orders = np.tile(np.arange(size), (_AT_ONCE, 1))
+    for _ in range(_SHUFFLES // _AT_ONCE):
+        yield rng.permuted(orders, axis=1)
+
+
+def has_trend(surplus: Floats, shuffled: Iterable[Ints]) -> bool:
+    """Whether the running sum over blocks strays farther in their real order than in `shuffles` of it."""
     surplus = surplus - surplus.mean(axis=0)
 
     def stray(orders: Ints) -> Floats:
-        return np.asarray((np.cumsum(surplus[orders], axis=1) ** 2).sum(axis=1).max(axis=1))
+        sums = surplus.take(orders, axis=0).cumsum(axis=1)
+        return np.asarray(np.einsum("obc,obc->oc", sums, sums).max(axis=1))
 
-    orders = np.tile(np.arange(len(surplus)), (_SHUFFLES, 1))
-    real = stray(orders[:1])[0] - 1e-9
+    real = stray(np.arange(len(surplus))[None])[0] - 1e-9
     as_far = 0
-    for some in np.array_split(rng.permuted(orders, axis=1), 20):
-        if (as_far := as_far + int((stray(some) >= real).sum())) >= 0.01 * _SHUFFLES:
+    for orders in shuffled:
+        as_far += int((stray(orders) >= real).sum())
+        if as_far >= 0.01 * _SHUFFLES:
             return False
     return True
 

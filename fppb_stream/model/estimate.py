@@ -58,9 +58,8 @@ class Estimate:
 
     @cached_property
     def _bins(self) -> Ints:
-        return np.searchsorted(self.pooled.places, self.sweeps.positions).clip(
-            max=len(self.pooled.places) - 1
-        )
+        places = self.pooled.places
+        return np.searchsorted(places, self.sweeps.positions).clip(max=len(places) - 1)
 
     def scored(self, starts: Floats, ends: Floats) -> Plan:
         """These stretches, with what each would have caught a round."""
@@ -70,9 +69,7 @@ class Estimate:
         """If this were the detection function. The same finds then stand for other numbers of events."""
         setting = replace(self.setting, detection=detection)
         if self.sweeps.unfiltered.all():
-            other = replace(self, setting=setting)
-            vars(other).update(pooled=self.pooled, intensity=self.intensity)
-            return other
+            return replace(self, setting=setting)._knowing(pooled=self.pooled, intensity=self.intensity)
         chances = np.where(self.sweeps.unfiltered, 1.0, detection(self.sweeps.planned))
         return replace(self, setting=setting, sweeps=self.sweeps.replace(probabilities=chances))
 
@@ -85,8 +82,12 @@ class Estimate:
         weights = self.sweeps.weights * ~finds
         other = replace(self, sweeps=self.sweeps.replace(weights=weights))
         found = np.bincount(self._bins, weights, len(self.pooled.places)).astype(np.float64)
-        vars(other).update(pooled=replace(self.pooled, found=found), _bins=self._bins)
-        return other
+        return other._knowing(pooled=replace(self.pooled, found=found), _bins=self._bins)
+
+    def _knowing(self, **properties: object) -> Self:
+        """Hand a new estimate those of its cached properties that the one it came from has worked out."""
+        vars(self).update(properties)
+        return self
 
     def blocks(self, cuts: Floats) -> Blocks:
         """No bin straddles one of these cuts, or an end of the ground that was swept."""
@@ -150,7 +151,10 @@ class CatchCurve:
     def best_endpoints(self, rng: np.random.Generator) -> Floats:
         """Places that span 95% of the draws' own best endpoints, by either kind of draw."""
         upto = np.searchsorted(self._blocks.places, self._endpoints)
-        catches = np.cumsum(self._blocks.draws(rng, _DRAWS), axis=-1)[..., upto] * self._found
-        catches += self._doubts[np.arange(_DRAWS) % len(self._doubts)]
-        winners = self._endpoints[catches.argmax(axis=-1)]
+        winners = []
+        for catches in self._blocks.running_totals(upto, rng, _DRAWS):
+            catches *= self._found
+            if self._estimate.fit:
+                catches += self._doubts[np.arange(_DRAWS) % len(self._doubts)]
+            winners.append(self._endpoints[catches.argmax(axis=1)])
         return np.asarray(np.quantile(winners, [0.025, 0.975], axis=1, method="nearest").ravel())

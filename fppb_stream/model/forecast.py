@@ -6,16 +6,16 @@ from the others. docs/model.md has the method, and what it catches of years that
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
 
 from fppb_stream.model.intensity import Intensity
-from fppb_stream.model.marks import Grid
+from fppb_stream.model.marks import Grid, resolution
 from fppb_stream.model.pooled import tally
 from fppb_stream.model.setting import Setting
-from fppb_stream.model.sweeps import Sweeps
+from fppb_stream.model.sweeps import Sweeps, typical_weight
 from fppb_stream.support.arrays import Floats, Ints, Mask
 
 _BLOCKS = 16
@@ -36,6 +36,8 @@ class Forecast:
     """It is fitted once, and then gives an intensity for the same finds under any weights."""
 
     grid: Grid
+    finest: float
+    """The shortest stretch that it can tell from a point: a cell, or the step to which marks are rounded."""
     slots: Ints
     blocks: Ints
     """Of each find."""
@@ -56,7 +58,9 @@ class Forecast:
         cells = min(max(8 * len(sweeps.positions), 100), _CELLS)
         grid = Grid.on(setting.line, cells, setting.team.loop)
         blocks, exposure, ages = _in_blocks(sweeps, grid, setting.mean_lifetime)
-        counted = cls(grid, grid.slots(sweeps.positions), blocks, exposure, ages, np.sign(sweeps.weights))
+        finest = max(resolution(sweeps.positions, setting.line) / setting.line.length, grid.width)
+        slots = grid.slots(sweeps.positions)
+        counted = cls(grid, finest, slots, blocks, exposure, ages, np.sign(sweeps.weights))
         # Heavy weights leave few events that count, so they only bend the pattern of all the events.
         return counted._child(sweeps.weights, exposure) if sweeps.weighted else counted
 
@@ -71,9 +75,9 @@ class Forecast:
             self, weights=weights, exposure=exposure, parent=self, prior=(_NEAR_THE_PARENT, _PRIOR)
         )
 
-    def intensity(self, kept: Mask | None = None) -> Intensity:
-        """Perhaps from only some of the finds."""
-        masses = self._masses(np.ones(len(self.slots), np.bool_) if kept is None else kept) * self.level
+    def intensity(self, kept: Mask) -> Intensity:
+        """From these of the finds."""
+        masses = self._masses(kept) * self.level
         wanted = np.append(True, (masses > 0) | (np.diff(self.grid.knots) > 0))
         totals = np.append(0.0, np.cumsum(masses))
         return Intensity.from_totals(self.grid.knots[wanted], totals[wanted], gridded=True)
@@ -103,8 +107,7 @@ class Forecast:
 
     @cached_property
     def _unit(self) -> float:
-        """The weight of a typical find. In such units the weights add up to their effective number."""
-        return float(self.weights @ self.weights / self.weights.sum()) if self.weights.any() else 1.0
+        return typical_weight(self.weights)
 
     def _found(self, kept: Mask) -> Floats:
         cells = self.blocks * self.grid.size + self.slots
@@ -126,9 +129,8 @@ class Forecast:
         """From finds and exposures by half-life, row and slot, the events a round by way, row and slot."""
         found, evenly = _evened(found, exposure)
         expected = evenly * base
-        overall = (found.sum(axis=-1, keepdims=True) + 1e-9) / expected.sum(axis=-1, keepdims=True).clip(
-            1e-100
-        )
+        total = expected.sum(axis=-1, keepdims=True).clip(1e-100)
+        overall = (found.sum(axis=-1, keepdims=True) + 1e-9) / total
         tables = np.array([found, expected])
         smoothed = [*self._smoothed(tables), tables]
         rates = [np.broadcast_to(overall, found.shape)]
@@ -144,21 +146,25 @@ class Forecast:
         """Under each of the kernels, along the last axis."""
         size = self.grid.size
         around = size - 1 if self.grid.loop else 1 << (2 * size - 1).bit_length()
-        steps = np.arange(around)
-        distances = np.minimum(steps, around - steps) * self.grid.width / 2
-        kernels = np.fft.rfft(np.exp(-distances / _WIDTHS[:, None])).real
+        kernels = _kernels(around, self.grid.width)
         spectrum = np.fft.rfft(tables, around)
         wanted = np.arange(size) % around
         return [np.fft.irfft(spectrum * kernel, around).take(wanted, axis=-1).clip(0) for kernel in kernels]
 
 
+@lru_cache(maxsize=64)
+def _kernels(slots: int, cell_width: float) -> Floats:
+    """Their spectra, on a ring of so many slots."""
+    steps = np.arange(slots)
+    distances = np.minimum(steps, slots - steps) * cell_width / 2
+    return np.fft.rfft(np.exp(-distances / _WIDTHS[:, None])).real
+
+
 def borrowing(forecasts: Sequence[Forecast], lengths: Floats) -> list[Forecast]:
     """Several lines share their ways of smoothing, and a small one's rate leans towards that of the rest."""
-    trials = [each._trials for each in forecasts]
-    common = _mixture(
-        np.hstack([t[0] for t in trials]), np.concatenate([t[1] for t in trials]), *forecasts[0].prior
-    )
-    counts = np.array([t[1].sum() for t in trials])
+    probabilities, weights = zip(*(each._trials for each in forecasts), strict=True)
+    common = _mixture(np.hstack(probabilities), np.concatenate(weights), *forecasts[0].prior)
+    counts = np.array([each.sum() for each in weights])
     efforts = np.array([each.exposure.sum(axis=0).mean() / each._unit for each in forecasts]) * lengths
     rates = counts.sum() / efforts.sum() * shrunk(counts, counts.sum() * efforts / efforts.sum())
     levels = rates * efforts / counts.clip(1e-9)

@@ -26,9 +26,9 @@ def _near_the_best(positions: Callable[[], Iterable[Floats]], setting: Setting) 
     counts = np.zeros(len(edges) + 1)
 
     def bin_of(block: Floats) -> Ints:
-        return (
-            np.ceil(block * _EVEN_BINS).astype(np.int64) if stops is None else np.searchsorted(edges, block)
-        )
+        if stops is None:
+            return np.ceil(block * _EVEN_BINS).astype(np.int64)
+        return np.searchsorted(edges, block)
 
     for block in positions():
         counts += np.bincount(bin_of(block), minlength=len(counts))

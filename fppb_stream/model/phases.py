@@ -29,9 +29,8 @@ class PhaseTable:
         span = int(cycles.max(initial=0)) + 1
         groups = min(span, _GROUPS)
         rows = cycles * groups // span * size + phases
-        cells = (rows if of_finds else rows[sweeps.finders]) * _BINS + bins_of(sweeps, places).clip(
-            max=_BINS - 1
-        )
+        bins = bins_of(sweeps, places).clip(max=_BINS - 1)
+        cells = (rows if of_finds else rows[sweeps.finders]) * _BINS + bins
         found = np.bincount(cells, sweeps.weights / sweeps.typical_weight, groups * size * _BINS)
         self.found = np.asarray(found, np.float64).reshape(groups, size, _BINS)
         exposure = np.ones((groups * size, _BINS))
@@ -86,9 +85,8 @@ class PhaseTable:
         levels = np.ones(len(counts)) if usual is None else usual.copy()
         for ring in _rings(len(counts)):
             expected = levels * effort * counts.sum() / max(levels @ effort, 1e-100)
-            levels *= shrunk(*(np.bincount(ring, each).astype(np.float64) for each in (counts, expected)))[
-                ring
-            ]
+            sums = (np.bincount(ring, each).astype(np.float64) for each in (counts, expected))
+            levels *= shrunk(*sums)[ring]
         return np.asarray(levels / levels.mean())
 
 

@@ -49,9 +49,8 @@ class Pooled:
 def _at_every_place(sweeps: Sweeps, mean_lifetime: float | None) -> tuple[Floats, Floats, Floats]:
     edges = sweeps.ends if sweeps.from_the_start else np.append(sweeps.starts, sweeps.ends)
     places = np.union1d(sweeps.positions, edges)
-    found = np.bincount(np.searchsorted(places, sweeps.positions), sweeps.weights, len(places)).astype(
-        np.float64
-    )
+    bins = np.searchsorted(places, sweeps.positions)
+    found = np.bincount(bins, sweeps.weights, len(places)).astype(np.float64)
     if sweeps.from_the_start:
         exposure = tally(sweeps, places, _one_group(sweeps))[1][0]
     else:
@@ -69,9 +68,8 @@ def _lingering_factor(sweeps: Sweeps, edges: Floats, places: Floats, mean_lifeti
         return np.ones(len(places))
     bins = np.searchsorted(grid, places)
     bins = np.where(swept[bins], bins, bins + 1)  # a start that nothing else covered goes with what follows
-    return np.asarray(
-        (lingering[swept] / plain[swept])[(np.cumsum(swept) - 1).clip(0)[bins.clip(max=len(grid) - 1)]]
-    )
+    factors = lingering[swept] / plain[swept]
+    return np.asarray(factors[(np.cumsum(swept) - 1).clip(0)[bins.clip(max=len(grid) - 1)]])
 
 
 def _one_group(sweeps: Sweeps) -> Ints:
@@ -109,7 +107,7 @@ def bins_of(sweeps: Sweeps, places: Floats) -> Ints:
     return np.where(onwards, np.searchsorted(places, positions % 1, side="right"), bins)
 
 
-def _summed(rows: Ints, bins: Ints, weights: Floats | None, groups: Ints, places: Floats) -> Floats:
+def _summed(rows: Ints, bins: Ints, weights: Floats, groups: Ints, places: Floats) -> Floats:
     """Weights by group and bin. An extra bin takes what lies beyond the last place."""
     shape = int(groups.max(initial=0)) + 1, len(places) + 1
     return np.bincount(rows * shape[1] + bins, weights, shape[0] * shape[1]).astype(np.float64).reshape(shape)
@@ -155,9 +153,8 @@ def _exposure_upto(ends: Floats, chances: Floats, places: Floats, groups: Ints) 
     lefts = np.append(0.0, places)[last]
     rights = np.append(places, np.inf)[last]
     share = np.divide(ends - lefts, rights - lefts, out=np.ones(len(last)), where=rights > lefts)
-    ended, partial = (
-        _summed(groups, last, weights, groups, places) for weights in (chances, chances * share)
-    )
+    ended = _summed(groups, last, chances, groups, places)
+    partial = _summed(groups, last, chances * share, groups, places)
     return np.asarray(np.cumsum(ended[:, :0:-1], axis=1)[:, ::-1] + partial[:, :-1])
 
 
@@ -182,14 +179,12 @@ def _lingering_exposure(sweeps: Sweeps, places: Floats, groups: Ints, mean_lifet
         if end < start:
             return shares_of(start, 1.0) + shares_of(0.0, end)
         low, high = lefts.clip(start, end), places.clip(start, end)
-        return np.asarray(
-            np.divide(high - low, places - lefts, out=(low == lefts) * 1.0, where=places > lefts)
-        )
+        shares = np.divide(high - low, places - lefts, out=(low == lefts) * 1.0, where=places > lefts)
+        return np.asarray(shares)
 
     columns = groups, waits, sweeps.starts, sweeps.ends, sweeps.probabilities, sweeps.unfiltered
-    for group, wait, start, end, probability, unfiltered in zip(
-        *(each.tolist() for each in columns), strict=True
-    ):
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    for group, wait, start, end, probability, unfiltered in rows:
         if wait:
             stock *= math.exp(-wait)
             stock -= mean_lifetime * math.expm1(-wait)

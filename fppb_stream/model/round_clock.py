@@ -34,6 +34,11 @@ class Moment(NamedTuple):
     time: float | None = None
 
 
+def _microseconds(when: dt.datetime) -> int:
+    """Since 1970, as its own clock shows it."""
+    return (when.replace(tzinfo=None) - _EPOCH) // _MICROSECOND
+
+
 class RoundClock:
     """Rounds follow the clock on the wall, so a shift keeps its hours through daylight saving.
 
@@ -44,9 +49,7 @@ class RoundClock:
         self.every = every
         self._units = clock_units(every)
         self._period = read_period(every or "1d")
-        self._day_starts = (
-            dt.datetime.fromisoformat(f"1970-01-01T{day_starts or '00'}") - _EPOCH
-        ) // _MICROSECOND
+        self._day_starts = _microseconds(dt.datetime.fromisoformat(f"1970-01-01T{day_starts or '00'}"))
         self._zone = ZoneInfo(timezone) if timezone else None
 
     @classmethod
@@ -172,10 +175,7 @@ class RoundClock:
             when = when.replace(tzinfo=self._zone or dt.UTC)
         elif self._zone:
             when = when.astimezone(self._zone)
-        utc, local = (
-            (each.replace(tzinfo=None) - _EPOCH) // _MICROSECOND for each in (when.astimezone(dt.UTC), when)
-        )
-        return Moment(utc, local)
+        return Moment(_microseconds(when.astimezone(dt.UTC)), _microseconds(when))
 
     def _values(self) -> tuple[object, ...]:
         return self.every and (self._units or self._period), self._day_starts, str(self._zone)

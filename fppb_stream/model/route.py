@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from fppb_stream.model.line import Line
 from fppb_stream.support.arrays import Floats
 
+_COLUMNS = "longitudes", "latitudes", "places"
 _SAME_PLACE = 1e-4  # degrees, or about 10 m
 
 
@@ -61,14 +62,11 @@ class Route:
         return Route(self.longitudes[::-1], self.latitudes[::-1], self.places[::-1], self.unit)
 
     def as_json(self) -> dict[str, Any]:
-        arrays = {name: getattr(self, name).tolist() for name in ("longitudes", "latitudes", "places")}
-        return {"unit": self.unit, **arrays}
+        return {"unit": self.unit} | {name: getattr(self, name).tolist() for name in _COLUMNS}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Self:
-        longitudes, latitudes, places = np.array(
-            [data["longitudes"], data["latitudes"], data["places"]], np.float64
-        )
+        longitudes, latitudes, places = np.array([data[name] for name in _COLUMNS], np.float64)
         return cls(longitudes, latitudes, places, str(data["unit"]))
 
     def digest(self) -> bytes:

@@ -101,9 +101,8 @@ class SettingOptions(_Checked, BaseModel):
         """The line that was `found` in a log already has the ends that were given."""
         if found is not None:
             return replace(found, unit=self.unit or found.unit)
-        return Line(
-            0.0 if self.start is None else self.start, 1.0 if self.end is None else self.end, self.unit
-        )
+        start = 0.0 if self.start is None else self.start
+        return Line(start, 1.0 if self.end is None else self.end, self.unit)
 
     def detection_on(self, line: Line, key: str = "searcher.detection") -> Detection:
         if self.detection_spec == UNKNOWN and UNKNOWN not in self.parameters:

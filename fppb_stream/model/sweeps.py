@@ -13,6 +13,11 @@ _OF_SWEEPS = "rounds", "dates", "starts", "ends", "planned", "probabilities", "u
 _OF_FINDS = "times", "positions", "weights"
 
 
+def typical_weight(weights: Floats) -> float:
+    """In units of this, the weights add up to the effective number of finds."""
+    return float(weights @ weights / weights.sum()) if weights.any() else 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class Sweeps:
     """Columns with a row for each sweep, and columns with a row for each find. Places are fractions."""
@@ -92,8 +97,7 @@ class Sweeps:
 
     @property
     def typical_weight(self) -> float:
-        """In units of this, the weights add up to the effective number of finds."""
-        return float(self.weights @ self.weights / self.weights.sum()) if self.weighted else 1.0
+        return typical_weight(self.weights) if self.weighted else 1.0
 
     @cached_property
     def from_the_start(self) -> bool:

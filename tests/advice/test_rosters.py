@@ -94,6 +94,7 @@ def test_a_roster_works_with_roads_speeds_weights_and_limits():
         assert min(lengths) >= 15 - 1e-6
         (busiest,) = [s for s in phase["stretches"] if s["group"] == "A" and s["start"] <= centre < s["end"]]
         assert busiest["end"] - busiest["start"] < 40
+    assert "<td>06:00–14:00: A, km 0 to " in advice._repr_html_()
 
 
 def test_a_roster_from_sweeps_allows_for_where_each_phase_was_swept():
