@@ -10,7 +10,6 @@ import pytest
 from helpers import assert_same_tables, run, scenario
 
 import fppb_stream as fppb
-from fppb_stream.advice.backtest import NO_BACKTEST
 from fppb_stream.model.sweeps import Sweeps
 from fppb_stream.support.arrays import offsets_of
 
@@ -82,14 +81,12 @@ def swept_log(sweeps):
         for n, (y, xs) in enumerate(zip(sweeps.ends, found, strict=True))
         for x in xs.tolist() or [None]
     ]
-    pl.DataFrame(rows, {"round": int, "position": float, "to": float}, orient="row").write_csv("swept.csv")
-    return "swept.csv"
+    return pl.DataFrame(rows, {"round": int, "position": float, "to": float}, orient="row")
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("bursty", [False, True])
-def test_intervals_cover_when_the_searcher_mostly_stops_short(bursty, monkeypatch):
-    monkeypatch.setattr("fppb_stream.advice.advise.backtest", lambda *_: NO_BACKTEST)
+def test_intervals_cover_when_the_searcher_mostly_stops_short(bursty, no_backtest):
     rng, covered, widths = np.random.default_rng(0), [], []
     for _ in range(200):
         endpoints = np.where(rng.random(400) < 0.12, rng.uniform(0.4, 1, 400), rng.uniform(0.2, 0.4, 400))
@@ -108,7 +105,8 @@ def test_intervals_cover_when_the_searcher_mostly_stops_short(bursty, monkeypatc
 
 
 def test_nothing_is_guessed_beyond_the_farthest_sweep(cli):
-    log = swept_log(sweeps_to(np.tile([0.2, 0.4], 200), np.random.default_rng(0)))
+    log = "swept.csv"
+    swept_log(sweeps_to(np.tile([0.2, 0.4], 200), np.random.default_rng(0))).write_csv(log)
     advice = fppb.advise(log, swept="to", **LINE)
     assert advice.covered_to == 0.4 >= advice.endpoint_ci[1] and "nothing beyond 0.4" in advice.warnings[0]
     assert advice.next_sweep > 0.4 and advice.current_reward == pytest.approx(

@@ -10,7 +10,6 @@ import pytest
 from helpers import ROOT
 
 import fppb_stream as fppb
-from fppb_stream.advice.backtest import NO_BACKTEST
 from fppb_stream.report import forms
 from fppb_stream.report.advice_text import answer
 from fppb_stream.report.view import View
@@ -67,9 +66,8 @@ def explored(folder, monkeypatch):
 
 
 @pytest.mark.parametrize(("team", "names"), COMBINATIONS)
-def test_a_folder_has_one_answer(team, names, monkeypatch):
+def test_a_folder_has_one_answer(team, names, monkeypatch, no_backtest):
     monkeypatch.setattr("fppb_stream.report.gallery.draw", lambda *_, **__: {})  # the charts take the time
-    monkeypatch.setattr("fppb_stream.advice.advise.backtest", lambda *_: NO_BACKTEST)
     rng = np.random.default_rng(0)
     keys = {"detection": "exp(-length/25)", "start": 0, "end": 60, "unit": "km", **TEAMS[team]}
     for name in names:

@@ -63,7 +63,7 @@ def test_phases_that_do_not_differ_get_one_plan():
     assert any("is not shown to pay" in sentence for sentence in advice_sentences(advice.to_dict()))
 
 
-def test_a_budget_goes_to_the_busy_shifts_as_brute_force_would_share_it():
+def test_a_budget_goes_to_the_busy_shifts_as_brute_force_would_share_it(no_backtest):
     log = log_of(lambda time: 50, 3000, lambda time: {0: 0.05, 1: 1, 2: 0.3}[time.hour // 8])
     keys = ROAD | {"every": "8h", "cycle": "1d", "detection": "exp(-length/3)"}
     advice = fppb.advise(log, searchers=3, budget=4, **keys)
@@ -187,7 +187,7 @@ def test_the_note_is_seldom_given_where_there_is_no_cycle(kind):
 
 
 @pytest.mark.slow
-def test_on_real_highways_a_roster_beats_one_plan(real_logs):
+def test_on_real_highways_a_roster_beats_one_plan(real_logs, no_backtest):
     every_shift, with_a_budget = np.mean([roster_shares(road) for road in roads()], axis=0)
     assert every_shift >= 1.01
     assert with_a_budget >= 1.04

@@ -124,7 +124,7 @@ def test_a_plan_on_a_flat_line_is_mostly_luck_and_its_interval_knows():
 
 
 @pytest.mark.slow
-def test_intervals_cover_the_true_catch_of_a_teams_plan():
+def test_intervals_cover_the_true_catch_of_a_teams_plan(no_backtest):
     rng, world = np.random.default_rng(0), World(FALLING / 30, lambda length: np.exp(-8 * length))
     trials = [team_trial(world, 300, {"searchers": 4, "detection": "exp(-8*f)"}, rng) for _ in range(50)]
     catch, each_stretch, gain, _, flattery, after_optimism = np.mean(trials, axis=0)

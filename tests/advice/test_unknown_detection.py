@@ -129,7 +129,7 @@ def test_with_a_lifetime_the_unknown_level_of_detection_is_warned_of():
 
 
 @pytest.mark.slow
-def test_intervals_cover_with_a_fitted_function():
+def test_intervals_cover_with_a_fitted_function(no_backtest):
     rng, world = np.random.default_rng(0), World(FALLING / 3, CURVES["hyperbolic, 1/(1 + 5*f)"])
     catches, held, _ = np.array([fitted_trial(world, None, rng) for _ in range(40)]).T
     assert held.mean() >= 0.9 and catches.mean() > 0.98 * best_from_the_start(world)
