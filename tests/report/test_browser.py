@@ -163,12 +163,27 @@ def test_the_report_of_an_advice_is_readable_on_a_phone(page, log, flags):
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
 
 
-def test_explore(page, visit, server):
+def open_with_marimo_held_back(page, address):
+    """The findings are shown without it, and the reader's place is kept when it takes over."""
+    page.route("**/assets/index-*.js", lambda route: None)
+    page.goto(address, wait_until="commit")
+    expect(page.locator(".ahead svg.marks")).to_be_visible()
+    expect(page.get_by_text("goes to 0.5858")).to_be_in_viewport()
+    page.get_by_role("heading", name="The policies compared").evaluate("part => part.scrollIntoView()")
+
+    page.unroute_all()
+    expect(page.locator(".ahead")).to_have_count(0)
+    expect(page.get_by_role("heading", name="The policies compared")).to_be_in_viewport()
+    expect(page.get_by_text("goes to 0.5858")).not_to_be_in_viewport()
+
+
+@pytest.mark.usefixtures("visit")  # for its look at the server's errors
+def test_explore(page, server):
     policies = ["cif-ucb", {"name": "fixed", "label": NASTY}]
     made = scenario(name=NASTY, policies=policies, rounds=301, replications=2)
     run(made, out=server.folder, overwrite=True, detail="all")
     page.set_viewport_size(PHONE)
-    visit("/")
+    open_with_marimo_held_back(page, server.address)
     expect(page.locator("h1").first).to_have_text(NASTY)
     page.locator(".follow select").select_option("1s")
     expect(drawn(page, "cells of cif-ucb")).to_be_attached()
@@ -198,21 +213,6 @@ def test_explore(page, visit, server):
     expect(page.get_by_text("This study kept only its totals")).to_be_visible()
 
 
-def test_explore_shows_the_findings_before_marimo_starts_and_keeps_the_readers_place(page, server):
-    run(scenario(rounds=30), policies=["fixed"], out=server.folder, overwrite=True)
-    page.route("**/assets/index-*.js", lambda route: None)  # held back until the route is removed
-    page.set_viewport_size(PHONE)
-    page.goto(server.address, wait_until="commit")
-    expect(page.locator(".ahead svg.marks")).to_be_visible()
-    expect(page.get_by_text("goes to 0.5858")).to_be_in_viewport()
-    page.get_by_role("heading", name="The policies compared").evaluate("part => part.scrollIntoView()")
-
-    page.unroute_all()
-    expect(page.locator(".ahead")).to_have_count(0)
-    expect(page.get_by_role("heading", name="The policies compared")).to_be_in_viewport()
-    expect(page.get_by_text("goes to 0.5858")).not_to_be_in_viewport()
-
-
 def test_explore_follows_a_live_agent(page, visit, server):
     def agent(*requests):
         command = [*FPPB, "agent", "--state", server.folder, "--detection", "exp(-f)", "--policy", "fixed"]
@@ -223,6 +223,7 @@ def test_explore_follows_a_live_agent(page, visit, server):
     agent()
     visit("/")
     expect(page.get_by_text("told of 0 sweeps")).to_be_visible()
+    page.locator(".follow select").select_option("1s")
     agent({"op": "ask"}, {"op": "tell", "sweep": 1, "positions": [0.2, 0.4]})
     expect(page.get_by_text("told of 1 sweep, which found 2 events")).to_be_visible()
     expect(page.get_by_text("the intervals are rough")).to_be_visible()

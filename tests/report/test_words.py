@@ -97,3 +97,8 @@ def test_groups_are_ranked_with_their_own_stretches():
     rows = groups_table(advice.to_dict(), 2).rows
     best = advice.groups[0]["stretches"][0]
     assert len(rows) == 2 and rows[0][:3] == ["1", best["group"], f"km {best['start']:g} to {best['end']:g}"]
+
+
+def test_one_spare_sweep_is_singular():
+    said = sentences_of(cycle="1w", budget=8, free_start=True, detection="exp(-f)", policy="fixed")
+    assert "1 of the budget's sweeps is not used, with at most 1 out at once (--searchers)." in said
