@@ -38,13 +38,11 @@ class Study(Folder):
         from fppb_stream.report import sentences
 
         headings, rows, labels = sentences.summary_table(self, self.summary())
-        title = (
-            sentences.headline(self) if self.kind in ("simulation", "replay") else f"An {self.kind}'s folder"
-        )
+        is_run = self.kind in ("simulation", "replay")
+        title = sentences.headline(self) if is_run else f"An {self.kind}'s folder"
+        head = _row("th", headings, labels)
         body = "".join(_row("td", row, labels) for row in rows[:_MOST_ROWS])
-        table = f"<table><thead>{_row('th', headings, labels)}</thead><tbody>{body}</tbody></table>" * bool(
-            rows
-        )
+        table = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>" if rows else ""
         notes = [f"summary() has all {count(len(rows), 'row')}"] * (len(rows) > _MOST_ROWS)
         notes += [*sentences.caveats(self), f"stored in {self.path}"]
         # The classes keep MathJax from reading a label's dollar signs as a formula.

@@ -22,6 +22,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 import fppb_stream as fppb
 from fppb_stream.agent import records
+from fppb_stream.store.journal import DurableJournal
 
 SHARES = st.lists(st.floats(0, 1), max_size=4)
 
@@ -182,13 +183,22 @@ def test_the_journal_is_a_plain_arrow_stream_whatever_the_length_of_a_record():
 async def test_the_journal_cut_at_every_byte_of_its_last_record(killed):
     folder, length = killed
     content = (folder / "journal.arrows").read_bytes()
-    for cut in range(length, len(content) + 1):
-        shutil.copytree(folder, "cut")
-        Path("cut/journal.arrows").write_bytes(content[:cut])
-        async with fppb.Agent(state="cut") as agent:
+    head, entries = DurableJournal(folder).read()
+    for cut in range(length, len(content)):
+        (folder / "journal.arrows").write_bytes(content[:cut])
+        journal = DurableJournal(folder)
+        assert journal.read() == (head, entries[:-1]), cut
+        journal.open()
+        journal.append(entries[-1])
+        journal.close()
+        assert (folder / "journal.arrows").read_bytes() == content, cut
+
+    for cut in (length, length + 1, length + 400, len(content) - 1, len(content)):
+        state = shutil.copytree(folder, f"cut{cut}", ignore=shutil.ignore_patterns("torn-*"))
+        Path(state, "journal.arrows").write_bytes(content[:cut])
+        async with fppb.Agent(state=state) as agent:
             assert agent.status()[:3] == ((6, 12, 0) if cut == len(content) else (5, 10, 1))
             await agent.tell(6, [1.0, 2.0])
-        shutil.rmtree("cut")
 
 
 @pytest.mark.parametrize(

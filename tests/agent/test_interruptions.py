@@ -3,17 +3,25 @@
 import itertools
 import shutil
 import sys
+import uuid
 from pathlib import Path
 
 import polars as pl
 import pytest
 from agent.patrols import ROAD, finds, patrol
+from helpers import snapshot
 
 from fppb_stream import SyncAgent
-from fppb_stream.agent import records
+from fppb_stream.agent import checks, dispatcher, records
 from fppb_stream.store import journal
 
 WATCHED = str(Path(records.__file__).parent), journal.__file__
+
+
+def is_watched(code):
+    """The checks and the comprehensions change nothing, so a stop in one is a stop at its caller's line."""
+    harmless = code.co_filename == checks.__file__ or code.co_name.startswith("<")
+    return code.co_filename.startswith(WATCHED) and not harmless
 
 
 def interrupted(line, request, *arguments):
@@ -23,7 +31,7 @@ def interrupted(line, request, *arguments):
     def trace(frame, event, _):
         if event == "line" and next(lines) == line:
             raise KeyboardInterrupt
-        return trace if frame.f_code.co_filename.startswith(WATCHED) else None
+        return trace if is_watched(frame.f_code) else None
 
     usual = sys.gettrace()
     sys.settrace(trace)
@@ -90,26 +98,31 @@ def test_an_agent_with_no_folder_carries_on(name):
     assert line > 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "searchers", "restart", "trimming"),
     [
-        pytest.param("late", 1, True, False, marks=pytest.mark.slow),
-        pytest.param("tell", 1, True, False, marks=pytest.mark.slow),
-        pytest.param("record", 3, True, False, marks=pytest.mark.slow),
-        pytest.param("replace", 1, True, True, marks=pytest.mark.slow),
-        pytest.param("tell", 1, False, True, marks=pytest.mark.slow),
-        pytest.param("ask", 3, True, False, marks=pytest.mark.slow),
-        pytest.param("cancel", 1, True, False, marks=pytest.mark.slow),
-        pytest.param("close", 3, True, False, marks=pytest.mark.slow),
+        ("late", 1, True, False),
+        ("tell", 1, True, False),
+        ("record", 3, True, False),
+        ("replace", 1, True, True),
+        ("tell", 1, False, True),
+        ("ask", 3, True, False),
+        ("cancel", 1, True, False),
+        ("close", 3, True, False),
     ],
 )
-def test_an_agent_with_a_folder_carries_on(name, searchers, restart, trimming):
+def test_an_agent_with_a_folder_carries_on(name, searchers, restart, trimming, monkeypatch):
+    """With the same dates and tokens each time, most lines leave a folder that has been tried already."""
+    monkeypatch.setattr(dispatcher, "time_ns", lambda: 0)
     keys = ROAD | {"searchers": searchers}
     sweep, expected = undisturbed(name, keys)
     with SyncAgent(**keys, state="running") as agent:
         begin(agent)
         shutil.copytree("running", "before")
+    tried = []
     for line in itertools.count():
+        monkeypatch.setattr(uuid, "uuid4", map(numbered_token, itertools.count()).__next__)
         shutil.rmtree("state", ignore_errors=True)
         with SyncAgent(state=shutil.copytree("before", "state")) as agent:
             if trimming:
@@ -118,12 +131,19 @@ def test_an_agent_with_a_folder_carries_on(name, searchers, restart, trimming):
                 break
             if not restart:
                 assert finish(agent, name, sweep) == expected, line
+        if (left := snapshot("state")) in tried:
+            continue
+        tried.append(left)
         if restart:
             with SyncAgent(state="state") as agent:
                 assert finish(agent, name, sweep) == expected, line
         stored = pl.scan_ipc("state/rounds/*.arrow").select("round", "searcher").collect()
         assert stored.height == stored.n_unique() == 6 + (name == "record"), line
     assert line > 20
+
+
+def numbered_token(number):
+    return uuid.UUID(int=number)
 
 
 def test_a_stop_in_the_middle_of_a_request_still_fills_the_tables():

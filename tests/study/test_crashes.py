@@ -30,8 +30,10 @@ LONG = [
 posix = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
 
-def undisturbed():
-    return run("paper-1", policies=["cif-ucb"], rounds=3000, replications=800)
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    out = tmp_path_factory.mktemp("undisturbed")
+    return fppb.run("paper-1", policies=["cif-ucb"], rounds=3000, replications=800, jobs=1, out=out)
 
 
 def under_way(*flags):
@@ -48,7 +50,7 @@ def under_way(*flags):
 
 @posix
 @pytest.mark.parametrize("how", ["ctrl-c", "kill"])
-def test_a_stopped_run_is_readable_and_the_same_command_finishes_it(how, cli):
+def test_a_stopped_run_is_readable_and_the_same_command_finishes_it(how, cli, undisturbed):
     process = under_way("--jobs", "2")
     workers = psutil.Process(process.pid).children()
     os.killpg(process.pid, signal.SIGINT) if how == "ctrl-c" else process.kill()
@@ -58,7 +60,7 @@ def test_a_stopped_run_is_readable_and_the_same_command_finishes_it(how, cli):
     assert not fppb.Study("study").complete and 0 < fppb.Study("study").summary()["replications"].item() < 800
     assert "incomplete" in cli("query", "study", "SELECT COUNT(*) FROM curves").err
     assert cli(*LONG, "--jobs", 1).status == 0
-    assert_same_tables(fppb.Study("study"), undisturbed())
+    assert_same_tables(fppb.Study("study"), undisturbed)
 
 
 def test_replications_on_both_sides_of_another_tasks_take_their_places_in_order():
@@ -67,12 +69,12 @@ def test_replications_on_both_sides_of_another_tasks_take_their_places_in_order(
 
 
 @posix
-def test_a_dead_worker_is_replaced():
+def test_a_dead_worker_is_replaced(undisturbed):
     process = under_way("--jobs", "2")
     max(psutil.Process(process.pid).children(), key=lambda child: child.memory_info().rss).kill()
     said = process.communicate()[1]
     assert process.returncode == 0, said
-    assert_same_tables(fppb.Study("study"), undisturbed())
+    assert_same_tables(fppb.Study("study"), undisturbed)
 
 
 def test_a_full_disk_at_any_step_loses_nothing(monkeypatch):
@@ -108,7 +110,7 @@ def test_a_full_disk_is_one_message(cli, monkeypatch):
     assert status == 1 and "No space left" in err and "the same command finishes it" in err
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_tables(tmp_path):
+def test_a_cluster_that_loses_a_worker_gives_the_local_tables(tmp_path, undisturbed):
     port = free_port()
     address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -131,7 +133,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_tables(tmp_path):
         start("worker", address, "--no-nanny", "--nthreads", "2")
         said = process.communicate()[1]
     assert process.returncode == 0, said
-    assert_same_tables(fppb.Study("study"), undisturbed())
+    assert_same_tables(fppb.Study("study"), undisturbed)
     assert (
         not list(elsewhere.rglob("*.arrow")) and pl.scan_ipc("study/rounds/*.arrow").collect().height == 3000
     )
