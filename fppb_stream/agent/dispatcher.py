@@ -37,21 +37,22 @@ class Dispatcher:
                 raise InputError(f"key {quoted(key)} was already used, to record sweep {earlier.sweep}")
             return self._reply(earlier)
         round, progress = self._in_round(moment, progress, is_new=not progress.rest_of_plan)
-        with self._learner.ahead_of_records(progress.origin):
-            if not progress.rest_of_plan or round != progress.round:
-                # The numbers of any searchers who stayed at home are passed over.
-                latest = progress.latest + -progress.latest % self._searchers
-                plan = self._learner.choose(round)
-                progress = progress.replace(
-                    latest=latest, plans=progress.plans + 1, round=round, handed_out=0, rest_of_plan=plan
-                )
-            start, endpoint = progress.rest_of_plan[:2]
-            rest = progress.rest_of_plan[2:]
-            place = progress.handed_out + 1
-            progress = progress.replace(latest=progress.latest + 1, handed_out=place, rest_of_plan=rest)
-            record = self._new_sweep(progress.latest, round, start, endpoint, moment)
-            record = record.replace(key=key, plan=progress.plans, place=place, remaining=len(rest) // 2)
-            self._records.commit(Entry(progress, record))
+        self._learner.run_ahead(progress.origin)
+        if not progress.rest_of_plan or round != progress.round:
+            # The numbers of any searchers who stayed at home are passed over.
+            latest = progress.latest + -progress.latest % self._searchers
+            plan = self._learner.choose(round)
+            progress = progress.replace(
+                latest=latest, plans=progress.plans + 1, round=round, handed_out=0, rest_of_plan=plan
+            )
+        start, endpoint = progress.rest_of_plan[:2]
+        rest = progress.rest_of_plan[2:]
+        place = progress.handed_out + 1
+        progress = progress.replace(latest=progress.latest + 1, handed_out=place, rest_of_plan=rest)
+        record = self._new_sweep(progress.latest, round, start, endpoint, moment)
+        record = record.replace(key=key, plan=progress.plans, place=place, remaining=len(rest) // 2)
+        self._records.commit(Entry(progress, record))
+        self._learner.committed()
         self._trim_if_long()
         return self._reply(record)
 
@@ -296,9 +297,10 @@ class Dispatcher:
             reported=in_rounds if moment.time is None else moment.time,
             reported_date=moment.date,
         )
-        with self._learner.ahead_of_records(progress.origin):
-            self._learner.learn(record)
-            self._records.close_sweep(record, progress)
+        self._learner.run_ahead(progress.origin)
+        self._learner.learn(record)
+        self._records.close_sweep(record, progress)
+        self._learner.committed()
         self._trim_if_long()
 
     def _correct(self, earlier: SweepRecord, record: SweepRecord, moment: Moment) -> bool:

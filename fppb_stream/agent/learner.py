@@ -9,8 +9,8 @@ import hashlib
 import json
 import math
 import platform
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -70,12 +70,13 @@ class Learner:
         self._current = False
         self._catch_up(self._origin)
 
-    @contextmanager
-    def ahead_of_records(self, origin: float | None) -> Iterator[None]:
-        """For a `choose` or a `learn` and its commit. If that is cut short, the learner is rebuilt."""
+    def run_ahead(self, origin: float | None) -> None:
+        """Before a `choose` or a `learn`. Unless `committed` follows, the learner is rebuilt."""
         self._catch_up(origin)
         self._current = False
-        yield
+
+    def committed(self) -> None:
+        """The records now have what it chose or learnt."""
         self._current = True
 
     def choose(self, round: int) -> tuple[float, ...]:

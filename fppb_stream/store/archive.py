@@ -199,21 +199,21 @@ class Archive:
         return pl.read_ipc(content, columns=columns)
 
     def _rows_of(self, records: Sequence[SweepRecord]) -> Part:
-        ledger = _columns([vars(record).values() for record in records], _RECORD_FIELDS)
-        ledger["withdrawn"] = [json.dumps(finds) if finds else None for finds in ledger["withdrawn"]]
-        ledger["plan_rounds"] = _lists(ledger["plan_rounds"])
+        columns = _columns([vars(record).values() for record in records], _RECORD_FIELDS)
+        withdrawn = [json.dumps(finds) if finds else None for finds in columns["withdrawn"]]
+        packed = {"withdrawn": withdrawn, "plan_rounds": _lists(columns["plan_rounds"])}
+        ledger = frame_of("ledger", columns | packed)
 
-        told = [record for record in records if record.state == "told"]
-        counts = [len(record.finds) for record in told]
+        counts = list(map(len, columns["finds"]))
         keys = {"variant": "base", "policy": self._policy, "replication": 1}
-        columns = _columns([vars(record).values() for record in told], _RECORD_FIELDS)
-        rounds = frame_of("rounds", columns | keys | {"detected": counts})
+        rounds = frame_of("rounds", columns | keys | {"detected": counts}).filter(ledger["state"] == "told")
 
+        # A cancelled sweep has no finds.
         along = partial(sorted, key=attrgetter("position"), reverse=self._descending)
-        finds = [find for record in told for find in along(record.finds)]
-        finders = rounds.select("sweep", "round", "searcher")[group_of(offsets_of(np.array(counts, int)))]
+        finds = [find for record in records for find in along(record.finds)]
+        finders = ledger.select("sweep", "round", "searcher")[group_of(offsets_of(np.array(counts, int)))]
         detections = frame_of("detections", _columns(finds, Find._fields) | keys | finders.to_dict())
-        return Part(frame_of("ledger", ledger), rounds, detections)
+        return Part(ledger, rounds, detections)
 
 
 def bytes_of(finds: Iterable[Find]) -> int:

@@ -151,6 +151,9 @@ class Head(NamedTuple):
     plan_rounds: Sequence[int] = ()
     """The round of each plan that was made since the last sweep told."""
 
+    def as_text(self) -> bytes:
+        return to_json(self._asdict())
+
 
 class Entry(NamedTuple):
     """A sweep as it now stands or, if it is only a number, more finds for one that an earlier entry has."""
@@ -158,6 +161,10 @@ class Entry(NamedTuple):
     progress: Progress
     sweep: SweepRecord | int
     finds: Sequence[Find] = ()
+
+    def as_text(self) -> bytes:
+        sweep = self.sweep if isinstance(self.sweep, int) else vars(self.sweep)
+        return to_json({"progress": vars(self.progress), "sweep": sweep, "finds": self.finds})
 
     def apply_to(self, records: dict[int, SweepRecord]) -> SweepRecord:
         if isinstance(self.sweep, int):
@@ -169,23 +176,24 @@ class Entry(NamedTuple):
 
 
 class Journal:
-    """That of an agent with no folder."""
+    """That of an agent with no folder. Its rows are text too, which the garbage collector need not visit."""
 
     def __init__(self) -> None:
-        self._rows: tuple[Head, list[Entry]] = Head("", Progress()), []
+        self.begin(Head("", Progress()), [])
 
     def read(self) -> tuple[Head, list[Entry]]:
-        return self._rows
+        head, *entries = map(json.loads, self._rows)
+        return _head(head), [_entry(row) for row in entries]
 
     def begin(self, head: Head, entries: Sequence[Entry]) -> None:
         """Replace all that it holds, in one step."""
-        self._rows = head, list(entries)
+        self._rows = [head.as_text(), *map(Entry.as_text, entries)]
 
     def open(self) -> None:
         """Make ready to append, after `read` or `begin`."""
 
     def append(self, entry: Entry) -> None:
-        self._rows[1].append(entry)
+        self._rows.append(entry.as_text())
 
     def close(self) -> None:
         pass
@@ -202,8 +210,7 @@ class DurableJournal(Journal):
         (head, *entries), self._length = read_rows(self._path, {_SCHEMA: _decode})
         if "token" not in head:
             raise damaged(self._path, "its start is unreadable")
-        head["progress"] = Progress(**head["progress"])
-        return Head(**head), [_entry(row) for row in entries]
+        return _head(head), [_entry(row) for row in entries]
 
     def begin(self, head: Head, entries: Sequence[Entry]) -> None:
         self.close()
@@ -296,7 +303,7 @@ def _next_row(
 
 
 def _encode(row: Head | Entry) -> bytes:
-    text = to_json(row._asdict())
+    text = row.as_text()
     padding = bytes(-len(text) % 8)
     return b"".join([_before_text(len(text)), text, padding, check_of(text)])
 
@@ -317,6 +324,10 @@ def _before_text(length: int) -> bytes:
 def _decode(batch: pa.RecordBatch) -> Any:
     text, check = (column[0].as_py() for column in batch.columns)
     return json.loads(text) if text and check[:4] == check_of(text.encode())[:4] else None
+
+
+def _head(row: dict[str, Any]) -> Head:
+    return Head(row["token"], Progress(**row["progress"]), row["plan_rounds"])
 
 
 def _entry(row: dict[str, Any]) -> Entry:
