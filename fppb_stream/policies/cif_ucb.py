@@ -74,7 +74,7 @@ def learn(state: Record, round: int, endpoint: float, probability: float, positi
         return
     update(state, last, probability, positions)
     divisible = state.edge[last + 1] - state.edge[last] > 1
-    if state.slack[last] >= radius(state, state.exposure[last]) and divisible:
+    if state.slack[last] >= radius(state.linear, state.root, state.exposure[last]) and divisible:
         divide(state, last)
         last += 1
     index(state, last)
@@ -96,6 +96,7 @@ def update(state: Record, last: int, probability: float, positions: Floats) -> N
         so_far += state.fresh[cell]
         state.fresh[cell] = 0
         state.count[cell] += so_far
+    for cell in range(last + 1):
         state.exposure[cell] += probability
 
 
@@ -120,15 +121,18 @@ def divide(state: Record, cell: int) -> None:
 
 @kernel
 def index(state: Record, last: int) -> None:
+    # Read outside the loop, which the compiler can then run on several cells at a time.
+    linear = state.linear
+    root = state.root
     for cell in range(last + 1):
         exposure = state.exposure[cell]
-        optimistic = state.count[cell] * (1 / exposure) + radius(state, exposure)
+        optimistic = state.count[cell] * (1 / exposure) + radius(linear, root, exposure)
         state.index[cell] = state.probability[cell] * optimistic + state.slack[cell]
 
 
 @kernel
-def radius(state: Record, exposure: float) -> float:
-    return float(state.linear * (1 / exposure) + math.sqrt(state.root * (1 / exposure)))
+def radius(linear: float, root: float, exposure: float) -> float:
+    return linear * (1 / exposure) + math.sqrt(root * (1 / exposure))
 
 
 class CifUcbOptions(Options):
