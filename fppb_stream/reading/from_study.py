@@ -161,7 +161,8 @@ def _sweeps(
         unfiltered &= folder.detection(variant)(sweeps.planned) < 1 - 1e-9
     sweeps = _on_line(sweeps.replace(unfiltered=unfiltered), own, line, folder.path)
     audit.rows = len(sweeps.positions)
-    sweeps = sweeps.chosen(_in_dates(sweeps, options, folder.path, audit))
+    zoned = options.model_copy(update={"timezone": _zone_of_dates(folder, options)})
+    sweeps = sweeps.chosen(_in_dates(sweeps, zoned, folder.path, audit))
     audit.skip("off the line", int((sweeps.positions < 0).sum()))
     first = int(sweeps.rounds[0])
     sweeps = sweeps.with_finds(sweeps.positions >= 0).shifted(-first)
@@ -222,6 +223,15 @@ def _on_line(sweeps: Sweeps, own: Line, line: Line, path: Path) -> Sweeps:
         planned=sweeps.planned * (own.length / line.length),
         positions=positions,
     )
+
+
+def _zone_of_dates(folder: Folder, options: LogOptions) -> str | None:
+    """An agent dates its sweeps in UTC, unless it has a calendar. A log's dates are in no known zone."""
+    if folder.kind != "agent":
+        return None
+    if folder.metadata.clock.dated or options.every:
+        return options.timezone or folder.metadata.scenario.get("timezone")
+    return "UTC"
 
 
 def _in_dates(sweeps: Sweeps, options: LogOptions, path: Path, audit: Audit) -> Mask:

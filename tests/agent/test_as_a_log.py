@@ -45,6 +45,14 @@ def test_since_chooses_by_the_dates_that_the_warm_start_had():
         fppb.advise("old", since="2199-01-01")
 
 
+@pytest.mark.parametrize("calendar", [{}, {"every": "1h", "timezone": "Asia/Tokyo"}])
+def test_since_with_an_offset_is_one_moment(calendar):
+    with SyncAgent("exp(-1.5*f)", state="old", **LINE, **calendar) as agent:
+        for hour in range(10):
+            agent.record(0, 60, [5], time=f"2024-05-01T{hour:02}:00Z")
+    assert fppb.read_log("old", since="2024-05-01T08:00+02:00").rounds == 4
+
+
 def test_the_next_sweep_is_the_agents_own_policys():
     patrol(3, policy="fixed:endpoint=42")
     assert fppb.advise("old").next_sweep == 42 and fppb.advise("old", policy="fixed").next_sweep == 60

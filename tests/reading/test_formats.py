@@ -103,6 +103,12 @@ def test_text(form, stretch, expected, monkeypatch):
     assert history("log", time=None, position=None).digest() == expected
 
 
+@pytest.mark.parametrize("heading", ["PAR1", "PAR10", "ARROW1", "BZh9"])
+def test_a_first_heading_may_look_like_the_signature_of_a_binary_file(heading, expected):
+    FRAME.select(pl.lit("a").alias(heading), pl.all()).write_csv("log")
+    assert history("log").digest() == expected
+
+
 @pytest.mark.parametrize("write", ["write_parquet", "write_ipc", "write_ipc_stream", "write_excel"])
 @pytest.mark.parametrize("kinds", [{}, {"date": pl.Date}, {"date": pl.String, "km": pl.String}])
 def test_typed_files(write, kinds, expected):

@@ -7,6 +7,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -24,10 +25,15 @@ from fppb_stream.reading.table import LogFile, Table, unreadable
 from fppb_stream.support import limits
 from fppb_stream.support.errors import InputError
 
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_COMPRESSED: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip,
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2,
+    b"\xfd7zXZ": lzma,
+}
+"""These and the next are patterns for a file's first bytes, which no heading of a text file may match."""
 _BINARY = {
-    b"PAR1": "parquet",
-    b"ARROW1": "arrow",
+    rb"PAR1([^\t\n\r -\xff]|\Z)": "parquet",
+    b"ARROW1\0": "arrow",
     b"\xff\xff\xff\xff": "arrows",
     b"\xd0\xcf\x11\xe0": "workbook",
 }
@@ -88,8 +94,8 @@ def _unpack(name: str, stream: "io.BufferedReader[Any]", allowance: int, depth: 
         limited = io.BufferedReader(_SizeLimited(source, name, allowance), _PEEK)
         return _unpack(name, limited, allowance, depth + 1)
 
-    start = stream.peek(8)
-    if module := next((module for magic, module in _COMPRESSED.items() if start.startswith(magic)), None):
+    start = stream.peek(10)
+    if module := next((module for magic, module in _COMPRESSED.items() if re.match(magic, start)), None):
         yield from inner(name, module.open(stream))
     elif start.startswith(b"PK\x03\x04"):
         packed = io.BytesIO(stream.read())
@@ -103,7 +109,7 @@ def _unpack(name: str, stream: "io.BufferedReader[Any]", allowance: int, depth: 
         for member in _logs_in(name, archive):
             yield from inner(f"{name}/{member.filename}", archive.open(member))
     else:
-        form = next((form for magic, form in _BINARY.items() if start.startswith(magic)), "text")
+        form = next((form for magic, form in _BINARY.items() if re.match(magic, start)), "text")
         yield Content(name, form, stream)
 
 

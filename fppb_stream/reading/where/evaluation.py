@@ -29,6 +29,7 @@ from fppb_stream.support.errors import InputError, quoted
 _MOST_TRIES = 256
 _QUOTED_DATE = re.compile(r"(?i)(?<!date )(?<!timestamp )'\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d)?'")
 
+_WITH_AN_OFFSET = re.compile(r"'\d{4}-\d\d-\d\d[ T]\d\d:\d\d[\d:.]* ?(Z|UTC|[-+]\d\d(:?\d\d)?)'")
 _LIKE_A_NUMBER = r"^[-+−]?[\d.,+ ]+(e[-+]?\d+)?$"
 _DOTTED_DATE = r"^\d{1,4}\.\d\d?\.\d+$"
 _TIME_ALONE = r"(?i)^(1899-12-3[01] )?\d\d?([:h]\d\d[\d:.]* ?([ap]\.? ?m?\.?)?|(\.\d\d)? ?[ap]\.? ?m\.?)$"
@@ -51,7 +52,7 @@ class Evaluation:
         self._sql = sql
         self._height = height
         self._columns = {name: _comparable(c.rename(name), options, audit) for name, c in columns.items()}
-        self.text = _aligned(sql, {name: column.respell for name, column in self._columns.items()})
+        self.text = _aligned(sql, self._columns)
         self.rows = pl.DataFrame()
         """The columns, in the types last tried."""
 
@@ -248,7 +249,7 @@ def iso_text(wall: pl.Series) -> pl.Series:
     return wall.cast(pl.Datetime("us")).dt.to_string("%Y-%m-%d %H:%M:%S").str.strip_suffix(" 00:00:00")
 
 
-def _aligned(sql: Sql, columns: Mapping[str, Respell]) -> str:
+def _aligned(sql: Sql, columns: Mapping[str, Comparable]) -> str:
     """A column that is matched against a pattern is taken as the file has it."""
     tokens = Tokens(sql.text)
     changes: dict[int, str] = {}
@@ -261,9 +262,14 @@ def _aligned(sql: Sql, columns: Mapping[str, Respell]) -> str:
         elif token[0] == "'" or token[0].isdigit():
             text = token[1:-1].replace("''", "'") if token[0] == "'" else token
             literal = Literal(sql.flag, normalize("NFC", text), token[0] == "'", operator)
-            if spelt := columns[column](literal):
+            if spelt := columns[column].respell(literal):
                 changes[at] = spelt
+    dated = [column for column in columns.values() if column.ways[0].dtype == pl.Datetime]
     for at in tokens.places:
+        matched = tokens.word(at - 1) in ("LIKE", "ILIKE")
+        if at not in changes and dated and not matched and _WITH_AN_OFFSET.fullmatch(tokens[at]):
+            # Polars would drop the offset, so the time is put on the column's clock first.
+            changes[at] = dated[0].respell(Literal(sql.flag, tokens[at][1:-1], True, ">=")) or tokens[at]
         if at not in changes and tokens[at].startswith("'"):
             changes[at] = normalize("NFC", tokens[at])  # as the columns' text is
         if at not in changes and _is_a_bare_date(tokens[at]):
