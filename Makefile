@@ -1,5 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := pytest -n 2 --dist worksteal
+
+# With no bytecode, each test that starts Python would compile the package and its libraries again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-slow test-oldest lint wheel-check bench
 
@@ -7,15 +11,15 @@ run: .venv/base
 	$(BIN)/fppb run paper-1
 
 test: .venv/dev
-	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+	$(BIN)/$(PYTEST) -m "not slow"
 
 test-slow: .venv/dev
-	$(BIN)/pytest -n 2 --dist worksteal -m slow
+	$(BIN)/$(PYTEST) -m slow
 
 test-oldest: .venv/dev
 	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv/oldest
 	$(BIN)/uv pip install --quiet --python .venv/oldest --resolution lowest-direct -e ".[dev]"
-	.venv/oldest/bin/pytest -n 2 --dist worksteal -m "not slow"
+	.venv/oldest/bin/$(PYTEST) -m "not slow"
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -38,5 +42,6 @@ $(BIN)/python:
 	touch $@
 
 .venv/dev .venv/bench: .venv/%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e ".[$*]"
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python .venv --compile-bytecode -e ".[$*]"
 	touch $@ .venv/base
