@@ -4,6 +4,8 @@ PYTEST := pytest -n 2 --dist worksteal
 
 # With no bytecode, each test that starts Python would compile the package and its libraries again.
 unexport PYTHONDONTWRITEBYTECODE
+# The tests keep two cores busy already, so more threads for NumPy only get in the way.
+test test-slow test-oldest: export OPENBLAS_NUM_THREADS = 1
 
 .PHONY: run test test-slow test-oldest lint wheel-check bench
 

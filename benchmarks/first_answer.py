@@ -37,6 +37,17 @@ def _large_log(folder: Path) -> Path:
     return folder / "large.csv"
 
 
+def _many_roads(folder: Path) -> Path:
+    """26,000 events in 16 years on 234 roads, of which a few are long and busy."""
+    rng = np.random.default_rng(0)
+    lengths = rng.lognormal(4, 1, 234)
+    roads = rng.choice(234, 26_000, p=lengths / lengths.sum())
+    marks = (lengths[roads] * rng.beta(2, 3, len(roads))).round(3)
+    dates = np.datetime64("2010-01-01") + rng.integers(0, 16 * 365, len(roads))
+    pl.DataFrame({"date": dates, "km": marks, "road": roads}).write_csv(folder / "roads.csv")
+    return folder / "roads.csv"
+
+
 def _turn(folder: Path) -> dict[str, float]:
     cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}  # empty at first, as after installing
 
@@ -47,7 +58,12 @@ def _turn(folder: Path) -> dict[str, float]:
         fading = "--detection", "exp(-8*f)"
         return process(*FPPB, "advise", large, *fading, "--out", folder / out, *flags, **cache).seconds
 
+    def by_road(out: str, *flags: object) -> float:
+        by = "--by", "road", "--detection", "exp(-length/20)"
+        return process(*FPPB, "advise", roads, *by, "--out", folder / out, *flags, **cache).seconds
+
     large = _large_log(folder)
+    roads = _many_roads(folder)
     shifts = "--every", "8h", "--day-starts", "06:00", "--cycle", "1w"
     known = "--detection", "exp(-1.5*f)"
     return {
@@ -59,6 +75,9 @@ def _turn(folder: Path) -> dict[str, float]:
         "15,000 events: `advise`": on_large("plain"),
         "15,000 events: `--forecast --searchers 3`": on_large("forecast", "--forecast", "--searchers", 3),
         "15,000 events: 21 shifts, `--searchers 3`": on_large("roster", *shifts, "--searchers", 3),
+        "26,000 events on 234 roads: `--by`": by_road("roads"),
+        "the same, `--searchers 5`": by_road("shared", "--searchers", 5),
+        "the same, `--searchers 5 --forecast`": by_road("ahead", "--searchers", 5, "--forecast"),
         "`report` of an advice, the first": process(*FPPB, "report", folder / "first", **cache).seconds,
         "`report` of an advice, later": process(*FPPB, "report", folder / "later", **cache).seconds,
     }
