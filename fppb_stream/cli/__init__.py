@@ -49,6 +49,8 @@ def main() -> None:
     # Importing makes many objects and little garbage, so collecting them only slows a short command.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    # Our matrices are small, so NumPy's extra threads would only spin, on cores that have other work.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a narrow console shows what it cannot encode as escapes
             stream.reconfigure(errors="backslashreplace")

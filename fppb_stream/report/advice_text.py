@@ -216,6 +216,7 @@ def _of_the_cover(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
     if line > 1 - 1e-6:
         yield f"{subject} covers the whole of {whole}."
     else:
+        line = round(line, 2) if 0.01 <= line <= 0.99 else line  # so that the two shares add up
         yield (
             f"{subject} covers {_percent(line)} of {whole}, where {_percent(events)} of the "
             f"{terms.event.many} were, and leaves the other {_percent(1 - line)} uncovered."
@@ -301,7 +302,12 @@ def _of_the_backtest(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
         _, low, high = leads.pop(ONE_PLAN)
         verdict = "pays" if high < 0 else "does worse" if low > 0 else "is not shown to pay"
         yield f"By the backtest, changing the plan with the time {verdict}."
-    ahead = {name: (lead, low) for name, (lead, low, _) in leads.items() if lead > 0.01 * ours[key]}
+    level = {each["plan"] for each in others if amount(each[key]) == score}  # as the reader sees them
+    ahead = {
+        name: (lead, low)
+        for name, (lead, low, _) in leads.items()
+        if lead > 0.01 * ours[key] and name not in level
+    }
     if FORECAST in ahead:
         yield f"The backtest favours a forecast, which {_beat(ahead.pop(FORECAST)[1])}: add --forecast."
     for names in ([name for name in ahead if (ahead[name][1] > 0) == clearly] for clearly in (True, False)):

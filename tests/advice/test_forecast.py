@@ -212,6 +212,22 @@ def test_what_the_plan_leaves_uncovered_is_said_and_only_sweeps_have_more_to_lea
     assert "keep learning" not in text(advice)
 
 
+def test_the_sentences_agree_with_the_figures_as_they_are_rounded():
+    advice = fppb.advise(daily(np.tile([10.0, 12.0, 14.0, 90.0], 50)), free_start=True, **ROAD).to_dict()
+
+    def beside_a_forecast(caught):
+        ours = {"plan": "advised", "caught": 0.466, "difference": 0, "difference_ci": [0, 0]}
+        other = {"plan": "forecast", "caught": caught, "difference": caught - 0.466, "difference_ci": [-1, 1]}
+        return "\n".join(
+            advice_sentences(advice | {"share_of_line": 0.14500000000000002, "backtest": [ours, other]})
+        )
+
+    assert "covers 15% of the line" in beside_a_forecast(0.474)
+    assert "the other 85% uncovered" in beside_a_forecast(0.474)
+    assert "favours a forecast" not in beside_a_forecast(0.474)
+    assert "favours a forecast" in beside_a_forecast(0.476)
+
+
 def test_weights_move_the_plan_and_leave_the_count_of_events(cli):
     log = daily(np.tile([10.0, 11.0, 12.0, 80.0], 50)).with_columns(harm=np.tile([0.5, 0, 0.5, 5], 50))
     for forecast in (False, True):
