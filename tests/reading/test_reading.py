@@ -282,7 +282,7 @@ def test_swept_rows_that_contradict_themselves_are_refused(rows, message):
         (["date,km", "2020-01-01,1"], {"since": "soon"}, "--since"),
         (["date,km", "2020-01-01,1"], {"every": "1M"}, "not a period"),
         (["date,km,km", "2020-01-01,1,2"], {"position": "km"}, "2 columns named"),
-        (["PAR1 and then nothing"], {}, "cannot be read"),
+        (["PAR1\x15 and then nothing"], {}, "cannot be read"),
     ],
 )
 def test_refusals(lines, flags, message):
