@@ -17,6 +17,7 @@ from fppb_stream.reading.frames import Frame, is_frame
 from fppb_stream.support.errors import InputError, quoted
 from fppb_stream.support.flags import flag
 from fppb_stream.support.paths import from_home
+from fppb_stream.support.shipped import or_shipped
 
 FIT = "fit"
 """The route that is traced through the events themselves."""
@@ -59,7 +60,9 @@ class LogOptions(LogFlags, BaseModel):
     def located(self, folder: Path) -> Self:
         """With the files that it names found from this folder."""
         files = {"sweeps": self.sweeps, "route": self.route if self.route_is_a_file else None}
-        paths = {key: folder / from_home(name) for key, name in files.items() if isinstance(name, str)}
+        paths = {
+            key: or_shipped(from_home(name), folder) for key, name in files.items() if isinstance(name, str)
+        }
         return self.model_copy(update={key: str(path.resolve()) for key, path in paths.items()})
 
     @field_validator("route", mode="before")

@@ -11,6 +11,7 @@ import polars as pl
 from fppb_stream.reading.frames import Frame, is_frame
 from fppb_stream.store.folder import Folder
 from fppb_stream.support.errors import InputError, quoted
+from fppb_stream.support.shipped import or_shipped
 
 
 class ArrowStream(Protocol):
@@ -43,5 +44,5 @@ def _expanded(log: object) -> Iterable[Source]:
         raise InputError(
             f"{quoted(log)} is not a log; give a path, a study, or a Polars, pandas or PyArrow table"
         )
-    path = Path(log)
+    path = or_shipped(Path(log))
     return [path] if path.exists() else sorted(map(Path, glob.glob(str(path)))) or [path]  # noqa: PTH207

@@ -150,3 +150,13 @@ def test_the_agent_takes_a_scenario_and_a_warm_start():
         < first_sweep("--warm-start", LOG, "--detection", "exp(-1.5*f)", "--start", "0", "--end", "60")
         < 45
     )
+
+
+def test_the_manuals_logs_need_no_clone_and_a_file_of_ones_own_comes_first(cli):
+    route = "--route", "scenarios/simulated-route.geojson"
+    advice = cli("advise", "scenarios/simulated-collisions.csv", *route, "--json").json
+    assert advice["covered_to"] == pytest.approx(80, abs=0.1)
+    Path("scenarios").mkdir()
+    Path("scenarios/simulated-roadkill.csv").write_text("date,km\n2024-01-01,1\n2024-01-02,2\n")
+    assert cli("advise", "scenarios/simulated-roadkill.csv", "--json").json["log"]["events"] == 2
+    assert "there is no file" in cli("advise", "simulated-collisions.csv").err
