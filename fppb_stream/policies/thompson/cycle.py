@@ -35,7 +35,7 @@ from fppb_stream.support.jit import Record, kernel, record
 _DRAWS = 6.0  # a phase's draw is kept for one part in this many of the rounds remembered
 _GROUPINGS = 9.0  # and the groups for one part in this many, or of two cycles
 _UNLIKE = 0.04  # the weight of a sweep from another group, since the groups may be wrong
-_CONFIDENCE = 2.0  # evidence counts this many times in a draw, since drawing the groups explores too
+_CONFIDENCE = 2.0  # evidence counts this many times, since drawing the groups explores too
 # A hotspot of a few phases hides behind the sweeps of the others. So some draws trust only nearby phases.
 _SCEPTICAL = 0.3  # the share of such draws in the end,
 _SCEPTICAL_FROM = 3000.0  # which is half reached when each searcher has made this many finds
@@ -106,7 +106,6 @@ def _share(state: Record, phase: int, drawing: bool) -> None:
     counts = state.phase_count[: state.bins]
     state.count[: state.bins] = 0.0
     state.exposure[: state.bins] = 0.0
-    confidence = _CONFIDENCE if drawing else 1.0
     # Where the evidence for the groups is overwhelming, sweeps of the others would only mislead.
     unlike = _UNLIKE / (1 + state.total / state.weight / state.searchers / _SCEPTICAL_FROM)
     for other in range(state.cycle):
@@ -116,7 +115,7 @@ def _share(state: Record, phase: int, drawing: bool) -> None:
         level = state.level[other] / state.level[phase]
         for at in range(state.bins):
             groups = state.group[(2 * at + 1) * state.cells // (2 * state.bins)]
-            weight = confidence * (1.0 if groups[other] == groups[phase] else unlike)
+            weight = _CONFIDENCE * (1.0 if groups[other] == groups[phase] else unlike)
             state.count[at] += weight * counts[at]
             state.exposure[at] += weight * state.phase_exposure[at] * level
 

@@ -54,6 +54,21 @@ def test_a_warm_start_keeps_its_phases(first_phase):
     assert middles(agent, [1, 2, 3, 301]) == pytest.approx([0.5, 0.8, 0.2, 0.5], abs=0.02)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_plan_that_looks_best_is_the_one_that_it_has_learnt(seed):
+    rng = np.random.default_rng(seed)
+    with fppb.SyncAgent("exp(-length/20)", end=100, free_start=True, cycle=2, seed=seed) as agent:
+        for number in range(200):
+            sweep = agent.ask()
+            events = rng.uniform(10, 20, rng.poisson(5)) + 60 * (number % 2)
+            passed = events[(sweep.start <= events) & (events <= sweep.endpoint)]
+            found = rng.random(len(passed)) < np.exp((sweep.start - sweep.endpoint) / 20)
+            agent.tell(sweep.id, passed[found])
+        (best,) = agent.status().best_stretches
+    passed = (min(best["end"], 20) - max(best["start"], 10)) / 10
+    assert passed * np.exp((best["start"] - best["end"]) / 20) > 0.85 * np.exp(-10 / 20)
+
+
 def test_a_phase_that_was_never_seen_borrows_from_those_like_it():
     agent = planner(team=ALONE, cycle=168)
     agent.warm_up(every_event([0.2] * 12 + [0.8] * 12, 120), last_round=-48)
