@@ -1,10 +1,11 @@
 """What plans catch of years that they have not seen, and whether `advise` promises what it then gets.
 
-The parts are `highways`, `waits`, `rosters`, `simulated`, `promise` and `notes`. The first three need
-FPPB_REAL_LOGS to name a folder with `highways/*.csv.gz`, each with the columns `time` and `km`.
+The parts are `highways`, `waits`, `rosters`, `simulated`, `promise`, `roster_promise` and `notes`. The
+first three need FPPB_REAL_LOGS to name a folder with `highways/*.csv.gz`, each with `time` and `km`.
 """
 
 import os
+import tempfile
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from functools import partial
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from scipy.special import ndtr
 
 import fppb_stream as fppb
 from benchmarks.advice import advise, holds, repeated, shares
@@ -30,6 +32,7 @@ SETTINGS = [(3, 8), (3, 30), (8, 30)]  # searchers, and r of exp(-r*f)
 PLANS = ["`--forecast`", "plain forecast", "the log's best", "hotspot windows", "equal workloads"]
 SHIFTS = {"every": "8h", "day_starts": "06:00", "cycle": "1w"}
 _CELLS = 600
+_SPREAD = 0.04
 
 
 class Road(NamedTuple):
@@ -216,6 +219,52 @@ def rosters() -> None:
     table(["log", "3 in every shift", "63 sweeps, at most 6 at once"], [shares("highways", means)])
 
 
+def _judged(advice: fppb.Advice, rates: np.ndarray, centres: np.ndarray) -> list[float]:
+    """As `promise_trial`, where each phase's events lie normally about its centre."""
+    catch = 0.0
+    for phase, rate, centre in zip(advice.roster or [], rates, centres, strict=True):
+        for each in phase["stretches"]:
+            passed = np.diff(ndtr((np.array([each["start"], each["end"]]) - centre) / _SPREAD))[0]
+            catch += rate * passed * np.exp(-7 * (each["end"] - each["start"])) / len(rates)
+    return [advice.expected / catch, holds(advice.expected_ci, catch), np.ptp(advice.expected_ci) / 2 / catch]
+
+
+def budget_trial(years: int, winter: float, rng: np.random.Generator) -> list[float]:
+    """Six sweeps for twelve months. A summer month has 30 events, and the other six this share of that."""
+    rates = 30 * np.repeat([1, winter], 6)
+    rounds = np.repeat(np.arange(12 * years), rng.poisson(np.tile(rates, years)))
+    log = pl.DataFrame({"round": rounds + 1, "position": rng.normal(0.4, _SPREAD, len(rounds))})
+    advice = advise(log, detection="exp(-7*f)", free_start=True, cycle=12, budget=6)
+    return _judged(advice, rates, np.full(12, 0.4))
+
+
+def following_trial(rounds: int, rng: np.random.Generator) -> list[float]:
+    """The folder of an agent that has learnt to go to one place by day, and to another by night."""
+    rates, centres = np.array([3.0, 2.0]), np.array([0.2, 0.7])
+    keys = {"free_start": True, "cycle": 2, "seed": int(rng.integers(1 << 30))}
+    with tempfile.TemporaryDirectory() as folder:
+        with fppb.SyncAgent("exp(-7*f)", state=folder, **keys) as agent:
+            for number in range(rounds):
+                sweep = agent.ask()
+                events = rng.normal(centres[number % 2], _SPREAD, rng.poisson(rates[number % 2]))
+                passed = events[(sweep.start <= events) & (events <= sweep.endpoint)]
+                agent.tell(
+                    sweep.id, passed[rng.random(len(passed)) < np.exp(7 * (sweep.start - sweep.endpoint))]
+                )
+        return _judged(fppb.advise(folder, policy="fixed"), rates, centres)
+
+
+def roster_promise() -> None:
+    trials = {
+        f"a budget, {years} × 12 months, {name}": partial(budget_trial, years, winter)
+        for name, winter in {"all alike": 1, "a quiet winter": 0.3}.items()
+        for years in (1, 2, 5)
+    }
+    trials |= {f"an agent's {rounds} shifts": partial(following_trial, rounds) for rounds in (100, 400)}
+    rows = (shares(name, repeated(60, trial).mean(axis=0)) for name, trial in trials.items())
+    table(["log", "`expected`", "catch held", "half-width"], rows)
+
+
 def note_trial(kind: str, rng: np.random.Generator) -> list[float]:
     """Whether a log of three years, whose places have no cycle, is said to have one."""
     days = rng.uniform(0, 1096, int(rng.choice([200, 1000, 5000])))
@@ -242,4 +291,9 @@ def notes() -> None:
 
 
 if __name__ == "__main__":
-    chosen({part.__name__: part for part in (highways, waits, rosters, simulated, promise, notes)})
+    chosen(
+        {
+            part.__name__: part
+            for part in (highways, waits, rosters, simulated, promise, roster_promise, notes)
+        }
+    )

@@ -105,7 +105,7 @@ class Assessment:
         rng = Seeds(request.keys.seed, 1).generator(Stream.RESAMPLING)
         turns = self._endpoint_ci(rng)
         spread = _dispersion(first)
-        changes = drift(first.coarse_blocks, rng)
+        changes = drift(first.blocks_for_drift, rng)
         stretches = stretches_of(estimates, split)
         endpoint = None if team.free_start else stretches[0]["end"]
         single = max(self.reward - luck, 0.0) if methods.cycle else future.catch
@@ -128,7 +128,7 @@ class Assessment:
             drifted=bool(changes),
             warnings=[
                 *warnings.of_the_method(request, first),
-                *warnings.of_the_data(first, spread, changes),
+                *warnings.of_the_data(first, spread, changes, future.drifted),
                 *warnings.of_the_marks(first, split[0]),
                 *warnings.of_the_coverage(first, turns),
                 *warnings.of_the_fit(first, split[0]),

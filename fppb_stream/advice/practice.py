@@ -11,7 +11,7 @@ import numpy as np
 from fppb_stream.advice.estimate import LineEstimate
 from fppb_stream.advice.plans import Split, foreseen_catch, rescored, reward_of
 from fppb_stream.advice.request import Current
-from fppb_stream.advice.roster import Roster
+from fppb_stream.advice.roster import Roster, labels_of
 from fppb_stream.model.line import read_place
 from fppb_stream.model.stretches import NO_PLAN, Plan, equal_shares, lengths
 from fppb_stream.model.sweeps import Sweeps
@@ -130,6 +130,12 @@ def _of_an_advice(estimates: list[LineEstimate], folder: Path) -> Practice:
     plans = [phase["stretches"] for phase in advice.get("roster") or []] or [advice.get("stretches", [only])]
     if len(plans) not in (1, estimates[0].setting.cycle):
         raise InputError(f"the advice in {folder} is a roster of {len(plans)} rounds; give the same --cycle")
+    for phase, label in zip(advice.get("roster") or [], labels_of(estimates[0]), strict=False):
+        if phase["label"] != label:
+            raise InputError(
+                f"the roster in {folder} has {phase['label']} where this one has {label}; "
+                "give the same --cycle, --every and --day-starts"
+            )
     names = {each.group for each in estimates}
     named = {each.get("group") for plan in plans for each in plan}
     if None not in names and (lost := named - names):

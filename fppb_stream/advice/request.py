@@ -44,6 +44,8 @@ class Request:
     budget: int | None = None
     fit: DetectionFit | None = None
     names: dict[str, str] = field(default_factory=dict)
+    ignores_cycle: bool = False
+    """Whether the log is a folder with a cycle that the advice cannot follow."""
 
     @property
     def keys(self) -> Keys:
@@ -106,7 +108,7 @@ def request_for(
     call_events: str | None = None,
     **flags: Any,
 ) -> Request:
-    """A study's folder brings its detection function and lifetime, and an agent's its policy and cycle."""
+    """A study's folder brings its detection function, lifetime and cycle, and an agent's its policy."""
     sources = sources_of(log)
     own = own_variant(sources, flags.get("where"))
     manifest = _manifest_of(sources[0])
@@ -130,15 +132,18 @@ def request_for(
         )
     names = checked_names({"title": title, "call_searchers": call_searchers, "call_events": call_events})
     export = None if export is None else Path(export)
-    return Request(scenario, source, current, export, forecast or bool(cycle), budget, names=names)
+    request = Request(scenario, source, current, export, forecast or bool(cycle), budget, names=names)
+    return replace(request, ignores_cycle=bool(own and own.cycle and not cycle))
 
 
 def _inherited(manifest: Manifest, own: VariantInfo, flags: dict[str, Any]) -> dict[str, Any]:
     inherited = {"mean_lifetime": _mean_lifetime(manifest, own) or None}
     if manifest.advice.get("detection_source", "given") == "given" and not flags.get("respond_within"):
         inherited["detection"] = own.detection
-    if manifest.kind == "agent" and not (own.mean_lifetime or flags.get("mean_lifetime")):
-        inherited["cycle"] = manifest.scenario.get("cycle")  # a roster cannot allow for a lifetime
+    if inherited["mean_lifetime"] or flags.get("mean_lifetime"):
+        inherited["cycle"] = None  # a roster cannot allow for a lifetime
+    elif manifest.kind == "agent":
+        inherited["cycle"] = manifest.scenario.get("cycle")  # as it was written, which suits any --every
     return inherited | {name: value for name, value in flags.items() if value is not None}
 
 

@@ -201,8 +201,7 @@ def moves_of(estimates: list[LineEstimate], before: Split, after: Split) -> list
 
 def roster_of(estimates: list[LineEstimate], roster: Roster, expected: float) -> list[dict[str, Any]]:
     """The forecast says how the phases compare, and their mean is what to expect."""
-    first = estimates[0]
-    labels = labels_of(len(roster), first.setting.first_phase, first.history.calendar())
+    labels = labels_of(estimates[0])
     scale = expected * len(roster) / (sum(map(reward_of, roster)) or 1)
     splits = [[plan._replace(rewards=plan.rewards * scale) for plan in split] for split in roster]
     return [

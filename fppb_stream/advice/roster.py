@@ -8,8 +8,6 @@ from fppb_stream.advice.estimate import LineEstimate
 from fppb_stream.advice.plans import Split, best_of, contenders, merit_of, merits_of, on_all_lines, share_out
 from fppb_stream.model.best_plan import best_plans
 from fppb_stream.model.catch import scored
-from fppb_stream.model.cycles import Calendar
-from fppb_stream.model.phases import PhaseTable
 from fppb_stream.model.stretches import NO_PLAN, Plan
 from fppb_stream.support.arrays import Floats, Mask
 
@@ -26,12 +24,12 @@ def best_roster(estimates: list[LineEstimate], searchers: int, budget: int | Non
     """With a budget, so many sweeps are shared among the phases, at most `searchers` at once."""
     chosen = contenders(estimates, searchers + 3)
     lines = [estimates[at] for at in chosen]
-    tables = [_table(each) for each in lines]
+    tables = [each.phase_table for each in lines]
     levels = [table.levels() for table in tables]
     if len(tables) > 1:
         usual = np.average(levels, axis=0, weights=[table.found.sum() + 1e-9 for table in tables])
         levels = [table.levels(usual) for table in tables]
-    by_line = [_options(*each, searchers) for each in zip(lines, tables, levels, strict=True)]
+    by_line = [_options(*each, searchers) for each in zip(lines, levels, strict=True)]
     by_phase = [list(options) for options in zip(*by_line, strict=True)]
     counts = [searchers] * len(by_phase)
     if budget is not None:
@@ -42,18 +40,11 @@ def best_roster(estimates: list[LineEstimate], searchers: int, budget: int | Non
     return [on_all_lines(split, chosen, len(estimates)) for split in splits]
 
 
-def _table(estimate: LineEstimate) -> PhaseTable:
-    setting = estimate.setting
-    assert setting.cycle
-    cycles = (estimate.sweeps.rounds + setting.first_phase) // setting.cycle
-    return PhaseTable(estimate.sweeps, estimate.phases, cycles, setting.cycle)
-
-
-def _options(estimate: LineEstimate, table: PhaseTable, levels: Floats, searchers: int) -> list[list[Plan]]:
+def _options(estimate: LineEstimate, levels: Floats, searchers: int) -> list[list[Plan]]:
     """The best plans of one line, by phase and by the number of searchers from 0."""
     counts = range(1, searchers + 1 if estimate.setting.team.free_start else 2)
     common = estimate.best_plans(counts)
-    kinds = table.kinds()
+    kinds = estimate.phase_table.kinds()
     options: list[list[Plan]] = [[] for _ in kinds]
     for kind in np.unique(kinds):
         plans = _of_their_own(estimate, kinds == kind, counts, common) if kinds.any() else common
@@ -77,13 +68,15 @@ def _of_their_own(estimate: LineEstimate, phases: Mask, counts: range, common: l
     return plans
 
 
-def labels_of(cycle: int, first_phase: int, calendar: Calendar | None) -> list[str]:
-    """Such as "Sat 22:00–06:00", "Sat" or "Jan", or else the phase's number."""
+def labels_of(estimate: LineEstimate) -> list[str]:
+    """Of the phases, such as "Sat 22:00–06:00", "Sat" or "Jan", or else their numbers."""
+    cycle = estimate.setting.cycle or 1
+    calendar = estimate.history.calendar()
     numbered = [f"round {phase}" for phase in range(1, cycle + 1)]
     if calendar is None:
         return numbered
     period, first = calendar
-    steps = (np.arange(cycle) - first_phase) % cycle
+    steps = (np.arange(cycle) - estimate.setting.first_phase) % cycle
     if period.unit == "mo":
         months = first.astype("datetime64[M]").astype(np.int64) + steps * period.size
         names = [_run(MONTHS[month % 12], MONTHS[(month + period.size - 1) % 12]) for month in months]

@@ -92,24 +92,15 @@ def compared(estimates: list[LineEstimate], ours: list[Outcome], theirs: list[Ou
         longer = np.nan_to_num(own.waits - other.waits) * each.cycle_masses / events
         values = np.column_stack([own.caught, own.caught - other.caught, longer])
         if values.any() or not errors:
-            shares = _shares(each, own.caught)
+            shares = each.evidence_for(own.caught)
             due = shares * own.caught.sum()
-            sums = [due, due - _shares(each, other.caught) * other.caught.sum(), shares * longer.sum()]
+            sums = [due, due - each.evidence_for(other.caught) * other.caught.sum(), shares * longer.sum()]
             # Plans that differ at all may differ by a whole find, on ground where none happened to fall.
             unseen = np.abs(values).max(axis=0, initial=0)
             unseen[1] = max(unseen[:2]) if unseen[1] else 0.0
             blocks = blocks_of(each.sweeps)[each.sweeps.finders]
             errors.append(Errors.of_finds(values, blocks, np.column_stack(sums), unseen))
     return reduce(add, errors)
-
-
-def _shares(estimate: LineEstimate, caught: Floats) -> Floats:
-    """Each block's share of the evidence for a catch: of the exposure of the places where it was made."""
-    blocks = estimate.coarse_blocks
-    bins = np.searchsorted(blocks.places, estimate.sweeps.positions).clip(max=len(blocks.places) - 1)
-    shares = blocks.exposure @ (np.bincount(bins, caught, len(blocks.places)) / blocks.total_exposure)
-    shares = shares if shares.any() else np.ones(len(shares))
-    return np.asarray(shares / shares.sum())
 
 
 class Expectation(NamedTuple):
@@ -122,6 +113,8 @@ class Expectation(NamedTuple):
     wait: float | None
     current_wait: float | None
     wait_saved_ci: Interval | None
+    drifted: bool
+    """Whether the catch did, so that the recent part of the log counts for more."""
 
     @property
     def gain(self) -> float:
@@ -172,6 +165,7 @@ def expectation(
         wait=wait,
         current_wait=current_wait,
         wait_saved_ci=saved,
+        drifted=bool(memory[0] < 1),
     )
 
 
@@ -183,7 +177,7 @@ def _by_period(estimates: list[LineEstimate], outcomes: list[Outcome]) -> tuple[
             blocks = blocks_of(each.sweeps)
             periods = np.arange(blocks[-1] + 1) * _PERIODS // (blocks[-1] + 1)
             caught += np.bincount(periods[blocks[each.sweeps.finders]], outcome.caught, _PERIODS)
-            shares += np.bincount(periods, _shares(each, outcome.caught), _PERIODS) * outcome.caught.sum()
+            shares += np.bincount(periods, each.evidence_for(outcome.caught), _PERIODS) * outcome.caught.sum()
     return caught, shares / shares.sum() if shares.any() else np.full(_PERIODS, 1 / _PERIODS)
 
 

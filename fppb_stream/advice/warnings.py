@@ -29,6 +29,11 @@ def of_the_method(request: Request, estimate: LineEstimate) -> Iterator[str]:
             "curves, and you would do better with --speed, with --detection, or with a log of sweeps of "
             "different lengths"
         )
+    if request.ignores_cycle and estimate.history.swept:
+        yield (
+            "these sweeps followed a cycle, which an advice cannot allow for where events linger; ground "
+            "that was swept only at its busy times looks busier than it is, so the catch may be overstated"
+        )
     if estimate.setting.mean_lifetime and request.detection_source in ("fitted", "assumed"):
         yield (
             "when events linger, the level of detection matters as well as its shape, and this log cannot "
@@ -36,7 +41,9 @@ def of_the_method(request: Request, estimate: LineEstimate) -> Iterator[str]:
         )
 
 
-def of_the_data(estimate: LineEstimate, spread: Dispersion, changes: list[str]) -> Iterator[str]:
+def of_the_data(
+    estimate: LineEstimate, spread: Dispersion, changes: list[str], catch_drifted: bool
+) -> Iterator[str]:
     if spread.far_from_poisson:
         bursts = "events come in bursts; the intervals allow for that"
         how = bursts if spread.ratio > 1 else "they are more even"
@@ -49,6 +56,8 @@ def of_the_data(estimate: LineEstimate, spread: Dispersion, changes: list[str]) 
         elif estimate.sweeps.dated:
             plan += "; --forecast follows the change, and --since cuts the old part off"
         yield f"{what} drifted during the log{plan}"
+    elif catch_drifted:
+        yield "this plan's catch drifted during the log, so the catch to expect leans on its recent part"
     if not estimate.setting.cycle:
         yield from cycle_note(estimate.history)
     events = len(estimate.sweeps.positions)

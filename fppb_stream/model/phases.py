@@ -39,9 +39,13 @@ class PhaseTable:
             exposure = np.pad(swept, [(0, len(exposure) - len(swept)), (0, 0)])
         self.exposure = exposure.reshape(self.found.shape)
 
-    def plainly_differ(self) -> bool:
+    def events_differ(self) -> bool:
         """Whether the places of events depend on the phase, surely and by enough to matter."""
-        return any(z > _PLAIN_Z and size > _PLAIN_SIZE for z, size in _tests(self.found, self.exposure))
+        return _plainly_differ(self.found, self.exposure)
+
+    def finds_differ(self) -> bool:
+        """The same of the finds, which also depend on where the sweeps went."""
+        return _plainly_differ(self.found, np.ones_like(self.found))
 
     def kinds(self) -> Ints:
         """A number for each phase, which is the same for those that cannot be told apart.
@@ -119,6 +123,10 @@ def _fitted(found: Floats, exposure: Floats) -> Floats:
     for axis in (-2, -1, -2, -1, -2):
         fitted = fitted * found.sum(axis, keepdims=True) / fitted.sum(axis, keepdims=True).clip(1e-100)
     return fitted
+
+
+def _plainly_differ(found: Floats, exposure: Floats) -> bool:
+    return any(z > _PLAIN_Z and size > _PLAIN_SIZE for z, size in _tests(found, exposure))
 
 
 def _tests(found: Floats, exposure: Floats) -> list[tuple[float, float]]:

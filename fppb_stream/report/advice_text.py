@@ -233,7 +233,7 @@ def _of_the_gain(advice: AdviceKeys, terms: Terms) -> Iterator[str]:
             saved = advice["current_wait"] - advice["expected_wait"]
             yield (
                 f"Against {advice['current']}, with its wait of {_minutes(advice['current_wait'])}, "
-                f"the plan saves {amount(saved)} (95%: {between(advice['wait_saved_ci'])})."
+                f"the plan saves {_minutes(saved)} (95%: {between(advice['wait_saved_ci'])})."
             )
     else:
         gain = advice.get("expected_gain", advice["gain"])

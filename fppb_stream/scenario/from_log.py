@@ -20,7 +20,7 @@ _USUAL_ROUNDS = {"1d": "1h", "1y": "1mo"}  # for a cycle that is no whole number
 
 
 def log_scenario(log: Log, **keywords: Any) -> Scenario:
-    """A study's folder knows its own detection function, stops and team, unless they are given."""
+    """A study's folder knows its own detection function, stops, team and cycle, unless they are given."""
     sources = sources_of(log)
     given, flags = split_options(keywords)
     own = own_variant(sources, flags.get("where"))
@@ -29,6 +29,8 @@ def log_scenario(log: Log, **keywords: Any) -> Scenario:
     if own:
         inherited = own.keywords
         given = {name: inherited[name] for name in ("searchers", "free_start", "loop", "stops")} | given
+        if own.cycle and "cycle" not in keywords and not flags.get("every"):
+            given["cycle"] = own.cycle
         given["parameters"] = own.parameters | given.get("parameters", {})
     elif not any(map(flags.get, ("every", "swept", "sweeps", "sweeps_sheet"))) and (
         every := _USUAL_ROUNDS.get(str(given.get("cycle")))

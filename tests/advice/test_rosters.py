@@ -159,6 +159,73 @@ def test_an_agents_roster_keeps_the_phases_of_its_rounds_though_the_first_had_no
     )
 
 
+def shifts_that_follow_the_events(shifts=120, seed=0):
+    """Five events a shift, on km 10 to 20 by day and 70 to 80 by night. Each sweep goes just there."""
+    rng = np.random.default_rng(seed)
+    rows = []
+    for shift in range(shifts):
+        start = 70 if shift % 2 else 10
+        time = A_WEDNESDAY + timedelta(hours=12 * shift)
+        marks = rng.uniform(start, start + 10, rng.poisson(5 * np.exp(-10 / 15))).tolist()
+        rows += [(time, start, start + 10, mark) for mark in marks or [None]]
+    log = pl.DataFrame(rows, ["time", "from", "to", "km"], orient="row")
+    return log, ROAD | {"swept": "to", "swept_from": "from", "every": "12h", "day_starts": "06:00"}
+
+
+def test_ground_that_is_swept_only_in_its_busy_phase_counts_for_that_phase():
+    log, keys = shifts_that_follow_the_events()
+    advice = fppb.advise(log, cycle="1d", free_start=True, **keys)
+    caught = {row["plan"]: row["caught"] for row in advice.backtest}
+    best = 5 * np.exp(-10 / 15)
+    assert advice.expected == pytest.approx(best, rel=0.1)
+    assert caught["advised"] == pytest.approx(best, rel=0.15)
+    assert caught["one plan for every round"] == pytest.approx(best / 2, rel=0.2)
+    assert advice.reward == pytest.approx(best / 2, rel=0.15)
+
+
+def test_sweeps_that_follow_the_shifts_are_noted_if_no_cycle_is_given():
+    log, keys = shifts_that_follow_the_events()
+    warnings = fppb.advise(log, free_start=True, **keys).warnings
+    assert sum(warning.endswith("overstated, so try --cycle 1d") for warning in warnings) == 1
+
+
+def test_a_studys_folder_brings_its_cycle():
+    study = fppb.run("border", policies=["thompson"], rounds=400, replications=1, jobs=1)
+    advice = fppb.advise(study)
+    assert len(advice.roster) == 14
+    assert advice.expected == pytest.approx(1.7, rel=0.12)
+    assert not advice.drifted
+    replay = fppb.replay(study, policies=["fixed"], replications=1, jobs=1)
+    assert replay.manifest["variants"]["base"]["cycle"] == 14
+    lingering = fppb.advise(study, mean_lifetime=1)
+    assert lingering.roster is None
+    assert any("followed a cycle" in warning for warning in lingering.warnings)
+
+
+@pytest.mark.parametrize("years", [1, 2, 4])
+def test_a_budget_for_a_year_has_its_catch_though_the_log_has_few_years(years, no_backtest):
+    log = log_of(lambda time: 40, 600 * years, lambda time: 1 if time.month < 7 else 0.2, days=363 * years)
+    advice = fppb.advise(log, free_start=True, cycle="1y", budget=6, **ROAD)
+    assert [bool(phase["stretches"]) for phase in advice.roster] == [True] * 6 + [False] * 6
+    staffed = (log["time"].dt.month() < 7).sum() / (12 * years)
+    assert advice.expected == pytest.approx(staffed * 0.405, rel=0.1)  # the best of a normal curve
+    assert np.ptp(advice.expected_ci) < 0.35 * advice.expected
+
+
+def test_todays_roster_must_have_the_same_shifts(no_backtest):
+    log = log_of(by_night, 300)
+    keys = ROAD | {"free_start": True, "every": "8h", "cycle": "1d"}
+    today = fppb.advise(log, day_starts="06:00", out="today", **keys)
+    assert fppb.advise(log, day_starts="06:00", current="today", **keys).current_expected >= today.expected
+    with pytest.raises(fppb.InputError, match="has 06:00–14:00 where this one has 00:00–08:00"):
+        fppb.advise(log, current="today", **keys)
+
+
+def test_the_chart_of_the_stretches_shows_every_phase():
+    study = fppb.run("border", policies=["oracle"], rounds=200, replications=1, jobs=1)
+    assert "in one round of every 3." in fppb.analysis.chart(study, "stretches").to_json()
+
+
 def test_a_log_with_no_times_of_day_cannot_give_shifts():
     with pytest.raises(fppb.InputError, match="time"):
         fppb.advise(

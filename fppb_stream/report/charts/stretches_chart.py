@@ -1,5 +1,7 @@
 """The stretches that one policy swept, over time."""
 
+import math
+
 import altair as alt
 import polars as pl
 
@@ -16,6 +18,8 @@ def draw(view: View) -> alt.LayerChart | None:
         return None
     numbers = made["round"].unique().sort()
     step = max(-(-len(numbers) // _MOST_ROUNDS), -(-made.height // _MOST_SWEEPS))
+    while math.gcd(step, view.info.cycle or 1) > 1:  # or else some phases would never be shown
+        step += 1
     shown = made.filter(pl.col("round").is_in(numbers.gather_every(step).implode()))
     periods = shown.group_by("round").agg(pl.min("date")).sort("round")
     x = style.time_axis(periods)
