@@ -141,7 +141,9 @@ class LineEstimate(Estimate):
         places = self.pooled.places
         if not self.setting.cycle or self.sweeps.unfiltered.all():
             return Intensity.from_points(places, self.pooled.masses)
-        return Intensity.from_points(places, np.bincount(self._bins, self.cycle_masses, len(places)) + 0.0)
+        return Intensity.from_points(
+            places, np.bincount(self._bins, self.cycle_masses, len(places)).astype(np.float64)
+        )
 
     @cached_property
     def cycle_masses(self) -> Floats:
