@@ -11,7 +11,7 @@ from simpy.events import ProcessGenerator
 
 from fppb_stream.agent.consumer import DETECTED, Columns, Logbook, Message, Rows, Stretches
 from fppb_stream.agent.planner import Planner
-from fppb_stream.engines.searchers import LINGERS, Event, Ground
+from fppb_stream.engines.searchers import LINGERS, Ground
 from fppb_stream.engines.stream import StreamEngine
 from fppb_stream.events.block import Block
 from fppb_stream.events.process import ReactiveSource, RunningProcess, emitted_places, too_many_events
@@ -46,12 +46,10 @@ class LiveEmitter:
                 self.dropped.append(round_ - 1)
                 continue
             self.emitted += 1
-            event = Event(self.emitted, now, position, next(self._marks), round_, math.inf)
-            if lifetimes:
-                event.round = LINGERS
-                event.expires = now + next(lifetimes)
-            self.rows.add((round_, event.number, now, event.expires if lifetimes else math.nan, position))
-            self._ground.lay(event)
+            expires = now + next(lifetimes) if lifetimes else math.nan
+            chance_in = LINGERS if lifetimes else round_
+            self.rows.add((round_, self.emitted, now, expires, position))
+            self._ground.lay((position, self.emitted, now, next(self._marks), chance_in, expires))
 
     def pop_rows(self) -> Columns:
         """For the table `events`."""
@@ -153,7 +151,7 @@ class ReactiveEngine(StreamEngine):
         if now < self._world.rounds:  # no event is born after the last round
             self.emitter.emit(places, int(now) + 1, self._lifetimes)
 
-    def _run_until(self, time: int) -> None:
+    def _run_until(self, time: float) -> None:
         self._emitted_in_round = 0
         with self._process.placing_errors():
             super()._run_until(time)

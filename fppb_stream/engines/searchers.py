@@ -3,10 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
-from operator import attrgetter
-from typing import Any
+from typing import Any, Final, TypeAlias
 
 import numpy as np
 import simpy
@@ -17,19 +15,15 @@ from fppb_stream.model.detection import Detection
 from fppb_stream.support.jit import inlined, kernel
 
 LINGERS = 0
-_POSITION = attrgetter("position")
 
+Event: TypeAlias = tuple[float, int, float, float, int, float]
+"""Its position, number, time of birth, mark, round and time of expiry. A plain tuple is the cheapest to make.
 
-@dataclass(slots=True)
-class Event:
-    number: int
-    born: float
-    position: float
-    mark: float
-    """A uniform number. A sweep that passes the event finds it if this is under the sweep's probability."""
-    round: int
-    """The round whose plan has the one chance at it, as in the paper; or else `LINGERS`."""
-    expires: float
+The mark is a uniform number, and a sweep that passes the event finds it if that is under its probability.
+The round is the one whose plan has the one chance at it, as in the paper; or else `LINGERS`.
+"""
+_POSITION: Final = 0
+_EXPIRES: Final = 5
 
 
 class Ground:
@@ -42,23 +36,38 @@ class Ground:
         self.moment = moment
         """Where nobody watches, a wait that is shorter than this is not worth a step of SimPy. Each event
         keeps its exact times, so no result changes."""
-        self.lingering: list[Event] = []
+        self.lingering: dict[int, Event] = {}
+        """By number."""
         self.out: list[Searcher] = []
         self._waiting: defaultdict[int, list[Event]] = defaultdict(list)
 
     def lay(self, event: Event) -> None:
-        if event.round != LINGERS:
-            self._waiting[event.round].append(event)
+        _, number, _, _, round_, _ = event
+        if round_ != LINGERS:
+            self._waiting[round_].append(event)
             return
-        self.lingering.append(event)
+        self.lingering[number] = event
         for searcher in self.out:
             searcher.notice(event)
+
+    def still_lies(self, number: int, time: float) -> bool:
+        return number in self.lingering and self.lingering[number][_EXPIRES] > time
+
+    def try_for(self, number: int, probability: float) -> bool:
+        """Whether a pass finds this lingering event. If not, it lies on with a fresh mark."""
+        position, _, born, mark, _, expires = self.lingering.pop(number)
+        if mark < probability:
+            return True
+        self.lingering[number] = position, number, born, mark_after_miss(mark, probability), LINGERS, expires
+        return False
 
     def searchers(self, round_: int, plan: Stretches, send: Callable[[Message], None]) -> list["Searcher"]:
         """One for each stretch of the round's plan. They `send` the agent their messages."""
         if self.lingering:
             now = self.env.now
-            self.lingering = [event for event in self.lingering if event.expires > now]
+            self.lingering = {
+                number: event for number, event in self.lingering.items() if event[_EXPIRES] > now
+            }
         events = self._waiting.pop(round_, [])
         starts, ends = plan
         return [Searcher(self, round_, starts, ends, place, events, send) for place in range(len(starts))]
@@ -91,7 +100,7 @@ class Searcher:
         self._probability = ground.detection.at(self.length)
         self._set_out = self._duration = 0.0
         self._is_out = False
-        self._passed: list[Event] = []
+        self._passed: list[float] = []
         self.found: list[float] = []
 
     def sweep(self, duration: float, report_delay: float = 0.0) -> ProcessGenerator:
@@ -102,7 +111,7 @@ class Searcher:
         self._ground.out.append(self)
         home = env.timeout(duration)
         try:
-            yield from self._walk(self._on_stretch(self._events + self._ground.lingering))
+            yield from self._walk(self._on_stretch([*self._events, *self._ground.lingering.values()]))
             yield home
             if self._ground.lingering:  # one that was born meanwhile at the very end is passed just after
                 yield env.timeout(0)
@@ -121,35 +130,34 @@ class Searcher:
         after = self._after
         upto = self._upto
         if after <= upto:
-            return sorted([event for event in events if after < event.position <= upto], key=_POSITION)
-        across_the_join = [event for event in events if not upto < event.position <= after]
-        return sorted(across_the_join, key=lambda event: (event.position <= upto, event.position))
+            return sorted([event for event in events if after < event[_POSITION] <= upto])
+        across_the_join = [event for event in events if not upto < event[_POSITION] <= after]
+        return sorted(across_the_join, key=lambda event: (event[_POSITION] <= upto, event))
 
     def _walk(self, events: list[Event]) -> ProcessGenerator:
         """Pass each event, and find it with the sweep's probability."""
         env = self._env
         now = env.now
         probability = self._probability
-        for event in events:
-            if event.round != LINGERS and event.mark >= probability:
-                self._passed.append(event)  # a miss that changes nothing, so the clock need not stop for it
+        for position, number, born, mark, round_, _ in events:
+            lingers = round_ == LINGERS
+            if mark >= probability and not lingers:
+                self._passed.append(
+                    position
+                )  # a miss that changes nothing, so the clock need not stop for it
                 continue
-            time = self._set_out + self._duration * progress(self._start, self.length, event.position)
-            if event.born > self._set_out and event.born >= time:
+            time = self._set_out + self._duration * progress(self._start, self.length, position)
+            if born > self._set_out and born >= time:
                 continue  # it was born behind the searcher
-            if time > now + (0 if event.round == LINGERS else self._ground.moment):
+            if time > now + (0.0 if lingers else self._ground.moment):
                 yield env.timeout(time - now)
                 now = env.now
-            if not self._is_out or event.expires <= time:
+            if not self._is_out or (lingers and not self._ground.still_lies(number, time)):
                 continue
-            self._passed.append(event)
-            if event.mark < probability:
-                event.expires = -math.inf
-                self.found.append(event.position)
-                detected = self._round, self._number, event.number, time, event.position, event.born
-                self._send(detected)
-            else:
-                event.mark = mark_after_miss(event.mark, probability)
+            self._passed.append(position)
+            if not lingers or self._ground.try_for(number, probability):
+                self.found.append(position)
+                self._send((self._round, self._number, number, time, position, born))
 
     def break_off(self) -> None:
         """End the sweep where it has got to."""
@@ -159,7 +167,7 @@ class Searcher:
         if self._end < self._start and place >= 1:
             place -= 1
         reached = max([min(place, 1.0), *self.found], key=way)  # rounding must not leave a find beyond it
-        self._passed = [event for event in self._passed if way(event.position) <= way(reached)]
+        self._passed = [position for position in self._passed if way(position) <= way(reached)]
         self._report(reached, self.length, 0.0)
 
     def _report(self, end: float, planned: float, delay: float) -> None:

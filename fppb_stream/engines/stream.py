@@ -19,11 +19,11 @@ from simpy.events import ProcessGenerator
 
 from fppb_stream.agent.consumer import Consumer, Flush, Logbook, Message, Question, Stretches
 from fppb_stream.agent.planner import Planner
-from fppb_stream.engines.searchers import LINGERS, Event, Ground
+from fppb_stream.engines.searchers import LINGERS, Ground
 from fppb_stream.events.block import Block
 from fppb_stream.scenario.world import World
 
-_MOMENT = 1 / 8  # of a round; see `Ground.moment`
+_MOMENT = 1 / 4  # of a round; see `Ground.moment`
 _ROUNDS_AT_A_TIME = 64
 """After these the event loop has its turn."""
 
@@ -34,10 +34,11 @@ def emitter(ground: Ground, block: Block) -> ProcessGenerator:
     now = env.now
     rounds: Iterable[int] = block.birth_rounds().data if block.expires is None else repeat(LINGERS)
     expires: Iterable[float] = repeat(math.inf) if block.expires is None else block.expires.data
-    columns = count(block.first_event), block.times.data, block.positions.data, block.marks.data
-    for event in map(Event, *columns, rounds, expires):
-        if event.born > now + ground.moment:
-            yield env.timeout(event.born - now)
+    births = block.times.tolist()
+    events = zip(block.positions.data, count(block.first_event), births, block.marks.data, rounds, expires)
+    for born, event in zip(births, events, strict=True):
+        if born > now + ground.moment:
+            yield env.timeout(born - now)
             now = env.now
         ground.lay(event)
 
@@ -70,7 +71,7 @@ class StreamEngine:
             question = Question(round_)
             yield question
             self._send_out(round_, question.plan, late)
-            self._run_until(round_ + 1)
+            self._run_until(round_ + 1.0)
             for message in self._outbox:
                 yield message
             self._outbox.clear()
@@ -84,7 +85,7 @@ class StreamEngine:
         if block.following:  # a round's events are born during the sweep before
             self._env.process(emitter(self._ground, block.following))
 
-    def _run_until(self, time: int) -> None:
+    def _run_until(self, time: float) -> None:
         """Up to and including all that happens at that instant."""
         env = self._env
         while env.peek() <= time:
@@ -102,4 +103,4 @@ class StreamEngine:
         while True:
             searchers, delays = yield self._orders
             if place < len(searchers):  # or else the plan has no use for this one
-                yield from searchers[place].sweep(1, delays[place] if delays else 0.0)
+                yield from searchers[place].sweep(1.0, delays[place] if delays else 0.0)
