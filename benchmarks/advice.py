@@ -4,6 +4,7 @@ The parts are `endpoint`, `teams`, `fitted`, `lingering` and `growth`. FPPB_LOGS
 """
 
 import os
+import sys
 import tempfile
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -222,7 +223,12 @@ def growth() -> None:
 
     def row(name: str) -> list[str]:
         usual, larger = (cost(*size) for size in cases[name])
-        return [name, f"{usual[0]:.1f} s", *(f"{ratio:.1f}×" for ratio in larger / usual)]
+        floor = min(process(sys.executable, "-c", "import numpy, polars, pyarrow").seconds for _ in range(3))
+        return [
+            name,
+            f"{usual[0]:.1f} s, {usual[0] / floor:.1f}× the imports",
+            *(f"{ratio:.1f}×" for ratio in larger / usual),
+        ]
 
     table(["advise", "at the usual size", "time", "memory"], map(row, cases))
 

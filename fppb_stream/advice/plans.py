@@ -69,7 +69,12 @@ def contenders(estimates: list[LineEstimate], most: int, exact: bool = False) ->
     """The lines that are best for one searcher. The best plan for so many keeps to them."""
     if len(estimates) <= most or estimates[0].setting.plan_limits.cover_all:
         return list(range(len(estimates)))
-    rewards = np.array([each.best_plans(range(1, 2), exact)[0].reward for each in estimates])
+    totals = np.array([each.outlook.total for each in estimates])
+    rewards = np.full(len(estimates), -np.inf)
+    for at in np.argsort(-totals):
+        if np.count_nonzero(rewards > totals[at] * (1 + 1e-9)) >= most:
+            break  # catching all its events would not be enough, on this line or on any later one
+        rewards[at] = estimates[at].best_plans(range(1, 2), exact)[0].reward
     return sorted(np.argsort(-rewards, kind="stable")[:most].tolist())
 
 

@@ -142,6 +142,8 @@ def _across_the_join(sweeps: Sweeps) -> Mask:
 
 def _starts_where_another_ends(sweeps: Sweeps, loop: bool) -> Mask:
     """An event at such a start is the other sweep's."""
+    if sweeps.from_the_start and not loop:
+        return np.zeros(sweeps.size, np.bool_)
     starts, ends = (edges % 1 if loop else edges for edges in (sweeps.starts, sweeps.ends))
     rounds = sweeps.rounds
     return np.asarray(np.isin(rounds + 1j * starts, (rounds + 1j * ends)[starts != ends]))

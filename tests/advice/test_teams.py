@@ -152,3 +152,12 @@ def test_a_small_log_needs_no_compiler_and_nothing_else_that_is_heavy():
     HOTSPOTS.events(30, np.random.default_rng(0)).write_csv("log.csv")
     command = [sys.executable, "-c", code, "advise", "log.csv", "--round", "round", "--searchers", "2"]
     assert subprocess.check_output(command, text=True).endswith("set()\n")
+
+
+def test_the_team_goes_to_quiet_roads_whose_few_events_lie_close_together(no_backtest):
+    """The busiest roads are tried first, and must not hide the others."""
+    spread = [(f"long {road}", km) for road in range(6) for km in np.linspace(0, 1000, 60 + road)]
+    close = [(f"short {road}", km) for road in range(2) for km in np.linspace(0, 1, 10)]
+    log = pl.DataFrame(spread + close, ["road", "km"], orient="row")
+    advice = fppb.advise(log, by="road", searchers=2, detection="exp(-length/5)", policy="fixed")
+    assert sorted(stretch["group"] for stretch in advice.stretches) == ["short 0", "short 1"]
