@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
+from operator import itemgetter
 from typing import Any, Final, TypeAlias
 
 import numpy as np
@@ -24,6 +25,7 @@ The round is the one whose plan has the one chance at it, as in the paper; or el
 """
 _POSITION: Final = 0
 _EXPIRES: Final = 5
+_POSITION_OF = itemgetter(_POSITION)
 
 
 class Ground:
@@ -130,9 +132,9 @@ class Searcher:
         after = self._after
         upto = self._upto
         if after <= upto:
-            return sorted([event for event in events if after < event[_POSITION] <= upto])
+            return sorted([event for event in events if after < event[_POSITION] <= upto], key=_POSITION_OF)
         across_the_join = [event for event in events if not upto < event[_POSITION] <= after]
-        return sorted(across_the_join, key=lambda event: (event[_POSITION] <= upto, event))
+        return sorted(across_the_join, key=lambda event: (event[_POSITION] <= upto, event[_POSITION]))
 
     def _walk(self, events: list[Event]) -> ProcessGenerator:
         """Pass each event, and find it with the sweep's probability."""
