@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 from typing import Any
@@ -81,6 +82,9 @@ def megabytes() -> float:
 def pace() -> None:
     with tempfile.TemporaryDirectory(dir=".") as folder:
         pair_seconds(1000, None)
+        for thread in threading.enumerate():
+            if thread.name == "fppb compiler":
+                thread.join()
         in_memory = pair_seconds(100_000, None)
         turns = [(pair_seconds(1000, f"{folder}/short"), two_fsyncs(folder, 1000)) for _ in range(7)]
         durable, floor = np.median(turns, axis=0)
