@@ -63,6 +63,6 @@ def quoted(value: object, most: int = 60) -> str:
 
 def missing_extra(what: str, extra: str) -> InputError:
     return InputError(
-        f"{what} needs the [{extra}] extra; in the folder that you installed fppb-stream from, "
-        f'run: pip install ".[{extra}]"'
+        f'{what} needs the [{extra}] extra; in your clone, run: pip install ".[{extra}]", or install from '
+        f'your wheel or URL again, as in: pip install "fppb-stream[{extra}] @ git+URL"'
     )
