@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 import pytest
 
-from fppb_stream.reading.values.dates import EPOCH, readings
+from fppb_stream.reading.values.days import EPOCH, readings
 
 YEAR = [date(2020, 1, 1) + timedelta(day) for day in range(366)]
 MONTHS = {

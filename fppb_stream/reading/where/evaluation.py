@@ -19,7 +19,8 @@ from fppb_stream.reading.formats.columns import WHERE
 from fppb_stream.reading.history import Audit
 from fppb_stream.reading.options import LogOptions
 from fppb_stream.reading.values.cells import all_but_slips, as_text, is_blank
-from fppb_stream.reading.values.dates import DAY, Moments, in_zone, read_moment, read_moments, readings
+from fppb_stream.reading.values.dates import DAY, Moments, in_zone, read_moment, read_moments
+from fppb_stream.reading.values.days import readings
 from fppb_stream.reading.values.numbers import read_numbers
 from fppb_stream.reading.values.times_of_day import TWELVE_HOURS, clock_text, hours_of_day, on_a_12_hour_clock
 from fppb_stream.reading.vocabulary import plain
