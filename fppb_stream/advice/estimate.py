@@ -139,11 +139,10 @@ class LineEstimate(Estimate):
     def intensity(self) -> Intensity:
         """The events as they fell. Sweeps may follow a cycle, so each counts only for phases like its own."""
         places = self.pooled.places
-        if not self.setting.cycle or self.sweeps.unfiltered.all():
-            return Intensity.from_points(places, self.pooled.masses)
-        return Intensity.from_points(
-            places, np.bincount(self._bins, self.cycle_masses, len(places)).astype(np.float64)
-        )
+        masses = self.pooled.masses
+        if self.setting.cycle and not self.sweeps.unfiltered.all():
+            masses = np.bincount(self._bins, self.cycle_masses, len(places)).astype(np.float64)
+        return Intensity.from_points(places, masses)
 
     @cached_property
     def cycle_masses(self) -> Floats:
@@ -191,7 +190,7 @@ class LineEstimate(Estimate):
         """Each block's, in cells of one phase and one bin; and the cell of each find."""
         cycle = self.setting.cycle or 1
         blocks = blocks_of(self.sweeps)
-        places = np.linspace(0, self.reach, 33)[1:]
+        places = self.coarse_places
         exposure = self._exposure(blocks * cycle + self.phases, (blocks[-1] + 1) * cycle, places)
         exposure = exposure.reshape(blocks[-1] + 1, -1)
         bins = np.searchsorted(places, self.sweeps.positions).clip(max=len(places) - 1)

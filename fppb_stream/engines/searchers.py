@@ -144,9 +144,8 @@ class Searcher:
         for position, number, born, mark, round_, _ in events:
             lingers = round_ == LINGERS
             if mark >= probability and not lingers:
-                self._passed.append(
-                    position
-                )  # a miss that changes nothing, so the clock need not stop for it
+                # A miss that changes nothing, so the clock need not stop for it.
+                self._passed.append(position)
                 continue
             time = self._set_out + self._duration * progress(self._start, self.length, position)
             if born > self._set_out and born >= time:

@@ -96,10 +96,14 @@ class Estimate:
         places = np.unique(np.concatenate([cuts, *covered(self.sweeps), swept, busy, np.linspace(0, 1, 33)]))
         return Blocks.of(self.sweeps, places, self.setting.mean_lifetime)
 
+    @property
+    def coarse_places(self) -> Floats:
+        """The ends of the bins for a view of the whole line over time."""
+        return np.linspace(0, self.reach, 33)[1:]
+
     @cached_property
     def coarse_blocks(self) -> Blocks:
-        """For a view of the whole line over time."""
-        return Blocks.of(self.sweeps, np.linspace(0, self.reach, 33)[1:], self.setting.mean_lifetime)
+        return Blocks.of(self.sweeps, self.coarse_places, self.setting.mean_lifetime)
 
     def doubts(self, blocks: Blocks, chances: Floats, lengths: Floats) -> Floats:
         """How the catch of each stretch changes under each curve that the fit leaves possible.
